@@ -1,0 +1,51 @@
+"""The error that users can cause, and the words to explain it."""
+
+import difflib
+import reprlib
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """Something is wrong with the input. The message names the cause."""
+
+    __module__ = "harmoney_fast"
+
+
+def show(value: object) -> str:
+    """Quote a user's value, cut to a length that fits in a message."""
+    shortener = reprlib.Repr()
+    shortener.maxstring = shortener.maxother = 70
+    try:
+        return shortener.repr(value)
+    except ValueError:  # Python refuses to print integers of thousands of digits
+        return "a huge number"
+
+
+def _squash(name: str) -> str:
+    return "".join(letter for letter in name.casefold() if letter not in " \t\xa0-_")
+
+
+def match_name(name: object, known: Iterable[str], kind: str, hint: str = "") -> str:
+    """Return the known name that `name` spells, ignoring case, spaces, dashes and underscores."""
+    names = list(known)
+    if not isinstance(name, str):
+        raise InputError(f"the name of a {kind} must be text, not {show(name)}")
+    if name in names:
+        return str(name)
+    spellings = {_squash(proper): proper for proper in names}
+    squashed = _squash(name[:200])
+    if squashed in spellings:
+        return spellings[squashed]
+    close = difflib.get_close_matches(squashed, spellings, n=1, cutoff=0.7)
+    if close:
+        hint = f"did you mean {spellings[close[0]]}?"
+    raise InputError(f"unknown {kind} {show(name)}; {hint or 'choose from ' + ', '.join(names)}")
+
+
+def format_bytes(size: float) -> str:
+    """Write a size as people say it: 19.3 GB."""
+    for unit in ("bytes", "kB", "MB", "GB", "TB"):
+        if size < 999.5:
+            return f"{size:.3g} {unit}"
+        size /= 1000
+    return f"{size:.3g} PB"

@@ -1,0 +1,60 @@
+"""The longer formulas of outputs. `v` holds every quantity as an array over (member, time)."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .states import STATES
+
+Array = NDArray[np.float64]
+
+
+def mode(v: Any) -> Any:
+    """Which thresholds bind. Comparing NaN gives False, so `0 * staffed` brings the NaN back."""
+    labour, resources, goods = v.staffed < 1, v.fuelled_goods < v.staffed_goods, v.room < v.after_fuel
+    return labour + 2.0 * resources + 4.0 * goods + 0.0 * v.staffed
+
+
+def real_gdp_common(v: Any) -> Any:
+    resources = STATES["price_e"].full_cost * v.net_output_e / v.price_e
+    return resources + STATES["price_g"].full_cost * v.net_output_g
+
+
+def ponzi_spending(v: Any) -> Any:
+    return v.ponzi_fraction_e * v.investment_e + v.ponzi_fraction_g * v.investment_g
+
+
+def unbuilt_spending(v: Any) -> Any:
+    return v.investment_e + v.investment_g - ponzi_spending(v) - v.built_e - v.built_g
+
+
+def net_external_power_ratio(v: Any) -> Any:
+    resources_per_good = v.a_eg / v.surplus
+    return v.extraction / (resources_per_good * v.built_e + v.a_ee * v.extraction) - 1
+
+
+def _bits(*flows: Array) -> Any:
+    total = sum(flows)
+    return -sum(flow / total * np.log2(flow / total) for flow in flows)
+
+
+def entropy(v: Any) -> Any:
+    return _bits(v.x_gg, v.x_ge, v.x_eg, v.x_ee)
+
+
+def mutual_constraint(v: Any) -> Any:
+    """The mutual information of seller and buyer."""
+    sellers = _bits(v.x_gg + v.x_ge, v.x_eg + v.x_ee)
+    buyers = _bits(v.x_gg + v.x_eg, v.x_ge + v.x_ee)
+    return sellers + buyers - v.entropy
+
+
+def growth_rate(level: Array, time: Array) -> Array:
+    """d ln(level)/dt by central differences; one-sided at the start and where a member ends."""
+    gaps = np.diff(time)
+    slopes = np.diff(np.log(level)) / gaps
+    before, after = slopes[:, :-1], slopes[:, 1:]
+    central = before + (after - before) * (gaps[:-1] / (gaps[:-1] + gaps[1:]))
+    inner = np.where(np.isnan(after), before, central)
+    return np.concatenate([slopes[:, :1], inner, slopes[:, -1:]], axis=1)

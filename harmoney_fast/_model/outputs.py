@@ -1,0 +1,130 @@
+"""The table of outputs.
+
+An output with no formula is a state, or a flow that equations.py sets. A formula runs only when
+its output is asked for. It reads states, flows, parameters and other outputs from `v`, all with
+money in units of the current price of goods.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from . import formulas
+from .sectors import per_sector
+from .states import STATES, Held
+
+
+@dataclass(frozen=True)
+class Output:
+    name: str
+    unit: str
+    meaning: str
+    formula: Callable[[Any], Any] | None = None
+    held: Held = Held.AS_IS
+
+
+Out, MONEY = Output, Held.IN_GOODS
+
+# fmt: off
+_PHYSICAL = (
+    Out("extraction", "resources/year", "resource extraction", lambda v: v.output_e),
+    Out("goods_output", "goods/year", "gross output of goods", lambda v: v.output_g),
+    Out("capital", "goods", "capital of both sectors"),
+    Out("labor", "people", "labour of both sectors"),
+    Out("participation", "1", "share of the population that works"),
+    Out("mode", "1", "thresholds that bind: 1 labour + 2 resources + 4 goods", formulas.mode),
+    Out("death_rate", "1/year", "death rate"),
+    Out("a_ee", "1", "resources used per unit extracted"),
+    Out("a_eg", "resources/goods", "resources used per unit of goods"),
+    Out("extraction_factor", "1/(goods year)", "extraction factor delta_y(t)"),
+    Out("resource_capacity", "resources", "largest resource stock lambda_y(t)"),
+    Out("bargaining_power", "1", "bargaining power of labour"),
+    *per_sector(Out("cu", "1", "capacity utilization")),
+    *per_sector(Out("fuel_use", "resources/(goods year)", "resources to operate capital")),
+    *per_sector(Out("labor", "people", "labour")),
+    *per_sector(Out("ponzi_fraction", "1", "share of investment that is Ponzi")),
+    Out("net_investment", "goods/year", "capital built less depreciation", lambda v: v.built_e + v.built_g - v.depreciation_e - v.depreciation_g),
+    Out("resources_per_person", "resources/(people year)", "household resources per person", lambda v: v.consumption_e / v.price_e / v.population),
+    Out("goods_per_person", "goods/(people year)", "household goods per person", lambda v: v.consumption_g / v.population),
+    Out("extraction_per_person", "resources/(people year)", "extraction per person", lambda v: v.extraction / v.population),
+)
+
+_REAL_MONEY = (
+    Out("real_gdp", "money/year", "GDP at the prices of t = 0"),
+    Out("real_gdp_common", "money/year", "GDP at the full-cost start prices", formulas.real_gdp_common),
+    Out("real_wage", "money/(people year)", "real wage", lambda v: v.wage / v.deflator),
+    Out("real_price_e", "money/resources", "real price of resources", lambda v: v.price_e / v.deflator),
+    Out("real_price_g", "money/goods", "real price of goods", lambda v: 1 / v.deflator),
+    Out("real_debt", "money", "real debt", lambda v: v.deposits / v.deflator),
+    Out("real_investment", "money/year", "real value of the capital built", lambda v: (v.built_e + v.built_g) / v.deflator),
+    Out("real_consumption", "money/year", "real household consumption", lambda v: (v.consumption_e + v.consumption_g) / v.deflator),
+    Out("ponzi_investment", "money/year", "real Ponzi investment", lambda v: formulas.ponzi_spending(v) / v.deflator),
+    Out("unbuilt_investment", "money/year", "real investment that a floor kept from being built", lambda v: formulas.unbuilt_spending(v) / v.deflator),
+    Out("labor_productivity", "money/(people year)", "real GDP per worker", lambda v: v.real_gdp / v.labor),
+    Out("net_labor_productivity", "money/(people year)", "real GDP less depreciation, per worker", lambda v: v.labor_productivity * (1 - v.depreciation_share)),
+)
+
+_SHARES = (
+    Out("debt_ratio", "year", "debt over GDP"),
+    Out("wage_share", "1", "wage share of GDP"),
+    Out("profit_share", "1", "profit share of GDP", lambda v: (v.profit_e + v.profit_g) / v.gdp),
+    Out("interest_share", "1", "interest share of GDP", lambda v: v.r_l * v.debt_ratio),
+    Out("profit_interest_share", "1", "profit plus interest share of GDP", lambda v: v.profit_share + v.interest_share),
+    Out("depreciation_share", "1", "depreciation share of GDP", lambda v: (v.depreciation_e + v.depreciation_g) / v.gdp),
+    Out("extraction_output_share", "1", "extraction's share of net output", lambda v: v.net_output_e / v.gdp),
+    Out("extraction_value_share", "1", "extraction's share of value added", lambda v: v.value_added_e / v.gdp),
+    Out("extraction_spending_share", "1", "spending by extraction over GDP", lambda v: (v.x_ge + v.x_ee) / v.gdp),
+    Out("resource_spending_share", "1", "spending on resources over GDP", lambda v: (v.x_eg + v.x_ee + v.consumption_e) / v.gdp),
+)
+
+_STRUCTURE_AND_GROWTH = (
+    Out("nepr", "1", "net external power ratio of extraction", formulas.net_external_power_ratio),
+    Out("npr", "1", "net power ratio of the economy", lambda v: 1 / ((1 - v.a_gg) / v.surplus - 1)),
+    Out("gpr", "1", "gross power ratio of the economy", lambda v: v.npr + 1),
+    Out("npr_limit", "1", "upper limit of the net power ratio", lambda v: (1 - v.a_ee) / v.a_ee),
+    Out("entropy", "bit", "information entropy of transactions", formulas.entropy),
+    Out("mutual_constraint", "bit", "mutual constraint of transactions", formulas.mutual_constraint),
+    Out("conditional_entropy", "bit", "conditional entropy of transactions", lambda v: v.entropy - v.mutual_constraint),
+    Out("extraction_growth", "1/year", "growth rate of extraction", lambda v: formulas.growth_rate(v.extraction, v.time)),
+    Out("gdp_growth", "1/year", "growth rate of real GDP", lambda v: formulas.growth_rate(v.real_gdp, v.time)),
+    Out("decoupling", "1/year", "growth of GDP less growth of extraction", lambda v: v.gdp_growth - v.extraction_growth),
+    Out("inflation", "1/year", "consumer price inflation"),
+)
+
+_NOMINAL_MONEY = (
+    Out("nominal_gdp", "money/year", "nominal GDP", lambda v: v.gdp, MONEY),
+    Out("deflator", "1", "GDP deflator", lambda v: v.gdp / v.real_gdp, MONEY),
+    Out("x_gg", "money/year", "goods bought by the goods sector", lambda v: v.a_gg * v.output_g, MONEY),
+    Out("x_ge", "money/year", "goods bought by the extraction sector", lambda v: v.a_ge * v.output_e, MONEY),
+    Out("x_eg", "money/year", "resources bought by the goods sector", lambda v: v.price_e * v.a_eg * v.output_g, MONEY),
+    Out("x_ee", "money/year", "resources bought by the extraction sector", lambda v: v.price_e * v.a_ee * v.output_e, MONEY),
+    *per_sector(Out("unit_cost", "money/{product}", "unit cost", held=MONEY)),
+    *per_sector(Out("net_output", "money/year", "net output", held=MONEY)),
+    *per_sector(Out("value_added", "money/year", "value added", held=MONEY)),
+    *per_sector(Out("profit", "money/year", "profit", held=MONEY)),
+    *per_sector(Out("consumption", "money/year", "household consumption", held=MONEY)),
+    *per_sector(Out("investment", "money/year", "investment, built or not", held=MONEY)),
+    *per_sector(Out("built", "money/year", "value of the capital built", held=MONEY)),
+    *per_sector(Out("inventory_change", "money/year", "change in the value of inventory", held=MONEY)),
+    Out("deposits", "money", "household deposits", lambda v: v.debt_e + v.debt_g, MONEY),
+    Out("bank_dividends", "money/year", "bank dividends", lambda v: (v.r_l - v.r_m) * v.deposits, MONEY),
+)
+# fmt: on
+
+_OF_STATES = tuple(Out(s.name, s.unit, s.meaning, held=s.held) for s in STATES.values())
+OUTPUTS = {
+    output.name: output
+    for table in (_OF_STATES, _PHYSICAL, _REAL_MONEY, _SHARES, _STRUCTURE_AND_GROWTH, _NOMINAL_MONEY)
+    for output in table
+}
+
+DEFAULT_OUTPUTS = (
+    "resources",
+    "population",
+    "capital",
+    "extraction",
+    "real_gdp",
+    "participation",
+    "debt_ratio",
+    "wage_share",
+)

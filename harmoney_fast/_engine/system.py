@@ -1,0 +1,63 @@
+"""HARMONEY as the stepper sees it: its records, its right-hand side and what can be observed."""
+
+from typing import Any
+
+import numpy as np
+
+from .._jit import compiled
+from .._model import equations
+from .._model.outputs import OUTPUTS
+from .._model.parameters import PARAMETERS
+from .._model.states import STATES, Held
+from .records import copy_fields, flat, local_like, nested
+
+Record = Any
+Value = Any
+
+STATE = flat(state.solver_name for state in STATES.values())
+PARAMETER = flat((*PARAMETERS, *equations.CONSTANTS), reciprocals=True)
+FLOW = flat(
+    (
+        *(name for name, row in OUTPUTS.items() if row.formula is None and name not in STATES),
+        *equations.INTERMEDIATES,
+    )
+)
+# The flows behind the default outputs: these few cost a third of what all of them do.
+HEADLINE = flat(("output_e", "capital", "real_gdp", "participation", "debt_ratio", "wage_share"))
+# The flows that tell whether a member has ended, left behind by each evaluation.
+VITALS = flat(("output_e", "gdp", "surplus", "consumption_e", "consumption_g"))
+MODEL = nested(p=PARAMETER, vitals=VITALS, headline=HEADLINE, flows=FLOW)
+
+# How much `observe` computes.
+STATES_ONLY, HEADLINE_FLOWS, ALL_FLOWS = range(3)
+
+_MONEY_ROWS = np.array([STATE.row(s.name) for s in STATES.values() if s.held is Held.IN_GOODS])
+_MONEY_STATES = len(_MONEY_ROWS)
+
+
+@compiled
+def rates(t: Value, s: Record, slope: Record, model: Record) -> None:
+    """The full right-hand side."""
+    p, f, rate = model.p, local_like(model.flows), local_like(slope)
+    equations.forcing(t, s, p, f)
+    equations.production(s, p, f)
+    equations.spending(s, p, f)
+    equations.state_rates(s, p, f, rate)
+    for i in range(_MONEY_STATES):
+        row = _MONEY_ROWS[i]
+        rate[row] = rate[row] - rate.log_price_g * s[row]
+    copy_fields(slope, rate)
+    copy_fields(model.vitals, f)
+
+
+@compiled
+def observe(t: Value, s: Record, model: Record, depth: int) -> None:
+    """Fill `model.headline`, and at full depth `model.flows`."""
+    p, f = model.p, local_like(model.flows)
+    equations.forcing(t, s, p, f)
+    equations.production(s, p, f)
+    equations.headline(s, p, f)
+    copy_fields(model.headline, f)
+    if depth == ALL_FLOWS:
+        equations.spending(s, p, f)
+        copy_fields(model.flows, f)

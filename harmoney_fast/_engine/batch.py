@@ -17,8 +17,6 @@ from .system import ALL_FLOWS, FLOW, HEADLINE, HEADLINE_FLOWS, MODEL, PARAMETER,
 
 Array = NDArray[np.float64]
 
-# The published runs take 2 steps a year; lags of 0.01 year take about 100.
-BUDGET_BASE, BUDGET_PER_YEAR = 5_000, 200
 _ALIGNMENT = 256  # bytes: LLVM aligns a vector to its own size
 
 
@@ -31,7 +29,6 @@ class _Settings(NamedTuple):
     t_end: float
     error_weight: float
     least_step: float
-    step_budget: float
     depth: int
 
 
@@ -47,8 +44,12 @@ class Batch:
 @cache
 def lane_count(precision: str) -> int:
     """How many members advance at once on this CPU."""
-    doubles = 8 if "+avx" in cpu_features().split(",") else 4
+    doubles = 8 if "+avx512f" in cpu_features().split(",") else 4
     return doubles if precision == "double" else 2 * doubles
+
+
+def is_observable(name: str) -> bool:
+    return name in STATE.names or name in FLOW.names
 
 
 def _observed_row(name: str) -> tuple[int, int]:
@@ -102,7 +103,6 @@ def solve_batch(
     places = np.array([_observed_row(name) for name in names], np.int64).reshape(-1, 2)
     width = lane_count(precision)
     scalar, least_step = (np.float64, 1e-12) if precision == "double" else (np.float32, 2.5e-7)
-    budget = BUDGET_BASE + BUDGET_PER_YEAR * (spin_up + times[-1])
     depth = int(places[:, 1].max(initial=STATES_ONLY))
     cursor = np.zeros((3, width + 1), np.int64)
     cursor[kernel.MEMBER], cursor[kernel.POSITION] = members, len(times)
@@ -119,7 +119,7 @@ def solve_batch(
         places[:, 0].copy(),
         series,
         ends,
-        _Settings(0.0 - spin_up, float(times[-1]), rtol**-2, least_step, float(budget), depth),
+        _Settings(0.0 - spin_up, float(times[-1]), rtol**-2, least_step, depth),
     )
     advance = compiled_kernel(arguments)
     while not advance(*arguments):

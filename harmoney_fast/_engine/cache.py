@@ -12,12 +12,14 @@ import threading
 import types
 import warnings
 from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
 import llvmlite
 import numba
 from llvmlite import binding
+from numba.core import codegen, event
 
 from .._jit import OPTIONS
 from . import kernel
@@ -36,7 +38,7 @@ def _source_digest() -> str:
 # Taken at import, with the equations: a later edit must not label the code that is loaded now.
 _SOURCE_DIGEST = _source_digest()
 _lock = threading.Lock()
-_kernels: dict[Any, Any] = {}
+_kernels: dict[Any, Future[Callable[..., bool]]] = {}
 
 
 def cpu_features() -> str:
@@ -44,7 +46,7 @@ def cpu_features() -> str:
     config: Any = numba.config
     if config.CPU_FEATURES is not None:
         return str(config.CPU_FEATURES)
-    return str(numba.core.codegen.get_host_cpu_features())
+    return str(codegen.get_host_cpu_features())
 
 
 def _renamed(signature: Any) -> Callable[..., Any]:
@@ -56,42 +58,43 @@ def _renamed(signature: Any) -> Callable[..., Any]:
     return function
 
 
-class _Announcer(numba.core.event.Listener):
+class _Announcer(event.Listener):
     """Says why the first run pauses. A load from the cache raises no compile event."""
 
     announced = False
 
-    def on_start(self, event: Any) -> None:
+    def on_start(self, _: Any) -> None:
         if not self.announced:
             print("Compiling the model, once ...", file=sys.stderr, flush=True)
         self.announced = True
 
-    def on_end(self, event: Any) -> None:
+    def on_end(self, _: Any) -> None:
         pass
 
 
-def _load_or_compile(signature: Any) -> Any:
-    function = _renamed(signature)
+def _through_cache(signature: Any) -> Any:
+    dispatcher = numba.njit(cache=True, **OPTIONS)(_renamed(signature))
     try:
-        dispatcher = numba.njit(cache=True, **OPTIONS)(function)
+        return dispatcher.compile(signature)
+    except (numba.core.errors.NumbaError, OSError):
+        raise
+    except Exception:  # a damaged cache file can raise anything as it is unpickled
+        dispatcher.recompile()  # empties the index
+        return dispatcher.compile(signature)
+
+
+def _load_or_compile(signature: Any) -> Any:
+    with event.install_listener("numba:compile", _Announcer()):
         try:
-            dispatcher.compile(signature)
-        except numba.core.errors.NumbaError:
-            raise
-        except Exception:  # a damaged cache file can raise anything while it is unpickled
-            if dispatcher.signatures:
-                raise
-            dispatcher.recompile()  # empties the index
-            dispatcher.compile(signature)
-    except (RuntimeError, OSError) as error:
-        warnings.warn(
-            "the compiled model cannot be cached, so each process compiles it anew; set "
-            f"NUMBA_CACHE_DIR to a writable folder ({error})",
-            RuntimeWarning,
-            stacklevel=2,
-        )
-        dispatcher = numba.njit(signature, **OPTIONS)(function)
-    return dispatcher.get_overload(signature)
+            return _through_cache(signature)
+        except (RuntimeError, OSError):  # Numba found no folder, or could not write in it
+            warnings.warn(
+                "the compiled model cannot be cached, so each process compiles it anew; "
+                "set NUMBA_CACHE_DIR to a folder that you can write in",
+                RuntimeWarning,
+                stacklevel=1,
+            )
+            return numba.njit(**OPTIONS)(kernel.advance).compile(signature)
 
 
 def compiled_kernel(arguments: tuple[Any, ...]) -> Callable[..., bool]:
@@ -99,6 +102,8 @@ def compiled_kernel(arguments: tuple[Any, ...]) -> Callable[..., bool]:
     signature = tuple(numba.typeof(argument) for argument in arguments)
     with _lock:
         if signature not in _kernels:
-            with numba.core.event.install_listener("numba:compile", _Announcer()):
-                _kernels[signature] = _load_or_compile(signature)
-        return _kernels[signature]  # type: ignore[no-any-return]
+            # In a thread of its own, since LLVM would hold up Ctrl-C, or even swallow it.
+            compiler = ThreadPoolExecutor(1)
+            _kernels[signature] = compiler.submit(_load_or_compile, signature)
+            compiler.shutdown(wait=False)
+    return _kernels[signature].result()

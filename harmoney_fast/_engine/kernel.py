@@ -14,8 +14,8 @@ from .._model.equations import COLLAPSE_FRACTION, FEASIBILITY_SLACK
 from .._model.status import COLLAPSED, DIVERGED, OK, STEP_LIMIT
 from . import rk45
 from .lanes import bits, pick
-from .records import nested, viewer
-from .system import MODEL, STATE, STATES_ONLY, observe, rates
+from .records import align_stack, nested, viewer
+from .system import MODEL, STATE, STATES_ONLY, magnitudes, observe, rates
 
 Record = Any
 Value = Any
@@ -36,10 +36,14 @@ WORKSPACE = nested(
     least_extraction=None,
     feasible=None,
     steps=None,
+    credit=None,
     status=None,
 )
+_STATUS, _T, _H, _NEXT_TIME, _STEPS, _CREDIT, _FEASIBLE, _LOG_ERROR = map(
+    WORKSPACE.row, ("status", "t", "h", "next_time", "steps", "credit", "feasible", "log_error")
+)
 _view = viewer(WORKSPACE)
-_step = rk45.make_step(rates)
+_step = rk45.make_step(rates, magnitudes)
 
 RUNNING, IDLE = -1, -2  # a lane's status; it is 0 or more once its member has ended
 END_COLUMNS = ("status", "t_stop", "feasible", "steps")
@@ -49,6 +53,9 @@ LOADED, ROUNDS = range(2)  # columns of its TOTALS row
 ROUNDS_PER_CALL = 20_000  # some milliseconds. Even, so that `first` and `second` end unswapped
 FIRST_STEP = 0.05  # years
 COLLAPSE_RESOLUTION = 1e-3  # years
+# The step budget: a member earns steps as time passes, and can save up only so many, so one that
+# stalls late ends as promptly as one that stalls early. The paper's runs take 2 steps a year.
+STEPS_PER_YEAR, STEP_RESERVE = 200.0, 5000.0
 
 
 @inlined
@@ -73,18 +80,12 @@ def _refill(w: Record, old: Record, ended: int, width: int, job: Any) -> None:
         cursor[TOTALS, LOADED], cursor[MEMBER, lane], cursor[POSITION, lane] = member + 1, member, 0
         w[_STATUS, lane], w[_NEXT_TIME, lane] = RUNNING, times[0]
         w[_T, lane], w[_STEPS, lane], w[_FEASIBLE, lane] = settings.t_start, 0.0, 1.0
-        w[_LOG_ERROR, lane] = 0.0
+        w[_LOG_ERROR, lane], w[_CREDIT, lane] = 0.0, STEP_RESERVE
         for row in range(len(p)):
             p[row, lane] = inputs[member, row]
         for row in range(len(old.y)):
             old.y[row, lane], old.slope[row, lane] = inputs[member, len(p) + row], 0.0
     equations.set_constants(p)
-
-
-_STATUS, _T, _H, _NEXT_TIME, _STEPS, _FEASIBLE, _LOG_ERROR = (
-    WORKSPACE.row(name)
-    for name in ("status", "t", "h", "next_time", "steps", "feasible", "log_error")
-)
 
 
 @inlined
@@ -132,6 +133,7 @@ def advance(
     series    (outputs, members * n_times + 1), filled here
     ends      (members + 1, END_COLUMNS), filled here
     """
+    align_stack()
     w = _view(work, zeros)
     job = (cursor, inputs, times, rows, series, ends, settings)
     old, new, model = w.first, w.second, w.model
@@ -169,12 +171,13 @@ def advance(
         w.h = np.where(accepted & (h == 0.0), FIRST_STEP, h * factor)
         w.t = np.where(accepted, t_new, t)
         w.steps = w.steps + 1.0
+        w.credit = min(w.credit + STEPS_PER_YEAR * (w.t - t), STEP_RESERVE) - 1.0
 
         least_consumption = min(model.vitals.consumption_e, model.vitals.consumption_g)
         short = least_consumption < -FEASIBILITY_SLACK * model.vitals.gdp
         w.feasible = np.where(accepted & short, 0.0, w.feasible)
         arrived = accepted & (t_new == stop)
-        status = np.where(w.steps >= settings.step_budget, STEP_LIMIT, w.status)
+        status = np.where(w.credit <= 0.0, STEP_LIMIT, w.status)
         status = np.where(~arrived & ~(w.h >= least_step), DIVERGED, status)
         status = np.where(arrived & recording, OK, status)
         status = np.where(accepted & collapsed, COLLAPSED, status)

@@ -17,8 +17,6 @@ from .lanes import FLAGS, Lanes, greater, lesser, unary
 class _Format:
     mantissa_bits: int
     exponent_bias: int
-    ln2_high: float  # so few bits that its product with any exponent is exact
-    ln2_low: float
     exp_tail: tuple[float, ...]  # (e^r - 1 - r) / r^2 at Chebyshev nodes of |r| <= ln(2)/2
 
 
@@ -35,8 +33,8 @@ _DOUBLE_TAIL = (
 )
 _SINGLE_TAIL = (0.4999974888950066, 0.1666663081083613, 0.04183383757033745, 0.008357204929016104)
 _FORMATS = {
-    64: _Format(52, 1023, 6.93147180369123816490e-01, 1.90821492927058770002e-10, _DOUBLE_TAIL),
-    32: _Format(23, 127, 0.693359375, -2.12194440e-4, _SINGLE_TAIL),
+    64: _Format(52, 1023, _DOUBLE_TAIL),
+    32: _Format(23, 127, _SINGLE_TAIL),
 }
 
 
@@ -64,13 +62,16 @@ class _Code:
     def from_bits(self, x: Any) -> Any:
         return self.builder.bitcast(x, self.floats)
 
-    def polynomial(self, x: Any, terms: list[Any]) -> Any:
-        """Estrin's scheme: half the latency of Horner's, and latency is what limits us."""
-        while len(terms) > 1:
-            pairs = [terms[i : i + 2] for i in range(0, len(terms), 2)]
-            terms = [self.fused(p[1], x, p[0]) if len(p) == 2 else p[0] for p in pairs]
-            x = self.times(x, x)
-        return terms[0]
+    def horner(self, x: Any, terms: list[float]) -> Any:
+        total = terms[-1]
+        for term in terms[-2::-1]:
+            total = self.fused(total, x, term)
+        return total
+
+    def polynomial(self, x: Any, terms: list[float]) -> Any:
+        """Even and odd powers apart: half the latency, without the spills of Estrin's scheme."""
+        square = self.times(x, x)
+        return self.fused(self.horner(square, terms[1::2]), x, self.horner(square, terms[::2]))
 
 
 def _exp(builder: Any, lanes: Lanes, x: Any) -> Any:
@@ -83,7 +84,7 @@ def _exp(builder: Any, lanes: Lanes, x: Any) -> Any:
     shifter = 1.5 * 2.0**form.mantissa_bits + form.exponent_bias
     shifted = code.fused(x, 1 / math.log(2), shifter)
     k = builder.fsub(shifted, code.number(shifter))
-    r = code.fused(k, -form.ln2_low, code.fused(k, -form.ln2_high, x))
+    r = code.fused(k, -math.log(2), x)
     power = code.from_bits(builder.shl(code.to_bits(shifted), code.integers(form.mantissa_bits)))
     return code.times(code.polynomial(r, [1.0, 1.0, *form.exp_tail]), power)
 

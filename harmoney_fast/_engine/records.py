@@ -18,7 +18,7 @@ from numba.core.imputils import lower_getattr_generic, lower_setattr_generic
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from .lanes import Divisor, Lanes, as_vector
+from .lanes import FLAGS, Divisor, Lanes, as_vector
 
 
 @dataclass(frozen=True)
@@ -232,3 +232,33 @@ def copy_fields(typing_context: Any, target: Any, source: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(target, source), lower
+
+
+@intrinsic
+def add_weighted(typing_context: Any, target: Any, base: Any, weights: Any, terms: Any) -> Any:
+    """target = base + weights[0] * terms[0] + ..., row by row, with no loop left in the code."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        factors, pointers = (cgutils.unpack_tuple(builder, value) for value in values[2:])
+        for row in range(target.layout.rows):
+            total = builder.load(_shift(builder, values[1], row))
+            for factor, pointer in zip(factors, pointers, strict=True):
+                term = builder.fmul(factor, builder.load(_shift(builder, pointer, row)), flags=FLAGS)
+                total = builder.fadd(total, term, flags=FLAGS)
+            builder.store(total, _shift(builder, values[0], row))
+        return context.get_dummy_value()
+
+    return types.none(target, base, weights, terms), lower
+
+
+@intrinsic
+def align_stack(typing_context: Any) -> Any:
+    """Make LLVM align the caller's stack frame, or each spilled register straddles cache lines."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        anchor = cgutils.alloca_once(builder, ir.IntType(8))
+        anchor.align = 64
+        builder.asm(ir.FunctionType(ir.VoidType(), [anchor.type]), "", "r", [anchor], True)  # so that it is not dropped
+        return context.get_dummy_value()
+
+    return types.none(), lower

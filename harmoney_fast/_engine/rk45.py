@@ -10,7 +10,7 @@ import numpy as np
 
 from .._jit import compiled, inlined
 from .lane_math import rough_log, rough_reciprocal
-from .records import Layout, nested
+from .records import Layout, add_weighted, align_stack, local_like, nested
 
 Record = Any
 Value = Any
@@ -28,7 +28,6 @@ E1, E3, E4, E5, E6, E7 = 71 / 57600, -71 / 16695, 71 / 1920, -17253 / 339200, 22
 D1, D3, D4 = -12715105075 / 11282082432, 87487479700 / 32700410799, -10690763975 / 1880347072
 D5, D6, D7 = 701980252875 / 199316789632, -1453857185 / 822651844, 69997945 / 29380423
 
-ABSOLUTE_SCALE = 1e-2  # a state smaller than this is held to an absolute tolerance
 SAFETY = 0.9  # aim a little under the tolerance
 LEAST_FACTOR, MOST_FACTOR = 0.2, 5.0  # how fast a step may shrink and grow
 # A PI controller: at the edge of stability the plain one has three times the rejections.
@@ -42,45 +41,44 @@ def point_layout(states: Layout) -> Layout:
 
 
 def stage_layout(states: Layout) -> Layout:
-    """Room for the inner stages of a step."""
+    """Room for the inner slopes of a step, and for an interpolated `y`."""
     return nested(y=states, k2=states, k3=states, k4=states, k5=states, k6=states)
 
 
-def make_step(rates: Any) -> Any:
-    """Build the step for a compiled `rates(t, y, slope, args)`, which fills `slope`."""
+def make_step(rates: Any, magnitudes: Any) -> Any:
+    """Build the step for two compiled functions.
+
+    `rates(t, y, slope, args)` fills `slope`. `magnitudes(y, size)` fills `size` with the positive
+    number that each state's error is relative to.
+    """
 
     def step(t: Value, h: Value, old: Record, new: Record, stages: Record, args: Any) -> Value:
         """Go from `old` at t to `new` at t + h. Return the squared error at a tolerance of 1."""
-        y, k1, k7, trial, y_new = old.y, old.slope, new.slope, stages.y, new.y
+        align_stack()
+        y, k1, y_new, k7 = old.y, old.slope, new.y, new.slope
         k2, k3, k4, k5, k6 = stages.k2, stages.k3, stages.k4, stages.k5, stages.k6
-        n = len(y)
-        for i in range(n):
-            trial[i] = y[i] + h * A21 * k1[i]
+        trial = local_like(y)
+        add_weighted(trial, y, (h * A21,), (k1,))
         rates(t + C2 * h, trial, k2, args)
-        for i in range(n):
-            trial[i] = y[i] + h * A31 * k1[i] + h * A32 * k2[i]
+        add_weighted(trial, y, (h * A31, h * A32), (k1, k2))
         rates(t + C3 * h, trial, k3, args)
-        for i in range(n):
-            trial[i] = y[i] + h * A41 * k1[i] + h * A42 * k2[i] + h * A43 * k3[i]
+        add_weighted(trial, y, (h * A41, h * A42, h * A43), (k1, k2, k3))
         rates(t + C4 * h, trial, k4, args)
-        for i in range(n):
-            trial[i] = y[i] + h * A51 * k1[i] + h * A52 * k2[i] + h * A53 * k3[i] + h * A54 * k4[i]
+        add_weighted(trial, y, (h * A51, h * A52, h * A53, h * A54), (k1, k2, k3, k4))
         rates(t + C5 * h, trial, k5, args)
-        for i in range(n):
-            early = y[i] + h * A61 * k1[i] + h * A62 * k2[i] + h * A63 * k3[i]
-            trial[i] = early + h * A64 * k4[i] + h * A65 * k5[i]
+        add_weighted(trial, y, (h * A61, h * A62, h * A63, h * A64, h * A65), (k1, k2, k3, k4, k5))
         rates(t + h, trial, k6, args)
-        for i in range(n):
-            early = y[i] + h * B1 * k1[i] + h * B3 * k3[i] + h * B4 * k4[i]
-            y_new[i] = early + h * B5 * k5[i] + h * B6 * k6[i]
+        add_weighted(y_new, y, (h * B1, h * B3, h * B4, h * B5, h * B6), (k1, k3, k4, k5, k6))
         rates(t + h, y_new, k7, args)
 
+        size = local_like(y)
+        magnitudes(y_new, size)
         total = 0.0 * h
-        for i in range(n):
+        for i in range(len(y)):
             error = E1 * k1[i] + E3 * k3[i] + E4 * k4[i] + E5 * k5[i] + E6 * k6[i] + E7 * k7[i]
-            scaled = error * rough_reciprocal(ABSOLUTE_SCALE + abs(y_new[i]))
+            scaled = error * rough_reciprocal(size[i])
             total = total + scaled * scaled
-        return total * (h * h * (1.0 / n))
+        return total * (h * h * (1.0 / len(y)))
 
     return compiled(step)
 
@@ -95,9 +93,8 @@ def interpolate(theta: Value, h: Value, old: Record, new: Record, stages: Record
     w3, w4 = chord * B3 + bump * D3, chord * B4 + bump * D4
     w5, w6 = chord * B5 + bump * D5, chord * B6 + bump * D6
     w7 = bump * D7 - h * theta * theta * rest
-    for i in range(len(old.y)):
-        early = old.y[i] + w1 * old.slope[i] + w3 * stages.k3[i] + w4 * stages.k4[i]
-        stages.y[i] = early + w5 * stages.k5[i] + w6 * stages.k6[i] + w7 * new.slope[i]
+    slopes = (old.slope, stages.k3, stages.k4, stages.k5, stages.k6, new.slope)
+    add_weighted(stages.y, old.y, (w1, w3, w4, w5, w6, w7), slopes)
 
 
 @inlined

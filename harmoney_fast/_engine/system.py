@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from .._jit import compiled
+from .._jit import compiled, inlined
 from .._model import equations
 from .._model.outputs import OUTPUTS
 from .._model.parameters import PARAMETERS
-from .._model.states import STATES, Held
-from .records import copy_fields, flat, local_like, nested
+from .._model.states import STATES, Held, State
+from .records import align_stack, copy_fields, flat, local_like, nested
 
 Record = Any
 Value = Any
@@ -35,7 +35,29 @@ _MONEY_ROWS = np.array([STATE.row(s.name) for s in STATES.values() if s.held is 
 _MONEY_STATES = len(_MONEY_ROWS)
 
 
-@compiled
+def _least_magnitude(state: State) -> tuple[float, float]:
+    """Where relative error control gives way to absolute: a constant, and a part per person.
+
+    A state that can pass through zero needs such a floor. Tying it to the population keeps a
+    dwindling economy as accurate as a large one.
+    """
+    if state.held is Held.AS_LOG:
+        return 1.0, 0.0
+    return 1e-30, (1e-3 if state.valid.holds(0.0) else 0.0)
+
+
+_FLOORS = np.empty((STATE.rows, 2))
+for _state in STATES.values():
+    _FLOORS[STATE.row(_state.solver_name)] = _least_magnitude(_state)
+
+
+@inlined
+def magnitudes(s: Record, size: Record) -> None:
+    for row in range(len(s)):
+        size[row] = abs(s[row]) + (_FLOORS[row, 0] + _FLOORS[row, 1] * abs(s.population))
+
+
+@inlined
 def rates(t: Value, s: Record, slope: Record, model: Record) -> None:
     """The full right-hand side."""
     p, f, rate = model.p, local_like(model.flows), local_like(slope)
@@ -53,6 +75,8 @@ def rates(t: Value, s: Record, slope: Record, model: Record) -> None:
 @compiled
 def observe(t: Value, s: Record, model: Record, depth: int) -> None:
     """Fill `model.headline`, and at full depth `model.flows`."""
+    align_stack()
+    align_stack()
     p, f = model.p, local_like(model.flows)
     equations.forcing(t, s, p, f)
     equations.production(s, p, f)

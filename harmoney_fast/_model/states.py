@@ -45,7 +45,7 @@ _TABLE = (
     S("capital_g", 11.116, 4.276, POSITIVE, "goods", "capital (goods sector)"),
     S("debt_e", 0.001, 0.001, ANY, "money", "debt (extraction sector)", MONEY),
     S("debt_g", 0.001, 0.001, ANY, "money", "debt (goods sector)", MONEY),
-    S("wage", 1.038, 0.941, NOT_NEGATIVE, "money/(people year)", "wage", MONEY),
+    S("wage", 1.038, 0.941, POSITIVE, "money/(people year)", "wage", MONEY),
     S("price_e", 2.069, 1.85, POSITIVE, "money/resources", "price of resources", MONEY),
     S("price_g", 2.178, 1.963, POSITIVE, "money/goods", "price of goods", LOG),
     S("cu_planned_e", 0.85, 0.85, SHARE_ABOVE_ZERO, "1", "planned utilization (extraction sector)"),

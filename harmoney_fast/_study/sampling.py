@@ -1,0 +1,118 @@
+"""Draw the members of a design: points in the unit cube, then each factor's quantiles."""
+
+import secrets
+import warnings
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._errors import InputError
+from .study import EXPLICIT, Design, Study
+from .values import INPUTS
+
+Array = NDArray[np.float64]
+
+MORRIS_LEVELS = 4
+
+
+def with_seed(study: Study, seed: int | None = None) -> Study:
+    """Give a study that has no seed this one, or a fresh one, so that it can be repeated."""
+    if study.design.seed is not None or study.design.kind in (EXPLICIT, "grid"):
+        return study
+    seed = secrets.randbits(63) if seed is None else seed
+    return replace(study, design=replace(study.design, seed=seed))
+
+
+def _latin_hypercube(design: Design, rng: Any) -> Iterator[Array]:
+    from scipy.stats import qmc
+
+    # The columns of a Latin hypercube are independent, and one at a time takes far less memory.
+    for _ in design.factors:
+        yield qmc.LatinHypercube(1, rng=rng).random(design.n)[:, 0]
+
+
+def _random(design: Design, rng: Any) -> Iterator[Array]:
+    for _ in design.factors:
+        yield rng.random(design.n)
+
+
+def takes_second_point(design: Design) -> NDArray[np.bool_]:
+    """Saltelli's scheme in SALib's order, (member of a group, factor): A, each AB, each BA, B."""
+    crossed = np.zeros((len(design.blocks), len(design.factors)), bool)
+    for row, columns in enumerate(design.blocks.values()):
+        crossed[row, columns] = True
+    first = np.zeros_like(crossed[:1])
+    return np.vstack([first, crossed, *[~crossed] * design.second_order, ~first])
+
+
+def _sobol(design: Design, rng: Any) -> Iterator[Array]:
+    from scipy.stats import qmc
+
+    n, k = design.n, len(design.factors)
+    power = (n - 1).bit_length()
+    if n != 2**power:
+        warnings.warn(
+            f"n = {n} is not a power of two, so the Sobol indices converge more slowly; "
+            f"use {2 ** (power - 1)} or {2**power}",
+            stacklevel=2,
+        )
+    points = qmc.Sobol(2 * k, rng=rng).random_base2(power)[:n]
+    for column, second in enumerate(takes_second_point(design).T):
+        yield np.where(second, points[:, [k + column]], points[:, [column]]).ravel()
+
+
+def _on_levels(design: Design, column: int, level: Array, levels: int) -> Array:
+    """Even levels from end to end, or the middles of equal shares where there are no ends."""
+    distribution = list(design.factors.values())[column]
+    spans = distribution is not None and distribution.has_ends and levels > 1
+    return level / (levels - 1) if spans else (level + 0.5) / levels
+
+
+def _morris(design: Design, rng: Any) -> Iterator[Array]:
+    from SALib.sample import morris
+
+    names = list(design.factors)
+    problem: dict[str, Any] = {"num_vars": len(names), "names": names}
+    problem["bounds"] = [[0, MORRIS_LEVELS - 1]] * len(names)
+    if design.groups:
+        problem["groups"] = [design.groups.get(name, name) for name in names]
+    levels = morris.sample(problem, design.n, MORRIS_LEVELS, seed=int(rng.integers(1, 2**32)))
+    for column, level in enumerate(levels.round().T):
+        yield _on_levels(design, column, level, MORRIS_LEVELS)
+
+
+def _grid(design: Design, rng: Any) -> Iterator[Array]:
+    shape = design.grid_shape
+    for column, level in enumerate(np.indices(shape, float, sparse=True)):
+        yield np.broadcast_to(_on_levels(design, column, level, shape[column]), shape).ravel()
+
+
+_SAMPLERS = {
+    "lhs": _latin_hypercube,
+    "random": _random,
+    "sobol": _sobol,
+    "morris": _morris,
+    "grid": _grid,
+}
+
+
+def draw_sample(study: Study) -> Array:
+    """The value of each factor for each member, as (member, factor)."""
+    if study.given_sample is not None:
+        return study.given_sample
+    design = study.design
+    sample = np.empty((design.members, len(design.factors)), order="F")
+    shares = _SAMPLERS[design.kind](design, np.random.default_rng(design.seed))
+    for column, (name, distribution) in enumerate(design.factors.items()):
+        assert distribution is not None
+        with np.errstate(all="ignore"):
+            sample[:, column] = values = distribution.quantile(next(shares))
+        for value in values[~INPUTS[name].valid.holds(values)][:1]:
+            raise InputError(
+                f"{name}: the distribution gave {value:g}, outside its valid range: "
+                f"{INPUTS[name].valid}; truncate it"
+            )
+    return sample

@@ -1,0 +1,83 @@
+"""Checks of single values and of names, shared by every way that input arrives."""
+
+import math
+import numbers
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from .._errors import InputError, match_name, show
+from .._model.parameters import BARE_PARAMETERS, PARAMETERS, Parameter, targets_of
+from .._model.ranges import ANY, Range
+from .._model.states import INITIAL, STATES
+
+# Whatever can be fixed or varied: parameters, bare names such as `mu`, and start states.
+INPUTS = PARAMETERS | BARE_PARAMETERS
+INPUTS |= {
+    INITIAL + name: Parameter(INITIAL + name, s.full_cost, s.valid, s.unit, f"start: {s.meaning}")
+    for name, s in STATES.items()
+}
+
+
+def number(value: Any, what: str, valid: Range = ANY) -> float:
+    """A finite number within its range. True and "1.5" are not numbers."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise InputError(f"{what} must be a number (valid range: {valid}), not {show(value)}")
+    try:
+        result = float(value)
+    except OverflowError:
+        result = math.inf
+    if not valid.holds(result):
+        raise InputError(f"{what} = {result:g} is outside its valid range: {valid}")
+    return result
+
+
+def whole_number(value: Any, what: str, least: float = -math.inf) -> int:
+    """An integer, which may be written as 1e4."""
+    is_whole = isinstance(value, numbers.Integral) or (
+        isinstance(value, (float, np.floating)) and float(value).is_integer()
+    )
+    if isinstance(value, bool) or not is_whole or value < least:
+        bound = f" of at least {least}" if least > -math.inf else ""
+        raise InputError(f"{what} must be a whole number{bound}, not {show(value)}")
+    return int(value)
+
+
+def flag(value: Any, what: str) -> bool:
+    if not isinstance(value, (bool, np.bool_)):
+        raise InputError(f"{what} must be true or false, not {show(value)}")
+    return bool(value)
+
+
+def mapping(value: Any, what: str) -> dict[Any, Any]:
+    """Names and their values. None is empty, and a pandas Series will do."""
+    if value is None:
+        return {}
+    if not isinstance(value, Mapping) and not (hasattr(value, "items") and np.ndim(value) == 1):
+        raise InputError(f"{what} must map names to values, not be {show(value)}")
+    return dict(value.items())
+
+
+def as_list(value: Any, what: str) -> list[Any]:
+    if isinstance(value, (str, bytes, Mapping)) or not isinstance(value, Iterable):
+        raise InputError(f"{what} must be a list, not {show(value)}")
+    return list(value.tolist() if isinstance(value, np.ndarray) and value.ndim else value)
+
+
+def input_name(name: Any) -> str:
+    if isinstance(name, str) and name in STATES:
+        raise InputError(f"{name} is a state, not a parameter; its start value is {INITIAL}{name}")
+    return match_name(name, INPUTS, "parameter", "see `harmoney list parameters`")
+
+
+def input_names(names: Iterable[Any]) -> list[str]:
+    """Proper names, of which no two set the same value."""
+    proper, setters = [], {}
+    for given in names:
+        proper.append(input_name(given))
+        for target in targets_of(proper[-1]):
+            if target in setters:
+                raise InputError(f"{target} is given twice, as {setters[target]} and as {given}")
+            setters[target] = given
+    return proper

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._model.parameters import PARAMETERS
+from .._model.scenarios import SCENARIOS
 from .._model.states import INITIAL, STATES, Held
 from . import kernel
 from .cache import compiled_kernel, cpu_features
@@ -130,3 +131,10 @@ def solve_batch(
         dict(zip(kernel.END_COLUMNS, ends[:-1].T, strict=True)),
         int(cursor[kernel.TOTALS, kernel.ROUNDS]) * width,
     )
+
+
+@cache
+def load_kernel(precision: str) -> None:
+    """Compile the kernel or load it from the cache, by running a batch of no members."""
+    inputs = next(iter(SCENARIOS.values())).inputs()
+    solve_batch(inputs, 0, (), np.ones(1), spin_up=0.0, rtol=1.0, precision=precision)

@@ -1,0 +1,1 @@
+"""Answers from results: sensitivity, scenario discovery, accounts and exports."""

@@ -1,0 +1,1 @@
+"""Running a study: blocks of members, the joblib driver, and the Dataset that results."""

@@ -1,0 +1,61 @@
+"""What a run tells the user: a progress bar while it lasts, and a few lines when it ends."""
+
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from .._store.endings import describe_endings
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def is_watched() -> bool:
+    """Whether a person sees standard error: a terminal or a notebook, not a pipe."""
+    return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+
+
+class Progress:
+    def __init__(self, shown: bool, total: int, done: int, failures: int) -> None:
+        self._failures = failures
+        self._bar: Any = None
+        if shown:
+            from tqdm import tqdm
+
+            layout = "{percentage:3.0f}%|{bar}| {n:,}/{total:,}, {rate_fmt}, {remaining} left{postfix}"
+            self._bar = tqdm(
+                total=total,
+                initial=done,
+                unit=" members",
+                unit_scale=True,
+                bar_format=layout,
+                postfix=f"{failures:,} failed",
+                smoothing=0.05,
+                dynamic_ncols=True,
+            )
+
+    def advance(self, members: int, failures: int) -> None:
+        self._failures += failures
+        if self._bar is not None:
+            self._bar.set_postfix_str(f"{self._failures:,} failed", refresh=False)
+            self._bar.update(members)
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.close()
+
+
+@dataclass(frozen=True)
+class Run:
+    ds: "xr.Dataset"
+    out: Path | None
+    solved: int  # in this call: fewer than all, where it resumed
+    seconds: float
+
+    def summary(self) -> str:
+        lines = [describe_endings(self.ds)]
+        speed = f"{self.solved / self.seconds:,.0f} members per second ({self.seconds:.1f} s)"
+        earlier = self.ds.status.size - self.solved
+        lines.append(speed + (f"; resumed with {earlier:,} already done" if earlier else ""))
+        return "\n".join(lines + [f"wrote {self.out}"] * (self.out is not None))

@@ -52,7 +52,14 @@ def cpu_features() -> str:
 def _renamed(signature: Any) -> Callable[..., Any]:
     config: Any = numba.config
     cpu = config.CPU_NAME or binding.get_host_cpu_name()
-    parts = (_SOURCE_DIGEST, signature, cpu, cpu_features(), numba.__version__, llvmlite.__version__)
+    parts = (
+        _SOURCE_DIGEST,
+        signature,
+        cpu,
+        cpu_features(),
+        numba.__version__,
+        llvmlite.__version__,
+    )
     function = types.FunctionType(kernel.advance.__code__, vars(kernel))
     function.__qualname__ = f"advance_{hashlib.sha256(repr(parts).encode()).hexdigest()[:20]}"
     return function

@@ -243,7 +243,9 @@ def add_weighted(typing_context: Any, target: Any, base: Any, weights: Any, term
         for row in range(target.layout.rows):
             total = builder.load(_shift(builder, values[1], row))
             for factor, pointer in zip(factors, pointers, strict=True):
-                term = builder.fmul(factor, builder.load(_shift(builder, pointer, row)), flags=FLAGS)
+                term = builder.fmul(
+                    factor, builder.load(_shift(builder, pointer, row)), flags=FLAGS
+                )
                 total = builder.fadd(total, term, flags=FLAGS)
             builder.store(total, _shift(builder, values[0], row))
         return context.get_dummy_value()
@@ -258,7 +260,9 @@ def align_stack(typing_context: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         anchor = cgutils.alloca_once(builder, ir.IntType(8))
         anchor.align = 64
-        builder.asm(ir.FunctionType(ir.VoidType(), [anchor.type]), "", "r", [anchor], True)  # so that it is not dropped
+        builder.asm(
+            ir.FunctionType(ir.VoidType(), [anchor.type]), "", "r", [anchor], True
+        )  # so that it is not dropped
         return context.get_dummy_value()
 
     return types.none(), lower

@@ -44,7 +44,9 @@ def _plan_blocks(workers: int, study: Study, sample: NDArray[Any]) -> Blocks:
 
     members, scenarios = study.design.members, len(study.scenarios)
     recorded, only_final = needs(study.solving.outputs)
-    held = max(bytes_per_run(study), 8 * len(recorded) * (1 if only_final else study.solving.n_times))
+    held = max(
+        bytes_per_run(study), 8 * len(recorded) * (1 if only_final else study.solving.n_times)
+    )
     by_time = max(_LANE_MULTIPLE, _BLOCK_STEPS / _expected_steps(study, sample))
     count = math.ceil(members / max(1, min(_BLOCK_MEMBERS, _BLOCK_BYTES // held, int(by_time))))
     if workers > 1:  # the same number for each worker, and several, so that they end together
@@ -121,7 +123,9 @@ def run(
                 ds = store.finish()
             except (KeyboardInterrupt, OSError) as error:
                 kept = files.partial_folder(out)
-                error.add_note(f"Finished work is kept in {kept}. Repeat the same command or call to resume.")
+                error.add_note(
+                    f"Finished work is kept in {kept}. Repeat the same command or call to resume."
+                )
                 raise
     result = Run(ds, out, solved, time.perf_counter() - started)
     if shown and announce:

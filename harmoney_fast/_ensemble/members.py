@@ -60,10 +60,15 @@ def solve_members(
     inputs: Mapping[str, Any],
     count: int,
     cancel: threading.Event | None = None,
+    times: NDArray[np.float64] | None = None,
 ) -> dict[str, NDArray[Any]]:
-    """Each output over (member, time) or (member,), and how each member ended."""
+    """Each output over (member, time) or (member,), and how each member ended.
+
+    `times` replaces the study's output times; it must end at the same time.
+    """
     recorded, only_final = needs(solving.outputs)
-    times = solving.times[-1:] if only_final else solving.times
+    if times is None:
+        times = solving.times[-1:] if only_final else solving.times
     batch = solve_batch(
         inputs,
         count,
@@ -75,7 +80,9 @@ def solve_members(
         cancel=cancel,
     )
     known = batch.quantities | {"time": times}
-    v = _Quantities(lambda name: known[name] if name in known else np.reshape(inputs[name], (-1, 1)))
+    v = _Quantities(
+        lambda name: known[name] if name in known else np.reshape(inputs[name], (-1, 1))
+    )
     results = {}
     with np.errstate(all="ignore"):  # members that ended are NaN, and nominal money may overflow
         for name in solving.outputs:

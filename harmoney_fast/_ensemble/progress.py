@@ -23,7 +23,9 @@ class Progress:
         if shown:
             from tqdm import tqdm
 
-            layout = "{percentage:3.0f}%|{bar}| {n:,}/{total:,}, {rate_fmt}, {remaining} left{postfix}"
+            layout = (
+                "{percentage:3.0f}%|{bar}| {n:,}/{total:,}, {rate_fmt}, {remaining} left{postfix}"
+            )
             self._bar = tqdm(
                 total=total,
                 initial=done,

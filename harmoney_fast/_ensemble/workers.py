@@ -109,7 +109,9 @@ def dask_cluster(address: str) -> Iterator[None]:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError('--scheduler needs Dask; in the checkout run: pip install ".[dask]"') from None
+        raise InputError(
+            '--scheduler needs Dask; in the checkout run: pip install ".[dask]"'
+        ) from None
     try:
         client = Client(address, timeout=10)
     except (OSError, ValueError) as error:

@@ -12,7 +12,11 @@ Array = NDArray[np.float64]
 
 def mode(v: Any) -> Any:
     """Which thresholds bind. Comparing NaN gives False, so `0 * staffed` brings the NaN back."""
-    labour, resources, goods = v.staffed < 1, v.fuelled_goods < v.staffed_goods, v.room < v.after_fuel
+    labour, resources, goods = (
+        v.staffed < 1,
+        v.fuelled_goods < v.staffed_goods,
+        v.room < v.after_fuel,
+    )
     return labour + 2.0 * resources + 4.0 * goods + 0.0 * v.staffed
 
 
@@ -26,7 +30,9 @@ def ponzi_spending(v: Any) -> Any:
 
 
 def unbuilt_spending(v: Any) -> Any:
-    return v.investment_e + v.investment_g - ponzi_spending(v) - v.built_e - v.built_g
+    """Sector by sector, which gives exactly 0 where nothing is cut."""
+    unbuilt_e = (1 - v.ponzi_fraction_e) * v.investment_e - v.built_e
+    return unbuilt_e + ((1 - v.ponzi_fraction_g) * v.investment_g - v.built_g)
 
 
 def net_external_power_ratio(v: Any) -> Any:

@@ -114,7 +114,14 @@ _NOMINAL_MONEY = (
 _OF_STATES = tuple(Out(s.name, s.unit, s.meaning, held=s.held) for s in STATES.values())
 OUTPUTS = {
     output.name: output
-    for table in (_OF_STATES, _PHYSICAL, _REAL_MONEY, _SHARES, _STRUCTURE_AND_GROWTH, _NOMINAL_MONEY)
+    for table in (
+        _OF_STATES,
+        _PHYSICAL,
+        _REAL_MONEY,
+        _SHARES,
+        _STRUCTURE_AND_GROWTH,
+        _NOMINAL_MONEY,
+    )
     for output in table
 }
 

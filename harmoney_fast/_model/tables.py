@@ -28,7 +28,9 @@ def parameters() -> "pd.DataFrame":
     pandas.DataFrame
         Columns `name`, `default`, `range`, `unit` and `meaning`.
     """
-    rows = [(p.name, float(p.default), str(p.valid), p.unit, p.meaning) for p in PARAMETERS.values()]
+    rows = [
+        (p.name, float(p.default), str(p.valid), p.unit, p.meaning) for p in PARAMETERS.values()
+    ]
     return _frame(rows, "default", "range", "unit", "meaning")
 
 

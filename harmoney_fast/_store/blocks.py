@@ -42,7 +42,9 @@ def as_chunks(values: NDArray[np.generic], size: int) -> NDArray[np.generic]:
     length = tile_length(n_times)
     whole, rest = divmod(n_times, length)
     chunks = np.empty((whole + bool(rest), size, length), values.dtype)
-    chunks[:whole, :count] = values[:, : whole * length].reshape(count, whole, length).swapaxes(0, 1)
+    chunks[:whole, :count] = (
+        values[:, : whole * length].reshape(count, whole, length).swapaxes(0, 1)
+    )
     chunks[:, count:] = 0
     if rest:
         chunks[-1, :count, :rest], chunks[-1, :, rest:] = values[:, -rest:], 0

@@ -22,4 +22,6 @@ def count_infeasible(ds: "xr.Dataset") -> int:
 def describe_endings(ds: "xr.Dataset") -> str:
     counts = ", ".join(f"{count:,} {status}" for status, count in count_endings(ds).items())
     members = f"{ds.status.size:,} member{'s' * (ds.status.size != 1)}"
-    return f"{members}: {counts}\n{count_infeasible(ds):,} not feasible (consumption fell below zero)"
+    return (
+        f"{members}: {counts}\n{count_infeasible(ds):,} not feasible (consumption fell below zero)"
+    )

@@ -45,6 +45,15 @@ def check_output(given: Any, overwrite: bool) -> Path:
     return path.resolve() if path.is_symlink() else path
 
 
+def make_folder(given: Any) -> Path:
+    path = as_path(given, "the folder")
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot create the folder {path}: {error.strerror}") from None
+    return path
+
+
 def publish(finished: Path, path: Path) -> None:
     """Give a file its real name, once its bytes are on the disk."""
     with finished.open("r+b") as file:

@@ -19,7 +19,11 @@ class MemoryStore:
         self.done: dict[int, int] = {}
         self._arrays = {}
         for name, variable in schema.variables(study).items():
-            shape = (blocks.scenarios, blocks.members, *[study.solving.n_times] * variable.is_series)
+            shape = (
+                blocks.scenarios,
+                blocks.members,
+                *[study.solving.n_times] * variable.is_series,
+            )
             self._arrays[name] = np.empty(shape, variable.dtype)
 
     def put(self, block: int, results: dict[str, NDArray[Any]]) -> None:

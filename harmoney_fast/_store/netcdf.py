@@ -49,7 +49,9 @@ def create(path: Path, study: Study, sample: NDArray[Any], blocks: Blocks, compr
                 attributes["dtype"] = "bool"  # NetCDF has no such type; this is xarray's mark
             dtype = "int8" if variable.dtype == "bool" else variable.dtype
             chunks = tuple(chunk[dimension] for dimension in dimensions)
-            created = file.create_variable(name, dimensions, dtype, chunks=chunks, **_storage(compress))
+            created = file.create_variable(
+                name, dimensions, dtype, chunks=chunks, **_storage(compress)
+            )
             _set_attributes(created, attributes)
 
 
@@ -59,7 +61,9 @@ def chunk_addresses(path: Path, names: list[str], blocks: Blocks) -> dict[str, N
     with h5py.File(path, "r") as file:
         for name in names:
             dataset = file[name]
-            counts = [-(-size // step) for size, step in zip(dataset.shape, dataset.chunks, strict=True)]
+            counts = [
+                -(-size // step) for size, step in zip(dataset.shape, dataset.chunks, strict=True)
+            ]
             found = np.zeros(counts, np.int64)
 
             def note(chunk: Any, found: Any = found, steps: Any = dataset.chunks) -> None:

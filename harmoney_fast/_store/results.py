@@ -56,7 +56,9 @@ def open_result(path: Path) -> "xr.Dataset":
     try:
         ds = xr.open_dataset(path, engine="netcdf4", cache=False)
     except (OSError, ValueError, RuntimeError) as error:
-        raise InputError(f"{path} is cut short or damaged; copy or run it again ({error})") from None
+        raise InputError(
+            f"{path} is cut short or damaged; copy or run it again ({error})"
+        ) from None
     try:
         _check_ours(ds, str(path))
     except InputError:

@@ -27,7 +27,15 @@ if TYPE_CHECKING:
     import xarray as xr
 
 # The manifest is written last and removed first: where it stands, the others are in order.
-_CONTENTS = ("manifest.json", "data", "assembled", "addresses.npz", "journal", "sample.npy", "complete")
+_CONTENTS = (
+    "manifest.json",
+    "data",
+    "assembled",
+    "addresses.npz",
+    "journal",
+    "sample.npy",
+    "complete",
+)
 
 
 class FileStore:
@@ -146,7 +154,10 @@ class FileStore:
             file.flush()
             os.fsync(file.fileno())
         description = manifest.describe_run(self.study, self._compress)
-        description |= {"sample": manifest.sample_digest(self.sample), "block_size": self.blocks.size}
+        description |= {
+            "sample": manifest.sample_digest(self.sample),
+            "block_size": self.blocks.size,
+        }
         draft = self._folder / "assembled"
         draft.write_text(json.dumps(description, indent=1), encoding="utf-8")
         files.publish(draft, self._manifest)

@@ -122,7 +122,9 @@ def _drawn_design(study: Study, entries: list[Entry], kind: Any, n: Any, groups:
     factors: dict[str, Any] = {}
     for name, entry in zip(names, entries, strict=True):
         try:
-            factors[name] = parse_distribution(name, entry.distribution, partial(_base_value, study, name))
+            factors[name] = parse_distribution(
+                name, entry.distribution, partial(_base_value, study, name)
+            )
         except InputError as error:
             raise InputError(f"{entry.source}{error}") from None
     grouped = {name: e.group for name, e in zip(names, entries, strict=True) if e.group}
@@ -174,7 +176,9 @@ def _check_order(study: Study, members: Members | None) -> None:
         for lower, upper, may_equal in ORDERED_PAIRS:
             low, high = np.broadcast_arrays(np.atleast_1d(highest[lower]), lowest[upper])
             for row in np.flatnonzero(low > high if may_equal else low >= high)[:1]:
-                where = f"{members.source} {members.labels[row]}: " if members and members.names else ""
+                where = (
+                    f"{members.source} {members.labels[row]}: " if members and members.names else ""
+                )
                 raise InputError(
                     f"{where}{lower} must stay {'at or ' * may_equal}under {upper}, but {lower} "
                     f"reaches {low[row]:g} and {upper} {high[row]:g}"

@@ -78,11 +78,15 @@ class Distribution:
         return getattr(self.frozen, "ppf", None) or self.frozen.icdf
 
 
-def _percentage(name: str, text: str, base: Callable[[], float]) -> Distribution:
+def percentage_share(name: str, text: str) -> float:
     match = _PERCENTAGE.fullmatch(text)
     if not match:
-        raise InputError(f"{name} must be varied by {_FORMS}, not {show(text)}")
-    centre, share = base(), float(match[1].replace(",", ".")) / 100
+        raise InputError(f'{name}: {show(text)} is not a percentage such as "10%", nor a range')
+    return float(match[1].replace(",", ".")) / 100
+
+
+def _percentage(name: str, text: str, base: Callable[[], float]) -> Distribution:
+    share, centre = percentage_share(name, text), base()
     if centre == 0 or share == 0:
         raise InputError(
             f"{name}: {text} of {centre:g} is no range; give (low, high) within its "

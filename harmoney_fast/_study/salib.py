@@ -56,7 +56,12 @@ def _translate(name: str, dist: Any, bounds: Any) -> dict[str, Any]:
     low, high, peak = values if others else (0.0, first, second)
     if not 0 <= peak <= 1:
         raise InputError(f"{name}: SALib's triang takes its peak as a fraction, not {peak:g}")
-    return {"dist": "triangular", "low": low, "mode": min(low + peak * (high - low), high), "high": high}
+    return {
+        "dist": "triangular",
+        "low": low,
+        "mode": min(low + peak * (high - low), high),
+        "high": high,
+    }
 
 
 def problem_entries(problem: Mapping[Any, Any]) -> list[Entry]:
@@ -66,9 +71,13 @@ def problem_entries(problem: Mapping[Any, Any]) -> list[Entry]:
         given = problem.get(key)
         columns.append([default] * len(names) if given is None else as_list(given, f"`{key}`"))
         if len(columns[-1]) != len(names):
-            raise InputError(f"the SALib problem has {len(names)} names, but {len(columns[-1])} {key}")
+            raise InputError(
+                f"the SALib problem has {len(names)} names, but {len(columns[-1])} {key}"
+            )
     if problem.get("num_vars", len(names)) != len(names):
-        raise InputError(f"num_vars is {show(problem['num_vars'])}, but there are {len(names)} names")
+        raise InputError(
+            f"num_vars is {show(problem['num_vars'])}, but there are {len(names)} names"
+        )
     return [
         Entry(name, _translate(name, dist, bounds), None if group is None else str(group))
         for name, bounds, dist, group in zip(names, *columns, strict=True)
@@ -84,7 +93,9 @@ def is_entry(row: list[str]) -> bool:
 def _file_entry(cells: list[str], read: Any, source: str) -> Entry:
     name, *rest = cells
     name, dist = input_name(name), "unif"
-    if len(rest) > 2 and (rest[-1].lower() in _COUNTS or sum(to_number(c) is None for c in rest) > 1):
+    if len(rest) > 2 and (
+        rest[-1].lower() in _COUNTS or sum(to_number(c) is None for c in rest) > 1
+    ):
         dist = match_name(rest.pop(), _COUNTS, f"SALib distribution for {name}")
     counts = _COUNTS[dist]
     count = counts[-1] if len(rest) > 2 and to_number(rest[2]) is not None else counts[0]

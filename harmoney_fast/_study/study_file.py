@@ -13,7 +13,7 @@ from .tables import read_table
 from .text import decode, read_bytes
 
 # What word processors and web pages put in place of plain characters.
-_TYPOGRAPHY = str.maketrans("“”„‘’\xa0\u202f−–", "\"\"\"''  --", "\u200b")
+_TYPOGRAPHY = str.maketrans("“”„‘’\xa0\u202f−–", '"""\'\'  --', "\u200b")
 _WINDOWS_PATH = re.compile(r'^(\s*(?:members|vary|out)\s*=\s*)"([^"\'\n]*)"', re.M | re.I)
 _ESCAPED = re.compile(r"\\\\|\\u[0-9a-fA-F]{4}")
 _PYTHON_TRUTH = re.compile(r"(=\s*)(true|false)(?=\s*(#.*)?$)", re.M | re.I)
@@ -72,7 +72,9 @@ def _keywords(content: dict[str, Any], path: Path, known: list[str]) -> dict[str
 
 def read_study_file(path: Path, known: Iterable[str]) -> dict[str, Any]:
     """The keywords in a study file, with the files that it names found beside it."""
-    content = _parse(decode(read_bytes(path, limits.STUDY_FILE_BYTES), path, keeps_words=True), path)
+    content = _parse(
+        decode(read_bytes(path, limits.STUDY_FILE_BYTES), path, keeps_words=True), path
+    )
     try:
         return _keywords(content, path, list(known))
     except InputError as error:

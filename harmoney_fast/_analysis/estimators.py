@@ -1,0 +1,110 @@
+"""Sensitivity estimators that take all times at once, which SALib's do not.
+
+`y` is (member, time) and `x` is (member, parameter). Each index comes back as (parameter, time),
+and `<index>_conf` is half the width of its 95% interval.
+"""
+
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse, stats
+
+Array = NDArray[np.float64]
+Indices = dict[str, Array]
+
+Z_95 = float(stats.norm.ppf(0.975))
+RESAMPLES = 100
+
+
+def _bootstrap_weights(n: int) -> Array:
+    """Row 0 takes the plain mean, and each other row that of a resample: one product does all."""
+    rng, weights = np.random.default_rng(0), np.ones((1 + RESAMPLES, n))
+    for row in weights[1:]:
+        row[:] = np.bincount(rng.integers(n, size=n), minlength=n)
+    weights /= n
+    return weights
+
+
+def _with_interval(name: str, estimates: Array) -> Indices:
+    """`estimates` is (..., resample, time), with the plain estimate as resample 0."""
+    spread = estimates[..., 1:, :].std(axis=-2, ddof=1)
+    return {name: estimates[..., 0, :], f"{name}_conf": Z_95 * spread}
+
+
+def sobol(y: Array, k: int, group_size: int, second_order: bool) -> Indices:
+    """Saltelli's (2010) first order, Jansen's total order and Saltelli's (2002) second order."""
+    groups = (y - y.mean(axis=0)).reshape(-1, group_size, y.shape[1])
+    a, b, mean = groups[:, 0], groups[:, -1], _bootstrap_weights(len(groups))
+    variance = mean @ (a * a + b * b) / 2 - (mean @ (a + b) / 2) ** 2
+    first, total = np.empty((2, k, *variance.shape))
+    for i in range(k):
+        change = groups[:, 1 + i] - a
+        first[i], total[i] = mean @ (b * change) / variance, mean @ change**2 / (2 * variance)
+    result = _with_interval("S1", first) | _with_interval("ST", total)
+    if second_order:
+        pairs = np.full((k, k, *variance.shape), np.nan)
+        for i, j in combinations(range(k), 2):
+            closed = mean @ (groups[:, 1 + k + i] * groups[:, 1 + j] - a * b) / variance
+            pairs[i, j] = pairs[j, i] = closed - first[i] - first[j]
+        result |= _with_interval("S2", pairs)
+    return result
+
+
+def morris(y: Array, moves: Array, levels: int) -> Indices:
+    """`moves` is (trajectory, parameter, step): 1 or -1 at the step that moved it, else 0."""
+    jump = levels / (2 * (levels - 1))
+    effects = moves @ np.diff(y.reshape(len(moves), -1, y.shape[1]), axis=1) / jump
+    sizes = _bootstrap_weights(len(moves)) @ np.abs(effects).swapaxes(0, 1)
+    signed = {"mu": effects.mean(axis=0), "sigma": effects.std(axis=0, ddof=1)}
+    return _with_interval("mu_star", sizes) | signed
+
+
+def standard_ranks(values: Array) -> Array:
+    """Each column's ranks, centred and of length 1. A constant column is all 0."""
+    ranks = np.empty(values.shape, order="F")
+    for column, unranked in zip(ranks.T, values.T, strict=True):
+        column[:] = stats.rankdata(unranked) - (len(values) + 1) / 2
+        column /= np.linalg.norm(column) or 1.0
+    return ranks
+
+
+def prcc(x_ranks: Array, y: Array) -> Indices:
+    """Partial rank correlation, with Fisher's interval. `x_ranks` is from `standard_ranks`."""
+    n, k = x_ranks.shape
+    inverse = np.linalg.pinv(x_ranks.T @ x_ranks, hermitian=True)
+    correlation = x_ranks.T @ standard_ranks(y)
+    slope = inverse @ correlation
+    unexplained = np.maximum(1 - (slope * correlation).sum(axis=0), 1e-14)
+    partial = slope / np.sqrt(slope**2 + unexplained * np.diag(inverse)[:, None])
+    z, margin = np.arctanh(partial), Z_95 / np.sqrt(n - k - 2)
+    return {"prcc": partial, "prcc_conf": (np.tanh(z + margin) - np.tanh(z - margin)) / 2}
+
+
+def _bins(column: Array) -> NDArray[Any]:
+    """Number the members' bins: of about equal size, with equal values kept together."""
+    count = int(np.clip(np.sqrt(len(column)) / 2, 2, 100))
+    levels, level_of = np.unique(column, return_inverse=True)
+    if len(levels) <= count:
+        return level_of
+    edges = np.quantile(column, np.arange(1, count) / count)
+    return np.unique(np.searchsorted(edges, column), return_inverse=True)[1]
+
+
+def given_data_first_order(x: Array, y: Array) -> Indices:
+    """The share of variance between bins of each parameter, less what chance alone would give."""
+    n, centred = len(y), y - y.mean(axis=0)
+    squares = centred**2
+    variance = squares.mean(axis=0)
+    first, spread = np.empty((2, x.shape[1], y.shape[1]))
+    for i, bins in enumerate(map(_bins, x.T)):
+        sizes = np.bincount(bins)
+        averaging = sparse.csr_array((1 / sizes[bins], (bins, np.arange(n))))
+        within = (centred - (averaging @ centred)[bins]) ** 2
+        unexplained = within.mean(axis=0) / variance
+        first[i] = 1 - unexplained * (n - 1) / (n - len(sizes))
+        # The delta method, plus the scatter of an index that is truly 0, which it misses.
+        influence = (within - unexplained * squares).var(axis=0) / variance**2
+        spread[i] = np.sqrt(influence / n + 2 * (len(sizes) - 1) * (unexplained / n) ** 2)
+    return {"S1": first, "S1_conf": Z_95 * spread}

@@ -1,0 +1,88 @@
+"""Build an HTML page that needs no network and no script. All text is escaped here."""
+
+import base64
+import io
+from collections.abc import Iterable
+from html import escape
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from .._store import files
+from .._store.schema import MODEL, REFERENCE
+from .._version import __version__
+
+_STYLE = """
+body { font: 16px/1.5 system-ui, sans-serif; color: #1c1c1c; background: #fff;
+       max-width: 68rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: break-word; }
+h2 { margin-top: 2.5rem; border-bottom: 1px solid #ccc; }
+nav a { margin-right: 1rem; color: #0072B2; }
+.table { overflow-x: auto; margin: 1rem 0; }
+table { border-collapse: collapse; font-size: 0.9rem; font-variant-numeric: tabular-nums; }
+th, td { padding: 0.25rem 0.8rem; border-bottom: 1px solid #e3e3e3; text-align: left;
+         vertical-align: top; }
+th { background: #f3f3f3; }
+tr.marked td { background: #fdf0e3; }
+.note { border-left: 4px solid #E69F00; background: #fdf7e8; padding: 0.4rem 0.8rem; }
+.grid { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(28rem, 100%), 1fr));
+        gap: 1rem; }
+figure { margin: 1rem 0; } img { max-width: 100%; }
+figcaption, footer { color: #555; font-size: 0.9rem; } footer { margin-top: 3rem; }
+pre { background: #f3f3f3; padding: 0.8rem; white-space: pre-wrap; font-size: 0.85rem; }
+"""
+
+
+def png_bytes(figure: Any, dpi: int = 100) -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=dpi, metadata={"Software": None})
+    return buffer.getvalue()
+
+
+def picture(png: bytes, description: str, *, captioned: bool = True) -> str:
+    source = f"data:image/png;base64,{base64.b64encode(png).decode()}"
+    caption = f"<figcaption>{escape(description)}</figcaption>" * captioned
+    return f'<figure><img src="{source}" alt="{escape(description)}">{caption}</figure>'
+
+
+def text(words: str, tag: str = "p") -> str:
+    return f"<{tag}>{escape(words)}</{tag}>"
+
+
+def note(words: str) -> str:
+    return f'<p class="note">{escape(words[:1].upper() + words[1:])}.</p>'
+
+
+def grid(cells: Iterable[str]) -> str:
+    return f'<div class="grid">{"".join(f"<div>{cell}</div>" for cell in cells)}</div>'
+
+
+def table(frame: pd.DataFrame, marked: Iterable[bool] | None = None) -> str:
+    def cell(value: Any) -> str:
+        return text(f"{value:.3g}" if isinstance(value, float) else str(value), "td")
+
+    marks = [False] * len(frame) if marked is None else marked
+    rows = [
+        ('<tr class="marked">' if mark else "<tr>") + "".join(map(cell, row)) + "</tr>"
+        for row, mark in zip(frame.itertuples(index=False), marks, strict=True)
+    ]
+    header = "".join(text(str(name), "th") for name in frame.columns)
+    return f'<div class="table"><table><tr>{header}</tr>{"".join(rows)}</table></div>'
+
+
+def write_page(path: Path, title: str, sections: dict[str, list[str]]) -> None:
+    """`sections` maps a heading to its parts, each made by a function above."""
+    links = "".join(f'<a href="#s{i}">{escape(name)}</a> ' for i, name in enumerate(sections))
+    body = "\n".join(
+        f'<h2 id="s{i}">{escape(name)}</h2>\n' + "\n".join(parts)
+        for i, (name, parts) in enumerate(sections.items())
+    )
+    credit = f"Made by harmoney_fast {__version__}. The model, {MODEL}, is from {REFERENCE}."
+    page = (
+        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        f'<link rel="icon" href="data:,">{text(title, "title")}<style>{_STYLE}</style></head>\n'
+        f"<body>{text(title, 'h1')}<nav>{links}</nav>\n{body}\n{text(credit, 'footer')}</body></html>\n"
+    )
+    with files.replacing(path) as draft:
+        draft.write_text(page, encoding="utf-8", errors="replace")

@@ -1,0 +1,1 @@
+"""King (2021), reproduced: its numbers, its figures and its conclusions."""

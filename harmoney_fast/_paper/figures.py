@@ -1,0 +1,170 @@
+"""The paper's figures of the model, as data, and the function that draws any of them."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from string import ascii_lowercase
+from typing import Any
+
+import xarray as xr
+from matplotlib.figure import Figure
+
+from ..plot._runs import draw_paths, use_log_axes
+from ..plot._style import GREY, heading, legend, line_style, panels
+from .runs import SETTLED
+
+
+@dataclass(frozen=True)
+class Panel:
+    y: str
+    x: str = "time"
+    only: str = ""  # draw only the scenarios whose names start so
+    since: float = 0.0
+    log: bool = False
+    diagonal: bool = False  # the 1:1 line
+    beside: str = ""  # a second series in the same unit, drawn thin
+
+
+@dataclass(frozen=True)
+class PaperFigure:
+    name: str
+    caption: str
+    scenarios: tuple[str, ...]
+    panels: tuple[Panel, ...]
+
+
+def _over_time(names: str) -> tuple[Panel, ...]:
+    return tuple(Panel(name) for name in names.split())
+
+
+_MAIN = ("FC-000", "FC-100", "MC-000", "MC-100")
+_LEVELS = """resources capital population extraction real_gdp participation real_price_e
+    real_price_g debt_ratio profit_share interest_share wage_share depreciation_share
+    net_investment real_wage resources_per_person goods_per_person"""
+_RATIOS = """nepr npr extraction_output_share extraction_value_share extraction_spending_share
+    resource_spending_share extraction_per_person cu_g"""
+_GROWTH_LOOP = Panel("extraction_growth", "gdp_growth", since=SETTLED, diagonal=True)
+_INFORMATION = (
+    Panel("conditional_entropy", "mutual_constraint", since=SETTLED),
+    *_over_time("entropy conditional_entropy mutual_constraint"),
+)
+
+
+def _family(pricing: str) -> tuple[str, ...]:
+    return tuple(f"{pricing}-{digits}" for digits in ("000", "010", "011", "100", "110", "111"))
+
+
+FIGURES = (
+    PaperFigure(
+        "main-scenarios",
+        "Full and marginal cost pricing, without and with rising efficiency.",
+        _MAIN,
+        _over_time(f"{_LEVELS} {_RATIOS} cu_e"),
+    ),
+    PaperFigure(
+        "growth-and-decoupling",
+        "The loop of the growth rates and its distance from the 1:1 line, from year 5; below the "
+        "line is decoupling. Then what drives it: the extraction factor, fuel use and a_ee.",
+        _MAIN,
+        (
+            _GROWTH_LOOP,
+            Panel("distance", since=SETTLED),
+            *_over_time("extraction_factor fuel_use_g fuel_use_e a_ee"),
+        ),
+    ),
+    PaperFigure(
+        "scaling",
+        "How extraction scales with capital and with GDP. Dots mark the start.",
+        _MAIN,
+        (
+            Panel("extraction", "capital", only="FC-000"),
+            Panel("extraction", "real_gdp", log=True),
+            Panel("extraction", "capital", log=True),
+        ),
+    ),
+    PaperFigure(
+        "bargaining-and-ponzi",
+        "Loss of bargaining power (010), and Ponzi investment on top of it (011).",
+        (*_family("FC")[:3], *_family("MC")[:3]),
+        _over_time(
+            """real_wage wage_share capital interest_share profit_share participation
+            net_investment ponzi_investment debt_ratio extraction_per_person cu_g cu_e"""
+        ),
+    ),
+    PaperFigure(
+        "wages-and-productivity",
+        "Labour productivity, gross and net of depreciation (thick), and the real wage (thin).",
+        ("FC-000", "FC-100", "FC-110", "MC-000", "MC-100", "MC-110"),
+        tuple(
+            Panel(productivity, only=pricing, beside="real_wage")
+            for productivity in ("labor_productivity", "net_labor_productivity")
+            for pricing in ("FC", "MC")
+        ),
+    ),
+    PaperFigure(
+        "information-marginal-cost",
+        "The structure of transactions under marginal cost pricing. Dots mark year 5.",
+        _family("MC"),
+        _INFORMATION,
+    ),
+    PaperFigure(
+        "technology-or-resource",
+        "Growth from better extraction (delta_y) and from a larger resource (lambda_y, the "
+        "scenarios marked alt) trace much the same loop.",
+        ("FC-000", "FC-000-alt", "FC-100", "FC-100-alt"),
+        (_GROWTH_LOOP, *_over_time("extraction_factor resource_capacity")),
+    ),
+    PaperFigure(
+        "supplement-full-cost",
+        "Supplement: the six scenarios of full cost pricing.",
+        _family("FC"),
+        _over_time(f"{_LEVELS} ponzi_investment {_RATIOS}"),
+    ),
+    PaperFigure(
+        "information-full-cost",
+        "Supplement: the structure of transactions under full cost pricing. Dots mark year 5.",
+        _family("FC"),
+        _INFORMATION,
+    ),
+    PaperFigure(
+        "supplement-marginal-cost",
+        "Supplement: the six scenarios of marginal cost pricing.",
+        _family("MC"),
+        _over_time(f"{_LEVELS} ponzi_investment {_RATIOS}"),
+    ),
+)
+
+
+def _with_distance(ds: xr.Dataset) -> xr.Dataset:
+    attributes = {"long_name": "distance from the 1:1 line", "units": "1/year"}
+    return ds.assign(distance=(-ds.decoupling / math.sqrt(2)).assign_attrs(attributes))
+
+
+def _draw_panel(ax: Any, panel: Panel, runs: Mapping[str, xr.Dataset], styles: Any) -> str:
+    """Return the panel's title."""
+    shown = {
+        name: run.sel(time=slice(panel.since, None))
+        for name, run in runs.items()
+        if name.startswith(panel.only)
+    }
+    draw_paths(ax, shown, panel.x, panel.y, styles)
+    title = str(next(iter(shown.values()))[panel.y].attrs["long_name"])
+    if panel.beside:
+        for name, run in shown.items():
+            ax.plot(run.time, run[panel.beside], linewidth=0.7, color=styles[name]["color"])
+        title += f"; thin lines: {panel.beside}"
+    if panel.log:
+        use_log_axes(ax)
+    if panel.diagonal:
+        ax.axline((0, 0), slope=1, color=GREY, linewidth=0.8, label="1:1")
+    return title if panel.x == "time" else f"{panel.y} against {panel.x}"
+
+
+def draw(spec: PaperFigure, datasets: Mapping[str, xr.Dataset]) -> Figure:
+    runs = {name: _with_distance(datasets[name]) for name in spec.scenarios}
+    styles = {name: line_style(position) for position, name in enumerate(runs)}
+    figure, axes = panels(len(spec.panels))
+    for letter, ax, panel in zip(ascii_lowercase, axes, spec.panels, strict=False):
+        heading(ax, f"({letter}) {_draw_panel(ax, panel, runs, styles)}")
+    legend(figure, axes)
+    return figure

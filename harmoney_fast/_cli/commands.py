@@ -1,0 +1,184 @@
+"""What each command does. Each imports what it needs, so that none waits for another's."""
+
+import sys
+from argparse import Namespace
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Any
+
+from .._errors import InputError, match_name, show
+
+_SHOWN_TIMES = 7  # of a series, on the screen
+
+
+def _print_table(table: Any) -> None:
+    """Text to the left, as people read it; pandas sets it to the right."""
+
+    def written(cell: Any) -> str:
+        return f"{cell:.4g}" if isinstance(cell, float) else str(cell)
+
+    rows = [list(map(written, row)) for row in (table.columns, *table.itertuples(index=False))]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        print(
+            "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip()
+        )
+
+
+def _some_times(ds: Any) -> Any:
+    last = ds.sizes["time"] - 1
+    return ds.isel(time=sorted({round(i * last / (_SHOWN_TIMES - 1)) for i in range(_SHOWN_TIMES)}))
+
+
+def init(args: Namespace) -> None:
+    from .._store import files
+
+    package = Path(__file__).parent.parent
+    examples = package / "_examples"  # in a wheel; a checkout has them beside the package
+    sources = sorted(
+        (examples if examples.is_dir() else package.parent / "ensembles").glob("*.toml")
+    )
+    folder = files.make_folder(args.folder)
+    for source in sources:
+        target = folder / source.name
+        if target.exists():
+            print(f"kept  {target}, which exists")
+            continue
+        with files.replacing(files.check_output(target, overwrite=False)) as draft:
+            draft.write_bytes(source.read_bytes())
+        print(f"wrote {target}")
+    print(f"next: harmoney run {folder / 'baseline.toml'}")
+
+
+def run(args: Namespace) -> None:
+    from .._ensemble.api import run_file
+    from .._ensemble.workers import dask_cluster
+
+    given = {"out": args.out, "n": args.n, "seed": args.seed, "n_jobs": args.jobs}
+    given |= {"overwrite": args.overwrite or None, "compress": args.compress or None}
+    overrides = {name: value for name, value in given.items() if value is not None}
+    defaults = {"out": f"{Path(args.study).stem}.nc", "announce": False}
+    with dask_cluster(args.scheduler) if args.scheduler else nullcontext():
+        result = run_file(args.study, overrides, defaults)
+    with result.ds:
+        print(result.summary())
+
+
+def _settings(assignments: list[str]) -> dict[str, float]:
+    from .._study.cells import NumberReader
+
+    settings, read = {}, NumberReader([], "")
+    for assignment in assignments:
+        name, equals, value = assignment.partition("=")
+        if not equals or name in settings:
+            raise InputError(f"--set takes name=value, once per name, not {show(assignment)}")
+        try:
+            settings[name] = read(value)
+        except InputError as error:
+            raise InputError(f"--set {name}: {error}") from None
+    return settings
+
+
+def simulate(args: Namespace) -> None:
+    from .._ensemble import api
+    from .._model.outputs import DEFAULT_OUTPUTS
+    from .._model.status import STATUSES
+    from .._store import files
+
+    targets = {}
+    for option, endings in {"out": (".nc", ".csv"), "plot": (".png", ".pdf", ".svg")}.items():
+        if given := getattr(args, option):
+            targets[option] = files.check_output(given, args.overwrite)
+            if targets[option].suffix.lower() not in endings:
+                raise InputError(f"{given} must end in {' or '.join(endings)}")
+    times = {name: getattr(args, name) for name in ("t_end", "dt", "spin_up", "rtol")}
+    ds = api.simulate(args.scenario, _settings(args.set), **times)
+    _print_table(_some_times(ds[list(DEFAULT_OUTPUTS)]).to_dataframe().reset_index())
+    feasible = "feasible" if ds.feasible else "not feasible (consumption fell below zero)"
+    print(f"{STATUSES[int(ds.status)]} at t = {float(ds.t_stop):.4g}; {feasible}")
+    for option, path in targets.items():
+        with files.replacing(path) as draft:
+            if option == "plot":
+                from ..plot import _style, compare
+
+                with _style.off_screen():
+                    compare(ds).savefig(draft, format=path.suffix[1:].lower())
+            elif path.suffix.lower() == ".csv":
+                from .._analysis.export import to_csv
+
+                to_csv(ds, draft)
+            else:
+                ds.to_netcdf(draft, engine="netcdf4", encoding={"time": {"_FillValue": None}})
+        print(f"wrote {path}")
+
+
+def sensitivity(args: Namespace) -> None:
+    from .._analysis import export, indices
+
+    result = indices.sensitivity(args.runs, args.output, args.method, drop_failed=args.drop_failed)
+    if args.csv:
+        sys.stdout.write(export.csv_text(indices.ranked_table(result)))
+        return
+    print(
+        "{output} by {method}: {members:,} members, {members_ended_early:,} ended early".format(
+            **result.attrs
+        )
+    )
+    if "time" in result.dims:
+        print("some of the times follow; --csv gives all")
+        result = _some_times(result)
+    _print_table(indices.ranked_table(result).round(4))
+    if "S2" in result:
+        print("strongest pairs:")
+        _print_table(indices.strongest_pairs(result).round(4))
+
+
+def discover(args: Namespace) -> None:
+    from .._analysis import discovery
+    from .._store.results import reading
+
+    with reading(args.runs) as ds:
+        if args.scenario and "scenario" in ds.dims:
+            ds = ds.sel(scenario=match_name(args.scenario, ds.scenario.values.tolist(), "scenario"))
+        print(discovery.discover(ds, args.condition))
+
+
+def report(args: Namespace) -> None:
+    from .._report import ensemble
+
+    print(f"wrote {ensemble.report(args.runs, args.out, overwrite=args.overwrite)}")
+
+
+def export(args: Namespace) -> None:
+    from .._analysis.export import to_csv
+
+    to_csv(args.runs, args.out, args.outputs or None, overwrite=args.overwrite)
+    print(f"wrote {args.out}")
+
+
+def paper(args: Namespace) -> None:
+    from .._paper import page, robustness
+
+    if args.vary is None and (args.n, args.seed) != (None, None):
+        raise InputError("-n and --seed need --vary, as in --vary 10%")
+    n, seed = 2000 if args.n is None else args.n, 1 if args.seed is None else args.seed
+    numbers, shares = page.reproduce(args.out, args.vary, n, seed, args.jobs, args.overwrite)
+    _print_table(numbers if shares is None else robustness.in_words(shares))
+    if args.out:
+        print(f"wrote {Path(args.out) / page.PAGE_NAME}")
+
+
+def list_table(args: Namespace) -> None:
+    from .._model import tables
+
+    _print_table(getattr(tables, args.table)())
+    if args.table == "parameters":
+        print("\nA pair such as mu_e and mu_g is set together by its bare name, mu.")
+    if args.table == "outputs":
+        print("\nAdd _final, _last, _max, _min, _mean or _peak_time for one number per member.")
+
+
+COMMANDS = {
+    "list" if command is list_table else command.__name__: command
+    for command in (init, run, simulate, sensitivity, discover, report, export, paper, list_table)
+}

@@ -1,0 +1,139 @@
+"""The command line's grammar and help."""
+
+import argparse
+import re
+from typing import Any, NoReturn
+
+from .._errors import InputError
+from .._version import __version__
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}; see `{self.prog} --help`")
+
+
+def _whole(text: str) -> int:
+    """Also 1e4, 10_000 and 10,000."""
+    try:
+        digits = re.sub(r",(?=\d{3}(,|$))", "", text)
+        if digits.lstrip("+-").isdigit():
+            return int(digits)  # a seed may have more digits than a float keeps
+        if float(digits).is_integer():
+            return int(float(digits))
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"{text[:40]!r} is not a whole number")
+
+
+def _command(commands: Any, name: str, purpose: str, example: str) -> Any:
+    return commands.add_parser(
+        name,
+        help=purpose,
+        description=f"{purpose[0].upper()}{purpose[1:]}.",
+        epilog=f"example:\n  harmoney {name} {example}",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+
+
+def _output(command: Any, metavar: str, text: str, required: bool = False) -> None:
+    command.add_argument("-o", "--out", metavar=metavar, required=required, help=text)
+    command.add_argument("--overwrite", action="store_true", help="replace existing output")
+
+
+def _sampling(command: Any) -> None:
+    command.add_argument("-n", type=_whole, help="size of the sample")
+    command.add_argument("--seed", type=_whole, help="seed of the sample")
+    command.add_argument("-j", "--jobs", type=_whole, help="workers (default: all cores)")
+
+
+def _running(commands: Any) -> None:
+    init = _command(commands, "init", "write the example studies into a folder", "studies")
+    init.add_argument("folder", nargs="?", default=".", help="default: the current folder")
+
+    run = _command(commands, "run", "run a study, or resume it", "baseline.toml -n 200 -o runs.nc")
+    run.add_argument("study", metavar="STUDY.toml", help="a study file, or a result to run again")
+    _output(run, "OUT.nc", "the result (default: the study's name, in the current folder)")
+    _sampling(run)
+    run.add_argument("--compress", action="store_true", help="a smaller file, written more slowly")
+    run.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+
+    simulate = _command(
+        commands, "simulate", "run one scenario once", "MC-100 --set kappa_1=1.3 --plot run.png"
+    )
+    simulate.add_argument("scenario", help="see `harmoney list scenarios`")
+    simulate.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="change a parameter, or initial_<state>; may be repeated",
+    )
+    _output(simulate, "OUT.nc|OUT.csv", "write every series")
+    simulate.add_argument("--plot", metavar="OUT.png", help="draw the eight main series")
+    simulate.add_argument("--t-end", type=float, default=300, help="last year (default: 300)")
+    simulate.add_argument("--dt", type=float, default=1, help="years between outputs (default: 1)")
+    simulate.add_argument("--spin-up", type=float, default=0, help="years to run before t = 0")
+    simulate.add_argument("--rtol", type=float, default=1e-6, help="the solver's tolerance")
+
+
+def _analysing(commands: Any) -> None:
+    def on_result(name: str, purpose: str, example: str) -> Any:
+        command = _command(commands, name, purpose, f"runs.nc {example}")
+        command.add_argument("runs", metavar="RUNS.nc", help="a result of `harmoney run`")
+        return command
+
+    sensitivity = on_result("sensitivity", "rank the parameters by their effect", "debt_ratio_max")
+    sensitivity.add_argument("output", help="a series, a summary, collapsed or t_stop")
+    sensitivity.add_argument(
+        "--method", metavar="M", help="sobol, morris, prcc, pawn or delta (default: by the design)"
+    )
+    sensitivity.add_argument("--csv", action="store_true", help="print CSV, with every time")
+    sensitivity.add_argument(
+        "--drop-failed",
+        action="store_true",
+        help="drop the Sobol or Morris groups in which a member has no value",
+    )
+
+    discover = on_result(
+        "discover", "find the ranges that lead to an outcome", '"debt_ratio_max > 0.5"'
+    )
+    discover.add_argument("condition", help="collapsed, failed, infeasible, or a comparison")
+    discover.add_argument("--scenario", help="which one, where the result has several")
+
+    _output(
+        on_result("report", "write one HTML page on a result", "-o report.html"),
+        "REPORT.html",
+        "the page",
+        True,
+    )
+
+    export = on_result("export", "write a result as CSV", "debt_ratio_max -o runs.csv")
+    export.add_argument("outputs", nargs="*", help="series or summaries (default: all stored)")
+    _output(export, "OUT.csv", "the table", True)
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="harmoney",
+        description="Fast ensembles of HARMONEY v1.1, Carey King's model of economic growth.",
+        epilog="Start with `harmoney init`, then `harmoney run baseline.toml`.",
+    )
+    parser.add_argument("--version", action="version", version=f"harmoney_fast {__version__}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    _running(commands)
+    _analysing(commands)
+
+    paper = _command(
+        commands,
+        "paper",
+        "reproduce the paper and test its conclusions",
+        "-o paper --vary 10% -n 2000",
+    )
+    _output(paper, "FOLDER", "write a page with all figures here (default: print the tables)")
+    paper.add_argument("--vary", metavar="10%", help="vary the parameters by this much")
+    _sampling(paper)
+
+    listing = _command(commands, "list", "list the names that the model knows", "parameters")
+    listing.add_argument("table", choices=("parameters", "states", "outputs", "scenarios"))
+    return parser

@@ -99,7 +99,7 @@ class Discovery:
         for number, box in enumerate(self.boxes, 1):
             lines.append(f"box {number}: {box}")
             lines.append(f"       coverage {box.coverage:.0%}, density {box.density:.0%}")
-        together = f"together: coverage {self.coverage:.0%}, density {self.density:.0%}, on held-out members"
+        together = f"together: coverage {self.coverage:.0%}, density {self.density:.0%} (held out)"
         return "\n".join([*lines, together if self.boxes else "no box sets these members apart"])
 
 

@@ -14,6 +14,7 @@ from .methods import LEADING_INDEX, Method, choose_method
 from .values import by_scenario, ended_early, require_members, time_slabs, values_of
 
 _ROUNDING_OF_ZERO = 1e-14
+_RUNAWAY = 300  # times the range of the middle 90% of the members
 _WIDEST_USEFUL_INTERVAL = 0.3  # half-width, as a share of the largest index
 _MEANINGS = {
     "S1": "first-order index",
@@ -40,11 +41,11 @@ def _usable_members(
     where = f" in {values.scenario.item()}" if "scenario" in values.coords else ""
     problem = f"{np.sum(~finite):,} of {len(finite):,} members{where} have no finite {values.name}"
     if method.group_size > 1 and not finite.all():
-        dropped = f"{np.sum(~whole):,} of {len(whole):,} whole groups of {method.group_size}"
+        dropped = f"{np.sum(~whole):,} of {whole.size:,} whole groups of {method.group_size}"
         if not drop_failed:
             raise InputError(
                 f"{problem}. Drop {dropped} with drop_failed=True (--drop-failed), analyse a "
-                "summary that every member has (_last, _max, t_stop), or narrow the ranges"
+                "summary that survives an early end (_last, _max), or narrow the ranges"
             )
         notes.append(f"{problem}, so {dropped} were dropped; the rest are a biased sample")
     elif not finite.all():
@@ -58,11 +59,18 @@ def _usable_members(
     return usable
 
 
+def _is_lopsided(y: Array) -> bool:
+    """Whether at some time a few members lie hundreds of times as far out as the rest."""
+    some = y[:, :: max(1, y.shape[1] // 4)]
+    low, high = np.quantile(some, (0.05, 0.95), axis=0)
+    return bool(np.any((np.ptp(some, axis=0) > _RUNAWAY * (high - low)) & (high - low > 0)))
+
+
 def _estimate(
-    values: xr.DataArray, x: Array, usable: Any, method: Method, noise: float
+    values: xr.DataArray, x: Array, usable: Any, method: Method, noise: float, notes: list[str]
 ) -> xr.Dataset:
     estimate, k = method.prepare(x[usable]), len(method.parameters)
-    constant, pieces = [], []
+    constant, lopsided, pieces = [], False, []
     for slab in time_slabs(values):
         y = slab if usable.all() else slab[usable]
         with np.errstate(all="ignore"):
@@ -71,9 +79,15 @@ def _estimate(
             y = y / scale
             flat = y.std(axis=0) <= np.maximum(noise, _ROUNDING_OF_ZERO / scale)
             found = estimate(y[:, ~flat] if flat.any() else y) if not flat.all() else {}
+            lopsided = lopsided or _is_lopsided(y[:, ~flat])
         factor = scale[~flat] if method.name == "morris" else 1.0
         pieces.append({name: index * factor for name, index in found.items()})
         constant.append(flat)
+    if lopsided and method.name in ("sobol", "morris", "prcc"):
+        notes.append(
+            f"a few runaway members hold nearly all the variance of {values.name}, so indices of "
+            f"variance describe only them; narrow the ranges, or rely on ranks (prcc, pawn)"
+        )
     varies = ~np.concatenate(constant)
     result = xr.Dataset({"no_variance": ("time", ~varies)})
     for name in method.indices:
@@ -128,7 +142,7 @@ def analyse(
     notes: list[str] = []
     parts = {
         scenario: _estimate(
-            part, x, _usable_members(part, chosen, drop_failed, notes), chosen, noise
+            part, x, _usable_members(part, chosen, drop_failed, notes), chosen, noise, notes
         )
         for scenario, part in by_scenario(values)
     }
@@ -140,7 +154,11 @@ def analyse(
     result = _label(result, chosen, values)
 
     early = ended_early(ds)
-    if early and not notes and values.name not in ("collapsed", "t_stop", "status", "steps"):
+    if (
+        early
+        and result.members_used.min() == chosen.used.sum()
+        and values.name not in ("collapsed", "t_stop", "status", "steps")
+    ):
         notes.append(
             f"{early:,} of {ds.status.size:,} members ended early; their {values.name} covers "
             "only the part that ran"
@@ -158,7 +176,7 @@ def analyse(
         "members": ds.status.size,
         "members_ended_early": early,
     }
-    return result, notes
+    return result, list(dict.fromkeys(notes))
 
 
 def sensitivity(

@@ -98,7 +98,10 @@ def _pawn(problem: dict[str, Any], x: Array, y: Array) -> tuple[Any, Any]:
     from SALib.analyze import pawn
 
     rng = np.random.default_rng(0)
-    draws = [slice(None), *(rng.integers(len(y), size=len(y)) for _ in range(_SALIB_RESAMPLES))]
+    draws: list[Any] = [
+        slice(None),
+        *(rng.integers(len(y), size=len(y)) for _ in range(_SALIB_RESAMPLES)),
+    ]
     medians = np.array([pawn.analyze(problem, x[rows], y[rows])["median"] for rows in draws])
     return medians[0], estimators.Z_95 * medians[1:].std(axis=0, ddof=1)
 

@@ -101,7 +101,7 @@ def interpolate(theta: Value, h: Value, old: Record, new: Record, stages: Record
 def control(squared_error: Value, log_previous: Value) -> tuple[Value, Value]:
     """The factor for the next step, and the log error to remember. An error of 1 is just fine."""
     log_error = 0.5 * rough_log(squared_error)
-    factor = SAFETY * exp(MEMORY_EXPONENT * log_previous - ERROR_EXPONENT * log_error)
+    factor: Value = SAFETY * exp(MEMORY_EXPONENT * log_previous - ERROR_EXPONENT * log_error)
     factor = np.where(squared_error >= 0.0, factor, LEAST_FACTOR)  # false for NaN
     remembered = np.where(squared_error <= 1.0, max(log_error, LEAST_LOG_ERROR), log_previous)
     return min(max(factor, LEAST_FACTOR), MOST_FACTOR), remembered

@@ -82,7 +82,7 @@ def simulate(
         spin_up=spin_up,
         rtol=rtol,
     )
-    return driver.run(study, n_jobs=1, progress=False).ds.isel(member=0, drop=True)
+    return driver.run(study, n_jobs=1, progress=False).ds
 
 
 def run_ensemble(

@@ -82,7 +82,8 @@ def write_page(path: Path, title: str, sections: dict[str, list[str]]) -> None:
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
         f'<link rel="icon" href="data:,">{text(title, "title")}<style>{_STYLE}</style></head>\n'
-        f"<body>{text(title, 'h1')}<nav>{links}</nav>\n{body}\n{text(credit, 'footer')}</body></html>\n"
+        f"<body>{text(title, 'h1')}<nav>{links}</nav>\n{body}\n"
+        f"{text(credit, 'footer')}</body></html>\n"
     )
     with files.replacing(path) as draft:
         draft.write_text(page, encoding="utf-8", errors="replace")

@@ -32,4 +32,28 @@ class MemoryStore:
             self._arrays[name][place] = values
 
     def finish(self) -> "xr.Dataset":
-        return schema.to_dataset(self.study, self.sample, self._arrays)
+        """A run in which nothing is varied has no `member` dimension."""
+        import pandas as pd
+        import xarray as xr
+
+        # xarray's ordinary constructors import Dask where it is installed, which would double
+        # the time to a first result. Ready-made variables and indexes do not.
+        skipped = () if self.study.design.factors else ("member",)
+        data = {}
+        coordinates: dict[Any, Any] = {}
+        indexes: dict[Any, Any] = {}
+        for name, variable in schema.variables(self.study).items():
+            sizes = {
+                k: n for k, n in schema.sizes(self.study, variable).items() if k not in skipped
+            }
+            values = self._arrays[name].reshape(tuple(sizes.values()))
+            data[name] = xr.Variable(tuple(sizes), values, variable.attributes, fastpath=True)
+        for name, (dim, values, attributes) in schema.coordinates(self.study, self.sample).items():
+            if dim in skipped:
+                continue
+            coordinates[name] = xr.Variable((dim,), values, attributes, fastpath=True)
+            if name == dim:
+                indexes[name] = xr.indexes.PandasIndex(pd.Index(values), dim, values.dtype)
+                coordinates |= indexes[name].create_variables({name: coordinates[name]})
+        labels = xr.Coordinates(coordinates, indexes)
+        return xr.Dataset(data, labels, schema.global_attributes(self.study))

@@ -10,7 +10,10 @@ from .._study.study import Study
 from .schema import bytes_per_run
 
 _TOO_SMALL_TO_ASK = 20e6  # bytes
-_SMALLER = 'ask for summaries such as "debt_ratio_max" or fewer series, raise dt, use dtype = "float32", or lower n'
+_SMALLER = (
+    'ask for summaries such as "debt_ratio_max" or fewer series, raise dt, '
+    'use dtype = "float32", or lower n'
+)
 
 
 def available_memory() -> float:

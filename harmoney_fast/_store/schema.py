@@ -1,7 +1,7 @@
 """What a result holds: format version 1. Memory and files are both built from this."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,9 +12,6 @@ from .._model.summaries import REQUESTS, describe
 from .._study.study import Study
 from .._study.values import INPUTS
 from .._version import __version__
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 FORMAT_VERSION = 1
 MODEL = "HARMONEY v1.1"
@@ -104,14 +101,3 @@ def global_attributes(study: Study) -> dict[str, Any]:
         **seed,
         "study": study.to_json(),
     }
-
-
-def to_dataset(study: Study, sample: NDArray[Any], arrays: dict[str, Any]) -> "xr.Dataset":
-    import xarray as xr
-
-    data = {}
-    for name, variable in variables(study).items():
-        shape = sizes(study, variable)
-        values = arrays[name].reshape(tuple(shape.values()))
-        data[name] = xr.Variable(tuple(shape), values, variable.attributes, fastpath=True)
-    return xr.Dataset(data, coordinates(study, sample), global_attributes(study))

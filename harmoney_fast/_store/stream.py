@@ -104,9 +104,9 @@ class FileStore:
     def _resume(self, stored: dict[str, Any]) -> bool:
         study = with_seed(self.study, stored["study"]["seed"])
         changes = manifest.differences(stored, manifest.describe_run(study, self._compress))
-        if not changes and self._is_drawn_anew(study):
-            if manifest.sample_digest(draw_sample(study)) != stored["sample"]:
-                changes = ["the values of the members have changed"]
+        is_open = not changes and self._leaves_members_open(study)
+        if is_open and manifest.sample_digest(draw_sample(study)) != stored["sample"]:
+            changes = ["the values of the members have changed"]
         if changes and self._overwrite:
             return False
         if changes:
@@ -131,8 +131,8 @@ class FileStore:
         return True
 
     @staticmethod
-    def _is_drawn_anew(study: Study) -> bool:
-        """Whether the study's description leaves its members open."""
+    def _leaves_members_open(study: Study) -> bool:
+        """A table, or a distribution of the user's own, can change under the same description."""
         return study.given_sample is not None or any(
             factor and factor.kind == "custom" for factor in study.design.factors.values()
         )

@@ -147,7 +147,7 @@ def _from_scipy(name: str, frozen: Any) -> Distribution:
     family = getattr(frozen, "dist", frozen)
     label = str(getattr(family, "name", type(family).__name__))
     if type(getattr(stats, label, None)) is not type(family):
-        spec = {"dist": "custom", "name": label, "support": [low, high]}
+        spec: dict[str, Any] = {"dist": "custom", "name": label, "support": [low, high]}
         return Distribution(spec, low, high, frozen)
     args, keywords = [float(x) for x in frozen.args], {k: float(x) for k, x in frozen.kwds.items()}
     spec = {"dist": "scipy", "name": label, "args": args, "keywords": keywords}

@@ -34,14 +34,13 @@ def _names_a_parameter(cell: str) -> bool:
 
 def header_position(table: Table) -> int | None:
     """The header is the last row of text above the numbers. Titles may stand over it."""
-    header = None
+    header, widest = None, 0
     for position, (_, row) in enumerate(table.rows[:100]):
-        if any(to_number(cell) is not None for cell in row):
-            if header is not None:
-                break
-        elif any(_names_a_parameter(cell) for cell in row):
-            if header is None or sum(map(bool, row)) >= sum(map(bool, table.rows[header][1])):
-                header = position
+        has_numbers, width = any(to_number(cell) is not None for cell in row), sum(map(bool, row))
+        if has_numbers and header is not None:
+            break
+        if not has_numbers and width >= widest and any(map(_names_a_parameter, row)):
+            header, widest = position, width
     return header
 
 

@@ -73,7 +73,8 @@ def input_name(name: Any) -> str:
 
 def input_names(names: Iterable[Any]) -> list[str]:
     """Proper names, of which no two set the same value."""
-    proper, setters = [], {}
+    proper = []
+    setters: dict[str, Any] = {}
     for given in names:
         proper.append(input_name(given))
         for target in targets_of(proper[-1]):

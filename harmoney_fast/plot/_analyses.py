@@ -14,7 +14,7 @@ from .._analysis.values import by_scenario, require_members, values_of
 from .._errors import InputError, match_name
 from .._store.results import reading, stored_study
 from .._study.values import INPUTS
-from ._style import COLOURS, GREY, heading, label, legend, line_style, panels, plain
+from ._style import COLOURS, GREY, heading, label, legend, line_style, panels, plain, tame_runaways
 
 _MOST_POINTS = 4000
 
@@ -204,7 +204,9 @@ def scatter(
     asked = [parameters] if isinstance(parameters, str) else parameters or varied
     names = [match_name(name, varied, "varied parameter") for name in asked]
     figure, axes = panels(len(names), ax)
-    missing = int((~np.isfinite(values)).sum())
+    finite = values.values[np.isfinite(values.values)].astype(float)
+    bulk = np.quantile(finite, (0.1, 0.9)) if len(finite) else finite
+    missing = values.size - len(finite)
     for axis, name in zip(axes, names, strict=True):
         for position, (scenario, part) in enumerate(by_scenario(values)):
             kept, style = np.isfinite(part.values), line_style(position)
@@ -221,6 +223,7 @@ def scatter(
             medians = [[np.median(column[rows]) for rows in bins] for column in (x, y)]
             axis.plot(*medians, label=f"{scenario or ''} median".strip(), linewidth=2, **style)
         axis.set(xlabel=label(values[name]), ylabel=label(values))
+        tame_runaways(axis, bulk, finite)
     heading(
         axes[0],
         f"{values.size:,} members" + f"; {missing:,} with no value are left out" * bool(missing),
@@ -270,7 +273,12 @@ def boxes(found: Discovery, *, ax: Any = None) -> Figure:
             np.clip(box.limits.get(name, (-np.inf, np.inf)), column.min(), column.max())
             for name, column in ((x, points[x]), (y, heights))
         )
-        outline = {"fill": False, "edgecolor": COLOURS[0], "linewidth": 2, "label": "box"}
+        outline: dict[str, Any] = {
+            "fill": False,
+            "edgecolor": COLOURS[0],
+            "linewidth": 2,
+            "label": "box",
+        }
         axis.add_patch(Rectangle((left, bottom), right - left, top - bottom, **outline))
         axis.set(xlabel=x, ylabel=y or "member")
         heading(

@@ -19,7 +19,7 @@ from .._ensemble.api import simulate
 from .._errors import InputError
 from .._model.outputs import DEFAULT_OUTPUTS
 from .._store.results import reading, stored_study
-from ._style import heading, label, legend, line_style, panels, plain
+from ._style import heading, label, legend, line_style, panels, plain, tame_runaways
 
 
 def series_of(ds: xr.Dataset, name: str) -> xr.DataArray:
@@ -173,6 +173,8 @@ def fan(ds: Any, output: str, *, ax: Any = None) -> Figure:
     if all(np.isnan(band).all() for band in bands.values()):
         axis.text(0.5, 0.5, "no member reached t = 0", ha="center", transform=axis.transAxes)
     axis.set(xlabel=label(time), ylabel=label(series))
+    stacked = np.array(list(bands.values()))
+    tame_runaways(axis, stacked[:, 1:-1], stacked)
     if len(time) > 1:
         axis.set_xlim(time[0], time[-1])
     ended = f"{early:,} ended early and are left out from then on" if early else "none ended early"

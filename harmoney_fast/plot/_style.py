@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
 
+import numpy as np
 from matplotlib.figure import Figure
 
 from .._errors import InputError
@@ -15,6 +16,8 @@ from .._errors import InputError
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 DASHES = ("-", "--", "-.", ":")
 GREY = "#8a8a8a"
+_ABOVE: Any = "outside upper center"
+_RUNAWAY = 100  # times the bulk of the values
 
 _for_file: ContextVar[bool] = ContextVar("for_file", default=False)
 
@@ -73,6 +76,19 @@ def label(values: Any, width: int = 34) -> str:
     return textwrap.fill(text, width, break_long_words=False)
 
 
+def tame_runaways(ax: Any, bulk: Any, everything: Any) -> None:
+    """Where some values run away, go logarithmic beyond the bulk, so that it stays visible."""
+    usual, largest = (np.abs(v[np.isfinite(v)]).max(initial=0.0) for v in (bulk, everything))
+    if largest > _RUNAWAY * usual > 0:
+        ax.set_yscale(
+            "symlog",
+            linthresh=10 ** math.ceil(math.log10(usual)),
+            linscale=math.log10(largest / usual),
+        )
+        ax.yaxis.get_major_locator().set_params(numticks=6)
+        ax.set_ylabel(f"{ax.get_ylabel()}\n(logarithmic at the top)")
+
+
 def heading(ax: Any, text: str, width: int = 46) -> None:
     lines = (textwrap.fill(plain(line), width) for line in text.split("\n"))
     ax.set_title("\n".join(lines), loc="left", fontsize=10)
@@ -80,7 +96,7 @@ def heading(ax: Any, text: str, width: int = 46) -> None:
 
 def legend(figure: Figure, axes: list[Any]) -> None:
     """Beside a single panel, or above several."""
-    entries = {}
+    entries: dict[str, Any] = {}
     for ax in axes:
         handles, names = ax.get_legend_handles_labels()
         entries.update(zip(names, handles, strict=True))
@@ -90,11 +106,11 @@ def legend(figure: Figure, axes: list[Any]) -> None:
             entries.values(), entries, loc="upper left", bbox_to_anchor=(1.01, 1), **style
         )
     elif entries:
-        columns = min(len(entries), int(figure.get_figwidth() // 1.6))
+        columns = min(len(entries), int(figure.get_figwidth() // 1.35))
         figure.legend(
             list(entries.values()),
             list(entries),
-            loc="outside upper center",
+            loc=_ABOVE,
             ncols=columns,
             **style,
         )

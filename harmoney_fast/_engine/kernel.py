@@ -15,7 +15,7 @@ from .._model.status import COLLAPSED, DIVERGED, OK, STEP_LIMIT
 from . import rk45
 from .lanes import bits, pick
 from .records import align_stack, nested, viewer
-from .system import MODEL, STATE, STATES_ONLY, magnitudes, observe, rates
+from .system import MODEL, STATE, STATES_ONLY, magnitude, observe, rates
 
 Record = Any
 Value = Any
@@ -43,7 +43,7 @@ _STATUS, _T, _H, _NEXT_TIME, _STEPS, _CREDIT, _FEASIBLE, _LOG_ERROR = map(
     WORKSPACE.row, ("status", "t", "h", "next_time", "steps", "credit", "feasible", "log_error")
 )
 _view = viewer(WORKSPACE)
-_step = rk45.make_step(rates, magnitudes)
+_step = rk45.make_step(rates, magnitude)
 
 RUNNING, IDLE = -1, -2  # a lane's status; it is 0 or more once its member has ended
 END_COLUMNS = ("status", "t_stop", "feasible", "steps")

@@ -45,11 +45,11 @@ def stage_layout(states: Layout) -> Layout:
     return nested(y=states, k2=states, k3=states, k4=states, k5=states, k6=states)
 
 
-def make_step(rates: Any, magnitudes: Any) -> Any:
+def make_step(rates: Any, magnitude: Any) -> Any:
     """Build the step for two compiled functions.
 
-    `rates(t, y, slope, args)` fills `slope`. `magnitudes(y, size)` fills `size` with the positive
-    number that each state's error is relative to.
+    `rates(t, y, slope, args)` fills `slope`. `magnitude(y, row)` gives the positive number that
+    a state's error is relative to.
     """
 
     def step(t: Value, h: Value, old: Record, new: Record, stages: Record, args: Any) -> Value:
@@ -71,12 +71,10 @@ def make_step(rates: Any, magnitudes: Any) -> Any:
         add_weighted(y_new, y, (h * B1, h * B3, h * B4, h * B5, h * B6), (k1, k3, k4, k5, k6))
         rates(t + h, y_new, k7, args)
 
-        size = local_like(y)
-        magnitudes(y_new, size)
         total = 0.0 * h
         for i in range(len(y)):
             error = E1 * k1[i] + E3 * k3[i] + E4 * k4[i] + E5 * k5[i] + E6 * k6[i] + E7 * k7[i]
-            scaled = error * rough_reciprocal(size[i])
+            scaled = error * rough_reciprocal(magnitude(y_new, i))
             total = total + scaled * scaled
         return total * (h * h * (1.0 / len(y)))
 

@@ -52,9 +52,8 @@ for _state in STATES.values():
 
 
 @inlined
-def magnitudes(s: Record, size: Record) -> None:
-    for row in range(len(s)):
-        size[row] = abs(s[row]) + (_FLOORS[row, 0] + _FLOORS[row, 1] * abs(s.population))
+def magnitude(s: Record, row: int) -> Value:
+    return abs(s[row]) + (_FLOORS[row, 0] + _FLOORS[row, 1] * abs(s.population))
 
 
 @inlined
@@ -75,7 +74,6 @@ def rates(t: Value, s: Record, slope: Record, model: Record) -> None:
 @compiled
 def observe(t: Value, s: Record, model: Record, depth: int) -> None:
     """Fill `model.headline`, and at full depth `model.flows`."""
-    align_stack()
     align_stack()
     p, f = model.p, local_like(model.flows)
     equations.forcing(t, s, p, f)

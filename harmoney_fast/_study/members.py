@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from .._errors import InputError
 from .cells import to_number
 from .tables import Table
-from .values import input_name, input_names, number
+from .values import input_names, names_an_input, number
 
 # What pandas, R and people call a column that only numbers the rows.
 _ROW_LABEL = re.compile(r"unnamed: ?\d+|\.\.\.1|x|index|id|member|run|row", re.IGNORECASE)
@@ -25,13 +25,6 @@ class Members:
     labels: Sequence[Any]
 
 
-def _names_a_parameter(cell: str) -> bool:
-    try:
-        return bool(input_name(cell))
-    except InputError:
-        return False
-
-
 def header_position(table: Table) -> int | None:
     """The header is the last row of text above the numbers. Titles may stand over it."""
     header, widest = None, 0
@@ -39,7 +32,7 @@ def header_position(table: Table) -> int | None:
         has_numbers, width = any(to_number(cell) is not None for cell in row), sum(map(bool, row))
         if has_numbers and header is not None:
             break
-        if not has_numbers and width >= widest and any(map(_names_a_parameter, row)):
+        if not has_numbers and width >= widest and any(map(names_an_input, row)):
             header, widest = position, width
     return header
 

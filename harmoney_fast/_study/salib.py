@@ -8,7 +8,7 @@ from typing import Any
 from .._errors import InputError, match_name, show
 from .cells import to_number
 from .tables import Table
-from .values import as_list, input_name, number
+from .values import as_list, input_name, names_an_input, number
 
 # How many numbers each of SALib's distributions takes.
 _COUNTS = {
@@ -109,7 +109,9 @@ def _file_entry(cells: list[str], read: Any, source: str) -> Entry:
 def file_entries(table: Table) -> list[Entry]:
     """Lines of: name, bounds, and optionally a group and a distribution. Headings are skipped."""
     read, entries = table.number_reader(), []
-    first = next(i for i, (_, row) in enumerate(table.rows) if is_entry(row))
+    first = next(
+        i for i, (_, row) in enumerate(table.rows) if is_entry(row) or names_an_input(row[0])
+    )
     for line, row in table.rows[first:]:
         source = f"{table.path}, line {line}: "
         try:

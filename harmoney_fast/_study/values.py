@@ -71,6 +71,13 @@ def input_name(name: Any) -> str:
     return match_name(name, INPUTS, "parameter", "see `harmoney list parameters`")
 
 
+def names_an_input(cell: str) -> bool:
+    try:
+        return bool(input_name(cell))
+    except InputError:
+        return False
+
+
 def input_names(names: Iterable[Any]) -> list[str]:
     """Proper names, of which no two set the same value."""
     proper = []

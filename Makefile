@@ -1,0 +1,48 @@
+# Each target sets up what it needs in .venv. Python 3.11 or newer is required.
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+
+.PHONY: demo test lint bench test-generic test-oldest reference
+
+demo: .venv/base
+	$(BIN)/harmoney run ensembles/baseline.toml -o baseline.nc --overwrite
+
+test: .venv/dev
+	$(BIN)/pytest -n auto --maxprocesses 4 $(ARGS)
+
+lint: .venv/dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: .venv/bench
+	$(BIN)/pytest benchmarks $(ARGS)
+
+# As on a CPU with no AVX and no fused multiply-add.
+test-generic:
+	NUMBA_CPU_NAME=generic $(MAKE) test
+
+# At the lower bounds of pyproject.toml.
+test-oldest: .venv/base
+	$(INSTALL) uv
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv/oldest
+	$(BIN)/uv pip install --quiet --python .venv/oldest --resolution lowest-direct -e ".[dev]"
+	.venv/oldest/bin/pytest -n auto --maxprocesses 4 $(ARGS)
+
+# Rewrite docs/reference.md from the model's tables.
+reference: .venv/base
+	$(BIN)/python docs/make_reference.py
+
+.venv/base: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(INSTALL) -e .
+	touch $@
+
+.venv/dev: .venv/base
+	$(INSTALL) -e ".[dev]"
+	touch $@
+
+.venv/bench: .venv/base
+	$(INSTALL) --only-binary heyoka -e ".[bench]"
+	touch $@

@@ -1,0 +1,92 @@
+import os
+import shutil
+
+import matplotlib
+import pytest
+from hypothesis import HealthCheck, settings
+
+import harmoney_fast as hf
+from harmoney_fast._ensemble import members
+from tests.support import workload
+
+matplotlib.use("Agg")
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def own_folder(tmp_path, monkeypatch):
+    """Each test works in an empty folder, and leaves no figure open."""
+    monkeypatch.chdir(tmp_path)
+    yield
+    from matplotlib import pyplot
+
+    pyplot.close("all")
+
+
+@pytest.fixture
+def no_solving(monkeypatch):
+    """For refusals that must come before any work."""
+    monkeypatch.setattr(members, "solve_members", lambda *a, **k: pytest.fail("work was started"))
+
+
+@pytest.fixture(scope="session")
+def healthy():
+    return hf.run_ensemble(workload("5%"), 400, scenario="FC-100", seed=1, dt=10)
+
+
+@pytest.fixture(scope="session")
+def half_collapsed():
+    vary = {
+        "gamma": {"dist": "loguniform", "low": 1e-6, "high": 1e-2},
+        "kappa_1": "10%",
+        "r_m": (0, 1),
+    }
+    return hf.run_ensemble(vary, 400, seed=1, dt=10, outputs=["population", "real_gdp_max"])
+
+
+@pytest.fixture(scope="session")
+def all_failed():
+    """None survives its spin-up, so every output is NaN."""
+    vary = {"kappa_1": "1%", "mu": "1%"}
+    return hf.run_ensemble(vary, 40, params={"gamma": 0}, spin_up=200, seed=1, dt=50)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    from playwright.sync_api import sync_playwright
+
+    path = next(
+        filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
+    )
+    if path is None:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is not on the PATH")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=["--disable-quic"])
+
+
+@pytest.fixture
+def open_page(browser):
+    """Open a page offline, and check that it is whole and asks for nothing outside itself."""
+    context = browser.new_context(offline=True, viewport={"width": 1200, "height": 900})
+
+    def open_page(path):
+        page, requests, problems = context.new_page(), [], []
+        page.on("request", lambda request: requests.append(request.url))
+        page.on("pageerror", problems.append)
+        page.on("dialog", lambda dialog: (problems.append(dialog.message), dialog.dismiss()))
+        page.goto(path.resolve().as_uri())
+        assert [url for url in requests if not url.startswith("data:")] == [page.url]
+        assert not problems
+        assert page.evaluate("[...document.images].every(i => i.naturalWidth > 300 && i.alt)")
+        assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+        return page
+
+    yield open_page
+    context.close()

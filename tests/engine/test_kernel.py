@@ -1,0 +1,162 @@
+import platform
+import re
+
+import numba
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import harmoney_fast as hf
+from harmoney_fast._engine import batch, cache
+from harmoney_fast._model.scenarios import SCENARIOS
+from tests.support import WORKLOAD, workload
+
+
+@pytest.fixture(scope="module")
+def wide():
+    """Members that end in every way, and an n that no lane width divides."""
+    return hf.run_ensemble(
+        workload("45%"), 1501, scenario="FC-111", seed=1, dt=20, outputs="all", n_jobs=1
+    )
+
+
+def members_of(ds):
+    return pd.DataFrame({name: ds[name] for name in WORKLOAD})
+
+
+def assert_same_bits(a, b):
+    for name in a.data_vars:
+        assert a[name].values.tobytes() == b[name].values.tobytes(), name
+
+
+def test_a_member_is_the_same_alone(wide):
+    assert set(wide.status.values) == {0, 1, 2, 3}
+    for member in [0, 1500, *np.unique(wide.status, return_index=True)[1]]:
+        params = members_of(wide).iloc[member].to_dict()
+        assert_same_bits(hf.simulate("FC-111", params, dt=20), wide.isel(member=member))
+
+
+@pytest.mark.parametrize("n_jobs", [2, 3, -1])
+def test_any_number_of_jobs_gives_the_same(wide, n_jobs):
+    again = hf.run_ensemble(
+        workload("45%"), 1501, scenario="FC-111", seed=1, dt=20, outputs="all", n_jobs=n_jobs
+    )
+    assert_same_bits(again, wide)
+
+
+def test_other_neighbours_give_the_same(wide):
+    order = np.random.default_rng(0).permutation(1501)[:203]
+    again = hf.run_ensemble(members_of(wide).iloc[order], scenario="FC-111", dt=20, outputs="all")
+    assert_same_bits(again, wide.isel(member=order))
+
+
+@pytest.mark.parametrize("name", ["capital_e", "real_gdp", "entropy", "debt_e"])
+def test_what_is_asked_for_changes_no_number(wide, name):
+    alone = hf.run_ensemble(members_of(wide)[:200], scenario="FC-111", outputs=f"{name}_final")
+    np.testing.assert_array_equal(alone[f"{name}_final"], wide[name][:200, -1])
+    np.testing.assert_array_equal(alone.steps, wide.steps[:200])
+
+
+def test_dt_does_not_change_the_trajectory():
+    fine, coarse = (
+        hf.simulate("MC-111", outputs=["real_gdp", "debt_e"], dt=dt) for dt in (0.05, 7)
+    )
+    assert coarse.time.values[-2:].tolist() == [294, 300]
+    xr.testing.assert_equal(fine.sel(time=coarse.time), coarse)
+
+
+def test_a_member_that_turns_nan_ends_at_once_and_harms_nobody():
+    productivity = np.linspace(0.95, 1.05, 21)
+    clean = hf.run_ensemble(pd.DataFrame({"a": productivity}))
+    productivity[5] = 1e-320  # its reciprocal is infinite
+    spoilt = hf.run_ensemble(pd.DataFrame({"a": productivity}))
+    bad = spoilt.isel(member=5)
+    assert (int(bad.status), float(bad.t_stop), int(bad.steps)) == (2, 0, 1)
+    assert bad.real_gdp.isnull().all()
+    assert_same_bits(spoilt.drop_isel(member=5), clean.drop_isel(member=5))
+
+
+def test_ten_thousand_wild_members_end_properly():
+    states = list(hf.states().name)
+    ds = hf.run_ensemble(workload("45%"), 10_000, scenario="FC-111", seed=2, outputs=states, dt=10)
+    assert 0.9 < (ds.status == 0).mean() < 1
+    assert ((ds.t_stop == 300) == (ds.status == 0)).all()
+    for name in states:
+        assert ds[name].where(ds.status == 0, 0).notnull().all()
+        assert ds[name].where(ds.time > ds.t_stop).isnull().all()
+    assert ds.population.where((ds.time <= ds.t_stop) & (ds.t_stop > 0), 0).notnull().all()
+
+
+def test_ten_thousand_years_give_finite_real_outputs():
+    run, table = hf.simulate("FC-000", t_end=10_000, dt=10), hf.outputs()
+    nominal = table.unit.str.contains("money") & ~table.name.str.contains(
+        "real|productivity|i_inv|t_inv"
+    )
+    real = set(table.name[~nominal]) - {"cpi", "deflator"}
+    assert int(run.status) == 0
+    assert len(real) > 70
+    assert all(np.isfinite(run[name]).all() for name in real)
+    assert float(run.price_g[-1]) == np.inf
+    assert not any(run[name].isnull().any() for name in hf.states().name)
+
+
+def test_a_fossil_economy_collapses():
+    run = hf.simulate("FC-000", {"gamma": 0})
+    assert (int(run.status), bool(run.feasible)) == (1, False)
+    assert float(run.t_stop) == pytest.approx(58, abs=1)
+    assert run.decoupling.sel(time=slice(0, 57)).notnull().all()
+    assert (
+        run.to_dataframe()
+        .drop(columns=["status", "t_stop", "feasible", "steps"])[58:]
+        .isna()
+        .all(axis=None)
+    )
+
+
+def test_a_dwindling_economy_collapses_at_a_millionth():
+    run = hf.simulate(
+        "MC-000", {"gamma": 0}, t_end=1000, dt=0.1, outputs=["population_last", "extraction_last"]
+    )
+    assert int(run.status) == 1
+    least = min(run.population_last / 6.928, run.extraction_last / 1.733254)
+    assert float(least) == pytest.approx(1e-6, rel=0.01)
+
+
+def test_the_step_budget_grows_with_the_horizon():
+    stiff = hf.simulate(params={"tau_cu": 0.01}, t_end=3000, outputs=[])
+    assert (int(stiff.status), int(stiff.steps) > 50_000) == (0, True)
+    stalled = hf.simulate(params={"tau_cu": 1e-6}, t_end=3000, outputs=[])
+    assert (int(stalled.status), int(stalled.steps) < 6000) == (3, True)
+
+
+def test_spin_up():
+    run = hf.simulate("FC-100", {"mu": 0.15}, spin_up=200).isel(time=0)
+    assert (float(run.price_g), float(run.cpi), float(run.deflator)) == pytest.approx((2.178, 1, 1))
+    assert float(run.cumulative_investment_e) == 0
+    assert float(run.inflation) == pytest.approx(0.15, abs=0.001)
+    ended = hf.simulate("FC-000", {"gamma": 0}, spin_up=200)
+    assert (int(ended.status), float(ended.t_stop) < 0) == (1, True)
+    assert ended.population.isnull().all()
+
+
+def test_single_precision_stays_within_a_thousandth():
+    options = {"scenario": "FC-111", "seed": 1, "dt": 10}
+    single = hf.run_ensemble(workload(), 500, precision="single", **options)
+    double = hf.run_ensemble(workload(), 500, rtol=1e-9, **options)
+    assert (single.status == 0).all()
+    for name in hf.outputs().query("default").name:
+        assert 0 < (abs(single[name] - double[name]) / abs(double[name]).max("time")).max() < 1e-3
+
+
+@pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="reads x86 assembly")
+def test_the_step_is_packed_arithmetic_with_no_call(monkeypatch):
+    kernel = numba.njit(**cache.OPTIONS)(cache.kernel.advance)  # a cached one has no assembly
+    monkeypatch.setattr(batch, "compiled_kernel", lambda arguments: kernel)
+    batch.solve_batch(SCENARIOS["FC-000"].inputs(), 1, [], np.ones(1), spin_up=0, rtol=1e-6)
+    assembly = kernel.inspect_asm(kernel.signatures[0])
+    step = re.search(r"^_+ZN\w+make_step\w+:$(.*?)\bretq", assembly, re.M | re.S)[1]
+    packed, scalar = (len(re.findall(rf"(?:mul|add|sub|div)\d*{kind}d\b", step)) for kind in "ps")
+    assert packed > 1500
+    assert scalar == 0
+    assert "call" not in step

@@ -1,0 +1,62 @@
+"""What several test files share."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parent.parent
+DATA = ROOT / "tests" / "data"
+WORKLOAD = "gamma delta_y a_ge a_gg nu_g y_xg delta r_l beta_n s eta mu kappa_1 phi_s".split()
+HARMONEY = [sys.executable, "-m", "harmoney_fast"]
+
+linux_only = pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's process controls")
+
+
+def workload(spread="10%"):
+    return dict.fromkeys(WORKLOAD, spread)
+
+
+def run_python(code, cwd=None, env=None, **options):
+    """Run code in a fresh interpreter, which must succeed."""
+    done = subprocess.run(
+        [sys.executable, "-c", code],
+        cwd=cwd,
+        env=os.environ | (env or {}),
+        capture_output=True,
+        text=True,
+        timeout=300,
+        **options,
+    )
+    assert done.returncode == 0, done.stderr
+    return done
+
+
+def wait_until(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.01)
+
+
+def has_saved_work(out):
+    journal = Path(f"{out}.partial") / "journal"
+    return journal.exists() and journal.stat().st_size > 0
+
+
+def write_study(path="study.toml", **settings):
+    """A study file with two varied parameters."""
+    lines = [f"{key} = {json.dumps(value)}" for key, value in settings.items()]
+    Path(path).write_text("\n".join([*lines, "[vary]", 'kappa_1 = "10%"', 'gamma = "10%"', ""]))
+    return path
+
+
+def harmoney(*arguments, **options):
+    """Run the real command in a process of its own."""
+    return subprocess.run(
+        [*HARMONEY, *arguments], capture_output=True, text=True, timeout=300, **options
+    )

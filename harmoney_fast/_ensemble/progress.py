@@ -13,7 +13,8 @@ if TYPE_CHECKING:
 
 def is_watched() -> bool:
     """Whether a person sees standard error: a terminal or a notebook, not a pipe."""
-    return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    in_notebook = type(sys.stderr).__module__.startswith("ipykernel")
+    return in_notebook or (sys.stderr is not None and sys.stderr.isatty())
 
 
 class Progress:

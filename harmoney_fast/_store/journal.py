@@ -25,13 +25,14 @@ def _entry(numbers: Sequence[int]) -> bytes:
 
 
 class Journal:
-    """Entries are (block, its members that failed, the place in `data` of each variable)."""
+    """Entries are (size of `data`, block, its members that failed, each variable's place)."""
 
     def __init__(self, path: Path, data: BinaryIO, variables: int) -> None:
         self._file, self._data = path.open("r+b", buffering=0), data
         self.failures: dict[int, int] = {}
         self.places: dict[int, list[int]] = {}
-        content, size, self._end = self._file.readall(), len(_entry([0] * (2 + variables))), 0
+        self.data_size = 0
+        content, size, self._end = self._file.readall(), len(_entry([0] * (3 + variables))), 0
         while len(entry := content[self._end : self._end + size]) == size:
             numbers = np.frombuffer(entry[:-4], "<i8").tolist()
             if _entry(numbers) != entry:
@@ -48,7 +49,7 @@ class Journal:
         self._committer.start()
 
     def _remember(self, numbers: list[int]) -> None:
-        block, self.failures[block], *self.places[block] = numbers
+        self.data_size, block, self.failures[block], *self.places[block] = numbers
 
     def add(self, block: int, failures: int, places: list[int], size: int) -> None:
         """Note a block that has been written. Waits while the disk is far behind."""
@@ -65,6 +66,8 @@ class Journal:
             raise self._error
 
     def _commit(self, entries: list[list[int]]) -> None:
+        size = os.fstat(self._data.fileno()).st_size
+        entries = [[size, *numbers] for numbers in entries]
         os.fsync(self._data.fileno())
         if hasattr(os, "posix_fadvise"):  # or gigabytes of results push all else out of the cache
             os.posix_fadvise(self._data.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)

@@ -13,7 +13,7 @@ from .._model.fingerprint import EQUIVALENT, equations_fingerprint
 from .._study.study import Study
 from .schema import FORMAT_VERSION
 
-_KEYS = {"format_version", "study", "inputs", "equations", "compress", "sample", "block_size"}
+_KEYS = "format_version study inputs equations compress sample block_size sizes".split()
 
 
 def describe_run(study: Study, compress: bool) -> dict[str, Any]:
@@ -46,7 +46,17 @@ def read(path: Path) -> dict[str, Any] | None:
     except InputError:
         raise
     except (ValueError, KeyError, TypeError):
-        raise InputError(f"{path} is damaged; delete {path.parent} to start afresh") from None
+        raise damaged(path) from None
+
+
+def damaged(path: Path) -> InputError:
+    return InputError(f"{path} is damaged; delete {path.parent} to start afresh")
+
+
+def check_size(path: Path, least: int) -> None:
+    """A crash never shortens a file, but a copy that was cut off does."""
+    if not path.exists() or path.stat().st_size < least:
+        raise damaged(path)
 
 
 def _changes(label: str, old: Any, new: Any) -> list[str]:

@@ -123,6 +123,9 @@ class FileStore:
             return False
         if not self._published and not self._overwrite:
             files.refuse_existing(self._out)
+        for name, size in stored["sizes"].items():
+            if not (self._published and name == "data"):
+                manifest.check_size(self._folder / name, size)
         # Not drawn again: another version of SciPy may draw another sample from the same seed.
         self.study, self.sample = study, np.load(self._folder / "sample.npy")
         self.blocks = Blocks(len(study.scenarios), study.design.members, stored["block_size"])
@@ -157,6 +160,9 @@ class FileStore:
         description |= {
             "sample": manifest.sample_digest(self.sample),
             "block_size": self.blocks.size,
+            "sizes": {
+                p.name: p.stat().st_size for p in self._folder.iterdir() if p.name in _CONTENTS
+            },
         }
         draft = self._folder / "assembled"
         draft.write_text(json.dumps(description, indent=1), encoding="utf-8")
@@ -168,6 +174,7 @@ class FileStore:
         self._data = (self._folder / "data").open("r+b", buffering=0)
         self._journal = Journal(self._folder / "journal", self._data, len(self._names))
         self._cleanup.callback(self._close)
+        manifest.check_size(self._folder / "data", self._journal.data_size)
         self.done = dict(self._journal.failures)
 
     def _close(self) -> None:

@@ -165,7 +165,9 @@ def analyse(
         )
     if result.no_variance.all():
         notes.append(f"{values.name} has no variance, so its indices are NaN")
-    if _is_too_small(result, LEADING_INDEX[chosen.name]):
+    # An effect that rises and falls has no rank correlation at any n, but S1 can rank it.
+    ranking = ("prcc", "S1") if chosen.name == "prcc" else (LEADING_INDEX[chosen.name],)
+    if all(_is_too_small(result, index) for index in ranking):
         notes.append(
             f"n is too small to rank the parameters for {values.name}: the intervals are wide "
             "beside the largest index. Four times the members halve them"

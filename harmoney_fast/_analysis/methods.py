@@ -1,7 +1,8 @@
 """The methods of sensitivity analysis: which designs each accepts, and how it is applied."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -114,13 +115,25 @@ def _delta(problem: dict[str, Any], x: Array, y: Array) -> tuple[Any, Any]:
     return result[key], result[f"{key}_conf"]
 
 
+@contextmanager
+def _salib_contained() -> Iterator[None]:
+    """SALib reseeds NumPy's global generator and restyles warnings: the user's script keeps its."""
+    state, style = np.random.get_state(), warnings.formatwarning  # noqa: NPY002
+    try:
+        with warnings.catch_warnings(action="ignore"):  # we judge the sample's size ourselves
+            yield
+    finally:
+        np.random.set_state(state)  # noqa: NPY002
+        warnings.formatwarning = style
+
+
 def _through_salib(name: str, names: list[str], x: Array) -> Callable[[Array], Indices]:
     bounds = np.column_stack([x.min(axis=0), x.max(axis=0)]).tolist()
     problem = {"num_vars": len(names), "names": names, "bounds": bounds}
     analyse = _pawn if name == "pawn" else _delta
 
     def estimate(y: Array) -> Indices:
-        with warnings.catch_warnings(action="ignore"):  # we judge the sample's size ourselves
+        with _salib_contained():
             try:
                 index, interval = np.stack([analyse(problem, x, column) for column in y.T], axis=-1)
             except (ValueError, np.linalg.LinAlgError) as error:

@@ -1,0 +1,57 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import harmoney_fast as hf
+from harmoney_fast._analysis import values
+
+
+@pytest.fixture(scope="module")
+def two_scenarios():
+    options = {"scenario": ["FC-000", "MC-000"], "outputs": ["capital", "real_gdp_max"], "dt": 100}
+    return hf.run_ensemble({"gamma": {"values": [0, 0.01]}}, 9, seed=1, **options)
+
+
+def test_csv_holds_every_value_exactly(two_scenarios, monkeypatch):
+    monkeypatch.setattr(values, "SLAB_BYTES", 3000)
+    hf.to_csv(two_scenarios, "a.csv")
+    table = pd.read_csv("a.csv", float_precision="round_trip")
+    back = table.set_index(["scenario", "member", "time"]).to_xarray()
+    np.testing.assert_array_equal(back.capital, two_scenarios.capital)
+    np.testing.assert_array_equal(back.gamma[0, :, 0], two_scenarios.gamma)
+    assert set(table.status) == {"ok", "collapsed"}
+    with pytest.raises(hf.InputError, match="exists"):
+        hf.to_csv(two_scenarios, "a.csv")
+
+
+def test_summaries_give_a_row_per_member(two_scenarios):
+    hf.to_csv(two_scenarios, "a.csv", "capital_min")
+    table = pd.read_csv("a.csv")
+    assert list(table) == ["scenario", "member", "gamma", "capital_min", "status"]
+    np.testing.assert_allclose(table.capital_min, two_scenarios.capital.min("time").values.ravel())
+
+
+def test_text_that_starts_like_a_formula_stays_text(two_scenarios):
+    hf.to_csv(two_scenarios.assign_coords(scenario=["=1+1", "@x"]).assign({"=y": -1.5}), "a.csv")
+    table = pd.read_csv("a.csv")
+    assert set(table.scenario) == {"'=1+1", "'@x"}
+    assert set(table["'=y"]) == {-1.5}
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_ema_workbenchs_prim_accepts_the_export(half_collapsed):
+    from ema_workbench.analysis import prim
+
+    experiments, outcomes = hf.to_ema(half_collapsed, ["collapsed", "population"])
+    assert outcomes["population"].shape == (400, 31)
+    box = prim.Prim(experiments, outcomes["collapsed"] == 1, threshold=0.8).find_box()
+    assert box.density > 0.95
+    assert box.box_lim.gamma[1] < 0.1 * experiments.gamma.max()
+
+
+def test_ema_rows_follow_scenario_then_member(two_scenarios):
+    experiments, outcomes = hf.to_ema(two_scenarios)
+    row = experiments.iloc[11]
+    same = two_scenarios.sel(scenario=row.policy, member=row.scenario)
+    assert (row.policy, row.gamma) == ("MC-000", same.gamma)
+    np.testing.assert_array_equal(outcomes["capital"][11], same.capital)

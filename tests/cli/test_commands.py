@@ -1,0 +1,127 @@
+import io
+import os
+import shlex
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import harmoney_fast as hf
+from harmoney_fast._cli.commands import COMMANDS
+from harmoney_fast._cli.main import main
+from harmoney_fast._cli.parser import build_parser
+from tests.support import ROOT, harmoney, run_python, write_study
+
+
+@pytest.fixture
+def shell(capsys):
+    def shell(line, code=0):
+        assert main(shlex.split(line)) == code
+        return capsys.readouterr()
+
+    return shell
+
+
+def test_help_and_version_import_nothing_heavy():
+    assert harmoney("--version").stdout == f"harmoney_fast {hf.__version__}\n"
+    code = """
+import atexit, sys
+atexit.register(lambda: print({"numba", "numpy", "xarray"} & set(sys.modules)))
+from harmoney_fast._cli.main import main
+main(["--help"])
+"""
+    assert run_python(code).stdout.endswith("set()\n")
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_each_help_has_an_example_that_parses(command, capsys):
+    with pytest.raises(SystemExit):
+        main([command, "--help"])
+    example = capsys.readouterr().out.split("example:\n  harmoney ")[1]
+    assert build_parser().parse_args(shlex.split(example)).command == command
+
+
+def test_init_writes_the_examples_and_keeps_what_exists(shell):
+    shell("init studies")
+    assert sorted(os.listdir("studies")) == sorted(p.name for p in ROOT.glob("ensembles/*.toml"))
+    Path("studies/baseline.toml").write_text("mine")
+    assert "kept" in shell("init studies").out
+    assert Path("studies/baseline.toml").read_text() == "mine"
+
+
+@pytest.mark.parametrize("study", sorted(ROOT.glob("ensembles/*.toml")), ids=lambda path: path.stem)
+def test_each_example_study_runs_with_the_commands_in_its_comments(study, shell):
+    shell("init")
+    lines = [
+        line.split("  harmoney ")[1]
+        for line in study.read_text().split("\n")
+        if "  harmoney " in line
+    ]
+    assert "members per second" in shell(f"{lines[0]} -n 256").out
+    for line in lines[1:]:
+        assert shell(line).out
+
+
+def test_run_reports_and_a_result_runs_again(shell):
+    said = shell(f"run {write_study(n=5, t_end=9)} -n 1e1 --seed 0 -j 1")
+    assert said.out.startswith(
+        "10 members: 10 ok, 0 collapsed, 0 diverged, 0 step_limit\n0 not feasible"
+    )
+    assert said.out.endswith("wrote study.nc\n")
+    shell("run study.nc -o again.nc")
+    xr.testing.assert_identical(
+        xr.load_dataset("again.nc"), hf.run_study("study.toml", n=10, seed=0)
+    )
+    assert "exists" in shell("run study.toml", 2).err
+    assert "is the input" in shell("run study.nc --overwrite", 2).err
+
+
+def test_simulate_writes_netcdf_csv_and_a_picture(shell):
+    expected = hf.simulate("MC-100", {"kappa_1": 1.3}, initial={"population": 7})
+    line = "simulate mc100 --set Kappa_1=1.3 --set initial_population=7"
+    assert "ok at t = 300" in shell(f"{line} -o a.nc --plot a.png").out
+    shell(f"{line} -o a.csv")
+    xr.testing.assert_identical(xr.load_dataset("a.nc"), expected)
+    xr.testing.assert_identical(hf.run_study("a.nc"), expected)
+    np.testing.assert_allclose(pd.read_csv("a.csv").debt_ratio, expected.debt_ratio)
+    assert Path("a.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_analyses_of_a_file(shell, healthy):
+    healthy.to_netcdf("runs.nc")
+    table = pd.read_csv(io.StringIO(shell("sensitivity runs.nc capital_max --csv").out))
+    expected = hf.sensitivity(healthy, "capital_max").prcc
+    np.testing.assert_allclose(table.prcc, expected.sortby(-abs(expected)))
+    assert "some of the times" in shell("sensitivity runs.nc capital").out
+    assert "box 1: " in shell("discover runs.nc 'capital_max > 110'").out
+    shell("export runs.nc capital_max -o a.csv")
+    assert len(pd.read_csv("a.csv")) == 400
+
+
+@pytest.mark.parametrize("table", ["parameters", "states", "outputs", "scenarios"])
+def test_list(table, shell):
+    listed = [line.split()[0] for line in shell(f"list {table}").out.split("\n\n")[0].splitlines()]
+    assert listed == ["name", *getattr(hf, table)().name]
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("", "required: COMMAND"),
+        ("run nothing.toml", "nothing.toml: no such file"),
+        ("run a.toml -n ten", "not a whole number"),
+        ("simulate FC-002", "unknown scenario"),
+        ("simulate FC-000 --set kapa_1=1", "did you mean kappa_1"),
+        ("simulate FC-000 --set mu", "name=value"),
+        ("simulate FC-000 --set mu=x", "--set mu: 'x' is not a number"),
+        ("simulate FC-000 -o a.txt", "must end in .nc or .csv"),
+        ("report nothing.nc -o a.html", "no such file"),
+        ("paper -n 5", "need --vary"),
+    ],
+)
+def test_a_mistake_gives_one_line_and_exit_code_2(line, message, shell, no_solving):
+    said = shell(line, 2)
+    assert (said.out, said.err.count("\n"), os.listdir()) == ("", 1, [])
+    assert message in said.err

@@ -1,0 +1,42 @@
+from pathlib import Path
+
+import pytest
+from scipy import stats
+
+import harmoney_fast as hf
+
+
+def test_the_page_in_a_browser(open_page):
+    path = hf.paper("new/paper", "5%", 20)
+    page = open_page(path)
+    assert page.locator("img").count() == len(list(path.parent.glob("*.png"))) == 10
+    assert page.locator("tr.marked", has_text="differs").count() == 4
+    assert page.locator("td", has_text="(fitted)").count() == 10
+    assert page.get_by_role("cell", name="holds", exact=True).count() == 10
+    assert "put to 20 members" in page.inner_text("body")
+    with pytest.raises(hf.InputError, match="exists"):
+        hf.paper("new/paper")
+
+
+def test_a_parameter_that_drives_nothing_leaves_every_conclusion_standing():
+    table = hf.conclusions({"r_m": (0, 0.02)}, 12)
+    assert table[["share", "judged", "not_judged"]].values.tolist() == [[1, 12, 0]] * 10
+    interval = stats.binomtest(12, 12).proportion_ci(method="wilson")
+    assert (table.low[1], table.high[1]) == pytest.approx(interval)
+
+
+def test_the_deciding_parameter_is_named_and_stagnant_members_are_not_judged():
+    vary = {"kappa_0": {"values": [1, 1.1]}, "r_m": (0, 0.02)}
+    row = hf.conclusions(vary, 60).set_index("name").loc["steady_state"]
+    assert (row.share, row.decided_by) == (0.5, "low kappa_0 (100%)")
+    row = hf.conclusions({"delta_y_rise": {"values": [0, 0.25]}}, 10).loc[7]
+    assert (row.share, row.judged, row.not_judged) == (1, 5, 5)
+
+
+@pytest.mark.parametrize(
+    ("vary", "message"), [({"a_ponzi": (0, 1)}, "scenarios apart"), ("ten", "percentage")]
+)
+def test_bad_input_is_refused_before_any_work(vary, message, no_solving):
+    with pytest.raises(hf.InputError, match=message):
+        hf.paper("paper", vary)
+    assert not Path("paper").exists()

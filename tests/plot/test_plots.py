@@ -1,0 +1,75 @@
+import numpy as np
+import pytest
+from matplotlib import pyplot
+
+import harmoney_fast as hf
+from tests.support import workload
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning:tests")
+
+
+def screening():
+    ds = hf.run_ensemble(workload(), 10, design="morris", seed=1, outputs="capital_max")
+    return hf.sensitivity(ds, "capital_max")
+
+
+PLOTS = {
+    "compare": lambda ds: [["FC-000", hf.simulate("MC-100")], "real_gdp"],
+    "phase": lambda ds: [{"$mine$": hf.simulate()}, "capital", "extraction"],
+    "fan": lambda ds: [ds, "real_gdp"],
+    "indices": lambda ds: [hf.sensitivity(ds, "capital_max")],
+    "indices_over_time": lambda ds: [hf.sensitivity(ds, "capital")],
+    "morris": lambda ds: [screening()],
+    "scatter": lambda ds: [ds, "capital_max", "gamma"],
+    "boxes": lambda ds: [hf.discover(ds, (ds.mu > 0.13) & (ds.s < 0.08))],
+}
+
+
+@pytest.mark.parametrize("name", hf.plot.__all__)
+def test_each_plot_has_labels_and_a_legend_beside_its_data_and_takes_ax(name, healthy):
+    draw, arguments = getattr(hf.plot, name), PLOTS[name](healthy)
+    figure = draw(*arguments)
+    figure.draw_without_rendering()
+    (ax,) = figure.axes
+    assert ax.has_data() and ax.get_xlabel() and ax.get_ylabel()
+    legend = ax.get_legend().get_window_extent()
+    assert ax.get_window_extent().x1 <= legend.x0 < legend.x1 <= figure.bbox.x1
+
+    own, (left, right) = pyplot.subplots(1, 2)
+    assert draw(*arguments, ax=right) is own
+    assert (left.has_data(), right.has_data()) == (False, True)
+
+
+def test_several_panels_share_a_legend_above_them():
+    figure = hf.plot.compare(hf.simulate(["FC-000", "MC-000"]))
+    figure.draw_without_rendering()
+    (legend,) = figure.legends
+    assert [text.get_text() for text in legend.texts] == ["FC-000", "MC-000"]
+    assert len(figure.axes) == 8
+    assert not any(legend.get_window_extent().overlaps(ax.bbox) for ax in figure.axes)
+
+
+def test_a_fan_shows_the_median_of_those_still_running_and_counts_the_rest(
+    half_collapsed, all_failed
+):
+    (ax,) = hf.plot.fan(half_collapsed, "population").axes
+    np.testing.assert_allclose(ax.lines[0].get_ydata(), half_collapsed.population.median("member"))
+    assert f"{int((half_collapsed.status != 0).sum())} ended early" in ax.get_title("left")
+    (ax,) = hf.plot.fan(all_failed, "population").axes
+    assert "40 ended early" in ax.get_title("left")
+    assert ax.texts[0].get_text() == "no member reached t = 0"
+    (ax,) = hf.plot.scatter(all_failed, "capital_max", "mu").axes
+    assert "40 with no value" in ax.get_title("left")
+
+
+def test_the_wrong_kind_of_input_is_explained(healthy):
+    for draw, message in (
+        (lambda: hf.plot.compare(healthy), "use plot.fan"),
+        (lambda: hf.plot.fan(hf.simulate(), "capital"), "not a single run"),
+        (lambda: hf.plot.fan(healthy, "capital_max"), "needs a series"),
+        (lambda: hf.plot.indices(healthy), "what hf.sensitivity returned"),
+        (lambda: hf.plot.indices(hf.sensitivity(healthy, "capital")), "indices_over_time"),
+        (lambda: hf.plot.compare("FC-000", ax=pyplot.gca()), "8 panels"),
+    ):
+        with pytest.raises(hf.InputError, match=message):
+            draw()

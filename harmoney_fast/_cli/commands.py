@@ -15,7 +15,7 @@ def _print_table(table: Any) -> None:
     """Text to the left, as people read it; pandas sets it to the right."""
 
     def written(cell: Any) -> str:
-        return f"{cell:.4g}" if isinstance(cell, float) else str(cell)
+        return f"{cell:z.4g}" if isinstance(cell, float) else str(cell)
 
     rows = [list(map(written, row)) for row in (table.columns, *table.itertuples(index=False))]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]

@@ -173,6 +173,15 @@ def _some(count: int) -> Any:
     return np.sort(np.random.default_rng(0).permutation(count)[:_MOST_POINTS])
 
 
+def _fit_scale(ax: Any, which: str, values: Any) -> None:
+    """Logarithmic for a parameter that crowds the low end of its range, as a loguniform does."""
+    low, middle, high = np.quantile(values, (0, 0.5, 1))
+    if low > 0 and middle - low < 0.15 * (high - low):
+        ax.set(**{f"{which}scale": "log"})
+    else:
+        ax.locator_params(which, nbins=5)
+
+
 def scatter(
     ds: Any, output: str, parameters: str | Sequence[str] | None = None, *, ax: Any = None
 ) -> Figure:
@@ -223,6 +232,7 @@ def scatter(
             medians = [[np.median(column[rows]) for rows in bins] for column in (x, y)]
             axis.plot(*medians, label=f"{scenario or ''} median".strip(), linewidth=2, **style)
         axis.set(xlabel=label(values[name]), ylabel=label(values))
+        _fit_scale(axis, "x", values[name].values)
         tame_runaways(axis, bulk, finite)
     heading(
         axes[0],
@@ -281,8 +291,9 @@ def boxes(found: Discovery, *, ax: Any = None) -> Figure:
         }
         axis.add_patch(Rectangle((left, bottom), right - left, top - bottom, **outline))
         axis.set(xlabel=x, ylabel=y or "member")
-        heading(
-            axis, f"box {number}: coverage {box.coverage:.0%}, density {box.density:.0%}\n{box}"
-        )
-    legend(figure, axes)
+        _fit_scale(axis, "x", points[x])
+        _fit_scale(axis, "y", heights)
+        quality = f"coverage {box.coverage:.0%}, density {box.density:.0%}"
+        heading(axis, f"box {number}: {quality}\n{box}", 40)
+    legend(figure, axes, markerscale=2.5)
     return figure

@@ -94,13 +94,13 @@ def heading(ax: Any, text: str, width: int = 46) -> None:
     ax.set_title("\n".join(lines), loc="left", fontsize=10)
 
 
-def legend(figure: Figure, axes: list[Any]) -> None:
+def legend(figure: Figure, axes: list[Any], **style: Any) -> None:
     """Beside a single panel, or above several."""
     entries: dict[str, Any] = {}
     for ax in axes:
         handles, names = ax.get_legend_handles_labels()
         entries.update(zip(names, handles, strict=True))
-    style: dict[str, Any] = {"frameon": False, "fontsize": 9, "handlelength": 2.8}
+    style |= {"frameon": False, "fontsize": 9, "handlelength": 2.8}
     if len(axes) == 1 and entries:
         axes[0].legend(
             entries.values(), entries, loc="upper left", bbox_to_anchor=(1.01, 1), **style

@@ -15,7 +15,9 @@ def two_scenarios():
 def test_csv_holds_every_value_exactly(two_scenarios, monkeypatch):
     monkeypatch.setattr(values, "SLAB_BYTES", 3000)
     hf.to_csv(two_scenarios, "a.csv")
-    table = pd.read_csv("a.csv", float_precision="round_trip")
+    table = pd.read_csv(
+        "a.csv", converters=dict.fromkeys(("capital", "gamma"), lambda x: float(x or "nan"))
+    )
     back = table.set_index(["scenario", "member", "time"]).to_xarray()
     np.testing.assert_array_equal(back.capital, two_scenarios.capital)
     np.testing.assert_array_equal(back.gamma[0, :, 0], two_scenarios.gamma)

@@ -62,6 +62,11 @@ def test_a_fan_shows_the_median_of_those_still_running_and_counts_the_rest(
     assert "40 with no value" in ax.get_title("left")
 
 
+def test_a_loguniform_parameter_gets_a_log_axis(half_collapsed):
+    figure = hf.plot.scatter(half_collapsed, "t_stop", ["gamma", "kappa_1"])
+    assert [ax.get_xscale() for ax in figure.axes] == ["log", "linear"]
+
+
 def test_the_wrong_kind_of_input_is_explained(healthy):
     for draw, message in (
         (lambda: hf.plot.compare(healthy), "use plot.fan"),

@@ -54,7 +54,7 @@ ROUNDS_PER_CALL = 20_000  # some milliseconds. Even, so that `first` and `second
 FIRST_STEP = 0.05  # years
 COLLAPSE_RESOLUTION = 1e-3  # years
 # The step budget: a member earns steps as time passes, and can save up only so many, so one that
-# stalls late ends as promptly as one that stalls early. The paper's runs take 2 steps a year.
+# stalls late ends as promptly as one that stalls early. The paper's runs take under 2 a year.
 STEPS_PER_YEAR, STEP_RESERVE = 200.0, 5000.0
 
 

@@ -35,7 +35,7 @@ def _expected_steps(study: Study, sample: NDArray[Any]) -> float:
     """Roughly, per member. Short lags limit the step, and so do tight tolerances."""
     inputs, solving = study.inputs(study.scenarios[0], sample[:1000]), study.solving
     fastest = max(np.mean(1 / value) for name, value in inputs.items() if name.startswith("tau_"))
-    per_year = max(min(0.4 * fastest, 200), 1.8 * (1e-6 / solving.rtol) ** 0.15)
+    per_year = max(min(0.3 * fastest, 200), 1.5 * (1e-6 / solving.rtol) ** 0.15)
     return float(per_year * (solving.t_end + solving.spin_up))
 
 

@@ -57,9 +57,7 @@ def one_step(t, y, h, theta=0.5):
 
 
 def fitted_order(h, error):
-    return np.polyfit(np.log(h), np.log(np.abs(error).max(axis=0) if error.ndim > 1 else error), 1)[
-        0
-    ]
+    return np.polyfit(np.log(h), np.log(np.abs(np.atleast_2d(error)).max(axis=0)), 1)[0]
 
 
 def test_the_global_error_has_order_five():
@@ -85,15 +83,46 @@ def test_the_error_estimate_has_order_four():
     assert fitted_order(h, error) - 1 == pytest.approx(4, abs=0.2)
 
 
-def test_a_step_and_its_interpolant_equal_scipys():
-    theirs = RK45(slope, START, exact(START), 9, first_step=0.25, rtol=1, atol=1)
+def weights(prefix):
+    return np.array([getattr(rk45, f"{prefix}{stage}", 0.0) for stage in range(1, 8)])
+
+
+A = np.array([*(weights(f"A{stage}") for stage in range(1, 7)), weights("B")])
+C = np.array([0, rk45.C2, rk45.C3, rk45.C4, rk45.C5, 1, 1])
+
+
+def trees(order):
+    """Butcher's elementary weights and densities: each tree is a smaller one with a branch added."""
+    if order == 1:
+        return [(np.ones(7), 1)]
+    return [
+        (trunk * (A @ branch), order * density // (order - size) * branch_density)
+        for size in range(1, order)
+        for trunk, density in trees(order - size)
+        for branch, branch_density in trees(size)
+    ]
+
+
+@pytest.mark.parametrize(("b", "order"), [(weights("B"), 5), (weights("B") - weights("E"), 4)])
+def test_the_tableau_meets_the_order_conditions_exactly_so_far(b, order):
+    np.testing.assert_allclose(A.sum(axis=1), C, atol=1e-15)
+    for size in range(1, order + 2):
+        worst = max(abs(b @ phi - 1 / density) for phi, density in trees(size))
+        assert (worst < 1e-14) == (size <= order)
+
+
+def test_a_step_equals_scipys_with_this_tableau():
+    tableau = {"A": A[:6, :5], "B": A[6, :6], "C": C[:6]}
+    solver = type("Pair", (RK45,), tableau)
+    theirs = solver(slope, START, exact(START), 9, first_step=0.25, rtol=1, atol=1)
     theirs.step()
-    theta = np.array([0, 0.3, 0.7, 1])
-    new, inner, _ = one_step(START, exact(np.full(4, START)), 0.25, theta)
-    np.testing.assert_allclose(new[:, 0], theirs.y, rtol=1e-14)
-    np.testing.assert_allclose(inner, theirs.dense_output()(START + 0.25 * theta), rtol=1e-14)
+    ends = one_step(START, exact(np.full(4, START)), 0.25, np.array([0, 1, 0, 1]))
+    np.testing.assert_allclose(ends[0][:, 0], theirs.y, rtol=1e-14)
+    np.testing.assert_allclose(ends[1][:, :2].T, [exact(START), theirs.y], rtol=1e-14)
 
 
-def test_the_error_weights_equal_scipys():
-    ours = [rk45.E1, 0, rk45.E3, rk45.E4, rk45.E5, rk45.E6, rk45.E7]
-    np.testing.assert_allclose(ours, -RK45.E, rtol=1e-15)
+def test_the_step_is_stable_as_far_as_it_claims():
+    def growth(z):
+        return abs(1 + z * A[6] @ np.linalg.solve(np.eye(7) - z * A, np.ones(7)))
+
+    assert max(growth(z) for z in np.linspace(-5.7, 0)) <= 1 < growth(-5.8)

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 import time
@@ -60,3 +61,19 @@ def harmoney(*arguments, **options):
     return subprocess.run(
         [*HARMONEY, *arguments], capture_output=True, text=True, timeout=300, **options
     )
+
+
+def step_assembly():
+    """The x86 machine code of one RK45 step. A kernel from the cache has none, so this compiles."""
+    import numba
+    import numpy as np
+
+    from harmoney_fast._engine import batch, cache
+    from harmoney_fast._model.scenarios import SCENARIOS
+
+    kernel = numba.njit(**cache.OPTIONS)(cache.kernel.advance)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(batch, "compiled_kernel", lambda arguments: kernel)
+        batch.solve_batch(SCENARIOS["FC-000"].inputs(), 1, [], np.ones(1), spin_up=0, rtol=1e-6)
+    assembly = kernel.inspect_asm(kernel.signatures[0])
+    return re.search(r"^_+ZN\w+make_step\w+:$(.*?)\bretq", assembly, re.M | re.S)[1]

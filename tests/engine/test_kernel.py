@@ -1,16 +1,13 @@
 import platform
 import re
 
-import numba
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
 
 import harmoney_fast as hf
-from harmoney_fast._engine import batch, cache
-from harmoney_fast._model.scenarios import SCENARIOS
-from tests.support import WORKLOAD, workload
+from tests.support import WORKLOAD, step_assembly, workload
 
 
 @pytest.fixture(scope="module")
@@ -150,12 +147,8 @@ def test_single_precision_stays_within_a_thousandth():
 
 
 @pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="reads x86 assembly")
-def test_the_step_is_packed_arithmetic_with_no_call(monkeypatch):
-    kernel = numba.njit(**cache.OPTIONS)(cache.kernel.advance)  # a cached one has no assembly
-    monkeypatch.setattr(batch, "compiled_kernel", lambda arguments: kernel)
-    batch.solve_batch(SCENARIOS["FC-000"].inputs(), 1, [], np.ones(1), spin_up=0, rtol=1e-6)
-    assembly = kernel.inspect_asm(kernel.signatures[0])
-    step = re.search(r"^_+ZN\w+make_step\w+:$(.*?)\bretq", assembly, re.M | re.S)[1]
+def test_the_step_is_packed_arithmetic_with_no_call():
+    step = step_assembly()
     packed, scalar = (len(re.findall(rf"(?:mul|add|sub|div)\d*{kind}d\b", step)) for kind in "ps")
     assert packed > 1500
     assert scalar == 0

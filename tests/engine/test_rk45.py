@@ -92,7 +92,7 @@ C = np.array([0, rk45.C2, rk45.C3, rk45.C4, rk45.C5, 1, 1])
 
 
 def trees(order):
-    """Butcher's elementary weights and densities: each tree is a smaller one with a branch added."""
+    """Butcher's elementary weights and densities: a tree is a smaller one with a branch added."""
     if order == 1:
         return [(np.ones(7), 1)]
     return [

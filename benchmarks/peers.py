@@ -1,0 +1,164 @@
+"""The other solvers, each in the fastest set-up that we found for it.
+
+A peer is built once for a sample, which compiles it. Calling it returns the final
+states as (member, state).
+"""
+
+import math
+import os
+
+import numpy as np
+from scipy.integrate import odeint, solve_ivp
+
+from . import traced
+
+T_END = 300.0
+ABSOLUTE_SCALE = 1e-2  # atol / rtol
+
+
+class Peer:
+    def __init__(self, inputs):
+        values = traced.with_constants(inputs)
+        self.varied = [name for name, value in values.items() if np.ndim(value)]
+        self.sample = np.column_stack([values[name] for name in self.varied])
+        self.fixed = {name: float(v) for name, v in values.items() if name not in self.varied}
+        self.start = traced.start_state(inputs)
+
+
+class SciPy(Peer):
+    """One member at a time, with a flat right-hand side in Python or compiled by Numba."""
+
+    def __init__(self, inputs, method, compiled):
+        super().__init__(inputs)
+        namespace = {"exp": math.exp, "array": np.array}
+        exec(traced.flat_source(self.fixed, self.varied), namespace)
+        self.method, flat = method, namespace["rhs"]
+        if compiled:
+            import numba
+
+            self.rhs = numba.njit(fastmath=True, error_model="numpy")(flat)
+            self.rhs(0.0, np.array(self.start), self.sample[0])
+        else:  # Python's floats are faster than NumPy's
+            self.rhs = lambda t, y, p: flat(float(t), y.tolist(), p.tolist())
+
+    def __call__(self, rtol):
+        return np.array([self._solve(member, rtol) for member in self.sample])
+
+    def _solve(self, member, rtol):
+        options = {"args": (member,), "rtol": rtol, "atol": rtol * ABSOLUTE_SCALE}
+        if self.method == "LSODA":  # odeint loops in compiled code; solve_ivp loops in Python
+            return odeint(self.rhs, self.start, [0, T_END], tfirst=True, mxstep=10**6, **options)[1]
+        return solve_ivp(self.rhs, (0, T_END), self.start, self.method, **options).y[:, -1]
+
+
+class Diffrax(Peer):
+    """A solver under jit and vmap, the state a tuple, with a PI controller, in batches."""
+
+    def __init__(self, inputs, method, batch=1024):
+        super().__init__(inputs)
+        os.environ.setdefault("XLA_FLAGS", "--xla_cpu_multi_thread_eigen=false")
+        import diffrax
+        import jax
+        import jax.numpy as jnp
+
+        jax.config.update("jax_enable_x64", True)
+        model = traced.model_with(jnp.exp, jnp.minimum, jnp.maximum, jnp.where)
+
+        def field(t, state, member):
+            parameters = self.fixed | dict(zip(self.varied, member, strict=True))
+            return tuple(traced.right_hand_side(model, t, state, parameters))
+
+        def solve(member, rtol):
+            controller = diffrax.PIDController(rtol, rtol * ABSOLUTE_SCALE, pcoeff=0.2, icoeff=0.65)
+            return diffrax.diffeqsolve(
+                diffrax.ODETerm(field),
+                getattr(diffrax, method)(),
+                0.0,
+                T_END,
+                0.05,
+                tuple(self.start),
+                member,
+                stepsize_controller=controller,
+                adjoint=diffrax.ForwardMode(),
+                max_steps=20_000,
+                throw=False,
+            ).ys
+
+        parts = np.split(self.sample, max(1, len(self.sample) // batch))
+        self.batches = [tuple(jnp.asarray(column) for column in part.T) for part in parts]
+        self.solve = jax.jit(jax.vmap(solve, (0, None))).lower(self.batches[0], 1e-6).compile()
+
+    def __call__(self, rtol):
+        return np.vstack([np.hstack(self.solve(batch, rtol)) for batch in self.batches])
+
+
+class Heyoka(Peer):
+    """Taylor's method in batch mode, with fast_math. The tolerance is compiled in.
+
+    A Taylor series cannot see a kink ahead, so the error stays near 1e-4 at any tolerance unless
+    the step is capped or `events` end a step just past each kink.
+    """
+
+    def __init__(self, inputs, tolerance, events=(), batch=8):
+        super().__init__(inputs)
+        import heyoka as hy
+
+        hy.llvm_state.clear_memcache()
+        if hasattr(hy.llvm_state, "set_diskcache_enabled"):
+            hy.llvm_state.set_diskcache_enabled(False)  # or its compile time is not measured
+        self.kinks = []
+
+        def above(a, b):
+            self.kinks.append(a - b)
+            return hy.relu(a - b)
+
+        model = traced.model_with(
+            hy.exp, lambda a, b: a - above(a, b), lambda a, b: b + above(a, b), hy.select
+        )
+        state = hy.make_vars(*traced.STATE.names)
+        parameters = self.fixed | {name: hy.par[i] for i, name in enumerate(self.varied)}
+        hy.expression.__gt__ = lambda a, b: hy.gt(a, hy.expression(b))
+        rates = traced.right_hand_side(model, hy.time, state, parameters)
+        self.starts = np.tile(np.array(self.start)[:, None], batch)
+        crossings = ((-1e-5, hy.event_direction.positive), (1e-5, hy.event_direction.negative))
+        self.integrator = hy.taylor_adaptive_batch(
+            list(zip(state, rates, strict=True)),
+            self.starts,
+            tol=tolerance,
+            fast_math=True,
+            t_events=[
+                hy.t_event_batch(self.kinks[kink] + gap, callback=lambda *_: True, direction=way)
+                for kink in events
+                for gap, way in crossings
+            ],
+        )
+
+    def _batches(self):
+        integrator = self.integrator
+        for part in np.split(self.sample, len(self.sample) // integrator.batch_size):
+            integrator.set_time(0.0)
+            integrator.state[:], integrator.pars[:] = self.starts, part.T
+            if integrator.with_events:
+                integrator.reset_cooldowns()
+            yield part
+
+    def crossed_kinks(self):
+        """A pilot run, not timed, so that events watch only the kinks that this sample meets."""
+        import heyoka as hy
+
+        distances = hy.cfunc(self.kinks, hy.make_vars(*traced.STATE.names))
+        times, crossed = np.linspace(0, T_END, 1501), np.zeros(len(self.kinks), bool)
+        for part in self._batches():
+            paths = self.integrator.propagate_grid(np.tile(times[:, None], len(part)))[-1]
+            for member, path in zip(part, paths.T.copy(), strict=True):
+                pars = np.tile(member[: distances.nparams, None], len(times))
+                side = distances(path, pars=pars, time=times)[:, 1:] > 0
+                crossed |= side.any(axis=1) & ~side.all(axis=1)
+        return np.flatnonzero(crossed)
+
+    def __call__(self, longest_step=T_END):
+        finals = []
+        for _ in self._batches():
+            self.integrator.propagate_until(T_END, max_delta_t=longest_step)
+            finals.append(self.integrator.state.T.copy())
+        return np.vstack(finals)

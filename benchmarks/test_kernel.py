@@ -1,0 +1,83 @@
+"""How well the kernel uses a core."""
+
+import re
+from functools import partial
+
+import numba
+import numpy as np
+import pytest
+
+from harmoney_fast._engine import batch
+from harmoney_fast._engine.records import flat, viewer
+from tests.support import step_assembly
+from tests.support import workload as varied
+
+from . import workload
+from .workload import MEMBERS, errors
+
+pytestmark = pytest.mark.usefixtures("one_core")
+
+CHAINS, REPEATS = 10, 20_000_000
+_view = viewer(flat(f"x{row}" for row in range(CHAINS + 1)))
+
+
+@numba.njit
+def multiply_add(work, zeros):
+    """Enough independent chains to keep every multiplier busy."""
+    w = _view(work, zeros)
+    a, b, c, d, e, f, g, h, i, j, x = (
+        w[0],
+        w[1],
+        w[2],
+        w[3],
+        w[4],
+        w[5],
+        w[6],
+        w[7],
+        w[8],
+        w[9],
+        w[10],
+    )
+    for _ in range(REPEATS):
+        a, b, c, d, e = a * x + x, b * x + x, c * x + x, d * x + x, e * x + x
+        f, g, h, i, j = f * x + x, g * x + x, h * x + x, i * x + x, j * x + x
+    w[0] = a + b + c + d + e + f + g + h + i + j
+
+
+def test_distance_to_the_arithmetic_limit(race, record):
+    width, assembly = batch.lane_count("double"), step_assembly()
+    products = len(re.findall(r"\bv?(?:mul|fn?m(?:add|sub)\d+)pd\b", assembly))
+    steps = float(workload.run().steps.mean())
+    work = batch.aligned_zeros((CHAINS + 1) * width, float)
+    seconds = race({"limit": partial(multiply_add, work, (0,) * width), "W": workload.run}, 21)
+    limit = CHAINS * REPEATS / seconds["limit"] * width / (products * steps)
+    record("lanes", width)
+    record("steps per member", steps)
+    record("packed multiplications per step", products)
+    record("packed divisions per step", len(re.findall(r"\bv?divpd\b", assembly)))
+    record("members per second, were multiplying all the work", limit)
+    record("share of that limit", MEMBERS / seconds["W"] / limit)
+
+
+def test_members_that_end_at_different_times(benchmark, record, monkeypatch):
+    from harmoney_fast._ensemble import members
+
+    offered = []
+
+    def counting(*arguments, **options):
+        result = batch.solve_batch(*arguments, **options)
+        offered.append(result.lane_steps)
+        return result
+
+    monkeypatch.setattr(members, "solve_batch", counting)
+    ds = benchmark.pedantic(workload.run, kwargs={"vary": varied("45%"), "n": 10_000}, rounds=5)
+    record("within 45%: members per second", 10_000 / benchmark.stats["median"])
+    record("within 45%: members that ended early", int((ds.status != 0).sum()))
+    record("within 45%: share of lanes busy", 5 * int(ds.steps.sum()) / sum(offered), at_least=0.9)
+
+
+def test_single_precision(race, record):
+    single = partial(workload.finals, precision="single")
+    seconds = race({"double": workload.finals, "single": single})
+    record("single precision: speed-up", seconds["double"] / seconds["single"], at_least=1.6)
+    record("single precision: worst error", np.max(errors(single())), at_most=1e-3)

@@ -1,0 +1,28 @@
+"""Peak memory of whole processes."""
+
+from tests.support import ROOT, run_python
+
+PEAK = '\nprint(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])'
+
+
+def peak_megabytes(code):
+    return 1.024e-3 * int(run_python(code + PEAK, env={"PYTHONPATH": str(ROOT)}).stdout)
+
+
+def streamed(n):
+    options = f"n={n}, n_jobs=-1, outputs=['real_gdp', 'debt_ratio']"
+    return peak_megabytes(f"from benchmarks.workload import *; run_to_file({options})")
+
+
+def test_memory_is_flat(benchmark, record):
+    streamed(16)  # compiling would set the peak
+    peaks = benchmark.pedantic(lambda: {n: streamed(n) for n in (20_000, 200_000, 10**6)})
+    for n, peak in peaks.items():
+        record(f"{n:,} members, two series: peak MB", peak, at_most=1000)
+    record("peak at 200,000 over that at 20,000", peaks[200_000] / peaks[20_000], at_most=1.3)
+    for name, call in {
+        "report": "report('bench.nc', 'report.html')",
+        "sensitivity over time": "sensitivity('bench.nc', 'real_gdp')",
+    }.items():
+        peak = peak_megabytes(f"import harmoney_fast as hf; hf.{call}")
+        record(f"{name} of that 4.9 GB file: peak MB", peak, at_most=2000)

@@ -35,7 +35,7 @@ def one_core():
 def race(benchmark):
     """Time rivals in turn, round after round, so that a slow spell of the machine hits them all."""
 
-    def race(rivals, rounds=9):
+    def race(rivals, rounds=9, warm_up=True):
         seconds = defaultdict(list)
 
         def one_round():
@@ -44,8 +44,8 @@ def race(benchmark):
                 rival()
                 seconds[name].append(time.perf_counter() - started)
 
-        benchmark.pedantic(one_round, rounds=rounds, warmup_rounds=1)
-        return {name: np.array(times[1:]) for name, times in seconds.items()}
+        benchmark.pedantic(one_round, rounds=rounds, warmup_rounds=int(warm_up))
+        return {name: np.array(times[-rounds:]) for name, times in seconds.items()}
 
     return race
 

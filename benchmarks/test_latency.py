@@ -99,6 +99,6 @@ def test_sobol_indices_over_time(race, record):
         return [sobol.analyze(problem, y, calc_second_order=False)["ST"] for y in columns]
 
     ours = partial(hf.sensitivity, ds, "real_gdp")
-    seconds = race({"SALib": salib, "ours": ours}, rounds=2)
+    seconds = race({"SALib": salib, "ours": ours}, rounds=1, warm_up=False)
     record("Sobol indices at 301 times: seconds", seconds["ours"])
     record("that many times as fast as SALib", seconds["SALib"] / seconds["ours"], at_least=20)

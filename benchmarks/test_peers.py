@@ -89,7 +89,7 @@ def test_w(race, record):
         "single precision": (partial(workload.finals, precision="single"), None),
     }
     wrong = {name: errors(solve()) for name, (solve, _) in rivals.items()}
-    seconds = race({name: solve for name, (solve, _) in rivals.items()}, rounds=11)
+    seconds = race({name: solve for name, (solve, _) in rivals.items()}, rounds=11, warm_up=False)
     speed = {name: len(wrong[name]) / seconds[name] for name in rivals}
     for name, (_, target) in rivals.items():
         record(f"{name}: members per second", speed[name])
@@ -133,7 +133,7 @@ def test_work_precision(race):
     }
     rivals = {(name, tol): make(tol) for tol in tolerances for name, make in families.items()}
     wrong = {key: errors(solve()) for key, solve in rivals.items()}
-    seconds = race(rivals, rounds=3)
+    seconds = race(rivals, rounds=3, warm_up=False)
     figure, (ax,) = panels(1, size=(8, 4.2))
     for position, name in enumerate(families):
         keys = [(name, tolerance) for tolerance in tolerances]

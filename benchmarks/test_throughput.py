@@ -83,7 +83,7 @@ def test_time_per_member_is_flat(race, record):
         return lambda: [run(n=n, n_jobs=-1).close() for _ in range(max(1, 200_000 // n))]
 
     sizes = (10**3, 10**4, 10**5, 10**6)
-    seconds = race({n: in_runs_of(n) for n in sizes}, rounds=3)
+    seconds = race({n: in_runs_of(n) for n in sizes}, rounds=3, warm_up=False)
     speed = {n: max(n, 200_000) / seconds[n] for n in sizes}
     for n in sizes:
         record(f"{n:,} members on all cores: members per second", speed[n])

@@ -92,19 +92,24 @@ def _bins(column: Array) -> NDArray[Any]:
     return np.unique(np.searchsorted(edges, column), return_inverse=True)[1]
 
 
-def given_data_first_order(x: Array, y: Array) -> Indices:
+def bin_numbers(x: Array) -> list[NDArray[np.uint8]]:
+    return [_bins(column).astype(np.uint8) for column in x.T]
+
+
+def given_data_first_order(x_bins: list[NDArray[np.uint8]], y: Array) -> Indices:
     """The share of variance between bins of each parameter, less what chance alone would give."""
-    n, centred = len(y), y - y.mean(axis=0)
-    squares = centred**2
-    variance = squares.mean(axis=0)
-    first, spread = np.empty((2, x.shape[1], y.shape[1]))
-    for i, bins in enumerate(map(_bins, x.T)):
+    n, standard = len(y), np.ascontiguousarray((y - y.mean(axis=0)) / y.std(axis=0))
+    powers = np.cumprod(np.broadcast_to(standard[:, None], (n, 4, y.shape[1])), axis=1)
+    first, spread = np.empty((2, len(x_bins), y.shape[1]))
+    for i, bins in enumerate(x_bins):
         sizes = np.bincount(bins)
-        averaging = sparse.csr_array((1 / sizes[bins], (bins, np.arange(n))))
-        within = (centred - (averaging @ centred)[bins]) ** 2
-        unexplained = within.mean(axis=0) / variance
-        first[i] = 1 - unexplained * (n - 1) / (n - len(sizes))
-        # The delta method, plus the scatter of an index that is truly 0, which it misses.
-        influence = (within - unexplained * squares).var(axis=0) / variance**2
-        spread[i] = np.sqrt(influence / n + 2 * (len(sizes) - 1) * (unexplained / n) ** 2)
+        averaging = sparse.csc_array((1 / sizes[bins], bins, np.arange(n + 1)))
+        m1, m2, m3, m4 = np.split(averaging @ powers.reshape(n, -1), 4, axis=1)  # of each bin
+        share = sizes @ m1**2 / n
+        first[i] = 1 - (1 - share) * (n - 1) / (n - len(sizes))
+        # The delta method: the mean square of share * y^2 - 2 * m1 * y + m1^2.
+        squares = share**2 * m4 - 4 * share * m1 * m3 + (4 + 2 * share) * m1**2 * m2 - 3 * m1**4
+        influence = np.maximum(sizes @ squares / n, 0)
+        # It misses the scatter of an index that is truly 0.
+        spread[i] = np.sqrt(influence / n + 2 * (len(sizes) - 1) * ((1 - share) / n) ** 2)
     return {"S1": first, "S1_conf": Z_95 * spread}

@@ -91,8 +91,8 @@ def _morris(design: Design, x: Array) -> Callable[[Array], Indices]:
 
 
 def _given_data(x: Array) -> Callable[[Array], Indices]:
-    ranks = estimators.standard_ranks(x)
-    return lambda y: estimators.prcc(ranks, y) | estimators.given_data_first_order(x, y)
+    ranks, bins = estimators.standard_ranks(x), estimators.bin_numbers(x)
+    return lambda y: estimators.prcc(ranks, y) | estimators.given_data_first_order(bins, y)
 
 
 def _pawn(problem: dict[str, Any], x: Array, y: Array) -> tuple[Any, Any]:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from .._analysis.estimators import given_data_first_order
+from .._analysis.estimators import bin_numbers, given_data_first_order
 from .._ensemble.api import run_ensemble
 from .._ensemble.progress import Progress, is_watched
 from .._errors import InputError
@@ -82,7 +82,7 @@ def _deciding(names: list[str], x: Any, holds: Any) -> str:
     """The parameters that explain most of the verdict, and which end of each favours it."""
     if min(holds.sum(), (1 - holds).sum()) < 10:
         return ""
-    indices = given_data_first_order(x, holds[:, None])
+    indices = given_data_first_order(bin_numbers(x), holds[:, None])
     share, margin = indices["S1"][:, 0], indices["S1_conf"][:, 0]
     ends = np.where(x[holds == 1].mean(axis=0) > x[holds == 0].mean(axis=0), "high", "low")
     return ", ".join(

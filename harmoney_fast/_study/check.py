@@ -1,6 +1,7 @@
 """The one place where a study is checked, whether it comes from Python, a file or the shell."""
 
 import os
+import re
 import sys
 from collections.abc import Mapping
 from dataclasses import replace
@@ -220,7 +221,7 @@ def check_study(
         _fixed(params, initial),
         Design(EXPLICIT, 1, {}, None),
         _solving(outputs, t_end, dt, spin_up, rtol, dtype, precision),
-        "".join(letter if letter.isprintable() else " " for letter in title),
+        re.sub(r"[\0-\x1f\x7f-\x9f\ud800-\udfff]", " ", title),  # NetCDF cannot hold them all
     )
     given = _read_vary(vary)
     members = given if isinstance(given, Members) else None

@@ -1,14 +1,15 @@
 """Explicit members: a table with a column per parameter and a row per member."""
 
 import re
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._errors import InputError
+from .._errors import InputError, show
 from .cells import to_number
 from .tables import Table
 from .values import input_names, names_an_input, number
@@ -23,6 +24,14 @@ class Members:
     values: NDArray[np.float64]  # (member, name)
     source: str  # with a label, this says where a member stands: "table.csv, line 7"
     labels: Sequence[Any]
+
+
+def _is_remark(name: Any, cells: Iterable[Any]) -> bool:
+    """A column of words is left out. One with numbers may be a misspelt parameter, so it is not."""
+    if names_an_input(name) or any(to_number(str(cell)) is not None for cell in cells):
+        return False
+    warnings.warn(f"the column {show(name)} holds no numbers, and is left out", stacklevel=2)
+    return True
 
 
 def header_position(table: Table) -> int | None:
@@ -59,7 +68,13 @@ def members_from_table(table: Table) -> Members:
         raise InputError(f"{path} has a header in line {header_line}, but no members under it")
     if _has_row_names(header, body):
         header = ["", *header]
-    columns = [i for i, cell in enumerate(header) if cell and not _ROW_LABEL.fullmatch(cell)]
+    columns = [
+        i
+        for i, name in enumerate(header)
+        if name
+        and not _ROW_LABEL.fullmatch(name)
+        and not _is_remark(name, (row[i] for _, row in body if i < len(row)))
+    ]
     try:
         names = input_names(header[column] for column in columns)
     except InputError as error:
@@ -82,7 +97,11 @@ def members_from_table(table: Table) -> Members:
 
 
 def members_from_frame(frame: Any) -> Members:
-    columns = [i for i, name in enumerate(frame.columns) if not _ROW_LABEL.fullmatch(str(name))]
+    columns = [
+        i
+        for i, (name, cells) in enumerate(frame.items())
+        if not _ROW_LABEL.fullmatch(str(name)) and not _is_remark(name, cells)
+    ]
     names = input_names(frame.columns[column] for column in columns)
     if not names or not len(frame):
         raise InputError("the table of members is empty")

@@ -5,6 +5,7 @@ import io
 import re
 import warnings
 import zipfile
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
@@ -45,18 +46,22 @@ def _split(line: str, delimiter: str) -> list[str]:
 
 
 def _delimiter(lines: list[str]) -> str:
-    """The one that leaves most cells as a number or a name; of those, the one with fewest cells.
+    """The one that leaves most rows as numbers and names; of those, the one with fewest cells.
 
-    Splitting 1,5;2,5 at commas leaves 5;2, and splitting 1,5 2,5 at commas leaves "5 2".
+    Splitting 1,5;2,5 at commas leaves 5;2, and splitting 1,5 2,5 at commas leaves "5 2". Rows
+    with remarks are untidy under every delimiter, but only under the right one are they as wide
+    as each other.
     """
 
-    def fit(delimiter: str) -> tuple[int, int]:
-        rows = [[cell for cell in _split(line, delimiter) if cell] for line in lines]
-        tidy = sum(
-            all(to_number(cell) is not None or not re.search(r"[\s,;|]", cell) for cell in row)
+    def fit(delimiter: str) -> tuple[int, int, int]:
+        rows = [_split(line, delimiter) for line in lines]
+        untidy = Counter(
+            len(row)
             for row in rows
+            if any(to_number(cell) is None and re.search(r"[\s,;|]", cell) for cell in row)
         )
-        return tidy, -sum(map(len, rows))
+        alike = max((count for width, count in untidy.items() if width > 1), default=1)
+        return -untidy.total(), alike, -sum(bool(cell) for row in rows for cell in row)
 
     return max(_DELIMITERS, key=fit)
 

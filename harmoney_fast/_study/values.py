@@ -71,7 +71,7 @@ def input_name(name: Any) -> str:
     return match_name(name, INPUTS, "parameter", "see `harmoney list parameters`")
 
 
-def names_an_input(cell: str) -> bool:
+def names_an_input(cell: Any) -> bool:
     try:
         return bool(input_name(cell))
     except InputError:

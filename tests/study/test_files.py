@@ -54,6 +54,21 @@ def test_member_tables_read_like_the_clean_one(variant):
     xr.testing.assert_identical(run(save("members.csv", TABLES[variant])), run(FRAME))
 
 
+@pytest.mark.parametrize(
+    "content",
+    [
+        "mu,s,my notes\n0.125,0.08,as in the paper\n0.14,0.09,a bit more\n",
+        'my notes,mu,s\n"low, as published",0.125,0.08\n,0.14,0.09\n',
+        "mu;my notes;s\n0,125;low, as published;0,08\n0,14;run 2 of 2;0,09\n",
+    ],
+)
+def test_a_column_of_remarks_is_left_out_with_a_warning(content):
+    table = pd.DataFrame({"mu": [0.125, 0.14], "s": [0.08, 0.09]})
+    for given in (save("members.csv", content), table.assign(**{"my notes": ["low", None]})):
+        with pytest.warns(UserWarning, match="'my notes' holds no numbers"):
+            xr.testing.assert_identical(run(given), run(table))
+
+
 def test_one_column_with_decimal_commas():
     assert run(save("m.csv", "kappa_1\n1,5\n2,25\n")).kappa_1.values.tolist() == [1.5, 2.25]
 

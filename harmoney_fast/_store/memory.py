@@ -35,6 +35,7 @@ class MemoryStore:
         """A run in which nothing is varied has no `member` dimension."""
         import pandas as pd
         import xarray as xr
+        from xarray.indexes import PandasIndex
 
         # xarray's ordinary constructors import Dask where it is installed, which would double
         # the time to a first result. Ready-made variables and indexes do not.
@@ -53,7 +54,7 @@ class MemoryStore:
                 continue
             coordinates[name] = xr.Variable((dim,), values, attributes, fastpath=True)
             if name == dim:
-                indexes[name] = xr.indexes.PandasIndex(pd.Index(values), dim, values.dtype)
+                indexes[name] = PandasIndex(pd.Index(values), dim, values.dtype)
                 coordinates |= indexes[name].create_variables({name: coordinates[name]})
         labels = xr.Coordinates(coordinates, indexes)
         return xr.Dataset(data, labels, schema.global_attributes(self.study))

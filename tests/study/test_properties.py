@@ -95,6 +95,7 @@ CELLS = (
 )
 
 
+@pytest.mark.filterwarnings("ignore:the column")
 @settings(max_examples=600)
 @given(pieces(*CELLS).map(encoded) | pieces(*CELLS).map(lambda t: encoded("mu," + t)) | st.binary())
 def test_any_table_reads_or_is_refused(content):

@@ -47,7 +47,7 @@ def _conclusions(runs: Runs, shares: pd.DataFrame | None, vary: Any, n: int) -> 
             f"Each conclusion was put to {n:,} members (seed {shares.attrs['seed']}), with the "
             "scenarios paired on one sample and no spin-up. A member is not judged where a run "
             "ends early, never grows, or lacks a peak that the test needs. The last column gives "
-            "the end of each parameter's range that favours the conclusion, and the share of the "
+            "the part of each parameter's range that favours the conclusion, and the share of the "
             f"verdict's variance that it explains. Varied{f' by {vary}' * isinstance(vary, str)}: "
             f"{', '.join(shares.attrs['varied'])}."
         )

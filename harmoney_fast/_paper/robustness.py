@@ -78,15 +78,22 @@ def _verdicts(study: Study, sample: Any, n_jobs: int) -> Any:
     return np.column_stack([np.where(c.can_judge(runs), c.test(runs), np.nan) for c in CONCLUSIONS])
 
 
+def _favoured_part(values: Any, holds: Any, share: float) -> str:
+    """An end of the range only where a trend explains most of the parameter's effect."""
+    trend = stats.spearmanr(values, holds).statistic
+    if trend**2 > share / 2:
+        return "high" if trend > 0 else "low"
+    return "mid-range" if values[holds == 1].std() < values[holds == 0].std() else "extreme"
+
+
 def _deciding(names: list[str], x: Any, holds: Any) -> str:
-    """The parameters that explain most of the verdict, and which end of each favours it."""
+    """The parameters that explain most of the verdict, and which part of each favours it."""
     if min(holds.sum(), (1 - holds).sum()) < 10:
         return ""
     indices = given_data_first_order(bin_numbers(x), holds[:, None])
     share, margin = indices["S1"][:, 0], indices["S1_conf"][:, 0]
-    ends = np.where(x[holds == 1].mean(axis=0) > x[holds == 0].mean(axis=0), "high", "low")
     return ", ".join(
-        f"{ends[i]} {names[i]} ({share[i]:.0%})"
+        f"{_favoured_part(x[:, i], holds, share[i])} {names[i]} ({share[i]:.0%})"
         for i in np.argsort(-share)[:3]
         if share[i] > max(margin[i], _LEAST_SHARE)
     )
@@ -163,6 +170,7 @@ def conclusions(
     pandas.DataFrame
         A row per conclusion: the `share` of the `judged` members in which it holds, with its
         95% interval `low` to `high`; how many were `not_judged`; and the parameters that it is
-        `decided_by`, each with the end that favours it and the share of variance it explains.
+        `decided_by`, each with the part of its range that favours it and the share of variance
+        that it explains.
     """
     return judge(uncertain_study(vary, n, seed), n_jobs)

@@ -29,6 +29,8 @@ def test_the_deciding_parameter_is_named_and_stagnant_members_are_not_judged():
     vary = {"kappa_0": {"values": [1, 1.1]}, "r_m": (0, 0.02)}
     row = hf.conclusions(vary, 60).set_index("name").loc["steady_state"]
     assert (row.share, row.decided_by) == (0.5, "low kappa_0 (100%)")
+    row = hf.conclusions({"kappa_0": {"values": [0.9, 1, 1.1]}}, 60).loc[7]
+    assert row.decided_by == "mid-range kappa_0 (100%)"
     row = hf.conclusions({"delta_y_rise": {"values": [0, 0.25]}}, 10).loc[7]
     assert (row.share, row.judged, row.not_judged) == (1, 5, 5)
 

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._errors import InputError
-from .._model.fingerprint import equations_fingerprint
+from .._model.fingerprint import FINGERPRINT
 from .._store import files, room
 from .._store.blocks import Blocks
 from .._store.memory import MemoryStore
@@ -62,7 +62,7 @@ def _tasks(store: Any) -> Iterator[Task]:
             scenario, members = store.blocks.locate(block)
             rows = np.asfortranarray(store.sample[members])
             inputs = study.inputs(study.scenarios[scenario], rows)
-            yield Task(block, study.solving, inputs, len(rows), equations_fingerprint())
+            yield Task(block, study.solving, inputs, len(rows), FINGERPRINT)
 
 
 def _fill(store: Any, workers: Workers, shown: bool) -> tuple[int, float]:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._errors import InputError
-from .._model.fingerprint import equations_fingerprint
+from .._model.fingerprint import FINGERPRINT
 from .._model.status import OK
 from .._study.study import Solving
 
@@ -29,7 +29,7 @@ class Task(NamedTuple):
 def _solve(task: Task, cancel: threading.Event | None = None) -> tuple[int, dict[str, Any]]:
     from .members import solve_members
 
-    if task.equations != equations_fingerprint():
+    if task.equations != FINGERPRINT:
         raise InputError("a worker has other equations; install the same harmoney_fast everywhere")
     return task.block, solve_members(task.solving, task.inputs, task.members, cancel)
 

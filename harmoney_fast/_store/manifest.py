@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._errors import InputError, show
-from .._model.fingerprint import EQUIVALENT, equations_fingerprint
+from .._model.fingerprint import EQUIVALENT, FINGERPRINT
 from .._study.study import Study
 from .schema import FORMAT_VERSION
 
@@ -21,7 +21,7 @@ def describe_run(study: Study, compress: bool) -> dict[str, Any]:
         "format_version": FORMAT_VERSION,
         "study": study.to_dict(),
         "inputs": {scenario: study.inputs(scenario) for scenario in study.scenarios},
-        "equations": equations_fingerprint(),
+        "equations": FINGERPRINT,
         "compress": compress,
     }
     return dict(json.loads(json.dumps(description)))

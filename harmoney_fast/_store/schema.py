@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._model.fingerprint import equations_fingerprint
+from .._model.fingerprint import FINGERPRINT
 from .._model.status import STATUSES
 from .._model.summaries import REQUESTS, describe
 from .._study.study import Study
@@ -96,7 +96,7 @@ def global_attributes(study: Study) -> dict[str, Any]:
         "references": REFERENCE,
         "format_version": np.int32(FORMAT_VERSION),
         "harmoney_fast_version": __version__,
-        "equations": equations_fingerprint(),
+        "equations": FINGERPRINT,
         "design": study.design.kind,
         **seed,
         "study": study.to_json(),

@@ -2,7 +2,6 @@
 
 import resource
 import signal
-import subprocess
 import time
 from functools import partial
 from pathlib import Path
@@ -13,11 +12,11 @@ from SALib.analyze import sobol
 
 import harmoney_fast as hf
 from tests.support import (
-    HARMONEY,
     WORKLOAD,
     harmoney,
     has_saved_work,
     run_python,
+    start_harmoney,
     wait_until,
     write_study,
 )
@@ -76,8 +75,8 @@ def test_ctrl_c(benchmark, record):
     waits = []
 
     def interrupt(jobs):
-        command = [*HARMONEY, "run", write_study(n=50_000), "-j", jobs, "-o", f"{len(waits)}.nc"]
-        with subprocess.Popen(command) as run:
+        command = ["run", write_study(n=50_000), "-j", jobs, "-o", f"{len(waits)}.nc"]
+        with start_harmoney(*command) as run:
             wait_until(lambda: has_saved_work(command[-1]))
             run.send_signal(signal.SIGINT)
             started = time.perf_counter()

@@ -79,7 +79,7 @@ def open_page(browser):
     def open_page(path):
         page, requests, problems = context.new_page(), [], []
         page.on("request", lambda request: requests.append(request.url))
-        page.on("pageerror", problems.append)
+        page.on("pageerror", lambda error: problems.append(error))
         page.on("dialog", lambda dialog: (problems.append(dialog.message), dialog.dismiss()))
         page.goto(path.resolve().as_uri())
         assert [url for url in requests if not url.startswith("data:")] == [page.url]

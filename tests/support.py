@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import signal
 import subprocess
 import sys
 import time
@@ -61,6 +62,15 @@ def harmoney(*arguments, **options):
     return subprocess.run(
         [*HARMONEY, *arguments], capture_output=True, text=True, timeout=300, **options
     )
+
+
+def start_harmoney(*arguments, **options):
+    """It must hear Ctrl-C, which a shell turns off for jobs that it starts in the background."""
+
+    def listen():
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+    return subprocess.Popen([*HARMONEY, *arguments], preexec_fn=listen, **options)
 
 
 def step_assembly():

@@ -2,7 +2,6 @@
 
 import os
 import signal
-import subprocess
 from pathlib import Path
 
 import joblib
@@ -13,10 +12,10 @@ from distributed import Client, LocalCluster
 import harmoney_fast as hf
 from harmoney_fast._ensemble import workers
 from tests.support import (
-    HARMONEY,
     harmoney,
     has_saved_work,
     linux_only,
+    start_harmoney,
     wait_until,
     workload,
     write_study,
@@ -32,7 +31,7 @@ def threaded():
 
 @pytest.fixture
 def cluster(tmp_path_factory):
-    options = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": None}
+    options = {"n_workers": 2, "threads_per_worker": 2, "dashboard_address": None}
     with LocalCluster(host="127.0.0.1", **options) as cluster, Client(cluster) as client:
         client.run(os.chdir, tmp_path_factory.mktemp("elsewhere"))
         yield client
@@ -66,8 +65,7 @@ def test_dask_gives_the_same_and_each_worker_loads_one_kernel(cluster, threaded)
 def test_a_dask_worker_may_be_killed_in_mid_run(cluster):
     study = write_study(n=60_000, seed=1, outputs=["real_gdp"], dt=100)
     address, victim = next(iter(cluster.run(os.getpid).items()))
-    command = [*HARMONEY, "run", study, "--scheduler", cluster.scheduler.address]
-    with subprocess.Popen(command) as run:
+    with start_harmoney("run", study, "--scheduler", cluster.scheduler.address) as run:
         wait_until(lambda: has_saved_work("study.nc") and cluster.processing()[address])
         os.kill(victim, signal.SIGKILL)
         assert not Path("study.nc").exists()
@@ -79,7 +77,7 @@ def test_a_worker_with_other_equations_is_refused(cluster):
     def change_equations():
         from harmoney_fast._ensemble import workers
 
-        workers.equations_fingerprint = lambda: "other"
+        workers.FINGERPRINT = "other"
 
     cluster.run(change_equations)
     with (

@@ -14,11 +14,11 @@ import xarray as xr
 import harmoney_fast as hf
 from harmoney_fast._store import stream
 from tests.support import (
-    HARMONEY,
     ROOT,
     harmoney,
     has_saved_work,
     linux_only,
+    start_harmoney,
     wait_until,
     write_study,
 )
@@ -56,7 +56,7 @@ def test_a_killed_run_resumes_bit_for_bit(when, least_kills, compress):
 @pytest.mark.parametrize("jobs", ["1", "2"])
 def test_ctrl_c_exits_with_130_and_the_same_command_resumes(jobs):
     arguments = ["run", write_study(n=40_000, outputs=["real_gdp_final"]), "-j", jobs]
-    with subprocess.Popen([*HARMONEY, *arguments], stderr=subprocess.PIPE, text=True) as run:
+    with start_harmoney(*arguments, stderr=subprocess.PIPE, text=True) as run:
         wait_until(lambda: has_saved_work("study.nc"))
         run.send_signal(signal.SIGINT)
         said = run.communicate(timeout=60)[1]
@@ -74,7 +74,7 @@ def test_ctrl_c_does_not_wait_for_a_block_to_end(jobs):
     # Each member takes over ten million steps.
     study = write_study(n=64, t_end=100_000, dt=1e4, rtol=1e-13)
     Path(study).write_text(Path(study).read_text() + "[params]\ntau_cu = 0.003\n")
-    with subprocess.Popen([*HARMONEY, "run", study, "-j", str(jobs)]) as run:
+    with start_harmoney("run", study, "-j", str(jobs)) as run:
         wait_until(Path("study.nc.partial/manifest.json").exists)
         time.sleep(2)
         run.send_signal(signal.SIGINT)
@@ -85,7 +85,7 @@ def test_ctrl_c_does_not_wait_for_a_block_to_end(jobs):
 @linux_only
 def test_two_runs_cannot_write_one_output(no_solving):
     study = write_study(n=10**6, seed=1, outputs=[])
-    with subprocess.Popen([*HARMONEY, "run", study, "-j", "1"]) as first:
+    with start_harmoney("run", study, "-j", "1") as first:
         try:
             wait_until(lambda: has_saved_work("study.nc"))
             with pytest.raises(hf.InputError, match="another run is writing"):

@@ -1,0 +1,140 @@
+"""Run the manual: each page's blocks in order, in one folder, with small samples."""
+
+import re
+import runpy
+import shlex
+import shutil
+import socket
+import subprocess
+import sys
+import tomllib
+from contextlib import ExitStack
+from pathlib import Path
+
+import pytest
+
+from harmoney_fast._cli.main import main
+from harmoney_fast._study import check, limits
+from harmoney_fast._study.distributions import parse_distribution
+from tests.support import ROOT, run_python
+
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
+BLOCK = re.compile(r"^```(\w+) ?(\S*)\n(.*?)^```$", re.M | re.S)
+# These would install and test from within the tests. CI runs their like, through make.
+SET_UP = ("python -m venv .venv", r".venv\Scripts\activate", "pytest")
+
+
+def text_of(page):
+    return (ROOT / page).read_text(encoding="utf-8")
+
+
+class Shell:
+    def __init__(self, stack):
+        self.stack = stack
+        with socket.create_server(("127.0.0.1", 0)) as probe:
+            self.port = str(probe.getsockname()[1])
+
+    def run(self, line):
+        program, *arguments = shlex.split(line.replace("8786", self.port), comments=True)
+        if line not in SET_UP:
+            getattr(self, program)(arguments)
+
+    def harmoney(self, arguments):
+        assert main(arguments) == 0
+
+    def make(self, targets):
+        plan = subprocess.check_output(["make", "-n", *targets], cwd=ROOT, text=True)
+        for line in re.findall(r"^\.venv/bin/(harmoney .*)", plan, re.M):
+            self.run(line)
+
+    def pip(self, arguments):
+        extras = tomllib.loads(text_of("pyproject.toml"))["project"]["optional-dependencies"]
+        assert arguments[-1] in [f".[{extra}]" for extra in extras]
+
+    def dask(self, arguments):
+        assert arguments.pop() == "&"
+        process = subprocess.Popen([sys.executable, "-m", "dask", *arguments])
+        self.stack.enter_context(process)
+        self.stack.callback(process.terminate)
+
+
+@pytest.fixture
+def small_samples(monkeypatch):
+    draw = check._drawn_design
+
+    def fewer(study, entries, kind, n, groups):
+        return draw(study, entries, kind, min(n, 40 if len(entries) > 20 else 256), groups)
+
+    monkeypatch.setattr(check, "_drawn_design", fewer)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(
+    "page",
+    [p for p in PAGES if BLOCK.search(text_of(p)) and p.stem != "architecture"],
+    ids=lambda p: p.stem,
+)
+def test_every_block_runs(page, small_samples):
+    shutil.copytree(ROOT / "ensembles", "ensembles", ignore=shutil.ignore_patterns("*.nc"))
+    names = {}
+    with ExitStack() as stack:
+        shell = Shell(stack)
+        for language, name, code in BLOCK.findall(text_of(page)):
+            if language == "python":
+                compiled = compile(code, page.name, "exec")
+                if name == "not-run":
+                    assert "SLURM" in code
+                else:
+                    exec(compiled, names)
+            elif language in ("sh", "bat"):
+                if language == "bat":  # the other way to the same file
+                    Path("baseline.nc").unlink()
+                for line in code.splitlines():
+                    shell.run(line)
+            else:
+                Path(name).write_text(code, encoding="utf-8")
+
+
+def test_the_examples_of_changing_the_model_work():
+    shutil.copytree(ROOT / "harmoney_fast", "harmoney_fast")
+    for _, name, patch in BLOCK.findall(text_of("docs/architecture.md")):
+        old, new = (
+            "".join(line[1:] for line in patch.splitlines(True) if line[0] != dropped)
+            for dropped in "+-"
+        )
+        source = Path("harmoney_fast/_model", name)
+        assert source.read_text().count(old) == 1
+        source.write_text(source.read_text().replace(old, new))
+    run_python("""
+import harmoney_fast as hf
+run, more = hf.simulate(), hf.simulate(params={"migration": 0.1})
+assert more.population[10] > run.population[10] + 0.3
+assert (run.capital_per_person == run.capital / run.population).all()
+assert abs(run.extracted[-1] / run.extraction.integrate("time") - 1) < 1e-4
+""")
+
+
+def test_each_form_of_vary_in_the_table_is_read():
+    forms = re.findall(r"^\| `([\[{\"].*?)` \|", text_of("docs/studies.md"), re.M)
+    kinds = [
+        parse_distribution("mu", tomllib.loads(f"x = {form}")["x"], lambda: 1).kind
+        for form in forms
+    ]
+    assert set(kinds) == {"uniform", "values", "loguniform", "triangular", "normal", "lognormal"}
+
+
+def test_the_reference_and_the_limits_are_current():
+    assert runpy.run_path(ROOT / "docs/make_reference.py")["reference"]() == text_of(
+        "docs/reference.md"
+    )
+    for limit in (limits.MEMBERS, limits.OUTPUT_TIMES, limits.YEARS, limits.TABLE_LINES):
+        assert f" {limit:,} " in text_of("docs/limits.md")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_links_lead_somewhere(page):
+    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text_of(page)):
+        assert (page.parent / file).is_file()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", text_of(page.parent / file), re.M)
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]

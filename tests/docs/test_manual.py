@@ -14,6 +14,7 @@ from pathlib import Path
 import pytest
 
 from harmoney_fast._cli.main import main
+from harmoney_fast._paper import page as paper_page
 from harmoney_fast._study import check, limits
 from harmoney_fast._study.distributions import parse_distribution
 from tests.support import ROOT, run_python
@@ -66,6 +67,7 @@ def small_samples(monkeypatch):
         return draw(study, entries, kind, min(n, 40 if len(entries) > 20 else 256), groups)
 
     monkeypatch.setattr(check, "_drawn_design", fewer)
+    monkeypatch.setattr(paper_page, "FIGURES", paper_page.FIGURES[2:3])  # tests/paper draws all
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")

@@ -44,7 +44,7 @@ def test_users_text_stays_text(open_page):
 
 
 def test_a_hundred_thousand_members_stay_under_5_mb(open_page):
-    ds = hf.run_ensemble(workload("45%"), 100_000, scenario="FC-111", seed=1, dt=30, rtol=1e-4)
+    ds = hf.run_ensemble(workload("45%"), 100_000, scenario="FC-111", seed=1, t_end=100, dt=20)
     path = hf.report(ds, "report.html")
     assert path.stat().st_size < 5e6
     assert open_page(path).locator("img").count() >= 17

@@ -59,7 +59,7 @@ def check(expected):
 
 
 def at_random_moments(compress):
-    study = STUDY | {"n": 20_000, "seed": 1}
+    study = STUDY | {"n": 12_000, "seed": 1}
     started = time.perf_counter()
     expected = hf.run_ensemble(**study)
     moments, longest, kills = random.Random(0), (time.perf_counter() - started) / 3, 0

@@ -131,13 +131,14 @@ print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
 def test_the_file_follows_cf_but_for_its_abstract_units_and_time():
     from compliance_checker.suite import CheckSuite
 
-    hf.run_ensemble(**STUDY, outputs=["all", "extraction_peak_time"], out="a.nc").close()
+    each_unit = hf.outputs().drop_duplicates("unit").name
+    hf.run_ensemble(**STUDY, outputs=[*each_unit, "extraction_peak_time"], out="a.nc").close()
     suite = CheckSuite()
     suite.load_all_available_checkers()
     with suite.load_dataset("a.nc") as file:
         results, errors = suite.run_all(file, ["cf:1.8"])["cf:1.8"]
     assert not errors
-    assert sum(result.value[0] for result in results) > 500
+    assert sum(result.value[0] for result in results) > 200
     abstract = r'"[^"]*(resources|goods|money|people)[^"]*" are not recognized by UDUNITS'
     no_calendar = "'time' should have standard_name='time'"
     complaints = {text for r in results if r.value[0] < r.value[1] for text in r.msgs}

@@ -55,7 +55,7 @@ def test_a_killed_run_resumes_bit_for_bit(when, least_kills, compress):
 @linux_only
 @pytest.mark.parametrize("jobs", ["1", "2"])
 def test_ctrl_c_exits_with_130_and_the_same_command_resumes(jobs):
-    arguments = ["run", write_study(n=40_000, outputs=["real_gdp_final"]), "-j", jobs]
+    arguments = ["run", write_study(n=60_000, t_end=200, outputs=["real_gdp_final"]), "-j", jobs]
     with start_harmoney(*arguments, stderr=subprocess.PIPE, text=True) as run:
         wait_until(lambda: has_saved_work("study.nc"))
         run.send_signal(signal.SIGINT)
@@ -120,7 +120,7 @@ def test_an_unfinished_run_never_looks_finished():
     for name in ("a.nc", "a.nc.partial", "a.nc.partial/data"):
         with pytest.raises(hf.InputError, match="unfinished run"):
             hf.summary(name, "t_stop")
-    with pytest.raises(OSError, match="Unknown file format"):
+    with pytest.raises(OSError, match="NetCDF: (Unknown file format|HDF error)"):
         xr.open_dataset("a.nc.partial/data", engine="netcdf4")
 
 

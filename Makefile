@@ -27,7 +27,7 @@ test-generic:
 test-oldest: .venv/base
 	$(INSTALL) uv
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv/oldest
-	$(BIN)/uv pip install --quiet --python .venv/oldest --resolution lowest-direct -e ".[dev]"
+	$(BIN)/uv pip install --quiet --compile-bytecode --python .venv/oldest --resolution lowest-direct -e ".[dev]"
 	.venv/oldest/bin/pytest -n auto --maxprocesses 4 $(ARGS)
 
 # Rewrite docs/reference.md from the model's tables.

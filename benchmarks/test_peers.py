@@ -70,10 +70,10 @@ def at_one_lane():
 
 def test_w(race, record):
     pytest.importorskip("heyoka"), pytest.importorskip("diffrax")
-    # Name: the solver at its loosest setting with an error under ACCURATE, and the speed-up sought.
+    # Name: the solver, set for an error just under ACCURATE, and the speed-up sought.
     equals = {
         "one lane": (at_one_lane, 3.5),
-        "heyoka, events": (heyoka_with_events(1e-5), 5),
+        "heyoka, events": (heyoka_with_events(1e-4), 5),
         OURS: (workload.finals, None),
         "heyoka, capped step": (heyoka(1e-3, 0.1), 5),
         "diffrax Dopri5": (diffrax("Dopri5", 2e-6), 15),
@@ -102,7 +102,7 @@ def test_w(race, record):
 
 def test_compile_times(benchmark, record, tmp_path_factory):
     pytest.importorskip("heyoka"), pytest.importorskip("diffrax")
-    for kind, options in ((peers.Heyoka, (1e-5, kinks())), (peers.SciPy, ("RK45", True))):
+    for kind, options in ((peers.Heyoka, (1e-4, kinks())), (peers.SciPy, ("RK45", True))):
         record(f"{kind.__name__}: seconds to compile", built(kind, MEMBERS, *options)[1])
     seconds = []
 

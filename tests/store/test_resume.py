@@ -4,6 +4,7 @@ import shutil
 import signal
 import subprocess
 import sys
+import threading
 import time
 from pathlib import Path
 
@@ -27,13 +28,14 @@ STUDY = {"vary": {"mu": "10%"}, "n": 200, "seed": 1, "t_end": 20, "n_jobs": 4}
 
 
 def interrupt(**study):
-    """Leave an unfinished run in a.nc.partial, with at least two blocks done."""
-    put, calls = stream.FileStore.put, iter(range(2))
+    """Leave an unfinished run in a.nc.partial, with two blocks done."""
+    put, calls, in_turn = stream.FileStore.put, iter(range(2)), threading.Lock()
 
     def put_two(*arguments):
-        if next(calls, None) is None:
-            raise KeyboardInterrupt
-        put(*arguments)
+        with in_turn:  # or the interrupt could overtake the two
+            if next(calls, None) is None:
+                raise KeyboardInterrupt
+            put(*arguments)
 
     with pytest.MonkeyPatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(stream.FileStore, "put", put_two)

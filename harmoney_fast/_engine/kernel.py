@@ -35,6 +35,9 @@ WORKSPACE = nested(
     least_population=None,
     least_extraction=None,
     feasible=None,
+    runaway=None,
+    die_off=None,
+    peak=None,
     steps=None,
     credit=None,
     status=None,
@@ -46,7 +49,7 @@ _view = viewer(WORKSPACE)
 _step = rk45.make_step(rates, magnitude)
 
 RUNNING, IDLE = -1, -2  # a lane's status; it is 0 or more once its member has ended
-END_COLUMNS = ("status", "t_stop", "feasible", "steps")
+END_COLUMNS = ("status", "t_stop", "feasible", "steps", "runaway", "die_off")
 MEMBER, POSITION, TOTALS = range(3)  # rows of `cursor`, which has a column per lane
 LOADED, ROUNDS = range(2)  # columns of its TOTALS row
 
@@ -69,6 +72,7 @@ def _refill(w: Record, old: Record, ended: int, width: int, job: Any) -> None:
         member = cursor[MEMBER, lane]
         ends[member, 0], ends[member, 1] = pick(w.status, lane), pick(w.t, lane)
         ends[member, 2], ends[member, 3] = pick(w.feasible, lane), pick(w.steps, lane)
+        ends[member, 4], ends[member, 5] = pick(w.runaway, lane), pick(w.die_off, lane)
         for output in range(len(series)):
             for position in range(cursor[POSITION, lane], n_times):
                 series[output, member * n_times + position] = np.nan
@@ -176,6 +180,13 @@ def advance(
         least_consumption = min(model.vitals.consumption_e, model.vitals.consumption_g)
         short = least_consumption < -FEASIBILITY_SLACK * model.vitals.gdp
         w.feasible = np.where(accepted & short, 0.0, w.feasible)
+        judged, s, fresh = accepted & recording, new.y, starting | ~recording
+        ran_away = abs(s.debt_e + s.debt_g) > 100.0 * abs(model.vitals.gdp)
+        w.peak = np.where(fresh, 0.0, w.peak)
+        w.peak = np.where(judged, max(w.peak, s.population), w.peak)
+        w.runaway = np.where(judged & ran_away, 1.0, np.where(fresh, 0.0, w.runaway))
+        halved = s.population < 0.5 * w.peak
+        w.die_off = np.where(judged & halved, 1.0, np.where(fresh, 0.0, w.die_off))
         arrived = accepted & (t_new == stop)
         status = np.where(w.credit <= 0.0, STEP_LIMIT, w.status)
         status = np.where(~arrived & ~(w.h >= least_step), DIVERGED, status)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._errors import InputError
+from .._model.status import FLAGS
 from .._study.members import Members
 from .._study.study import EXPLICIT
 from . import files
@@ -39,7 +40,8 @@ def _check_ours(ds: "xr.Dataset", label: str) -> None:
             f"{label} has format version {version}, and this harmoney_fast reads up to "
             f"{FORMAT_VERSION}; upgrade harmoney_fast"
         )
-    if missing := [name for name in END_TYPES if name not in ds.variables]:
+    required = [name for name in END_TYPES if name not in FLAGS]  # format 1 has no flags
+    if missing := [name for name in required if name not in ds.variables]:
         raise InputError(f"{label} has lost {', '.join(missing)}; pass the whole result")
     stored_study(ds)
 

@@ -21,6 +21,7 @@ REFERENCE = (
 )
 
 END_TYPES = {"status": "int8", "t_stop": "float64", "feasible": "bool", "steps": "int32"}
+END_TYPES |= {"runaway": "bool", "die_off": "bool"}
 _END_ATTRIBUTES: dict[str, dict[str, Any]] = {
     "status": {
         "long_name": "how the member ended",
@@ -30,6 +31,8 @@ _END_ATTRIBUTES: dict[str, dict[str, Any]] = {
     },
     "t_stop": {"long_name": "time when the member ended", "units": "year"},
     "feasible": {"long_name": "consumption never fell below zero", "units": "1"},
+    "runaway": {"long_name": "the debt ratio passed 100 years, of either sign", "units": "1"},
+    "die_off": {"long_name": "the population fell under half of its earlier peak", "units": "1"},
     "steps": {"long_name": "solver steps, rejected ones included", "units": "1"},
 }
 

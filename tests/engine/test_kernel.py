@@ -105,7 +105,7 @@ def test_a_fossil_economy_collapses():
     assert run.decoupling.sel(time=slice(0, 57)).notnull().all()
     assert (
         run.to_dataframe()
-        .drop(columns=["status", "t_stop", "feasible", "steps"])[58:]
+        .drop(columns=["status", "t_stop", "feasible", "steps", "runaway", "die_off"])[58:]
         .isna()
         .all(axis=None)
     )

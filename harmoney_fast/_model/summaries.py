@@ -1,28 +1,74 @@
 """One number per member from a series. Time is the last axis; it is NaN after a member ends."""
 
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from .._errors import match_name
 from .outputs import OUTPUTS
 
+Array = NDArray[np.float64]
 
-def _last(series: Any, time: Any) -> Any:
+AT = "at"
+_AT_YEAR = re.compile(r"(.+)_at_([0-9]{1,20}(?:\.[0-9]{1,20})?)", re.S)
+_LOOSE_YEAR = re.compile(r"at[ _]?([0-9]{1,20}(?:\.[0-9]{1,20})?)\s*$", re.I)
+
+
+class Request(NamedTuple):
+    """What a name asks for: a series, or with `kind` a summary of it."""
+
+    series: str
+    kind: str | None = None
+    year: float | None = None  # of the kind "at"
+
+
+def _last(series: Array, time: Array) -> Array:
     from_end = np.argmax(~np.isnan(series[..., ::-1]), axis=-1)
     return np.take_along_axis(series, (-1 - from_end)[..., None], axis=-1)[..., 0]
 
 
-def _peak_time(series: Any, time: Any) -> Any:
+def _peak_time(series: Array, time: Array) -> Array:
     peak = np.fmax.reduce(series, axis=-1)
     return np.where(np.isnan(peak), np.nan, time[np.argmax(series == peak[..., None], axis=-1)])
+
+
+def _total(series: Array, time: Array) -> Array:
+    # Not a matrix product, whose rounding would depend on how many members share the call.
+    gaps = np.diff(time, prepend=time[0], append=time[-1])
+    return np.asarray(np.multiply(series, (gaps[:-1] + gaps[1:]) / 2, order="C").sum(axis=-1))
+
+
+def _mean(series: Array, time: Array) -> Array:
+    """Each value counts for the time around it, and the two ends for half a first gap more.
+
+    That is the plain mean on an even grid, and a short last gap hardly moves it.
+    """
+    gaps = np.diff(time)
+    if np.allclose(gaps, gaps[:1], rtol=1e-9, atol=0):
+        return np.asarray(series.mean(axis=-1))
+    ends = gaps[0] / 2 * (series[..., 0] + series[..., -1])
+    return np.asarray((_total(series, time) + ends) / (time[-1] - time[0] + gaps[0]))
+
+
+def _at(series: Array, time: Array, year: float) -> Array:
+    """Straight between the two nearest times, and NaN outside them all."""
+    if not time[0] <= year <= time[-1]:
+        return np.full(series.shape[:-1], np.nan)
+    after = int(np.searchsorted(time, year))
+    if time[after] == year:
+        return series[..., after]
+    share = (year - time[after - 1]) / (time[after] - time[after - 1])
+    return np.asarray((1 - share) * series[..., after - 1] + share * series[..., after])
 
 
 @dataclass(frozen=True)
 class Summary:
     meaning: str
-    reduce: Callable[[Any, Any], Any]
+    reduce: Callable[[Array, Array], Array]
 
 
 SUMMARIES = {
@@ -30,21 +76,65 @@ SUMMARIES = {
     "last": Summary("last value reached", _last),
     "max": Summary("largest value", lambda series, time: np.fmax.reduce(series, axis=-1)),
     "min": Summary("least value", lambda series, time: np.fmin.reduce(series, axis=-1)),
-    "mean": Summary("mean", lambda series, time: series.mean(axis=-1)),
+    "mean": Summary("mean", _mean),
     "peak_time": Summary("time of the largest value", _peak_time),
+    "total": Summary("integral over time", _total),
 }
 
-# Every name that `outputs` may hold, as (series, summary or None).
 REQUESTS: dict[str, tuple[str, str | None]] = {name: (name, None) for name in OUTPUTS} | {
     f"{name}_{summary}": (name, summary) for name in OUTPUTS for summary in SUMMARIES
 }
 
 
-def describe(name: str) -> dict[str, str]:
-    """The NetCDF attributes of a series or a summary."""
-    series, summary = REQUESTS[name]
-    output = OUTPUTS[series]
-    if summary is None:
-        return {"long_name": output.meaning, "units": output.unit}
-    unit = "year" if summary == "peak_time" else output.unit
-    return {"long_name": f"{output.meaning}: {SUMMARIES[summary].meaning}", "units": unit}
+def parse_request(name: str, series_names: Collection[str]) -> Request | None:
+    """What an exactly spelt name asks for, or None if it names none of these series."""
+    if name in series_names:
+        return Request(name)
+    for kind in SUMMARIES:
+        if name.endswith(f"_{kind}") and (series := name[: -len(kind) - 1]) in series_names:
+            return Request(series, kind)
+    match = _AT_YEAR.fullmatch(name)
+    return Request(match[1], AT, float(match[2])) if match and match[1] in series_names else None
+
+
+def match_request(
+    name: object, series_names: Collection[str], others: Iterable[str] = (), hint: str = ""
+) -> str:
+    """The proper spelling of a series, a summary or one of `others`; else an InputError."""
+    if isinstance(name, str) and parse_request(name, series_names):
+        return name
+    year = _LOOSE_YEAR.search(name[-60:]) if isinstance(name, str) else None
+    suffixes = [*SUMMARIES, f"{AT}_{year[1] if year else 100}"]
+    summaries = (f"{series}_{suffix}" for series in series_names for suffix in suffixes)
+    return match_name(name, (*summaries, *series_names, *others), "output", hint)
+
+
+def reduce(request: Request, values: Array, time: Array) -> Array:
+    """What was asked for, from the values of its series at increasing times. It may be a view."""
+    if request.kind is None:
+        return values
+    with np.errstate(all="ignore"):  # nominal money may overflow
+        if request.year is not None:
+            return _at(values, time, request.year)
+        return SUMMARIES[request.kind].reduce(values, time)
+
+
+def _times_years(unit: str) -> str:
+    if unit.endswith("/year"):
+        return unit.removesuffix("/year")
+    if per := re.fullmatch(r"(.+)/\((\w+) year\)", unit):
+        return f"{per[1]}/{per[2]}"
+    return {"": "", "1": "year", "year": "year^2"}.get(unit, f"{unit} year")
+
+
+def describe(request: Request | str, meaning: str = "", unit: str = "") -> dict[str, str]:
+    """The NetCDF attributes of what was asked for, given those of its series."""
+    if isinstance(request, str):
+        request = Request(*REQUESTS[request])
+        meaning, unit = OUTPUTS[request.series].meaning, OUTPUTS[request.series].unit
+    if request.kind is None:
+        return {"long_name": meaning, "units": unit}
+    if request.year is not None:
+        return {"long_name": f"{meaning}: value at t = {request.year:.12g}", "units": unit}
+    unit = {"peak_time": "year", "total": _times_years(unit)}.get(request.kind, unit)
+    return {"long_name": f"{meaning}: {SUMMARIES[request.kind].meaning}", "units": unit}

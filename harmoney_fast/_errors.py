@@ -21,7 +21,7 @@ def show(value: object) -> str:
         return "a huge number"
 
 
-def _squash(name: str) -> str:
+def squash(name: str) -> str:
     return "".join(letter for letter in name.casefold() if letter not in " \t\xa0-_")
 
 
@@ -32,8 +32,8 @@ def match_name(name: object, known: Iterable[str], kind: str, hint: str = "") ->
         raise InputError(f"the name of a {kind} must be text, not {show(name)}")
     if name in names:
         return str(name)
-    spellings = {_squash(proper): proper for proper in names}
-    squashed = _squash(name[:200])
+    spellings = {squash(proper): proper for proper in names}
+    squashed = squash(name[:200])
     if squashed in spellings:
         return spellings[squashed]
     close = difflib.get_close_matches(squashed, spellings, n=1, cutoff=0.7)

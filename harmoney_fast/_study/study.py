@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._model.definition import HARMONEY, Definition
 from .._model.parameters import targets_of
-from .._model.scenarios import SCENARIOS
 from .._model.states import INITIAL
-from .._model.summaries import REQUESTS
+from .._model.summaries import Request, parse_request
 from .distributions import Distribution
 
 DRAWN_DESIGNS = ("lhs", "random", "sobol", "morris", "grid")
@@ -30,6 +30,8 @@ class Solving:
     rtol: float
     dtype: str
     precision: str
+    model: Definition = HARMONEY
+    formulas: tuple[tuple[str, str], ...] = ()  # (name, text); each may read the earlier ones
 
     @property
     def n_times(self) -> int:
@@ -42,9 +44,16 @@ class Solving:
         decimals = 12 - math.ceil(math.log10(self.t_end))  # so that .sel(time=0.3) finds its time
         return np.append(np.round(grid, min(decimals, 300)), self.t_end)
 
+    @cached_property
+    def requests(self) -> dict[str, Request]:
+        """What each output asks for."""
+        known = self.model.series.keys() | dict(self.formulas)
+        found = {name: parse_request(name, known) for name in self.outputs}
+        return {name: request for name, request in found.items() if request}
+
     @property
     def series(self) -> list[str]:
-        return [name for name in self.outputs if REQUESTS[name][1] is None]
+        return [name for name, request in self.requests.items() if request.kind is None]
 
 
 @dataclass(frozen=True)
@@ -99,8 +108,12 @@ class Study:
         return self.design.members * len(self.scenarios)
 
     def inputs(self, scenario: str, sample: Any = None) -> dict[str, Any]:
+        """What `solve_members` takes."""
+        return self.values(scenario, sample)
+
+    def values(self, scenario: str, sample: Any = None) -> dict[str, Any]:
         """Every parameter and start state: a number, or a column of `sample`."""
-        values: dict[str, Any] = SCENARIOS[scenario].inputs()
+        values: dict[str, Any] = dict(self.solving.model.start(scenario))
         columns = {} if sample is None else dict(zip(self.design.factors, sample.T, strict=True))
         for name, value in (self.fixed | columns).items():
             values.update(dict.fromkeys(targets_of(name), value))

@@ -7,17 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import InputError, match_name, show
-from .._model.parameters import BARE_PARAMETERS, PARAMETERS, Parameter, targets_of
+from .._errors import InputError, match_name, show, squash
+from .._model.definition import HARMONEY, Definition
 from .._model.ranges import ANY, Range
-from .._model.states import INITIAL, STATES
+from .._model.states import INITIAL
+from .factors import factors_of, spellings_of
 
-# Whatever can be fixed or varied: parameters, bare names such as `mu`, and start states.
-INPUTS = PARAMETERS | BARE_PARAMETERS
-INPUTS |= {
-    INITIAL + name: Parameter(INITIAL + name, s.full_cost, s.valid, s.unit, f"start: {s.meaning}")
-    for name, s in STATES.items()
-}
+INPUTS = HARMONEY.inputs
 
 
 def number(value: Any, what: str, valid: Range = ANY) -> float:
@@ -65,26 +61,27 @@ def as_list(value: Any, what: str) -> list[Any]:
     return list(value.tolist() if isinstance(value, np.ndarray) and value.ndim else value)
 
 
-def input_name(name: Any) -> str:
-    if isinstance(name, str) and name in STATES:
+def input_name(name: object, model: Definition = HARMONEY) -> str:
+    """The proper name of a parameter, a start state or a number of a change."""
+    known = factors_of(model)
+    if isinstance(name, str) and name in known:
+        return str(name)
+    if isinstance(name, str) and name in model.states:
         raise InputError(f"{name} is a state, not a parameter; its start value is {INITIAL}{name}")
-    return match_name(name, INPUTS, "parameter", "see `harmoney list parameters`")
+    return match_name(name, known, "parameter", "see `harmoney list parameters`")
 
 
-def names_an_input(cell: Any) -> bool:
-    try:
-        return bool(input_name(cell))
-    except InputError:
-        return False
+def names_an_input(cell: object, model: Definition = HARMONEY) -> bool:
+    return isinstance(cell, str) and squash(cell[:200]) in spellings_of(model)
 
 
-def input_names(names: Iterable[Any]) -> list[str]:
+def input_names(names: Iterable[object], model: Definition = HARMONEY) -> list[str]:
     """Proper names, of which no two set the same value."""
-    proper = []
-    setters: dict[str, Any] = {}
+    proper, known = [], factors_of(model)
+    setters: dict[str, object] = {}
     for given in names:
-        proper.append(input_name(given))
-        for target in targets_of(proper[-1]):
+        proper.append(input_name(given, model))
+        for target in known[proper[-1]].targets:
             if target in setters:
                 raise InputError(f"{target} is given twice, as {setters[target]} and as {given}")
             setters[target] = given

@@ -20,11 +20,11 @@ from .._model.states import INITIAL, STATES
 from .._model.summaries import REQUESTS
 from . import limits, salib
 from .distributions import parse_distribution
-from .members import Members, header_position, members_from_frame, members_from_table
+from .members import Members, members_from_frame
 from .salib import Entry
 from .study import DRAWN_DESIGNS, EXPLICIT, Design, Solving, Study
-from .tables import read_table
 from .values import INPUTS, as_list, flag, input_names, mapping, number, whole_number
+from .vary_file import read_vary_file
 
 # What a run of one member, with nothing varied, passes as `vary`.
 ONE_MEMBER = Members([], np.empty((1, 0)), "member", [0])
@@ -90,10 +90,7 @@ def _read_vary(vary: Any) -> Members | list[Entry]:
     if isinstance(vary, Members):
         return vary
     if isinstance(vary, (str, os.PathLike)):
-        table = read_table(Path(vary).expanduser())
-        if header_position(table) is None and any(salib.is_entry(row) for _, row in table.rows):
-            return salib.file_entries(table)
-        return members_from_table(table)
+        return read_vary_file(Path(vary).expanduser())
     if "pandas" in sys.modules and isinstance(vary, sys.modules["pandas"].DataFrame):
         return members_from_frame(vary)
     if not isinstance(vary, Mapping) or not vary:

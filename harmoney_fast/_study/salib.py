@@ -1,4 +1,4 @@
-"""SALib's problem dicts and parameter files, with SALib's meanings."""
+"""SALib's problem dicts, with SALib's meanings."""
 
 import math
 from collections.abc import Mapping
@@ -6,12 +6,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from .._errors import InputError, match_name, show
-from .cells import to_number
-from .tables import Table
-from .values import as_list, input_name, names_an_input, number
+from .values import as_list, number
 
 # How many numbers each of SALib's distributions takes.
-_COUNTS = {
+COUNTS = {
     "unif": (2,),
     "logunif": (2,),
     "norm": (2,),
@@ -20,7 +18,12 @@ _COUNTS = {
     "triang": (2, 3),
     "weibull": (2, 3),
 }
-_NO_GROUP = ("", "NA")
+_KEYS = ("names", "bounds", "dists", "groups", "num_vars")
+_ADDED_BY_SALIB = ("outputs", "sample_scaled", "emulated")  # while it samples and analyses
+_CORRELATED = (
+    "parameters are drawn independently; draw a correlated sample yourself, and pass it as a "
+    "table of members"
+)
 
 
 @dataclass(frozen=True)
@@ -34,14 +37,14 @@ class Entry:
 
 
 def is_problem(vary: Mapping[Any, Any]) -> bool:
-    return "names" in vary or "bounds" in vary
+    return any(str(key).lower() in ("names", "bounds", "num_vars") for key in vary)
 
 
-def _translate(name: str, dist: Any, bounds: Any) -> dict[str, Any]:
-    kind = match_name(dist, _COUNTS, f"SALib distribution for {name}")
+def translate(name: str, dist: Any, bounds: Any) -> dict[str, Any]:
+    kind = match_name(dist, COUNTS, f"SALib distribution for {name}")
     values = [number(x, f"a bound of {name}") for x in as_list(bounds, f"the bounds of {name}")]
-    if len(values) not in _COUNTS[kind]:
-        raise InputError(f"{name}: {kind} takes {_COUNTS[kind][-1]} numbers, not {len(values)}")
+    if len(values) not in COUNTS[kind]:
+        raise InputError(f"{name}: {kind} takes {COUNTS[kind][-1]} numbers, not {len(values)}")
     first, second, *others = values
     if kind in ("unif", "logunif"):
         return {"dist": f"{kind}orm", "low": first, "high": second}
@@ -64,12 +67,27 @@ def _translate(name: str, dist: Any, bounds: Any) -> dict[str, Any]:
     }
 
 
-def problem_entries(problem: Mapping[Any, Any]) -> list[Entry]:
+def _proper_keys(given: Mapping[Any, Any]) -> dict[str, Any]:
+    problem: dict[str, Any] = {}
+    for key, value in given.items():
+        if key in _ADDED_BY_SALIB:
+            continue
+        if str(key).lower().startswith(("cor", "cov")):
+            raise InputError(f"{show(key)} of a SALib problem cannot be used: {_CORRELATED}")
+        proper = match_name(key, _KEYS, "key of a SALib problem")
+        if proper in problem:
+            raise InputError(f"the SALib problem gives {proper} twice")
+        problem[proper] = value
+    return problem
+
+
+def problem_entries(given: Mapping[Any, Any]) -> list[Entry]:
+    problem = _proper_keys(given)
     names = as_list(problem.get("names"), "`names` of a SALib problem")
     columns = []
     for key, default in (("bounds", None), ("dists", "unif"), ("groups", None)):
-        given = problem.get(key)
-        columns.append([default] * len(names) if given is None else as_list(given, f"`{key}`"))
+        listed = problem.get(key)
+        columns.append([default] * len(names) if listed is None else as_list(listed, f"`{key}`"))
         if len(columns[-1]) != len(names):
             raise InputError(
                 f"the SALib problem has {len(names)} names, but {len(columns[-1])} {key}"
@@ -79,43 +97,6 @@ def problem_entries(problem: Mapping[Any, Any]) -> list[Entry]:
             f"num_vars is {show(problem['num_vars'])}, but there are {len(names)} names"
         )
     return [
-        Entry(name, _translate(name, dist, bounds), None if group is None else str(group))
+        Entry(name, translate(name, dist, bounds), None if group is None else str(group))
         for name, bounds, dist, group in zip(names, *columns, strict=True)
     ]
-
-
-def is_entry(row: list[str]) -> bool:
-    """Whether a row begins as a line of a parameter file does: a name, then a number."""
-    cells = [cell for cell in row if cell]
-    return len(cells) > 1 and to_number(cells[0]) is None and to_number(cells[1]) is not None
-
-
-def _file_entry(cells: list[str], read: Any, source: str) -> Entry:
-    name, *rest = cells
-    name, dist = input_name(name), "unif"
-    if len(rest) > 2 and (
-        rest[-1].lower() in _COUNTS or sum(to_number(c) is None for c in rest) > 1
-    ):
-        dist = match_name(rest.pop(), _COUNTS, f"SALib distribution for {name}")
-    counts = _COUNTS[dist]
-    count = counts[-1] if len(rest) > 2 and to_number(rest[2]) is not None else counts[0]
-    bounds, groups = [read(cell) for cell in rest[:count]], rest[count:]
-    if len(groups) > 1:
-        raise InputError(f"{name} has too many cells; a line is: name, bounds, group, distribution")
-    group = groups[0] if groups and groups[0] not in _NO_GROUP else None
-    return Entry(name, _translate(name, dist, bounds), group, source)
-
-
-def file_entries(table: Table) -> list[Entry]:
-    """Lines of: name, bounds, and optionally a group and a distribution. Headings are skipped."""
-    read, entries = table.number_reader(), []
-    first = next(
-        i for i, (_, row) in enumerate(table.rows) if is_entry(row) or names_an_input(row[0])
-    )
-    for line, row in table.rows[first:]:
-        source = f"{table.path}, line {line}: "
-        try:
-            entries.append(_file_entry([cell for cell in row if cell], read, source))
-        except InputError as error:
-            raise InputError(f"{source}{error}") from None
-    return entries

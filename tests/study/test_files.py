@@ -36,6 +36,16 @@ TABLES = {
     "pandas twice": FRAME.reset_index(names="Unnamed: 0").to_csv(),
     "R write.csv2": '"";"kappa_1";"gamma"\n"1";1,25;0,01\n"2";1,5;0,009\n"3";2;0,0125\n',
     "R write.table": '"kappa_1" "gamma"\n"1" 1.25 0.01\n"2" 1.5 0.009\n"3" 2 0.0125\n',
+    "header in a comment": "# " + CLEAN,
+    "comments around the header": "# runs, May\n#" + CLEAN.replace("\n", "\n# gamma is low\n", 1),
+    "header with spaces over commas": CLEAN.replace(",", " ", 1),
+    "MATLAB's comments": "% two runs\n% " + CLEAN.replace(",", " "),
+    "row of units": CLEAN.replace("\n", "\n-,1/(resources year)\n", 1),
+    "row of units with a 1": CLEAN.replace("\n", "\n1,1/yr\n", 1),
+    "row of units with a gap": EUROPEAN.replace("\n", "\n;[per year]\n", 1),
+    "row of units in words": CLEAN.replace("\n", "\ndimensionless,per year\n", 1),
+    "units in the header": CLEAN.replace("kappa_1,gamma", "kappa_1 [-],gamma (1/yr)"),
+    "Markdown": "|kappa_1|gamma|\n|---|--:|\n|1.25|0.01|\n|1.5|0.009|\n|2|0.0125|\n",
     "percent and exponents": "kappa_1,gamma\n+1.25,1%\n1.5,9E-03\n2.,1.25 %",
 }
 
@@ -60,6 +70,15 @@ def test_member_tables_read_like_the_clean_one(variant):
         "mu,s,my notes\n0.125,0.08,as in the paper\n0.14,0.09,a bit more\n",
         'my notes,mu,s\n"low, as published",0.125,0.08\n,0.14,0.09\n',
         "mu;my notes;s\n0,125;low, as published;0,08\n0,14;run 2 of 2;0,09\n",
+        "mu\ts\tmy notes\n0.125\t0.08\tvery bold firms\n0.14\t0.09\tcautious\n",
+        "mu\tmy notes\ts\n0.125\tvery bold firms\t0.08\n0.14\t\t0.09\n",
+        "my notes\tmu\ts\nvery bold firms\t0.125\t0.08\nless bold\t0.14\t0.09\n",
+        'mu,s,my notes\n0.125,0.08,"two\nlines"\n0.14,0.09,"three\n\n# lines, ""here"""\n',
+        'my notes,mu,s\n"two\r\nlines",0.125,0.08\n"ends in a break\n",0.14,0.09\n',
+        'mu,s,my notes\n0.125,0.08,"\n0.14,0.09,"\n',
+        'mu,my notes,s\n0.125,run #1,0.08\n0.14,"run #2",0.09\n',
+        "mu,s,my notes\n0.125,0.08,low, as published\n0.14,0.09,high, not so\n",
+        'mu s "my notes"\n0.125 0.08 very bold firms\n0.14 0.09 cautious\n',
     ],
 )
 def test_a_column_of_remarks_is_left_out_with_a_warning(content):
@@ -67,6 +86,14 @@ def test_a_column_of_remarks_is_left_out_with_a_warning(content):
     for given in (save("members.csv", content), table.assign(**{"my notes": ["low", None]})):
         with pytest.warns(UserWarning, match="'my notes' holds no numbers"):
             xr.testing.assert_identical(run(given), run(table))
+
+
+@pytest.mark.parametrize("delimiter", [" ", ",", "\t"])
+@pytest.mark.parametrize("header", ["kappa_1 gamma", "kappa_1, gamma", "my runs\nkappa_1\tgamma"])
+@pytest.mark.parametrize("comments", ["# ", ""])
+def test_what_numpy_saves(delimiter, header, comments):
+    np.savetxt("x.txt", FRAME, delimiter=delimiter, header=header, comments=comments)
+    xr.testing.assert_identical(run("x.txt"), run(FRAME))
 
 
 def test_one_column_with_decimal_commas():
@@ -105,6 +132,13 @@ def test_workbooks():
         ("kapa_1\n1\n", "line 1: .*did you mean kappa_1"),
         ("mu;lambda_y\n0,1;1.000\n", "line 2.*1.000 could be 1 or 1000"),
         ('mu,lambda_y\n0.1,"1,000"\n', "line 2.*1,000 could be 1 or 1000"),
+        ("# kapa_1 mu\n1.2 0.1\n", "line 1: .*did you mean kappa_1"),
+        ("# kappa_1 mu s\n1.2 0.1\n", "line 2.*column s: the cell is empty"),
+        ("mu,r_l\n-,%\n0.1,5\n", "r_l is given in '%'"),
+        ("mu,r_l [1/month]\n0.1,0.004\n", "r_l is given in '1/month'"),
+        ("mu,s\n1,-\n0.1,0.1\n", "line 2.*column s: '-' is not a number"),
+        ("mu,s\nn/a,n/a\n0.1,0.1\n", "line 2.*column mu: 'n/a' is not a number"),
+        ("mu,s,why\n0,1,0,08,low\n", "line 1: unknown parameter 'why'"),
         ("0.1,0.2\n", "no header"),
         ("mu,s\n", "no members"),
         ("", "no header"),
@@ -136,6 +170,71 @@ def test_salib_files(content):
     xr.testing.assert_allclose(run(save("params.txt", content), 5), run(vary, 5), rtol=1e-12)
 
 
+@pytest.mark.parametrize(
+    "content",
+    [
+        "name low high unit\nr_l 0.03 0.05 1/yr\nmu 0.1 0.2 -\ndelta 0.02 0.04 1/yr\n",
+        "# name low high unit\nr_l 0.03 0.05 1/yr\nmu 0.1 0.2 1\ndelta 0.02 0.04 1/yr\n",
+        "Unit,Parameter,Max,Min\n1/yr,r_l,0.05,0.03\n,mu,0.2,0.1\n1/yr,delta,0.04,0.02\n",
+        "name,default,lower_bound,upper_bound\nr_l,.04,.03,.05\nmu,.13,.1,.2\ndelta,.03,.02,.04",
+        "name low high remark\nr_l 0.03 0.05 the banks' rate\nmu 0.1 0.2\ndelta 0.02 0.04 wear\n",
+        ",low,high\nr_l,0.03,0.05\nmu,0.1,0.2\ndelta,0.02,0.04\n",
+        ",name,low,high\n0,r_l,0.03,0.05\n1,mu,0.1,0.2\n2,delta,0.02,0.04\n",
+        "Parameter;von;bis\nr_l;0,03;0,05\nmu;0,1;0,2\ndelta;0,02;0,04\n",
+    ],
+)
+def test_a_header_says_what_the_columns_of_a_parameter_file_are(content):
+    vary = {"r_l": (0.03, 0.05), "mu": (0.1, 0.2), "delta": (0.02, 0.04)}
+    xr.testing.assert_identical(run(save("params.txt", content), 5), run(vary, 5))
+
+
+def test_a_mean_and_a_deviation_are_not_bounds():
+    ds = run(save("params.txt", "name mean sd\nr_l 0.01 0.02\n"), 5)
+    assert json.loads(ds.study)["vary"]["r_l"] == {"dist": "normal", "mean": 0.01, "sd": 0.02}
+
+
+def test_units_without_a_header_are_groups_as_in_salib_but_not_silently():
+    with pytest.warns(UserWarning, match="'1/yr' is read as a group"):
+        run(save("params.txt", "r_l 0.03 0.05 1/yr\n"), 5)
+
+
+@pytest.mark.parametrize("line", ["tau_pi 4 1 2 weibull", "tau_pi 4 0.5 1 triang"])
+def test_numbered_groups_are_read_as_salib_reads_them(line):
+    from SALib.util import read_param_file
+
+    path = save("params.txt", f"mu 0.1 0.2 1 unif\n{line}\ns 0.07 0.09 2 unif\n")
+    xr.testing.assert_identical(run(path, 5), run(read_param_file(path), 5))
+
+
+def test_a_third_number_is_told_from_a_group():
+    def location(content):
+        return json.loads(run(save("p.txt", content), 5).study)["vary"]["tau_pi"]["args"][1]
+
+    assert location("mu 0.1 0.2 1 unif\ntau_pi 4 1 2 1 weibull\n") == 2
+    assert location("mu,0.1,0.2,1,unif\ntau_pi,4,1,2,,weibull\n") == 2
+    assert location("mu 0.1 0.2\ntau_pi 4 1 0.5 weibull\n") == 0.5
+    with pytest.warns(UserWarning, match="third number of weibull"):
+        assert location("mu 0.1 0.2\ntau_pi 4 1 2 weibull\n") == 2
+
+
+@pytest.mark.parametrize(
+    ("key", "message"),
+    [("dist", "did you mean dists"), ("group", "did you mean groups"), ("corr_matrix", "members")],
+)
+def test_unknown_keys_of_a_problem_are_refused(key, message):
+    with pytest.raises(hf.InputError, match=f"{key}.*{message}"):
+        run({"names": ["mu"], "bounds": [[0.1, 0.2]], key: ["norm"]}, 5)
+
+
+def test_keys_that_salib_adds_pass():
+    from SALib import ProblemSpec
+
+    problem = {"names": ["mu", "s"], "bounds": [[0.1, 0.2], [0.07, 0.09]]}
+    used = ProblemSpec(problem).sample_sobol(8).evaluate(lambda x: x.sum(1)).analyze_sobol()
+    assert {"outputs", "sample_scaled"} <= used.keys()
+    xr.testing.assert_equal(run(used, 5), run(problem, 5))
+
+
 def test_salib_groups_are_kept():
     ds = run(save("params.txt", "mu 0.1 0.2 firms\nkappa_1 1 2 firms\ns 0.07 0.09 2\n"), 5)
     assert json.loads(ds.study)["groups"] == {"mu": "firms", "kappa_1": "firms", "s": "2"}
@@ -149,6 +248,8 @@ def test_salib_groups_are_kept():
         ("mu 0.2 0.1\n", "line 1: mu: low 0.2 must be under"),
         ("mu 0.1 0.2 NA uniff\n", "line 1: .*did you mean unif"),
         ("mu 0.1\ns 0.1 0.2\n", "line 1: mu: unif takes 2 numbers"),
+        ("name low high unit\nr_l 3 5 %\n", "line 2: r_l is given in '%'"),
+        ("name low high dist\nr_l 3 5 uniff\n", "line 2: .*did you mean unif"),
         ("mu abc 0.2\ns 0.1 0.2\n", "line 1"),
     ],
 )

@@ -91,13 +91,23 @@ CELLS = (
     "NA",
     "#",
     "sep=",
+    *"name low high unit group mean sd remark weibull 1/yr [ ] ( ) // |".split(),
     *',;\t \n\n\n"',
 )
 
 
-@pytest.mark.filterwarnings("ignore:the column")
+rows = st.lists(st.sampled_from([*CELLS, ""]), max_size=6)
+grids = st.builds(
+    lambda start, rows, mark: start.replace(",", mark) + "\n".join(map(mark.join, rows)),
+    st.sampled_from(["", "# ", "mu,s,remark\n", "name,low,high,", "name,low,high\nmu,1,2\n"]),
+    st.lists(rows, max_size=4),
+    st.sampled_from(",;\t "),
+)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
 @settings(max_examples=600)
-@given(pieces(*CELLS).map(encoded) | pieces(*CELLS).map(lambda t: encoded("mu," + t)) | st.binary())
+@given((grids | pieces(*CELLS) | pieces(*CELLS).map("mu,".__add__)).map(encoded) | st.binary())
 def test_any_table_reads_or_is_refused(content):
     Path("table.csv").write_bytes(content)
     for n in (None, 4):

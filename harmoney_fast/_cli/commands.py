@@ -83,7 +83,7 @@ def simulate(args: Namespace) -> None:
     from .._ensemble import api
     from .._model.outputs import DEFAULT_OUTPUTS
     from .._model.status import STATUSES
-    from .._store import files
+    from .._store import files, opening
 
     targets = {}
     for option, endings in {"out": (".nc", ".csv"), "plot": (".png", ".pdf", ".svg")}.items():
@@ -108,7 +108,7 @@ def simulate(args: Namespace) -> None:
 
                 to_csv(ds, draft)
             else:
-                ds.to_netcdf(draft, engine="netcdf4", encoding={"time": {"_FillValue": None}})
+                opening.save(ds, draft)
         print(f"wrote {path}")
 
 

@@ -1,5 +1,6 @@
 """Run a command, and turn whatever goes wrong into a message and an exit code."""
 
+import io
 import os
 import sys
 import warnings
@@ -22,6 +23,8 @@ def _show_warning(message: Any, *details: Any, **more: Any) -> None:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a name that its code page lacks
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning

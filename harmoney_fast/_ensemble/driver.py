@@ -12,7 +12,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._errors import InputError
-from .._model.fingerprint import FINGERPRINT
 from .._store import files, room
 from .._store.blocks import Blocks
 from .._store.memory import MemoryStore
@@ -62,7 +61,7 @@ def _tasks(store: Any) -> Iterator[Task]:
             scenario, members = store.blocks.locate(block)
             rows = np.asfortranarray(store.sample[members])
             inputs = study.inputs(study.scenarios[scenario], rows)
-            yield Task(block, study.solving, inputs, len(rows), FINGERPRINT)
+            yield Task(block, study.solving, inputs, len(rows), study.runs)
 
 
 def _fill(store: Any, workers: Workers, shown: bool) -> tuple[int, float]:

@@ -1,102 +1,138 @@
-"""Hand blocks to joblib: threads by default, or whichever backend the user has configured."""
+"""Hand out blocks: to threads by default, or to the backend that the user configured in joblib."""
 
+import pickle
+import sys
 import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Generator, Iterator
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, ThreadPoolExecutor, wait
+from contextlib import closing, contextmanager, suppress
+from contextvars import ContextVar
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._errors import InputError
-from .._model.fingerprint import FINGERPRINT
 from .._model.status import OK
-from .._study.study import Solving
+from . import tasks
+from .tasks import Results, Task
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+    from .cluster import Cluster
+
+__all__ = ["Task", "Workers", "dask_cluster"]
 
 _MOST_IN_FLIGHT = 256 * 2**20  # bytes of results on their way back from other processes
+_JOBLIBS_PATIENCE = 10  # its default wait for a Dask worker, in seconds: too short for any queue
+_PLANNED_THREADS = 4  # at least, on a cluster: more workers may join
+_scheduler: "ContextVar[Client | None]" = ContextVar("scheduler", default=None)
+Tally = tuple[int, int]  # a block's members, and those that ended early
 
 
-class Task(NamedTuple):
-    """A tuple, so that Dask sends it with the call. Scattered data would die with its worker."""
-
-    block: int
-    solving: Solving
-    inputs: dict[str, Any]
-    members: int
-    equations: str
-
-
-def _solve(task: Task, cancel: threading.Event | None = None) -> tuple[int, dict[str, Any]]:
-    from .members import solve_members
-
-    if task.equations != FINGERPRINT:
-        raise InputError("a worker has other equations; install the same harmoney_fast everywhere")
-    return task.block, solve_members(task.solving, task.inputs, task.members, cancel)
+def _in_process(block: int, identity: tasks.Identity, packed: bytes) -> tuple[int, Any]:
+    return block, tasks.attempt(identity, packed)
 
 
 class Workers:
-    def __init__(self, n_jobs: int) -> None:
-        self.count, self._shares_memory, self._streams = 1, True, True
-        if n_jobs != 1:  # one job needs no joblib, and `simulate` starts sooner without it
-            from joblib import parallel
+    def __init__(self, n_jobs: int, *, is_small: bool = False) -> None:
+        """A small job stays in this thread, unless the user has asked for other processes."""
+        self.count, self.are_local = 1, True
+        self._cluster: Cluster | None = None
+        if client := _scheduler.get():
+            self._use_cluster(client, None, {})
+        # No backend is configured where joblib was never imported, and a run starts sooner so.
+        elif n_jobs != 1 and (not is_small or "joblib" in sys.modules):
+            self._use_joblib(n_jobs)
+        if is_small and self.are_local:
+            self.count = 1
 
-            backend, _ = parallel.get_active_backend(prefer="threads")
-            configured = parallel.get_active_backend()[1]
-            self._n_jobs = configured if n_jobs == -1 and configured else n_jobs
-            self.count = backend.effective_n_jobs(self._n_jobs)
-            self._shares_memory = getattr(backend, "supports_sharedmem", False)
-            self._streams = backend.supports_return_generator
+    def _use_cluster(self, client: "Client", patience: float | None, options: Any) -> None:
+        from .cluster import Cluster
 
-    @property
-    def are_local(self) -> bool:
-        return self._shares_memory
+        self._cluster = Cluster(client, patience, options)
+        self.count, self.are_local = max(_PLANNED_THREADS, self._cluster.threads), False
 
-    def _parallel(self) -> Any:
-        from joblib import Parallel
+    def _use_joblib(self, n_jobs: int) -> None:
+        from joblib import parallel
 
-        return Parallel(
-            self._n_jobs,
-            prefer="threads",
-            return_as="generator_unordered" if self._streams else "list",
-            batch_size=1,
-            max_nbytes=None,
-        )
+        backend, _ = parallel.get_active_backend(prefer="threads")
+        if hasattr(backend, "wait_for_workers_timeout"):
+            patience = backend.wait_for_workers_timeout
+            patience = None if patience == _JOBLIBS_PATIENCE else patience
+            return self._use_cluster(backend.client, patience, backend.submit_kwargs)
+        configured = parallel.get_active_backend()[1]
+        self._n_jobs = configured if n_jobs == -1 and configured else n_jobs
+        self.count = backend.effective_n_jobs(self._n_jobs)
+        self.are_local = self.count == 1 or getattr(backend, "supports_sharedmem", False)
+        self._streams = backend.supports_return_generator
+        return None
+
+    def _in_threads(
+        self, todo: Iterator[Task], work: Callable[[Task], Tally]
+    ) -> Generator[Tally, None, None]:
+        """A thread stores its block before it takes the next, so nothing piles up."""
+        if self.count == 1:
+            yield from map(work, todo)
+            return
+        pool = ThreadPoolExecutor(self.count)
+        pending: set[Future[Tally]] = set()
+        try:
+            while pending := pending | {
+                pool.submit(work, task) for task in islice(todo, 2 * self.count - len(pending))
+            }:
+                done, pending = wait(pending, 0.5, FIRST_COMPLETED)  # Windows hears no Ctrl-C in it
+                yield from (future.result() for future in done)
+        finally:
+            pool.shutdown(wait=False, cancel_futures=True)
+
+    def _in_processes(
+        self, todo: Iterator[Task], held: int
+    ) -> Generator[tuple[int, Results], None, None]:
+        """In waves, since joblib sends out more work however much waits to be stored."""
+        from joblib import Parallel, delayed
+
+        size, identity = max(2 * self.count, min(64 * self.count, held)), tasks.own_identity()
+        kind = "generator_unordered" if self._streams else "list"
+        try:
+            with Parallel(self._n_jobs, return_as=kind, batch_size=1, max_nbytes=None) as parallel:
+                while wave := list(islice(todo, size)):
+                    calls = (delayed(_in_process)(t.block, identity, pickle.dumps(t)) for t in wave)
+                    for block, answer in parallel(calls):
+                        yield block, tasks.results_of(answer)
+        except BrokenExecutor as error:
+            raise ChildProcessError(f"a worker process failed: {error}") from error
 
     @contextmanager
     def running(
-        self, tasks: Iterator[Task], put: Callable[[int, Any], None], block_bytes: int
-    ) -> Iterator[Iterator[tuple[int, int]]]:
-        """Solve and store the tasks. Yields (members, failures) as each is done."""
+        self,
+        todo: Iterator[Task],
+        put: Callable[[int, Results], None],
+        block_bytes: int,
+        into: Callable[[int], Results] | None = None,
+    ) -> Iterator[Iterator[Tally]]:
+        """Solve and store the tasks. Yields a tally as each is done.
+
+        `into` gives a block's arrays, for workers in this process to fill. `put` is called anyway.
+        """
         cancel = threading.Event()
 
-        def store(block: int, results: dict[str, Any]) -> tuple[int, int]:
+        def store(block: int, results: Results) -> Tally:
             put(block, results)
             return len(results["status"]), int(np.count_nonzero(results["status"] != OK))
 
-        def solve_and_store(task: Task) -> tuple[int, int]:
-            return store(*_solve(task, cancel))
-
-        def in_threads() -> Iterator[tuple[int, int]]:
-            """A thread stores its block before it takes the next, so nothing piles up."""
-            from joblib import delayed
-
-            yield from self._parallel()(map(delayed(solve_and_store), tasks))
-
-        def elsewhere() -> Iterator[tuple[int, int]]:
-            """In waves, since joblib sends out more work however much waits to be stored."""
-            from joblib import delayed
-
-            size = max(2 * self.count, min(64 * self.count, _MOST_IN_FLIGHT // block_bytes))
-            with self._parallel() as parallel:
-                while wave := list(islice(tasks, size)):
-                    for block, results in parallel(map(delayed(_solve), wave)):
-                        yield store(block, results)
+        def solve_and_store(task: Task) -> Tally:
+            return store(task.block, tasks.solve(task, cancel, into(task.block) if into else None))
 
         try:
-            if not self._shares_memory:
-                yield elsewhere()
+            if self.are_local:
+                with closing(self._in_threads(todo, solve_and_store)) as tallies:
+                    yield tallies
             else:
-                yield in_threads() if self.count > 1 else map(solve_and_store, tasks)
+                elsewhere = self._cluster.solve if self._cluster else self._in_processes
+                with closing(elsewhere(todo, max(2, _MOST_IN_FLIGHT // block_bytes))) as blocks:
+                    yield (store(*block) for block in blocks)
         finally:
             cancel.set()
 
@@ -104,8 +140,6 @@ class Workers:
 @contextmanager
 def dask_cluster(address: str) -> Iterator[None]:
     """Run what is inside on the Dask scheduler at this address."""
-    from joblib import parallel_config
-
     try:
         from distributed import Client
     except ImportError:
@@ -116,5 +150,10 @@ def dask_cluster(address: str) -> Iterator[None]:
         client = Client(address, timeout=10)
     except (OSError, ValueError) as error:
         raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
-    with client, parallel_config(backend="dask", wait_for_workers_timeout=3600):
+    token = _scheduler.set(client)
+    try:
         yield
+    finally:
+        _scheduler.reset(token)
+        with suppress(OSError):  # a scheduler that is gone cannot say goodbye
+            client.close(timeout=1)

@@ -1,60 +1,82 @@
 """The record of which blocks are safely on the disk.
 
-A block is entered only after an fsync of its values, so the journal holds after a power cut as
-well as after a kill. Entries are appended, each with a checksum, and a torn one is ignored.
+A block is entered only after its values are synced, so the journal holds after a power cut as
+well as after a kill. Entries are appended, each with a checksum, and a damaged one is ignored.
 """
 
 import os
 import threading
 import zlib
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
+from . import files
 from .writers import write_at
 
 _PAUSE = 0.2  # seconds between commits
 _MOST_UNCOMMITTED = 128 * 2**20  # bytes: bounds what a crash loses, and the wait on Ctrl-C
 
 
-def _entry(numbers: Sequence[int]) -> bytes:
-    body = np.array(numbers, "<i8").tobytes()
+class Entry(NamedTuple):
+    block: int
+    failures: int  # members that ended early
+    places: list[int]  # of each variable in `data`
+    checksum: int | None  # of the block's bytes; format 1 has none
+
+
+def _packed(numbers: Sequence[int | None]) -> bytes:
+    body = np.array(numbers, "<u8").tobytes()
     return body + zlib.crc32(body).to_bytes(4, "little")
 
 
+def _unpacked(content: bytes, start: int, count: int) -> list[int] | None:
+    end = start + 8 * count
+    body, check = content[start:end], content[end : end + 4]
+    if check != zlib.crc32(body).to_bytes(4, "little"):
+        return None
+    return list(np.frombuffer(body, "<u8").tolist())
+
+
 class Journal:
-    """Entries are (size of `data`, block, its members that failed, each variable's place)."""
+    """On the disk, an entry is the size of `data`, and then the numbers of an `Entry`."""
 
     def __init__(self, path: Path, data: BinaryIO, variables: int) -> None:
         self._file, self._data = path.open("r+b", buffering=0), data
-        self.failures: dict[int, int] = {}
-        self.places: dict[int, list[int]] = {}
-        self.data_size = 0
-        content, size, self._end = self._file.readall(), len(_entry([0] * (3 + variables))), 0
-        while len(entry := content[self._end : self._end + size]) == size:
-            numbers = np.frombuffer(entry[:-4], "<i8").tolist()
-            if _entry(numbers) != entry:
-                break
-            self._remember(numbers)
-            self._end += size
+        self.entries: dict[int, Entry] = {}
+        self.data_size = self._end = 0
+        self._read(self._file.readall(), variables)
 
         self._changed = threading.Condition()
-        self._waiting: list[list[int]] = []
+        self._waiting: list[Entry] = []
         self._uncommitted = 0
         self._closing = False
         self._error: OSError | None = None
         self._committer = threading.Thread(target=self._commit_until_closed, daemon=True)
         self._committer.start()
 
-    def _remember(self, numbers: list[int]) -> None:
-        self.data_size, block, self.failures[block], *self.places[block] = numbers
+    def _read(self, content: bytes, variables: int) -> None:
+        """An entry's own checksum shows where it lies, and whether it is of format 1."""
+        position = 0
+        while position < len(content):
+            numbers = _unpacked(content, position, 4 + variables)
+            if numbers := numbers or _unpacked(content, position, 3 + variables):
+                self.data_size, block, failures, *rest = numbers
+                checksum = rest[variables] if len(rest) > variables else None
+                self.entries[block] = Entry(block, failures, rest[:variables], checksum)
+                self._end = position = position + 8 * len(numbers) + 4
+            else:
+                position += 4
 
-    def add(self, block: int, failures: int, places: list[int], size: int) -> None:
+    def add(self, entry: Entry, size: int) -> None:
         """Note a block that has been written. Waits while the disk is far behind."""
         with self._changed:
-            self._waiting.append([block, failures, *places])
+            if self._closing:  # a worker that outlived an interrupted run
+                return
+            self._waiting.append(entry)
             self._uncommitted += size
             if self._uncommitted > _MOST_UNCOMMITTED / 4:
                 self._changed.notify_all()
@@ -65,17 +87,18 @@ class Journal:
         if self._error:
             raise self._error
 
-    def _commit(self, entries: list[list[int]]) -> None:
+    def _commit(self, entries: list[Entry]) -> None:
         size = os.fstat(self._data.fileno()).st_size
-        entries = [[size, *numbers] for numbers in entries]
-        os.fsync(self._data.fileno())
+        files.sync(self._data.fileno())
         if hasattr(os, "posix_fadvise"):  # or gigabytes of results push all else out of the cache
-            os.posix_fadvise(self._data.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
-        content = b"".join(map(_entry, entries))
+            with suppress(OSError):
+                os.posix_fadvise(self._data.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+        content = b"".join(
+            _packed([size, e.block, e.failures, *e.places, e.checksum]) for e in entries
+        )
         write_at(self._file, self._end, content)
         self._end += len(content)
-        for numbers in entries:
-            self._remember(numbers)
+        self.entries.update((entry.block, entry) for entry in entries)
 
     def _commit_until_closed(self) -> None:
         closing = False

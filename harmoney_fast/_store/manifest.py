@@ -2,26 +2,37 @@
 
 import hashlib
 import json
+from contextlib import suppress
 from pathlib import Path
+from tokenize import TokenError
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._errors import InputError, show
-from .._model.fingerprint import EQUIVALENT, FINGERPRINT
+from .._model.definition import HARMONEY
+from .._study.sampling import draw_sample
 from .._study.study import Study
-from .schema import FORMAT_VERSION
+from . import files
 
+VERSION = 2
 _KEYS = "format_version study inputs equations compress sample block_size sizes".split()
+# What a manifest of version 1 leaves unsaid. One release wrote them, with results of format 1.
+_IN_VERSION_1 = {"releases": ["0.1.0"], "variables": None, "frame": None}
+
+
+def _numbers(inputs: dict[str, Any]) -> dict[str, float]:
+    """A parameter's path is left out: the study says what it is."""
+    return {name: value for name, value in inputs.items() if isinstance(value, (int, float))}
 
 
 def describe_run(study: Study, compress: bool) -> dict[str, Any]:
     description = {
-        "format_version": FORMAT_VERSION,
+        "format_version": VERSION,
         "study": study.to_dict(),
-        "inputs": {scenario: study.inputs(scenario) for scenario in study.scenarios},
-        "equations": FINGERPRINT,
+        "inputs": {scenario: _numbers(study.inputs(scenario)) for scenario in study.scenarios},
+        "equations": HARMONEY.fingerprint,
         "compress": compress,
     }
     return dict(json.loads(json.dumps(description)))
@@ -34,19 +45,47 @@ def sample_digest(sample: NDArray[Any]) -> str:
     return digest.hexdigest()
 
 
+def has_other_members(stored: dict[str, Any], study: Study) -> bool:
+    """A table, or a distribution of the user's own, can change under the same description."""
+    is_open = study.given_sample is not None or any(
+        factor and factor.kind == "custom" for factor in study.design.factors.values()
+    )
+    return is_open and sample_digest(draw_sample(study)) != stored["sample"]
+
+
+def stored_sample(path: Path, stored: dict[str, Any], study: Study) -> NDArray[np.float64]:
+    """Drawn again only if it is damaged: another SciPy may draw another from the same seed."""
+    with suppress(ValueError, EOFError, FileNotFoundError, SyntaxError, TokenError):
+        sample: NDArray[np.float64] = np.load(path)
+        if sample_digest(sample) == stored["sample"]:
+            return sample
+    sample = draw_sample(study)
+    if sample_digest(sample) != stored["sample"]:
+        raise damaged(path)
+    return sample
+
+
 def read(path: Path) -> dict[str, Any] | None:
     """None where the run died before it had done anything."""
     if not path.exists():
         return None
     try:
         manifest = dict(json.loads(path.read_bytes()))
-        if manifest["format_version"] > FORMAT_VERSION:
+        if manifest["format_version"] > VERSION:
             raise InputError(f"{path.parent} was started by a newer harmoney_fast; upgrade it")
-        return {key: manifest[key] for key in _KEYS}
+        if manifest["format_version"] == 1:
+            manifest |= _IN_VERSION_1
+        return {key: manifest[key] for key in (*_KEYS, *_IN_VERSION_1)}
     except InputError:
         raise
     except (ValueError, KeyError, TypeError):
         raise damaged(path) from None
+
+
+def write(path: Path, manifest: dict[str, Any]) -> None:
+    draft = path.with_name("draft")
+    draft.write_text(json.dumps(manifest | {"format_version": VERSION}, indent=1), encoding="utf-8")
+    files.publish(draft, path)
 
 
 def damaged(path: Path) -> InputError:
@@ -72,10 +111,11 @@ def _changes(label: str, old: Any, new: Any) -> list[str]:
     ]
 
 
-def differences(stored: dict[str, Any], current: dict[str, Any]) -> list[str]:
-    """What differs, in words. Settings that a later release has added are not differences."""
+def differences(stored: dict[str, Any], study: Study, compress: bool) -> list[str]:
+    """What differs, in words. A setting that a later release added counts once it is used."""
+    current = describe_run(study, compress)
     old, new = stored["study"], current["study"]
-    changes = _changes("", old, {key: new[key] for key in old})
+    changes = _changes("", old, {key: value for key, value in new.items() if key in old or value})
     if not changes and list(old["vary"]) != list(new["vary"]):
         changes.append("the order of vary has changed")
     if not changes:
@@ -83,6 +123,10 @@ def differences(stored: dict[str, Any], current: dict[str, Any]) -> list[str]:
             now = {name: current["inputs"][scenario].get(name) for name in inputs}
             changes += _changes(scenario, inputs, now)
     changes += _changes("compress", stored["compress"], current["compress"])
-    if stored["equations"] not in (current["equations"], *EQUIVALENT):
-        changes.append("the equations of the model have changed")
+    if not HARMONEY.agrees_with(stored["equations"]):
+        changes.append(
+            "the equations of the model have changed, or its tables, outputs or summaries "
+            f"(harmoney_fast {stored['releases'][0]} began the run with {stored['equations']}, "
+            f"and these are {current['equations']})"
+        )
     return changes

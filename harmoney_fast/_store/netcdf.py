@@ -1,5 +1,9 @@
-"""Create the NetCDF file of a run: all of its metadata and coordinates, and room for its values."""
+"""Create the NetCDF file of a run: all of its metadata and coordinates, and room for its values.
 
+HDF5's own locks are off: the run's lock covers these files, and not every file system has any.
+"""
+
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -8,10 +12,10 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from .._study.study import Study
-from . import schema
-from .blocks import Blocks, tile_length
+from .blocks import tile_length
+from .layout import Layout
 
+Buffer = bytes | bytearray | memoryview
 COMPRESSION_LEVEL = 1  # higher levels gain little on floats, and take much longer
 
 
@@ -29,22 +33,23 @@ def _storage(compress: bool) -> dict[str, Any]:
     return {"dcpl": creation, "fill_time": "never"}
 
 
-def create(path: Path, study: Study, sample: NDArray[Any], blocks: Blocks, compress: bool) -> None:
+def create(path: Path, layout: Layout, compress: bool) -> None:
     """Without compression, every chunk gets its place in the file now."""
-    chunk = {"scenario": 1, "member": blocks.size, "time": tile_length(study.solving.n_times)}
-    coordinates = schema.coordinates(study, sample)
-    with h5netcdf.File(path, "w") as file:
-        _set_attributes(file, schema.global_attributes(study))
+    chunk = {"scenario": 1, "member": layout.blocks.size, "time": tile_length(layout.n_times)}
+    coordinates = layout.coordinates()
+    labels = [name for name, (dimension, _, _) in coordinates.items() if name != dimension]
+    with h5netcdf.File(path, "w", locking=False) as file:
+        _set_attributes(file, layout.attributes())
         file.dimensions = {dimension: len(values) for dimension, values, _ in coordinates.values()}
         for name, (dimension, values, attributes) in coordinates.items():
             if values.dtype.kind == "U":
                 values = values.astype(h5py.string_dtype())
             created = file.create_variable(name, (dimension,), values.dtype, values)
             _set_attributes(created, attributes)
-        for name, variable in schema.variables(study).items():
-            dimensions, attributes = tuple(schema.sizes(study, variable)), dict(variable.attributes)
-            if study.design.factors:
-                attributes["coordinates"] = " ".join(study.design.factors)
+        for name, variable in layout.variables.items():
+            dimensions, attributes = layout.dimensions(name), dict(variable.attributes)
+            if labels:
+                attributes["coordinates"] = " ".join(labels)
             if variable.dtype == "bool":
                 attributes["dtype"] = "bool"  # NetCDF has no such type; this is xarray's mark
             dtype = "int8" if variable.dtype == "bool" else variable.dtype
@@ -55,11 +60,11 @@ def create(path: Path, study: Study, sample: NDArray[Any], blocks: Blocks, compr
             _set_attributes(created, attributes)
 
 
-def chunk_addresses(path: Path, names: list[str], blocks: Blocks) -> dict[str, NDArray[np.int64]]:
+def chunk_addresses(path: Path, layout: Layout) -> dict[str, NDArray[np.int64]]:
     """Where each variable's chunks lie in the file, as (block, time tile)."""
     addresses = {}
-    with h5py.File(path, "r") as file:
-        for name in names:
+    with h5py.File(path, "r", locking=False) as file:
+        for name in layout.variables:
             dataset = file[name]
             counts = [
                 -(-size // step) for size, step in zip(dataset.shape, dataset.chunks, strict=True)
@@ -72,5 +77,19 @@ def chunk_addresses(path: Path, names: list[str], blocks: Blocks) -> dict[str, N
             dataset.id.chunk_iter(note)
             if not found.all():
                 raise OSError(f"HDF5 did not allocate {name} in {path}")
-            addresses[name] = found.reshape(len(blocks), -1)
+            addresses[name] = found.reshape(len(layout.blocks), -1)
     return addresses
+
+
+def fill(path: Path, layout: Layout, chunks_of: Callable[[int, str], Iterable[Buffer]]) -> None:
+    """Copy in the chunks of each block and variable, as they are."""
+    with h5py.File(path, "r+", locking=False) as file:
+        for name, variable in layout.variables.items():
+            dataset = file[name]
+            times = [[time] for time in range(0, layout.n_times, tile_length(layout.n_times))]
+            for block in range(len(layout.blocks)):
+                scenario, members = layout.blocks.locate(block)
+                corner = [scenario] * layout.study.has_scenario_axis + [members.start]
+                tiles = times if variable.is_series else [[]]
+                for tile, chunk in zip(tiles, chunks_of(block, name), strict=True):
+                    dataset.id.write_direct_chunk(corner + tile, chunk)

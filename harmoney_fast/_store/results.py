@@ -12,7 +12,7 @@ from .._errors import InputError
 from .._model.status import FLAGS
 from .._study.members import Members
 from .._study.study import EXPLICIT
-from . import files
+from . import files, opening
 from .schema import END_TYPES, FORMAT_VERSION
 
 if TYPE_CHECKING:
@@ -48,15 +48,13 @@ def _check_ours(ds: "xr.Dataset", label: str) -> None:
 
 def open_result(path: Path) -> "xr.Dataset":
     """A Dataset that reads lazily from the file."""
-    import xarray as xr
-
     if not is_netcdf(path):
         folder = next((p for p in (path, path.parent) if p.suffix == ".partial"), None)
         if folder or (not path.exists() and files.partial_folder(path).exists()):
             raise InputError(f"{path} is an unfinished run; repeat its command to finish it")
         raise InputError(f"{path}: {'not a NetCDF file' if path.exists() else 'no such file'}")
     try:
-        ds = xr.open_dataset(path, engine="netcdf4", cache=False)
+        ds = opening.open_lazily(path)
     except (OSError, ValueError, RuntimeError) as error:
         raise InputError(
             f"{path} is cut short or damaged; copy or run it again ({error})"

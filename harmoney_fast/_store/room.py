@@ -70,3 +70,12 @@ def check_disk(study: Study, folder: Path, compress: bool, reclaimed: int = 0) -
             f"this run needs {format_bytes(needed)} of disk, and {format_bytes(free)} is free; "
             f"write to another disk, or {_SMALLER}"
         )
+
+
+def check_room_to_copy(path: Path) -> None:
+    needed, free = path.stat().st_size, shutil.disk_usage(path.parent).free
+    if needed > free:
+        raise InputError(
+            f"finishing the run in {path.parent} takes a copy of {format_bytes(needed)}, and "
+            f"{format_bytes(free)} is free; make room, or delete that folder to start afresh"
+        )

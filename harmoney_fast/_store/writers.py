@@ -4,24 +4,26 @@ HDF5 does not survive a kill while it writes, so it never writes while members a
 writers put plain bytes into the file `data`, and a block that was cut short is written again.
 """
 
-import errno
 import os
+import zipfile
 import zlib
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
-import h5py
 import numpy as np
+import xxhash
 from numpy.typing import NDArray
 
-from .._study.study import Study
-from . import netcdf, schema
-from .blocks import Blocks, as_chunks
+from . import files, manifest, netcdf
+from .blocks import as_chunks, tile_length
+from .layout import Layout
 
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_PIECE = 2**22  # bytes read at a time
 
 
-def write_at(file: BinaryIO, position: int, content: Any) -> None:
+def write_at(file: BinaryIO, position: int, content: netcdf.Buffer) -> None:
     """An unbuffered write may stop short."""
     rest = memoryview(content).cast("B")
     file.seek(position)
@@ -29,14 +31,12 @@ def write_at(file: BinaryIO, position: int, content: Any) -> None:
         rest = rest[file.write(rest) :]
 
 
-def _reserve(file: BinaryIO) -> None:
-    """Claim the disk space now, where the system allows it."""
-    if hasattr(os, "posix_fallocate"):
-        try:
-            os.posix_fallocate(file.fileno(), 0, os.fstat(file.fileno()).st_size)
-        except OSError as error:
-            if error.errno not in (errno.EINVAL, errno.EOPNOTSUPP):
-                raise
+def _chunk_shape(layout: Layout, name: str) -> tuple[int, int]:
+    """How many chunks a block of this variable has, and the bytes in each."""
+    variable = layout.variables[name]
+    times = layout.n_times if variable.is_series else 1
+    length = tile_length(times)
+    return -(-times // length), layout.blocks.size * length * np.dtype(variable.dtype).itemsize
 
 
 class InPlaceWriter:
@@ -45,86 +45,114 @@ class InPlaceWriter:
     Its signature is blank until the end, so that no program takes it for a result.
     """
 
-    def __init__(self, folder: Path, study: Study, sample: NDArray[Any], blocks: Blocks) -> None:
-        self._folder, self._study, self._sample, self._blocks = folder, study, sample, blocks
+    def __init__(self, folder: Path, layout: Layout) -> None:
+        self._data, self._index, self._layout = folder / "data", folder / "addresses.npz", layout
         self._addresses: dict[str, NDArray[np.int64]] = {}
 
     def create(self) -> None:
-        data, names = self._folder / "data", list(schema.variables(self._study))
-        netcdf.create(data, self._study, self._sample, self._blocks, compress=False)
-        addresses: dict[str, Any] = netcdf.chunk_addresses(data, names, self._blocks)
-        with data.open("r+b", buffering=0) as file:
+        netcdf.create(self._data, self._layout, compress=False)
+        self._addresses = netcdf.chunk_addresses(self._data, self._layout)
+        with self._data.open("r+b", buffering=0) as file:
             write_at(file, 0, bytes(len(_HDF5_SIGNATURE)))
-            _reserve(file)
-            os.fsync(file.fileno())
-        with (self._folder / "addresses.npz").open("wb") as index:
-            np.savez(index, **addresses)
+            files.reserve(file.fileno())
+            files.sync(file.fileno())
+        # Not np.savez, whose own arguments would clash with a variable called `file`.
+        with self._index.open("wb") as index:
+            with zipfile.ZipFile(index, "w") as archive:
+                for name, addresses in self._addresses.items():
+                    with archive.open(f"{name}.npy", "w", force_zip64=True) as entry:
+                        np.save(entry, addresses)
             index.flush()
-            os.fsync(index.fileno())
+            files.sync(index.fileno())
 
     def load(self) -> None:
-        with np.load(self._folder / "addresses.npz") as addresses:
-            self._addresses = dict(addresses)
+        try:
+            with self._index.open("rb") as index, np.load(index) as addresses:
+                self._addresses = {name: addresses[name] for name in self._layout.variables}
+        except (zipfile.BadZipFile, ValueError, KeyError, EOFError):
+            raise manifest.damaged(self._index) from None
 
-    def encode(self, values: NDArray[Any]) -> Any:
-        return as_chunks(values, self._blocks.size)
+    def frame(self) -> str:
+        """A checksum of all that is not a block's: attributes, coordinates and HDF5's own trees."""
+        starts = np.concatenate([addresses.ravel() for addresses in self._addresses.values()])
+        lengths = np.concatenate(
+            [np.full(a.size, _chunk_shape(self._layout, n)[1]) for n, a in self._addresses.items()]
+        )
+        firsts = np.sort(np.append(starts + lengths, len(_HDF5_SIGNATURE)))
+        lasts = np.sort(np.append(starts, self._data.stat().st_size))
+        digest = xxhash.xxh3_64()
+        with self._data.open("rb", buffering=0) as file:
+            for first, last in np.column_stack([firsts, lasts])[firsts < lasts].tolist():
+                file.seek(first)
+                for position in range(first, last, _PIECE):
+                    digest.update(file.read(min(_PIECE, last - position)))
+        return digest.hexdigest()
 
-    def write(self, file: BinaryIO, block: int, name: str, chunks: Any) -> int:
+    def encode(self, values: NDArray[np.generic]) -> memoryview:
+        return as_chunks(values, self._layout.blocks.size).data.cast("B")
+
+    def write(self, file: BinaryIO, block: int, name: str, encoded: memoryview) -> int:
         addresses = self._addresses[name][block]
+        size = len(encoded) // len(addresses)
         # Chunks mostly lie end to end, and one large write is much cheaper than many.
-        breaks = np.flatnonzero(np.diff(addresses) != chunks[0].nbytes) + 1
-        for start, stop in zip([0, *breaks], [*breaks, len(chunks)], strict=True):
-            write_at(file, int(addresses[start]), chunks[start:stop])
+        breaks = np.flatnonzero(np.diff(addresses) != size) + 1
+        for start, stop in zip([0, *breaks], [*breaks, len(addresses)], strict=True):
+            write_at(file, int(addresses[start]), encoded[start * size : stop * size])
         return int(addresses[0])
 
-    def assemble(self, places: Any) -> Path:
-        with (self._folder / "data").open("r+b", buffering=0) as file:
+    def read(self, file: BinaryIO, block: int, name: str, place: int) -> Iterator[bytes]:
+        """The chunks as they were written, one by one."""
+        for address in self._addresses[name][block].tolist():
+            file.seek(address)
+            yield file.read(_chunk_shape(self._layout, name)[1])
+
+    @staticmethod
+    def as_encoded(chunk: bytes) -> bytes:
+        return chunk
+
+    def unveil(self) -> None:
+        with self._data.open("r+b", buffering=0) as file:
             write_at(file, 0, _HDF5_SIGNATURE)
-        return self._folder / "data"
 
 
 class CompressingWriter:
     """`data` is a log of compressed chunks, which are copied into a NetCDF file at the end."""
 
-    def __init__(self, folder: Path, study: Study, sample: NDArray[Any], blocks: Blocks) -> None:
-        self._folder, self._study, self._sample, self._blocks = folder, study, sample, blocks
+    def __init__(self, folder: Path, layout: Layout) -> None:
+        self._data, self._layout = folder / "data", layout
 
     def create(self) -> None:
-        (self._folder / "data").write_bytes(b"")
+        self._data.write_bytes(b"")
 
     def load(self) -> None:
         """The log needs no index beyond the journal."""
 
-    def encode(self, values: NDArray[Any]) -> Any:
+    def frame(self) -> None:
+        """The log holds nothing but blocks."""
+
+    def encode(self, values: NDArray[np.generic]) -> memoryview:
         """As HDF5's shuffle and deflate filters would, but in the worker's own thread."""
         record = bytearray()
-        for chunk in as_chunks(values, self._blocks.size):
+        for chunk in as_chunks(values, self._layout.blocks.size):
             shuffled = chunk.view(np.uint8).reshape(-1, chunk.itemsize).T.tobytes()
-            packed = zlib.compress(shuffled, netcdf.COMPRESSION_LEVEL)
-            record += len(packed).to_bytes(8, "little") + packed
-        return record
+            record += self.as_encoded(zlib.compress(shuffled, netcdf.COMPRESSION_LEVEL))
+        return memoryview(record)
 
-    def write(self, file: BinaryIO, block: int, name: str, chunks: Any) -> int:
+    def write(self, file: BinaryIO, block: int, name: str, encoded: memoryview) -> int:
         end = file.seek(0, os.SEEK_END)
-        write_at(file, end, chunks)
+        write_at(file, end, encoded)
         return end
 
-    def assemble(self, places: Any) -> Path:
-        result = self._folder / "assembled"
-        result.unlink(missing_ok=True)
-        netcdf.create(result, self._study, self._sample, self._blocks, compress=True)
-        with h5py.File(result, "r+") as file, (self._folder / "data").open("rb") as log:
-            for column, (name, variable) in enumerate(schema.variables(self._study).items()):
-                dataset = file[name]
-                for block, place in enumerate(places[:, column]):
-                    scenario, members = self._blocks.locate(block)
-                    corner = [scenario] * self._study.has_scenario_axis + [members.start]
-                    corners = [corner]
-                    if variable.is_series:
-                        starts = range(0, dataset.shape[-1], dataset.chunks[-1])
-                        corners = [[*corner, start] for start in starts]
-                    log.seek(place)
-                    for offsets in corners:
-                        packed = log.read(int.from_bytes(log.read(8), "little"))
-                        dataset.id.write_direct_chunk(offsets, packed)
-        return result
+    def read(self, file: BinaryIO, block: int, name: str, place: int) -> Iterator[bytes]:
+        """The chunks as they were written, one by one."""
+        count, size = _chunk_shape(self._layout, name)
+        file.seek(place)
+        for _ in range(count):  # a damaged length must not ask for all memory
+            yield file.read(min(int.from_bytes(file.read(8), "little"), 2 * size + 100))
+
+    @staticmethod
+    def as_encoded(chunk: bytes) -> bytes:
+        return len(chunk).to_bytes(8, "little") + chunk
+
+
+Writer = InPlaceWriter | CompressingWriter

@@ -79,7 +79,17 @@ def at_every_line(compress):
     """Die just before the last visit to each line that sets up, finishes or tidies the files."""
     study = STUDY | {"n": 40, "seed": 1, "t_end": 20, "n_jobs": 1}
     expected, visits = hf.run_ensemble(**study), []
-    steps = {"_start", "create", "put", "finish", "assemble", "publish", "leave", "_clear"}
+    steps = {
+        "_start",
+        "create",
+        "put",
+        "finish",
+        "_assemble",
+        "unveil",
+        "publish",
+        "leave",
+        "_clear",
+    }
 
     def run():
         hf.run_ensemble(**study, out=OUT, compress=compress).close()

@@ -19,7 +19,9 @@ def stored(own_folder):
 
 
 def assert_same_run(ds, stored):
-    xr.testing.assert_allclose(ds.drop_vars("steps"), stored.drop_vars("steps"), rtol=1e-4)
+    names = [name for name in stored if name != "steps"]
+    ds, stored = (run[names].drop_vars("origin", errors="ignore") for run in (ds, stored))
+    xr.testing.assert_allclose(ds, stored, rtol=1e-4)
 
 
 @pytest.mark.filterwarnings("ignore:n is too small")

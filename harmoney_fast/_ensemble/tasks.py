@@ -1,0 +1,113 @@
+"""A block of members as it travels to a worker, and the proof that the worker is fit for it."""
+
+import threading
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from numpy.typing import NDArray
+
+from .._errors import InputError
+from .._study.study import Solving
+
+Results = dict[str, NDArray[Any]]
+Identity = tuple[str, str]  # the release, and the fingerprint of what its numbers mean
+
+
+class Task(NamedTuple):
+    """All that a worker needs, a user's model included."""
+
+    block: int
+    solving: Solving
+    inputs: dict[str, Any]
+    members: int
+    runs: int | None = None  # in the whole job
+
+
+def solve(
+    task: Task, cancel: threading.Event | None = None, into: Results | None = None
+) -> Results:
+    from .members import solve_members
+
+    results = solve_members(task.solving, task.inputs, task.members, cancel)
+    for name, place in (into or {}).items():
+        place[...] = results[name]
+    return results | (into or {})
+
+
+def _portable() -> tuple[Callable[[], Identity | str], Callable[[Identity, bytes], Any]]:
+    """Functions for other processes, which may have another harmoney_fast, or none.
+
+    Nested functions are pickled whole and not by name, so these need nothing there to be called.
+    They use only names that every release has, and open a task only where it is understood.
+    """
+
+    def identify() -> "Identity | str":
+        try:
+            from harmoney_fast import __version__
+            from harmoney_fast._ensemble import members  # noqa: F401  (and all that it needs)
+            from harmoney_fast._model.fingerprint import FINGERPRINT
+        except Exception as error:
+            return f"{type(error).__name__}: {error}"
+        return __version__, FINGERPRINT
+
+    def attempt(expected: "Identity", packed: bytes) -> "Any":
+        """Who worked, as what, and the results or the failure."""
+        import os
+        import pickle
+        import socket
+        import sys
+        import traceback
+
+        who = f"process {os.getpid()} on {socket.gethostname()}"
+        if "distributed" in sys.modules:
+            try:  # noqa: SIM105
+                who = sys.modules["distributed"].get_worker().address
+            except ValueError:  # not a Dask worker
+                pass
+        if (found := identify()) != expected:
+            return who, found, None
+        from harmoney_fast._ensemble.tasks import solve
+
+        try:
+            return who, found, solve(pickle.loads(packed))
+        except Exception as error:
+            return who, found, traceback.format_exception_only(error)[0].strip()
+
+    return identify, attempt
+
+
+identify, attempt = _portable()
+
+
+def check_worker(who: str, found: Identity | str, expected: Identity) -> None:
+    if found == expected:
+        return
+    if isinstance(found, str):
+        fault = f"cannot import harmoney_fast ({found})"
+    elif found[0] != expected[0]:
+        fault = f"has harmoney_fast {found[0]}, and this run has {expected[0]}"
+    else:
+        fault = (
+            f"has other equations, tables, outputs or summaries ({found[1]}, and this run has "
+            f"{expected[1]})"
+        )
+    raise InputError(
+        f"the worker {who} {fault}; stop that worker, or install the same harmoney_fast "
+        "everywhere and start it again"
+    )
+
+
+def own_identity() -> Identity:
+    from .._model.fingerprint import FINGERPRINT
+    from .._version import __version__
+
+    return __version__, FINGERPRINT
+
+
+def results_of(answer: tuple[str, Identity | str, Results | str]) -> Results:
+    """Open what `attempt` returned."""
+    who, found, results = answer
+    check_worker(who, found, own_identity())
+    if isinstance(results, str):
+        raise ChildProcessError(f"a block failed on the worker {who}: {results}")
+    return results

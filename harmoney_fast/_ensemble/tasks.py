@@ -21,17 +21,16 @@ class Task(NamedTuple):
     inputs: dict[str, Any]
     members: int
     runs: int | None = None  # in the whole job
+    into: Results | None = None  # arrays to fill, for a worker in this process
 
 
-def solve(
-    task: Task, cancel: threading.Event | None = None, into: Results | None = None
-) -> Results:
+def solve(task: Task, cancel: threading.Event | None = None) -> Results:
     from .members import solve_members
 
     results = solve_members(task.solving, task.inputs, task.members, cancel)
-    for name, place in (into or {}).items():
-        place[...] = results[name]
-    return results | (into or {})
+    for name in results.keys() & (into := task.into or {}):
+        into[name][...] = results[name]
+    return results
 
 
 def _portable() -> tuple[Callable[[], Identity | str], Callable[[Identity, bytes], Any]]:

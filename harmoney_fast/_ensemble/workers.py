@@ -1,12 +1,15 @@
 """Hand out blocks: to threads by default, or to the backend that the user configured in joblib."""
 
+import os
 import pickle
 import sys
 import threading
-from collections.abc import Callable, Generator, Iterator
+import time
+from collections.abc import Callable, Generator, Hashable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, ThreadPoolExecutor, wait
 from contextlib import closing, contextmanager, suppress
 from contextvars import ContextVar
+from functools import lru_cache
 from itertools import islice
 from typing import TYPE_CHECKING, Any
 
@@ -33,6 +36,19 @@ Tally = tuple[int, int]  # a block's members, and those that ended early
 
 def _in_process(block: int, identity: tasks.Identity, packed: bytes) -> tuple[int, Any]:
     return block, tasks.attempt(identity, packed)
+
+
+def _circumstances() -> Hashable:
+    allowed = frozenset(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else None
+    return allowed, os.environ.get("LOKY_MAX_CPU_COUNT"), time.monotonic() // 10
+
+
+@lru_cache(maxsize=1)
+def _cores(circumstances: Hashable) -> int:
+    """Remembered, since joblib reads a container's limits from files, which a small job feels."""
+    from joblib import cpu_count
+
+    return int(cpu_count())
 
 
 class Workers:
@@ -64,7 +80,10 @@ class Workers:
             return self._use_cluster(backend.client, patience, backend.submit_kwargs)
         configured = parallel.get_active_backend()[1]
         self._n_jobs = configured if n_jobs == -1 and configured else n_jobs
-        self.count = backend.effective_n_jobs(self._n_jobs)
+        if type(backend) is parallel.ThreadingBackend and self._n_jobs < 0:
+            self.count = max(1, _cores(_circumstances()) + 1 + self._n_jobs)
+        else:
+            self.count = backend.effective_n_jobs(self._n_jobs)
         self.are_local = self.count == 1 or getattr(backend, "supports_sharedmem", False)
         self._streams = backend.supports_return_generator
         return None
@@ -110,12 +129,8 @@ class Workers:
         todo: Iterator[Task],
         put: Callable[[int, Results], None],
         block_bytes: int,
-        into: Callable[[int], Results] | None = None,
     ) -> Iterator[Iterator[Tally]]:
-        """Solve and store the tasks. Yields a tally as each is done.
-
-        `into` gives a block's arrays, for workers in this process to fill. `put` is called anyway.
-        """
+        """Solve and store the tasks. Yields a tally as each is done."""
         cancel = threading.Event()
 
         def store(block: int, results: Results) -> Tally:
@@ -123,7 +138,7 @@ class Workers:
             return len(results["status"]), int(np.count_nonzero(results["status"] != OK))
 
         def solve_and_store(task: Task) -> Tally:
-            return store(task.block, tasks.solve(task, cancel, into(task.block) if into else None))
+            return store(task.block, tasks.solve(task, cancel))
 
         try:
             if self.are_local:

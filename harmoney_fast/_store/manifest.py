@@ -11,28 +11,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._errors import InputError, show
-from .._model.definition import HARMONEY
 from .._study.sampling import draw_sample
 from .._study.study import Study
 from . import files
 
 VERSION = 2
 _KEYS = "format_version study inputs equations compress sample block_size sizes".split()
+_ORDERED = ("vary", "scenario", "formulas")
 # What a manifest of version 1 leaves unsaid. One release wrote them, with results of format 1.
 _IN_VERSION_1 = {"releases": ["0.1.0"], "variables": None, "frame": None}
-
-
-def _numbers(inputs: dict[str, Any]) -> dict[str, float]:
-    """A parameter's path is left out: the study says what it is."""
-    return {name: value for name, value in inputs.items() if isinstance(value, (int, float))}
 
 
 def describe_run(study: Study, compress: bool) -> dict[str, Any]:
     description = {
         "format_version": VERSION,
         "study": study.to_dict(),
-        "inputs": {scenario: _numbers(study.inputs(scenario)) for scenario in study.scenarios},
-        "equations": HARMONEY.fingerprint,
+        "inputs": {scenario: study.values(scenario) for scenario in study.scenarios},
+        "equations": study.solving.model.fingerprint,
         "compress": compress,
     }
     return dict(json.loads(json.dumps(description)))
@@ -116,14 +111,15 @@ def differences(stored: dict[str, Any], study: Study, compress: bool) -> list[st
     current = describe_run(study, compress)
     old, new = stored["study"], current["study"]
     changes = _changes("", old, {key: value for key, value in new.items() if key in old or value})
-    if not changes and list(old["vary"]) != list(new["vary"]):
-        changes.append("the order of vary has changed")
+    if not changes:
+        ordered = (key for key in _ORDERED if isinstance(old.get(key), dict))
+        changes += [f"the order of {k} has changed" for k in ordered if [*old[k]] != [*new[k]]]
     if not changes:
         for scenario, inputs in stored["inputs"].items():
             now = {name: current["inputs"][scenario].get(name) for name in inputs}
             changes += _changes(scenario, inputs, now)
     changes += _changes("compress", stored["compress"], current["compress"])
-    if not HARMONEY.agrees_with(stored["equations"]):
+    if not study.solving.model.agrees_with(stored["equations"]):
         changes.append(
             "the equations of the model have changed, or its tables, outputs or summaries "
             f"(harmoney_fast {stored['releases'][0]} began the run with {stored['equations']}, "

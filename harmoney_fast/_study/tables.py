@@ -5,6 +5,7 @@ import io
 import re
 import warnings
 import zipfile
+import zlib
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -74,6 +75,8 @@ def _is_headed(rows: list[list[str]]) -> bool:
     first = next((i for i, row in enumerate(rows) if len(row) > 1 and has_numbers(row)), 0)
     widths = {len(row) for row in rows[:first] if sum(map(bool, row)) > 1}
     body = [row for row in rows[first:] if any(row)]
+    if body and sum(to_number(cell) is not None for cell in body[0]) > 1:
+        widths.add(len(body[0]))  # a header of years, or none
     fused = (
         to_number(cell) is None and re.fullmatch(r"[-+\d.,eE]+([\s,;|]+[-+\d.,eE]+)+", cell)
         for row in body
@@ -219,11 +222,33 @@ def _workbook_rows(data: bytes, path: Path, sheet: str) -> Table:
     return Table(path, sheets[chosen[0]] if chosen else [], "")
 
 
+def _unzipped(data: bytes, path: Path) -> bytes | None:
+    """The one table of data in an archive, as publishers pack it. None for a workbook."""
+    try:
+        archive = zipfile.ZipFile(io.BytesIO(data))
+        tables = [
+            entry
+            for entry in archive.infolist()
+            if entry.filename.lower().endswith(".csv")
+            and not re.search("metadata|__macosx", entry.filename.lower())
+        ]
+        if not tables:
+            return None
+        if len(tables) == 1 and tables[0].file_size <= limits.TABLE_BYTES:
+            return archive.read(tables[0])
+    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError, OSError):
+        return None
+    limit = format_bytes(limits.TABLE_BYTES)
+    raise InputError(f"{path} holds several tables, or one past the limit of {limit}; unpack it")
+
+
 def read_table(path: Path, sheet: str = "members") -> Table:
     """Of a workbook with numbers on several sheets, the one named `sheet` is read."""
     data = read_bytes(path, limits.TABLE_BYTES)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path} is an old or encrypted Excel file; save it as .xlsx or CSV")
     if data.startswith(b"PK\x03\x04"):
-        return _workbook_rows(data, path, sheet)
+        if (table := _unzipped(data, path)) is None:
+            return _workbook_rows(data, path, sheet)
+        data = table
     return _text_rows(decode(data, path), path)

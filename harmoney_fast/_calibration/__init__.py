@@ -1,0 +1,1 @@
+"""Fit the model to observed series, and say how far the fit can be trusted."""

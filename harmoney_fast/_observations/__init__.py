@@ -1,0 +1,1 @@
+"""Observed series: those that ship with the package, and the reader of downloads."""

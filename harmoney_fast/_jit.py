@@ -1,9 +1,10 @@
 """Numba's options, the same for the equations and the engine."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar, cast
 
-from numba import njit
+from numba import njit, types
+from numba.extending import overload
 
 OPTIONS: dict[str, Any] = {
     "error_model": "numpy",  # x/0 is inf or NaN for one member, not an exception for all
@@ -12,12 +13,25 @@ OPTIONS: dict[str, Any] = {
     "_nrt": False,  # no reference counts, and an allocation is a compile error
 }
 
+Function = TypeVar("Function", bound=Callable[..., Any])
+Chosen = TypeVar("Chosen")
 
-def inlined(function: Callable[..., Any]) -> Any:
+
+def inlined(function: Function) -> Function:
     """`@njit` for a function that only compiled code calls, and that merges into its caller."""
-    return njit(forceinline=True, no_cpython_wrapper=True, **OPTIONS)(function)
+    return cast(Function, njit(forceinline=True, no_cpython_wrapper=True, **OPTIONS)(function))
 
 
-def compiled(function: Callable[..., Any]) -> Any:
+def compiled(function: Function) -> Function:
     """`@njit` for a function that only compiled code calls."""
-    return njit(no_cpython_wrapper=True, **OPTIONS)(function)
+    return cast(Function, njit(no_cpython_wrapper=True, **OPTIONS)(function))
+
+
+def where(condition: Any, yes: Chosen, no: Chosen) -> Chosen:
+    """A choice with no branch, so that each of several members can make its own."""
+    return yes if condition else no
+
+
+@overload(where)
+def _where_for_one_member(condition, yes, no):  # type: ignore[no-untyped-def]
+    return where if isinstance(condition, types.Boolean) else None

@@ -1,9 +1,9 @@
-"""Compile the kernel once, and never load a stale one.
+"""Compile the kernel and each program once, and never load a stale one.
 
-Numba's cache watches only the file of the cached function, but the kernel contains the code of
-many files. Numba names its cache files after the function, so the kernel is given a name that
-holds a digest of everything it is compiled from. That also leaves one entry per index file, so
-processes that compile at once cannot mix up each other's entries.
+Numba's cache watches only the file of the cached function. It names its cache files after the
+function, so each is given a name that holds a digest of everything that it is compiled from: the
+engine's source, a program's arithmetic, the CPU and the compiler. That also leaves one entry per
+index file, so processes that compile at once cannot mix up each other's entries.
 """
 
 import hashlib
@@ -13,8 +13,9 @@ import types
 import warnings
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
+from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import llvmlite
 import numba
@@ -22,23 +23,22 @@ from llvmlite import binding
 from numba.core import codegen, event
 
 from .._jit import OPTIONS
-from . import kernel
+from . import emitter, kernel
+from .lanes import Lanes
+from .programs import Program
+
+Made = TypeVar("Made")
 
 _PACKAGE = Path(__file__).parent.parent
+_SOURCES = ("_jit.py", "_engine/*.py", "_model/endings.py", "_model/records.py", "_model/status.py")
+# Taken at import, with the code: a later edit must not label what is loaded now.
+_SOURCE_DIGEST = hashlib.sha256(
+    b"".join(file.read_bytes() for files in _SOURCES for file in sorted(_PACKAGE.glob(files)))
+).hexdigest()
 
-
-def _source_digest() -> str:
-    files = [_PACKAGE / "_jit.py", *_PACKAGE.glob("_model/*.py"), *_PACKAGE.glob("_engine/*.py")]
-    digest = hashlib.sha256(b"".join(file.read_bytes() for file in sorted(files)))
-    # The tables may have been imported long ago, and their files edited since.
-    digest.update(kernel.WORKSPACE.digest.encode())
-    return digest.hexdigest()
-
-
-# Taken at import, with the equations: a later edit must not label the code that is loaded now.
-_SOURCE_DIGEST = _source_digest()
 _lock = threading.Lock()
-_kernels: dict[Any, Future[Callable[..., bool]]] = {}
+_jobs: dict[Any, Future[Any]] = {}
+_dispatchers: dict[str, Any] = {}  # machine code lives as long as its dispatcher
 
 
 def cpu_features() -> str:
@@ -49,20 +49,11 @@ def cpu_features() -> str:
     return str(codegen.get_host_cpu_features())
 
 
-def _renamed(signature: Any) -> Callable[..., Any]:
+@cache
+def _machine() -> str:
     config: Any = numba.config
     cpu = config.CPU_NAME or binding.get_host_cpu_name()
-    parts = (
-        _SOURCE_DIGEST,
-        signature,
-        cpu,
-        cpu_features(),
-        numba.__version__,
-        llvmlite.__version__,
-    )
-    function = types.FunctionType(kernel.advance.__code__, vars(kernel))
-    function.__qualname__ = f"advance_{hashlib.sha256(repr(parts).encode()).hexdigest()[:20]}"
-    return function
+    return repr((_SOURCE_DIGEST, cpu, cpu_features(), numba.__version__, llvmlite.__version__))
 
 
 class _Announcer(event.Listener):
@@ -79,38 +70,69 @@ class _Announcer(event.Listener):
         pass
 
 
-def _through_cache(signature: Any) -> Any:
-    dispatcher = numba.njit(cache=True, **OPTIONS)(_renamed(signature))
+@cache
+def _warn_uncached() -> None:
+    warnings.warn(
+        "the compiled model cannot be cached, so each process compiles it anew; "
+        "set NUMBA_CACHE_DIR to a folder that you can write in",
+        RuntimeWarning,
+        stacklevel=1,
+    )
+
+
+def _through_cache(function: Any, signature: Any, options: dict[str, Any]) -> Any:
+    dispatcher = numba.njit(cache=True, **options)(function)
     try:
-        return dispatcher.compile(signature)
+        dispatcher.compile(signature)
     except (numba.core.errors.NumbaError, OSError):
         raise
     except Exception:  # a damaged cache file can raise anything as it is unpickled
         dispatcher.recompile()  # empties the index
-        return dispatcher.compile(signature)
+        dispatcher.compile(signature)
+    return dispatcher
 
 
-def _load_or_compile(signature: Any) -> Any:
-    with event.install_listener("numba:compile", _Announcer()):
+def _compiled(function: Any, label: str, content: object, signature: Any, **options: bool) -> Any:
+    digest = hashlib.sha256(repr((_machine(), signature, content)).encode()).hexdigest()
+    name = function.__qualname__ = f"{label}_{digest[:20]}"
+    if name not in _dispatchers:
         try:
-            return _through_cache(signature)
+            dispatcher = _through_cache(function, signature, OPTIONS | options)
         except (RuntimeError, OSError):  # Numba found no folder, or could not write in it
-            warnings.warn(
-                "the compiled model cannot be cached, so each process compiles it anew; "
-                "set NUMBA_CACHE_DIR to a folder that you can write in",
-                RuntimeWarning,
-                stacklevel=1,
-            )
-            return numba.njit(**OPTIONS)(kernel.advance).compile(signature)
+            _warn_uncached()
+            dispatcher = numba.njit(signature, **OPTIONS | options)(function)
+        _dispatchers.setdefault(name, dispatcher)
+    return _dispatchers[name].overloads[signature]
 
 
-def compiled_kernel(arguments: tuple[Any, ...]) -> Callable[..., bool]:
-    """The kernel for arguments of these types, compiled or loaded at most once per process."""
-    signature = tuple(numba.typeof(argument) for argument in arguments)
+def compile_program(program: Program, label: str, lanes: Lanes) -> int:
+    """Its address."""
+    function, signature = emitter.as_function(program, lanes), emitter.signature_of(lanes)
+    made = _compiled(function, label, (program, lanes), signature, no_cpython_wrapper=True)
+    return int(made.library.get_pointer_to_function(made.fndesc.llvm_func_name))
+
+
+def compile_kernel(arguments: tuple[Any, ...]) -> Callable[..., bool]:
+    """For arguments of these types."""
+    function = types.FunctionType(kernel.advance.__code__, vars(kernel))
+    signature = tuple(map(numba.typeof, arguments))
+    with event.install_listener("numba:compile", _Announcer()):
+        entry: Callable[..., bool] = _compiled(function, "advance", None, signature).entry_point
+    return entry
+
+
+def once(key: object, make: Callable[[], Made]) -> Future[Made]:
+    """Make something at most once per process.
+
+    In a thread of its own, since LLVM would hold up Ctrl-C, or even swallow it.
+    """
     with _lock:
-        if signature not in _kernels:
-            # In a thread of its own, since LLVM would hold up Ctrl-C, or even swallow it.
+        if key not in _jobs:
             compiler = ThreadPoolExecutor(1)
-            _kernels[signature] = compiler.submit(_load_or_compile, signature)
+            _jobs[key] = compiler.submit(make)
             compiler.shutdown(wait=False)
-    return _kernels[signature].result()
+        return _jobs[key]
+
+
+def is_begun(key: object) -> bool:
+    return key in _jobs

@@ -1,212 +1,213 @@
 """The batch kernel: members pass through the lanes, and a lane that ends takes the next member.
 
 No lane reads another, so a member's numbers do not depend on its neighbours. Everything that the
-kernel remembers lies in `work` and `cursor`, so it can hand control back to Python and carry on.
+kernel remembers lies in its arrays, so it can hand control back to Python and carry on.
 """
 
 from typing import Any
 
 import numpy as np
 
-from .._jit import inlined
-from .._model import equations
-from .._model.equations import COLLAPSE_FRACTION, FEASIBILITY_SLACK
+from .._jit import compiled, inlined, where
+from .._model.endings import has_collapsed, raise_flags
 from .._model.status import COLLAPSED, DIVERGED, OK, STEP_LIMIT
-from . import rk45
-from .lanes import bits, pick
-from .records import align_stack, nested, viewer
-from .system import MODEL, STATE, STATES_ONLY, magnitude, observe, rates
+from . import accuracy, recorder, rk45, timetable
+from .emitter import call
+from .lanes import bits, gather, lowest_lane, pick
+from .records import align_stack, rows_from, viewer
+from .workspace import IDLE, RUNNING, WORKSPACE, Lane, Plan, Rows, Work
 
-Record = Any
-Value = Any
-
-_POINT = rk45.point_layout(STATE)
-WORKSPACE = nested(
-    first=_POINT,
-    second=_POINT,
-    stages=rk45.stage_layout(STATE),
-    model=MODEL,
-    # One row each:
-    t=None,
-    h=None,
-    log_error=None,
-    growth_limit=None,
-    next_time=None,
-    least_population=None,
-    least_extraction=None,
-    feasible=None,
-    runaway=None,
-    die_off=None,
-    peak=None,
-    steps=None,
-    credit=None,
-    status=None,
-)
-_STATUS, _T, _H, _NEXT_TIME, _STEPS, _CREDIT, _FEASIBLE, _LOG_ERROR = map(
-    WORKSPACE.row, ("status", "t", "h", "next_time", "steps", "credit", "feasible", "log_error")
-)
-_view = viewer(WORKSPACE)
-_step = rk45.make_step(rates, magnitude)
-
-RUNNING, IDLE = -1, -2  # a lane's status; it is 0 or more once its member has ended
-END_COLUMNS = ("status", "t_stop", "feasible", "steps", "runaway", "die_off")
-MEMBER, POSITION, TOTALS = range(3)  # rows of `cursor`, which has a column per lane
-LOADED, ROUNDS = range(2)  # columns of its TOTALS row
-
-ROUNDS_PER_CALL = 20_000  # some milliseconds. Even, so that `first` and `second` end unswapped
+ROUNDS_PER_CALL = 20_000  # some milliseconds. Even, so that the two points end unswapped
 FIRST_STEP = 0.05  # years
 COLLAPSE_RESOLUTION = 1e-3  # years
 # The step budget: a member earns steps as time passes, and can save up only so many, so one that
 # stalls late ends as promptly as one that stalls early. The paper's runs take under 2 a year.
 STEPS_PER_YEAR, STEP_RESERVE = 200.0, 5000.0
+MOMENTS = len(rk45.STAGE_TIMES)
+CELL = -1  # the row of `cursor` that holds where each lane's member starts in a series
+
+_STATUS, _ZERO_FROM, _ZERO_TO = map(WORKSPACE.row, ("status", "steps", "vitals"))
+_view = viewer(WORKSPACE)
 
 
 @inlined
-def _refill(w: Record, old: Record, ended: int, width: int, job: Any) -> None:
+def _rates(moment: int, y: Rows, slope: Rows, system: tuple[Work, Plan]) -> None:
+    w, plan = system
+    call(plan.rates, w, y, slope, rows_from(w, plan.moments + moment * plan.moment_rows))
+
+
+_step = rk45.make_step(_rates)
+
+
+@compiled
+def _swap_members(
+    w: Work, plan: Plan, ended: int, cursor: Any, sinks: Any, arrays: tuple[Any, ...]
+) -> None:
     """Report the members that ended, and load the next ones."""
-    cursor, inputs, times, _, series, ends, settings = job
-    p, n_times = w.model.p, len(times) - 1
-    for lane in range(width):
-        if not ended >> lane & 1:
-            continue
-        member = cursor[MEMBER, lane]
-        ends[member, 0], ends[member, 1] = pick(w.status, lane), pick(w.t, lane)
-        ends[member, 2], ends[member, 3] = pick(w.feasible, lane), pick(w.steps, lane)
-        ends[member, 4], ends[member, 5] = pick(w.runaway, lane), pick(w.die_off, lane)
-        for output in range(len(series)):
-            for position in range(cursor[POSITION, lane], n_times):
-                series[output, member * n_times + position] = np.nan
-
-        member = cursor[TOTALS, LOADED]
-        w[_STATUS, lane], w[_H, lane] = IDLE, 0.0
-        if member == len(inputs):
-            continue
-        cursor[TOTALS, LOADED], cursor[MEMBER, lane], cursor[POSITION, lane] = member + 1, member, 0
-        w[_STATUS, lane], w[_NEXT_TIME, lane] = RUNNING, times[0]
-        w[_T, lane], w[_STEPS, lane], w[_FEASIBLE, lane] = settings.t_start, 0.0, 1.0
-        w[_LOG_ERROR, lane], w[_CREDIT, lane] = 0.0, STEP_RESERVE
-        for row in range(len(p)):
-            p[row, lane] = inputs[member, row]
-        for row in range(len(old.y)):
-            old.y[row, lane], old.slope[row, lane] = inputs[member, len(p) + row], 0.0
-    equations.set_constants(p)
+    inputs, loads, reported, ends = arrays
+    while ended:
+        lane = lowest_lane(ended)
+        ended &= ended - 1
+        member = cursor[0, lane]
+        if member >= 0:
+            for column in range(len(reported)):
+                ends[column, member] = w[reported[column], lane]
+            recorder.pad(plan, sinks, cursor[CELL, lane], int(pick(w.position, lane)))
+        member = plan.loaded
+        w[_STATUS, lane] = IDLE
+        if member < plan.members:
+            plan.loaded += 1
+            w[_STATUS, lane] = RUNNING
+            for row in range(len(cursor)):
+                cursor[row, lane] = 0
+            cursor[0, lane], cursor[CELL, lane] = member, member * plan.n_times
+            for column in range(len(loads)):
+                w[loads[column], lane] = inputs[column, member]
 
 
-@inlined
-def _record(w: Record, due: int, width: int, job: Any) -> None:
-    """Write what was observed. Lanes that are not due write to a spare cell: it beats a branch."""
-    cursor, _, times, rows, series, _, _ = job
-    n_times, spare = len(times) - 1, series.shape[1] - 1
-    for lane in range(width):
-        is_due, position = due >> lane & 1, cursor[POSITION, lane]
-        cell = np.uintp(spare + is_due * (cursor[MEMBER, lane] * n_times + position - spare))
-        for output in range(len(rows)):
-            series[output, cell] = w[rows[output], lane]
-        cursor[POSITION, lane] = position + is_due
-        w[_NEXT_TIME, lane] = times[np.uintp(position + is_due)]
+@compiled
+def _reset(w: Work, plan: Plan, fresh: Lane, point: Rows, first_time: float) -> None:
+    align_stack()
+    w.t, w.corner = where(fresh, plan.t_start, w.t), where(fresh, plan.t_start, w.corner)
+    w.h, w.restart = where(fresh, FIRST_STEP, w.h), where(fresh, 1.0, w.restart)
+    w.next_time = where(fresh, first_time, w.next_time)
+    w.credit = where(fresh, STEP_RESERVE, w.credit)
+    for row in range(_ZERO_FROM, _ZERO_TO):
+        w[row] = where(fresh, 0.0, w[row])
+    for row in range(plan.blank_from, plan.blank_to):
+        w[row] = where(fresh, np.nan, w[row])
+    for i in range(plan.states):
+        point[i] = where(fresh, w[plan.start + i], point[i])
+        point[plan.states + i] = where(fresh, 0.0, point[plan.states + i])
 
 
 @inlined
-def _has_collapsed(w: Record, s: Record) -> Value:
-    vitals, first = w.model.vitals, w.steps == 0.0
-    w.least_population = np.where(first, COLLAPSE_FRACTION * s.population, w.least_population)
-    w.least_extraction = np.where(first, COLLAPSE_FRACTION * vitals.output_e, w.least_extraction)
-    dwindled = (s.population < w.least_population) | (vitals.output_e < w.least_extraction)
-    return dwindled | (vitals.gdp <= 0.0) | (vitals.surplus <= 0.0)
+def _judge(w: Work, plan: Plan, running: Lane, error: Lane, h: Lane, t_new: Lane) -> Lane:
+    """Accept or refuse the step, choose the next, and see who has ended. Return who accepted."""
+    t, accurate = w.t, running & (error <= 1.0)
+    factor, log_error = rk45.control(error, w.log_error)
+    # A long step into collapse is refused, so that no output shows what lies beyond it.
+    least_step = plan.least_step * max(abs(t), 1.0)
+    collapsed = has_collapsed(w.vitals, w.seen, w.steps == 0.0)
+    overshot = accurate & collapsed & (h > max(100.0 * least_step, COLLAPSE_RESOLUTION))
+    accepted = accurate & ~overshot
+    factor = where(overshot, 0.25, where(w.rejected > 0.0, min(factor, 1.0), factor))
+    # A step that a corner cut short says little about the next, and is not charged for.
+    cut = accepted & (h < w.h)
+    w.h = where(cut & (factor >= 1.0), w.h, h * factor)
+    w.log_error = where(cut, w.log_error, log_error)
+    w.t, w.steps, w.restart = where(accepted, t_new, t), w.steps + 1.0, 0.0
+    w.rejected = where(accepted, 0.0 * t, 1.0)
+    credit = min(w.credit + STEPS_PER_YEAR * (w.t - t), STEP_RESERVE)
+    w.credit = where(cut, credit, credit - 1.0)
+
+    raise_flags(w.vitals, w.seen, accepted, accepted & (w.clock.running > 0.0))
+    status = where(w.credit <= 0.0, STEP_LIMIT, w.status)
+    status = where(w.h >= least_step, status, DIVERGED)
+    status = where(accepted & (t_new == plan.t_end) & (t_new < w.corner), OK, status)
+    w.status = where(running, where(accepted & collapsed, COLLAPSED, status), IDLE)
+    return accepted
 
 
 def advance(
-    zeros: Any,
+    zeros: tuple[int, ...],
     work: Any,
+    plans: Any,
     cursor: Any,
     inputs: Any,
-    times: Any,
-    rows: Any,
-    series: Any,
+    loads: Any,
+    scales: Any,
+    tracks: Any,
+    segments: Any,
+    grid: Any,
+    observed: Any,
+    growths: Any,
+    sinks: Any,
+    reported: Any,
     ends: Any,
-    settings: Any,
 ) -> bool:
-    """Work on a batch for a moment. Return whether it is done. `cache.py` compiles this.
+    """Work on a batch for a moment. Return whether it is done. batch.py makes the arguments.
 
     zeros     a tuple with one item per lane
-    work      (WORKSPACE.rows * width,), aligned, zero at first
-    cursor    (3, width + 1) integers; MEMBER starts at the spare member, POSITION at n_times
-    inputs    (members, parameter rows + state rows)
-    times     (n_times + 1,) output times, then infinity
-    rows      (outputs,) the rows of the workspace to record
-    series    (outputs, members * n_times + 1), filled here
-    ends      (members + 1, END_COLUMNS), filled here
+    work      (rows * lanes,), aligned; what all members share is filled in
+    plans     (1,) of Plan
+    cursor    (tracks + 2, lanes) integers, -1 at first
+    inputs    (columns, members), and `loads` the row that each column is copied to
+    scales    (states,) of accuracy.Scale
+    tracks    of timetable.Track, and `segments` (any, 4) what they point into
+    grid      the output times, then the weights of any sums, each followed by infinity
+    observed  the states that the series depend on
+    growths   of recorder.Growth, and `sinks` of recorder.Sink
+    ends      (columns, members), filled here from the rows in `reported`
     """
     align_stack()
-    w = _view(work, zeros)
-    job = (cursor, inputs, times, rows, series, ends, settings)
-    old, new, model = w.first, w.second, w.model
+    w, plan, cells = _view(work, zeros), plans[0], cursor[CELL]
+    n, stages, moment = plan.states, rows_from(w, plan.stages), rows_from(w, plan.moments)
+    old, new = rows_from(w, plan.points), rows_from(w, plan.points + rk45.POINT_BLOCKS * n)
+    first_sink = min(plan.prompt_sinks, 0)  # a literal 0 would compile `keep` a second time
     for _ in range(ROUNDS_PER_CALL):
-        ended = bits(w.status >= OK)
-        if ended:
-            _refill(w, old, ended, len(zeros), job)
+        ended = w.status >= OK
+        if bits(ended):
+            if len(growths):
+                recorder.settle_growth(w, growths, ended, w.t * np.nan)
+                due, position = ended & (w.position > 0.0), w.position - 1.0
+                recorder.keep(w, sinks, plan.prompt_sinks, len(sinks), grid, cells, due, position)
+            _swap_members(w, plan, bits(ended), cursor, sinks, (inputs, loads, reported, ends))
+            _reset(w, plan, ended & (w.status == RUNNING), old, grid[0])
         running = w.status == RUNNING
         if not bits(running):
             return True
-        cursor[TOTALS, ROUNDS] += 1
+        plan.rounds += 1
 
-        # A member begins, and begins again after a spin-up, with a step of length 0. That gives
-        # its first slope and its output at t = 0 with no code of their own.
+        # A member begins, and begins again after a jump, with a step of length 0. That gives its
+        # slope and its output there with no code of their own.
         t = w.t
-        starting = running & (t == 0.0) & (model.p.clock_running == 0.0)
-        if bits(starting):
-            equations.start_clock(old.y, model.p, starting, starting & (w.steps > 0.0))
-            w.h = np.where(starting, 0.0, w.h)
-        recording = model.p.clock_running > 0.0
-        stop = settings.t_end * model.p.clock_running
-        h = min(w.h, stop - t)
-        t_new = np.where(h == stop - t, stop, t + h)
+        cornered = bits(running & (w.corner <= t))
+        if cornered:
+            while cornered:
+                timetable.turn_corner(w, plan, tracks, segments, cursor, lowest_lane(cornered))
+                cornered &= cornered - 1
+            starting = running & (t == 0.0) & (w.clock.running == 0.0)
+            if bits(starting | (running & (w.steps == 0.0))):
+                w.clock.starting, w.clock.spun_up = where(starting, 1.0, 0.0 * t), w.steps
+                w.restart = where(starting, 1.0, w.restart)
+                call(plan.at_zero, w, old, stages, moment)
+                call(plan.prepare, w, old, stages, moment)
+        stop = min(w.corner, plan.t_end)
+        h = where(running & (w.restart == 0.0), min(w.h, stop - t), 0.0)
+        t_new = where(h == stop - t, stop, min(t + h, stop))
 
-        error = _step(t, h, old, new, w.stages, model) * settings.error_weight
-        factor, w.log_error = rk45.control(error, w.log_error)
-        accurate = running & (error <= 1.0)
-        # A long step into collapse is refused, so that no output shows what lies beyond it.
-        least_step = settings.least_step * max(abs(t), 1.0)
-        collapsed = accurate & _has_collapsed(w, new.y)
-        overshot = collapsed & (h > max(100.0 * least_step, COLLAPSE_RESOLUTION))
-        accepted = accurate & ~overshot
-        factor = np.where(overshot, 0.25, min(factor, w.growth_limit))
-        w.growth_limit = np.where(accepted, rk45.MOST_FACTOR + 0.0 * t, 1.0)
-        w.h = np.where(accepted & (h == 0.0), FIRST_STEP, h * factor)
-        w.t = np.where(accepted, t_new, t)
-        w.steps = w.steps + 1.0
-        w.credit = min(w.credit + STEPS_PER_YEAR * (w.t - t), STEP_RESERVE) - 1.0
-
-        least_consumption = min(model.vitals.consumption_e, model.vitals.consumption_g)
-        short = least_consumption < -FEASIBILITY_SLACK * model.vitals.gdp
-        w.feasible = np.where(accepted & short, 0.0, w.feasible)
-        judged, s, fresh = accepted & recording, new.y, starting | ~recording
-        ran_away = abs(s.debt_e + s.debt_g) > 100.0 * abs(model.vitals.gdp)
-        w.peak = np.where(fresh, 0.0, w.peak)
-        w.peak = np.where(judged, max(w.peak, s.population), w.peak)
-        w.runaway = np.where(judged & ran_away, 1.0, np.where(fresh, 0.0, w.runaway))
-        halved = s.population < 0.5 * w.peak
-        w.die_off = np.where(judged & halved, 1.0, np.where(fresh, 0.0, w.die_off))
-        arrived = accepted & (t_new == stop)
-        status = np.where(w.credit <= 0.0, STEP_LIMIT, w.status)
-        status = np.where(~arrived & ~(w.h >= least_step), DIVERGED, status)
-        status = np.where(arrived & recording, OK, status)
-        status = np.where(accepted & collapsed, COLLAPSED, status)
-        w.status = np.where(running, status, IDLE)
+        # These need no state, so they are done ahead of the stages' chain, and overlap each other.
+        for i in range(MOMENTS):
+            ahead = rows_from(moment, i * plan.moment_rows)
+            time = t_new if i == MOMENTS - 1 else t + rk45.STAGE_TIMES[i] * h
+            timetable.set_moment(w, tracks, time, ahead)
+            call(plan.forcing, w, old, stages, ahead)
+        _step(h, n, old, new, stages, (w, plan))
+        error = accuracy.squared_error(w, plan, scales, h, old, new)
+        accepted = _judge(w, plan, running, error, h, t_new)
+        accuracy.note_doubts(w, plan, accepted)
 
         while True:
-            due = bits(accepted & recording & (w.next_time <= t_new))
-            if not due:
+            time, position = w.next_time, w.position
+            due = accepted & (time <= t_new) & (time < w.corner)  # at a jump the new value holds
+            if not bits(due):
                 break
-            theta = np.where(h > 0.0, (w.next_time - t) / h, 0.0)
-            rk45.interpolate(theta, h, old, new, w.stages)
-            if settings.depth != STATES_ONLY:
-                observe(w.next_time, w.stages.y, model, settings.depth)
-            _record(w, due, len(zeros), job)
+            passed = where(due, position + 1.0, position)
+            w.next_time = gather(grid, 0, passed)
+            rk45.interpolate(where(h > 0.0, (time - t) / h, 0.0), h, observed, n, old, new, stages)
+            timetable.set_moment(w, tracks, time, moment)
+            call(plan.observe, w, stages, new, moment)
+            recorder.keep(w, sinks, first_sink, plan.prompt_sinks, grid, cells, due, position)
+            if len(growths):
+                recorder.settle_growth(w, growths, due, time)
+                due, position = due & (position > 0.0), position - 1.0
+                recorder.keep(w, sinks, plan.prompt_sinks, len(sinks), grid, cells, due, position)
+            w.position = passed
 
         # Nearly always every lane accepts, and moving on is a swap of two pointers.
         if bits(running & ~accepted):
-            for row in range(len(old)):
-                new[row] = np.where(accepted, new[row], old[row])
+            for row in range(rk45.POINT_BLOCKS * n):
+                new[row] = where(accepted, new[row], old[row])
         old, new = new, old
     return False

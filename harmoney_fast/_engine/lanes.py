@@ -1,17 +1,15 @@
 """A Numba type for one number per member: an LLVM vector, with ordinary arithmetic.
 
 Auto-vectorisation gives up at the first obstacle. With this type every `+` or `min` in the
-equations is a packed instruction by construction, on whatever CPU LLVM compiles for.
+kernel is a packed instruction by construction, on whatever CPU LLVM compiles for.
 """
 
 import operator
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import (
     intrinsic,
     lower_builtin,
@@ -21,8 +19,11 @@ from numba.extending import (
     type_callable,
 )
 
-# Fused multiply-add and shared reciprocals. Not "nnan" or "ninf": they delete the failure checks.
-FLAGS = ("contract", "arcp")
+from .._jit import where
+from . import lane_math
+from .lane_code import Code
+
+FLAGS = ("contract",)  # fused multiply-add. Not "nnan" or "ninf": they delete the failure checks
 
 
 class Lanes(types.Type):
@@ -33,20 +34,9 @@ class Lanes(types.Type):
         super().__init__(f"{type(self).__name__}{width}x{scalar}")
 
     @property
-    def plain(self) -> "Lanes":
-        return Lanes(self.width, self.scalar)
-
-    @property
     def vector(self) -> Any:
         element = ir.DoubleType() if self.scalar.bitwidth == 64 else ir.FloatType()
         return ir.VectorType(element, self.width)
-
-    def unify(self, context: Any, other: Any) -> "Lanes | None":
-        return self.plain if isinstance(other, Lanes) else None
-
-
-class Divisor(Lanes):
-    """Lanes that carry their reciprocal, so that `x / p.tau_p` compiles to a multiplication."""
 
 
 class Mask(types.Type):
@@ -63,12 +53,6 @@ class _LanesModel(models.PrimitiveModel):
         super().__init__(manager, lanes, lanes.vector)
 
 
-@register_model(Divisor)
-class _DivisorModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, lanes: Lanes) -> None:
-        super().__init__(manager, lanes, ir.ArrayType(lanes.vector, 2))
-
-
 @register_model(Mask)
 class _MaskModel(models.PrimitiveModel):
     def __init__(self, manager: Any, mask: Mask) -> None:
@@ -77,15 +61,13 @@ class _MaskModel(models.PrimitiveModel):
 
 def common_lanes(*operands: Any) -> Lanes | None:
     """The type of a result from these operands: lanes, perhaps mixed with plain numbers."""
-    lanes = {operand.plain for operand in operands if isinstance(operand, Lanes)}
+    lanes = {operand for operand in operands if isinstance(operand, Lanes)}
     numeric = all(isinstance(operand, (Lanes, types.Number)) for operand in operands)
     return lanes.pop() if numeric and len(lanes) == 1 else None
 
 
 def as_vector(context: Any, builder: Any, value: Any, given: Any, lanes: Lanes) -> Any:
     """The LLVM vector of an operand. A plain number goes into every lane."""
-    if isinstance(given, Divisor):
-        return builder.extract_value(value, 0)
     if isinstance(given, Lanes):
         return value
     number = context.cast(builder, value, given, lanes.scalar)
@@ -94,13 +76,9 @@ def as_vector(context: Any, builder: Any, value: Any, given: Any, lanes: Lanes) 
     return builder.shuffle_vector(first, first, ir.VectorType(index, lanes.width)(None))
 
 
-@lower_cast(Lanes, Lanes)
 @lower_cast(types.Number, Lanes)
 def _cast(context: Any, builder: Any, given: Any, wanted: Any, value: Any) -> Any:
-    vector = as_vector(context, builder, value, given, wanted)
-    if isinstance(wanted, Divisor):
-        return cgutils.pack_array(builder, [vector, builder.fdiv(wanted.vector(1.0), vector)])
-    return vector
+    return as_vector(context, builder, value, given, wanted)
 
 
 def _operands(context: Any, builder: Any, kinds: Any, values: Any, lanes: Any) -> list[Any]:
@@ -117,52 +95,55 @@ def _binary(function: Any, emit: Callable[..., Any], *, compares: bool = False) 
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         lanes = common_lanes(*signature.args)
+        assert lanes
         a, b = _operands(context, builder, signature.args, values, lanes)
-        if function is operator.truediv and isinstance(signature.args[1], Divisor):
-            return builder.fmul(a, builder.extract_value(values[1], 1), flags=FLAGS)
-        return emit(builder, a, b)
+        return emit(Code(builder, lanes.vector), a, b)
 
     type_callable(function)(lambda context: typer)
     for mix in _MIXES:
         lower_builtin(function, *mix)(lower)
 
 
-def unary(function: Any, emit: Callable[[Any, Lanes, Any], Any]) -> None:
-    """Let `function` take lanes. `emit(builder, lanes, x)` builds its LLVM code."""
-
+def _unary(function: Any, emit: Callable[[Code, Any], Any]) -> None:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        lanes = signature.return_type
-        return emit(builder, lanes, *_operands(context, builder, signature.args, values, lanes))
+        return emit(Code(builder, signature.return_type.vector), *values)
 
     type_callable(function)(lambda context: lambda x: common_lanes(x))
     lower_builtin(function, Lanes)(lower)
 
 
-def lesser(builder: Any, a: Any, b: Any) -> Any:
-    """Python's `min`: a NaN in first place survives. One instruction on x86."""
-    return builder.select(builder.fcmp_ordered("<", b, a), b, a)
+def _for_lanes(emit: Callable[[Code, Any], Any]) -> Callable[[Any], Any]:
+    """A function that exists only in compiled code."""
+
+    @intrinsic
+    def function(typing_context: Any, x: Any) -> Any:
+        return x(x), lambda context, builder, _, values: emit(Code(builder, x.vector), *values)
+
+    return function  # type: ignore[no-any-return]
 
 
-def greater(builder: Any, a: Any, b: Any) -> Any:
-    return builder.select(builder.fcmp_ordered(">", b, a), b, a)
+def _fusable(instruction: str) -> Callable[..., Any]:
+    return lambda code, a, b: getattr(code.builder, instruction)(a, b, flags=FLAGS)
 
 
-def _instruction(name: str, *leading: str, **options: Any) -> Callable[..., Any]:
-    return lambda builder, a, b: getattr(builder, name)(*leading, a, b, **options)
+def _comparison(sign: str) -> Callable[..., Any]:
+    return lambda code, a, b: code.compare(a, sign, b)
 
 
-_binary(operator.add, _instruction("fadd", flags=FLAGS))
-_binary(operator.sub, _instruction("fsub", flags=FLAGS))
-_binary(operator.mul, _instruction("fmul", flags=FLAGS))
-_binary(operator.truediv, _instruction("fdiv", flags=FLAGS))
-_binary(min, lesser)
-_binary(max, greater)
-_binary(operator.lt, _instruction("fcmp_ordered", "<"), compares=True)
-_binary(operator.le, _instruction("fcmp_ordered", "<="), compares=True)
-_binary(operator.gt, _instruction("fcmp_ordered", ">"), compares=True)
-_binary(operator.ge, _instruction("fcmp_ordered", ">="), compares=True)
-_binary(operator.eq, _instruction("fcmp_ordered", "=="), compares=True)
-unary(operator.neg, lambda builder, lanes, x: builder.fneg(x))
+_binary(operator.add, _fusable("fadd"))
+_binary(operator.sub, _fusable("fsub"))
+_binary(operator.mul, _fusable("fmul"))
+_binary(operator.truediv, Code.div)
+_binary(min, Code.min)
+_binary(max, Code.max)
+for _name, _sign in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "==", "ne": "!="}.items():
+    _binary(getattr(operator, _name), _comparison(_sign), compares=True)
+_unary(operator.neg, Code.neg)
+_unary(abs, Code.abs)
+exp = _for_lanes(lane_math.exp)
+rough_exp = _for_lanes(lane_math.rough_exp)
+rough_log = _for_lanes(lane_math.rough_log)
+rough_reciprocal = _for_lanes(lane_math.rough_reciprocal)
 
 
 def _logical(function: Any, instruction: str) -> None:
@@ -181,7 +162,7 @@ type_callable(operator.invert)(lambda context: lambda a: a if isinstance(a, Mask
 lower_builtin(operator.invert, Mask)(lambda context, builder, _, values: builder.not_(*values))
 
 
-@type_callable(np.where)
+@type_callable(where)
 def _type_where(context: Any) -> Any:
     return lambda mask, a, b: common_lanes(a, b) if isinstance(mask, Mask) else None
 
@@ -192,7 +173,7 @@ def _lower_where(context: Any, builder: Any, signature: Any, values: Any) -> Any
 
 
 for _mix in _MIXES:
-    lower_builtin(np.where, Mask, *_mix)(_lower_where)
+    lower_builtin(where, Mask, *_mix)(_lower_where)
 
 
 @intrinsic
@@ -213,4 +194,28 @@ def pick(typing_context: Any, lanes: Any, lane: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.extract_element(*values)
 
-    return lanes.scalar(lanes.plain, types.intp), lower
+    return lanes.scalar(lanes, types.intp), lower
+
+
+@intrinsic
+def lowest_lane(typing_context: Any, lanes: Any) -> Any:
+    """The number of the lowest lane that is set in a result of `bits`."""
+    return lanes(lanes), lambda context, builder, _, values: builder.cttz(*values, ir.IntType(1)(1))
+
+
+@intrinsic
+def gather(typing_context: Any, table: Any, start: Any, positions: Any) -> Any:
+    """table[start + positions], where each lane holds a whole number."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        first = builder.gep(
+            context.make_array(table)(context, builder, values[0]).data, values[1:2]
+        )
+        offsets = builder.fptosi(values[2], ir.VectorType(ir.IntType(32), positions.width))
+        result = positions.vector(ir.Undefined)
+        for lane in map(ir.IntType(32), range(positions.width)):
+            cell = builder.gep(first, [builder.extract_element(offsets, lane)])
+            result = builder.insert_element(result, builder.load(cell), lane)
+        return result
+
+    return positions(table, types.intp, positions), lower

@@ -7,17 +7,14 @@ h * rate = 3.3, and this one up to 5.7. Here stability limits the step more than
 Each lane has its own time and step. Nothing here knows what the equations mean.
 """
 
-from math import exp
+import math
+from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
-from .._jit import compiled, inlined
-from .lane_math import rough_log, rough_reciprocal
-from .records import Layout, add_weighted, align_stack, local_like, nested
-
-Record = Any
-Value = Any
+from .._jit import inlined, where
+from .lanes import rough_exp, rough_log
+from .records import rows_from, weighted_sum
+from .workspace import Lane, Rows
 
 C2, C3, C4, C5 = 2 / 9, 1 / 3, 5 / 9, 2 / 3
 A21 = 2 / 9
@@ -38,56 +35,56 @@ LEAST_FACTOR, MOST_FACTOR = 0.2, 5.0  # how fast a step may shrink and grow
 ERROR_EXPONENT, MEMORY_EXPONENT = 0.17, 0.04
 LEAST_LOG_ERROR = -9.0  # a freak tiny error must not hold the next step back
 
-
-def point_layout(states: Layout) -> Layout:
-    """A point of the solution, with its slope: the last stage of a step is the next one's first."""
-    return nested(y=states, slope=states)
-
-
-def stage_layout(states: Layout) -> Layout:
-    """Room for the inner slopes of a step, and for an interpolated `y`."""
-    return nested(y=states, k2=states, k3=states, k4=states, k5=states, k6=states)
+# A point is n rows of states and n of their slopes: the last stage of a step is the next one's
+# first. The stages are n rows for a trial state, and n for each inner slope.
+POINT_BLOCKS, STAGE_BLOCKS = 2, 6
+STAGE_TIMES = (C2, C3, C4, C5, 1.0)
 
 
-def make_step(rates: Any, magnitude: Any) -> Any:
-    """Build the step for two compiled functions.
+def make_step(rates: Callable[[int, Rows, Rows, Any], None]) -> Callable[..., None]:
+    """`rates(moment, y, slope, system)` fills `slope`, at the time STAGE_TIMES[moment]."""
 
-    `rates(t, y, slope, args)` fills `slope`. `magnitude(y, row)` gives the positive number that
-    a state's error is relative to.
-    """
+    @inlined
+    def step(h: Lane, n: int, y: Rows, new: Rows, trial: Rows, system: Any) -> None:
+        """Go from the point `y` to the point `new`."""
+        k1, k2, k3 = rows_from(y, n), rows_from(trial, n), rows_from(trial, 2 * n)
+        k4, k5, k6 = rows_from(trial, 3 * n), rows_from(trial, 4 * n), rows_from(trial, 5 * n)
+        for i in range(n):
+            trial[i] = weighted_sum(i, y, (h * A21,), (k1,))
+        rates(0, trial, k2, system)
+        for i in range(n):
+            trial[i] = weighted_sum(i, y, (h * A31, h * A32), (k1, k2))
+        rates(1, trial, k3, system)
+        for i in range(n):
+            trial[i] = weighted_sum(i, y, (h * A41, h * A42, h * A43), (k1, k2, k3))
+        rates(2, trial, k4, system)
+        for i in range(n):
+            trial[i] = weighted_sum(i, y, (h * A51, h * A52, h * A53, h * A54), (k1, k2, k3, k4))
+        rates(3, trial, k5, system)
+        weights = h * A61, h * A62, h * A63, h * A64, h * A65
+        for i in range(n):
+            trial[i] = weighted_sum(i, y, weights, (k1, k2, k3, k4, k5))
+        rates(4, trial, k6, system)
+        weights = h * B1, h * B3, h * B4, h * B5, h * B6
+        for i in range(n):
+            new[i] = weighted_sum(i, y, weights, (k1, k3, k4, k5, k6))
+        rates(4, new, rows_from(new, n), system)
 
-    def step(t: Value, h: Value, old: Record, new: Record, stages: Record, args: Any) -> Value:
-        """Go from `old` at t to `new` at t + h. Return the squared error at a tolerance of 1."""
-        align_stack()
-        y, k1, y_new, k7 = old.y, old.slope, new.y, new.slope
-        k2, k3, k4, k5, k6 = stages.k2, stages.k3, stages.k4, stages.k5, stages.k6
-        trial = local_like(y)
-        add_weighted(trial, y, (h * A21,), (k1,))
-        rates(t + C2 * h, trial, k2, args)
-        add_weighted(trial, y, (h * A31, h * A32), (k1, k2))
-        rates(t + C3 * h, trial, k3, args)
-        add_weighted(trial, y, (h * A41, h * A42, h * A43), (k1, k2, k3))
-        rates(t + C4 * h, trial, k4, args)
-        add_weighted(trial, y, (h * A51, h * A52, h * A53, h * A54), (k1, k2, k3, k4))
-        rates(t + C5 * h, trial, k5, args)
-        add_weighted(trial, y, (h * A61, h * A62, h * A63, h * A64, h * A65), (k1, k2, k3, k4, k5))
-        rates(t + h, trial, k6, args)
-        add_weighted(y_new, y, (h * B1, h * B3, h * B4, h * B5, h * B6), (k1, k3, k4, k5, k6))
-        rates(t + h, y_new, k7, args)
-
-        total = 0.0 * h
-        for i in range(len(y)):
-            error = E1 * k1[i] + E3 * k3[i] + E4 * k4[i] + E5 * k5[i] + E6 * k6[i] + E7 * k7[i]
-            scaled = error * rough_reciprocal(magnitude(y_new, i))
-            total = total + scaled * scaled
-        return total * (h * h * (1.0 / len(y)))
-
-    return compiled(step)
+    return step
 
 
 @inlined
-def interpolate(theta: Value, h: Value, old: Record, new: Record, stages: Record) -> None:
-    """Set `stages.y` to the solution at the fraction theta of the step just taken (order 4)."""
+def error_rate(i: int, n: int, old: Rows, new: Rows, stages: Rows) -> Lane:
+    """The estimated error of state i in the step just taken, over the step's length."""
+    early = E1 * old[n + i] + E3 * stages[2 * n + i] + E4 * stages[3 * n + i]
+    return early + E5 * stages[4 * n + i] + E6 * stages[5 * n + i] + E7 * new[n + i]
+
+
+@inlined
+def interpolate(
+    theta: Lane, h: Lane, wanted: Any, n: int, old: Rows, new: Rows, stages: Rows
+) -> None:
+    """Set the wanted rows of the trial state to the solution part way through (order 4)."""
     rest = 1.0 - theta
     chord = h * theta * theta * (3.0 - 2.0 * theta)
     bump = h * theta * theta * rest * rest
@@ -95,15 +92,20 @@ def interpolate(theta: Value, h: Value, old: Record, new: Record, stages: Record
     w3, w4 = chord * B3 + bump * D3, chord * B4 + bump * D4
     w5, w6 = chord * B5 + bump * D5, chord * B6 + bump * D6
     w7 = bump * D7 - h * theta * theta * rest
-    slopes = (old.slope, stages.k3, stages.k4, stages.k5, stages.k6, new.slope)
-    add_weighted(stages.y, old.y, (w1, w3, w4, w5, w6, w7), slopes)
+    k3, k4 = rows_from(stages, 2 * n), rows_from(stages, 3 * n)
+    k5, k6 = rows_from(stages, 4 * n), rows_from(stages, 5 * n)
+    slopes = rows_from(old, n), k3, k4, k5, k6, rows_from(new, n)
+    for i in wanted:
+        stages[i] = weighted_sum(i, old, (w1, w3, w4, w5, w6, w7), slopes)
 
 
 @inlined
-def control(squared_error: Value, log_previous: Value) -> tuple[Value, Value]:
+def control(squared_error: Lane, log_previous: Lane) -> tuple[Lane, Lane]:
     """The factor for the next step, and the log error to remember. An error of 1 is just fine."""
     log_error = 0.5 * rough_log(squared_error)
-    factor: Value = SAFETY * exp(MEMORY_EXPONENT * log_previous - ERROR_EXPONENT * log_error)
-    factor = np.where(squared_error >= 0.0, factor, LEAST_FACTOR)  # false for NaN
-    remembered = np.where(squared_error <= 1.0, max(log_error, LEAST_LOG_ERROR), log_previous)
-    return min(max(factor, LEAST_FACTOR), MOST_FACTOR), remembered
+    log_factor = math.log(SAFETY) + MEMORY_EXPONENT * log_previous - ERROR_EXPONENT * log_error
+    log_factor = where(squared_error >= 0.0, log_factor, math.log(LEAST_FACTOR))  # false for NaN
+    remembered = where(squared_error <= 1.0, max(log_error, LEAST_LOG_ERROR), log_previous)
+    return rough_exp(
+        min(max(log_factor, math.log(LEAST_FACTOR)), math.log(MOST_FACTOR))
+    ), remembered

@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from .._errors import InputError, match_name
-from .._model.fingerprint import EQUIVALENT, FINGERPRINT
+from .._model.definition import HARMONEY
 from .._store import files, results
 from .._study.check import ONE_MEMBER, check_study
 from .._study.study import Study
@@ -181,7 +181,7 @@ def run_ensemble(
 
 def _study_of_result(path: Any, overrides: dict[str, Any]) -> Study:
     with results.reading(path) as ds:
-        if ds.attrs.get("equations") not in (FINGERPRINT, *EQUIVALENT):
+        if not HARMONEY.agrees_with(ds.attrs.get("equations")):
             warnings.warn(f"{path} was made with other equations than these", stacklevel=4)
         stored = {k: v for k, v in results.stored_keywords(ds).items() if k in _KEYWORDS}
         study = check_study(**_merged(stored, overrides))

@@ -39,13 +39,10 @@ def _expected_steps(study: Study, sample: NDArray[Any]) -> float:
 
 
 def _plan_blocks(workers: int, study: Study, sample: NDArray[Any]) -> Blocks:
-    from .members import needs
+    from .members import held_per_member
 
     members, scenarios = study.design.members, len(study.scenarios)
-    recorded, only_final = needs(study.solving.outputs)
-    held = max(
-        bytes_per_run(study), 8 * len(recorded) * (1 if only_final else study.solving.n_times)
-    )
+    held = bytes_per_run(study) + held_per_member(study.solving)
     by_time = max(_LANE_MULTIPLE, _BLOCK_STEPS / _expected_steps(study, sample))
     count = math.ceil(members / max(1, min(_BLOCK_MEMBERS, _BLOCK_BYTES // held, int(by_time))))
     if workers > 1:  # the same number for each worker, and several, so that they end together
@@ -66,11 +63,11 @@ def _tasks(store: Any) -> Iterator[Task]:
 
 def _fill(store: Any, workers: Workers, shown: bool) -> tuple[int, float]:
     """Solve the blocks that the store lacks. Return how many members, and when that began."""
-    from .._engine.batch import load_kernel
+    from .members import load_kernel
 
     study, blocks = store.study, store.blocks
-    if workers.are_local:
-        load_kernel(study.solving.precision)  # before the bar and the clock
+    if workers.are_local:  # before the bar and the clock
+        load_kernel(study.solving, study.inputs(study.scenarios[0], store.sample[:1]), study.runs)
     spans = (blocks.locate(block)[1] for block in store.done)
     earlier, started = sum(span.stop - span.start for span in spans), time.perf_counter()
     with (

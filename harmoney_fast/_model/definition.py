@@ -2,34 +2,44 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
-from .fingerprint import EQUIVALENT, FINGERPRINT
 from .outputs import OUTPUTS, Output
 from .parameters import BARE_PARAMETERS, PARAMETERS, Parameter
 from .scenarios import SCENARIOS
 from .schedule import PATH
 from .states import INITIAL, STATES, State
+from .traced import Equations
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Definition:
+    """HARMONEY with some rows added to its tables. It is plain data, and holds no user's code."""
+
     name: str
-    source: str
-    parameters: dict[str, Parameter]
-    states: dict[str, State]
-    outputs: dict[str, Output]
-    driven: tuple[str, ...] = ()
+    source: str = ""
+    added_parameters: tuple[Parameter, ...] = ()
+    added_states: tuple[State, ...] = ()
+    added_outputs: tuple[Output, ...] = ()
+    driven: tuple[str, ...] = ()  # the parameters that a rule moves
+    traced: Equations | None = None  # HARMONEY's own are traced when they are first needed
 
     @property
     def is_default(self) -> bool:
         return self is HARMONEY
 
-    @property
-    def fingerprint(self) -> str:
-        return FINGERPRINT
+    @cached_property
+    def parameters(self) -> dict[str, Parameter]:
+        return PARAMETERS | {row.name: row for row in self.added_parameters}
 
-    def agrees_with(self, fingerprint: object) -> bool:
-        return fingerprint in (FINGERPRINT, *EQUIVALENT)
+    @cached_property
+    def states(self) -> dict[str, State]:
+        return STATES | {row.name: row for row in self.added_states}
+
+    @cached_property
+    def outputs(self) -> dict[str, Output]:
+        of_states = (Output(s.name, s.unit, s.meaning, held=s.held) for s in self.added_states)
+        return OUTPUTS | {row.name: row for row in (*of_states, *self.added_outputs)}
 
     @cached_property
     def inputs(self) -> dict[str, Parameter]:
@@ -47,12 +57,58 @@ class Definition:
         paths = (Output(row.name + PATH, row.unit, row.meaning) for row in rows)
         return self.outputs | {row.name: row for row in paths}
 
+    @cached_property
+    def equations(self) -> Equations:
+        if self.traced:
+            return self.traced
+        from .tracing import trace
+
+        return trace(self.series)
+
+    @cached_property
+    def fingerprint(self) -> str:
+        from .fingerprint import fingerprint
+
+        return fingerprint(self.equations, self.parameters, self.states, self.series)
+
+    def agrees_with(self, fingerprint: object) -> bool:
+        """Whether numbers that were made under that fingerprint mean what this model's do."""
+        from .fingerprint import EQUIVALENT
+
+        return fingerprint in (self.fingerprint, *EQUIVALENT.get(self.fingerprint, ()))
+
+    @cached_property
+    def _starts(self) -> dict[str, dict[str, float]]:
+        return {}
+
     def start(self, scenario: str) -> dict[str, float]:
         """Every parameter of a published scenario, and every start state as `initial_<state>`."""
-        return SCENARIOS[scenario].inputs()
+        if scenario not in self._starts:
+            added = {row.name: float(row.default) for row in self.added_parameters}
+            added |= {INITIAL + row.name: float(row.full_cost) for row in self.added_states}
+            self._starts[scenario] = SCENARIOS[scenario].inputs() | added
+        return dict(self._starts[scenario])
 
-    def __reduce__(self) -> str:
-        return "HARMONEY"
+    @property
+    def _fields(self) -> tuple[Any, ...]:
+        tables = self.added_parameters, self.added_states, self.added_outputs
+        return self.name, self.source, *tables, self.driven
+
+    @cached_property
+    def _identity(self) -> tuple[Any, ...]:
+        return *self._fields, self.traced and self.traced.digest
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Definition) and self._identity == other._identity
+
+    def __hash__(self) -> int:
+        return hash(self._identity)
+
+    def __repr__(self) -> str:
+        return f"<model {self.name!r}>"
+
+    def __reduce__(self) -> str | tuple[Any, ...]:
+        return "HARMONEY" if self.is_default else (Definition, (*self._fields, self.traced))
 
 
-HARMONEY = Definition("HARMONEY v1.1", "", PARAMETERS, STATES, OUTPUTS)
+HARMONEY = Definition("HARMONEY v1.1")

@@ -1,13 +1,11 @@
-"""The longer formulas of outputs. `v` holds every quantity as an array over (member, time)."""
+"""The longer formulas of outputs. `v` holds every quantity by name."""
 
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from .records import Value
 from .states import STATES
-
-Array = NDArray[np.float64]
 
 
 def mode(v: Any) -> Any:
@@ -18,6 +16,10 @@ def mode(v: Any) -> Any:
         v.room < v.after_fuel,
     )
     return labour + 2.0 * resources + 4.0 * goods + 0.0 * v.staffed
+
+
+def real_gdp(v: Any) -> Any:
+    return v.base_price_e * v.net_output_e / v.price_e + v.base_price_g * v.net_output_g
 
 
 def real_gdp_common(v: Any) -> Any:
@@ -35,13 +37,18 @@ def unbuilt_spending(v: Any) -> Any:
     return unbuilt_e + ((1 - v.ponzi_fraction_g) * v.investment_g - v.built_g)
 
 
+def bank_dividends(v: Any) -> Any:
+    """Sector by sector, which gives exactly 0 where the two rates of interest are equal."""
+    return (v.interest_e - v.r_m * v.debt_e) + (v.interest_g - v.r_m * v.debt_g)
+
+
 def net_external_power_ratio(v: Any) -> Any:
     resources_per_good = v.a_eg / v.surplus
     return v.extraction / (resources_per_good * v.built_e + v.a_ee * v.extraction) - 1
 
 
-def _bits(*flows: Array) -> Any:
-    total = sum(flows)
+def _bits(*flows: Value) -> Any:
+    total = sum(flows[1:], flows[0])
     return -sum(flow / total * np.log2(flow / total) for flow in flows)
 
 
@@ -54,13 +61,3 @@ def mutual_constraint(v: Any) -> Any:
     sellers = _bits(v.x_gg + v.x_ge, v.x_eg + v.x_ee)
     buyers = _bits(v.x_gg + v.x_eg, v.x_ge + v.x_ee)
     return sellers + buyers - v.entropy
-
-
-def growth_rate(level: Array, time: Array) -> Array:
-    """d ln(level)/dt by central differences; one-sided at the start and where a member ends."""
-    gaps = np.diff(time)
-    slopes = np.diff(np.log(level)) / gaps
-    before, after = slopes[:, :-1], slopes[:, 1:]
-    central = before + (after - before) * (gaps[:-1] / (gaps[:-1] + gaps[1:]))
-    inner = np.where(np.isnan(after), before, central)
-    return np.concatenate([slopes[:, :1], inner, slopes[:, -1:]], axis=1)

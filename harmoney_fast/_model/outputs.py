@@ -1,8 +1,8 @@
 """The table of outputs.
 
-An output with no formula is a state, or a flow that equations.py sets. A formula runs only when
-its output is asked for. It reads states, flows, parameters and other outputs from `v`, all with
-money in units of the current price of goods.
+An output with no formula is a state, or a flow that equations.py sets. A formula reads states,
+flows, parameters and other outputs from `v`, all with money in units of the current price of
+goods. It is compiled with the equations, and obeys their rules.
 """
 
 from collections.abc import Callable
@@ -21,6 +21,7 @@ class Output:
     meaning: str
     formula: Callable[[Any], Any] | None = None
     held: Held = Held.AS_IS
+    is_growth: bool = False  # the formula gives a level, and the output is its rate of growth
 
 
 Out, MONEY = Output, Held.IN_GOODS
@@ -29,7 +30,7 @@ Out, MONEY = Output, Held.IN_GOODS
 _PHYSICAL = (
     Out("extraction", "resources/year", "resource extraction", lambda v: v.output_e),
     Out("goods_output", "goods/year", "gross output of goods", lambda v: v.output_g),
-    Out("capital", "goods", "capital of both sectors"),
+    Out("capital", "goods", "capital of both sectors", lambda v: v.capital_e + v.capital_g),
     Out("labor", "people", "labour of both sectors"),
     Out("participation", "1", "share of the population that works"),
     Out("mode", "1", "thresholds that bind: 1 labour + 2 resources + 4 goods", formulas.mode),
@@ -50,7 +51,7 @@ _PHYSICAL = (
 )
 
 _REAL_MONEY = (
-    Out("real_gdp", "money/year", "GDP at the prices of t = 0"),
+    Out("real_gdp", "money/year", "GDP at the prices of t = 0", formulas.real_gdp),
     Out("real_gdp_common", "money/year", "GDP at the full-cost start prices", formulas.real_gdp_common),
     Out("real_wage", "money/(people year)", "real wage", lambda v: v.wage / v.deflator),
     Out("real_price_e", "money/resources", "real price of resources", lambda v: v.price_e / v.deflator),
@@ -65,10 +66,10 @@ _REAL_MONEY = (
 )
 
 _SHARES = (
-    Out("debt_ratio", "year", "debt over GDP"),
-    Out("wage_share", "1", "wage share of GDP"),
+    Out("debt_ratio", "year", "debt over GDP", lambda v: v.deposits / v.gdp),
+    Out("wage_share", "1", "wage share of GDP", lambda v: v.wage * v.labor / v.gdp),
     Out("profit_share", "1", "profit share of GDP", lambda v: (v.profit_e + v.profit_g) / v.gdp),
-    Out("interest_share", "1", "interest share of GDP", lambda v: v.r_l * v.debt_ratio),
+    Out("interest_share", "1", "interest share of GDP", lambda v: (v.interest_e + v.interest_g) / v.gdp),
     Out("profit_interest_share", "1", "profit plus interest share of GDP", lambda v: v.profit_share + v.interest_share),
     Out("depreciation_share", "1", "depreciation share of GDP", lambda v: (v.depreciation_e + v.depreciation_g) / v.gdp),
     Out("extraction_output_share", "1", "extraction's share of net output", lambda v: v.net_output_e / v.gdp),
@@ -85,9 +86,9 @@ _STRUCTURE_AND_GROWTH = (
     Out("entropy", "bit", "information entropy of transactions", formulas.entropy),
     Out("mutual_constraint", "bit", "mutual constraint of transactions", formulas.mutual_constraint),
     Out("conditional_entropy", "bit", "conditional entropy of transactions", lambda v: v.entropy - v.mutual_constraint),
-    Out("extraction_growth", "1/year", "growth rate of extraction", lambda v: formulas.growth_rate(v.extraction, v.time)),
-    Out("gdp_growth", "1/year", "growth rate of real GDP", lambda v: formulas.growth_rate(v.real_gdp, v.time)),
-    Out("decoupling", "1/year", "growth of GDP less growth of extraction", lambda v: v.gdp_growth - v.extraction_growth),
+    Out("extraction_growth", "1/year", "growth rate of extraction", lambda v: v.extraction, is_growth=True),
+    Out("gdp_growth", "1/year", "growth rate of real GDP", lambda v: v.real_gdp, is_growth=True),
+    Out("decoupling", "1/year", "growth of GDP less growth of extraction", lambda v: v.real_gdp / v.extraction, is_growth=True),
     Out("inflation", "1/year", "consumer price inflation"),
 )
 
@@ -107,10 +108,19 @@ _NOMINAL_MONEY = (
     *per_sector(Out("built", "money/year", "value of the capital built", held=MONEY)),
     *per_sector(Out("inventory_change", "money/year", "change in the value of inventory", held=MONEY)),
     Out("deposits", "money", "household deposits", lambda v: v.debt_e + v.debt_g, MONEY),
-    Out("bank_dividends", "money/year", "bank dividends", lambda v: (v.r_l - v.r_m) * v.deposits, MONEY),
+    Out("bank_dividends", "money/year", "bank dividends", formulas.bank_dividends, MONEY),
+)
+
+# What the accounts need beside the outputs. Users' equations may read these too.
+_BOOKED = (
+    *per_sector(Out("interest", "money/year", "interest paid", held=MONEY)),
+    *per_sector(Out("depreciation", "money/year", "value of the capital worn out", held=MONEY)),
+    *per_sector(Out("debt_change", "money/year", "change of debt", held=MONEY)),
+    *per_sector(Out("capital_change", "money/year", "value of the change of capital", held=MONEY)),
 )
 # fmt: on
 
+BOOKED = {output.name: output for output in _BOOKED}
 _OF_STATES = tuple(Out(s.name, s.unit, s.meaning, held=s.held) for s in STATES.values())
 OUTPUTS = {
     output.name: output

@@ -36,22 +36,30 @@ def _peak_time(series: Array, time: Array) -> Array:
     return np.where(np.isnan(peak), np.nan, time[np.argmax(series == peak[..., None], axis=-1)])
 
 
-def _total(series: Array, time: Array) -> Array:
-    # Not a matrix product, whose rounding would depend on how many members share the call.
+def weights(kind: str, time: Array) -> Array:
+    """What each value counts for in a "total" or a "mean": the time around it.
+
+    In a mean the two ends count for half a first gap more. That is the plain mean on an even grid,
+    and a short last gap hardly moves it.
+    """
     gaps = np.diff(time, prepend=time[0], append=time[-1])
-    return np.asarray(np.multiply(series, (gaps[:-1] + gaps[1:]) / 2, order="C").sum(axis=-1))
+    around = (gaps[:-1] + gaps[1:]) / 2
+    if kind == "mean":
+        around[[0, -1]] += gaps[1] / 2
+        around /= around.sum()
+    return around
+
+
+def _total(series: Array, time: Array, kind: str = "total") -> Array:
+    # Not a matrix product, whose rounding would depend on how many members share the call.
+    return np.asarray(np.multiply(series, weights(kind, time), order="C").sum(axis=-1))
 
 
 def _mean(series: Array, time: Array) -> Array:
-    """Each value counts for the time around it, and the two ends for half a first gap more.
-
-    That is the plain mean on an even grid, and a short last gap hardly moves it.
-    """
     gaps = np.diff(time)
     if np.allclose(gaps, gaps[:1], rtol=1e-9, atol=0):
         return np.asarray(series.mean(axis=-1))
-    ends = gaps[0] / 2 * (series[..., 0] + series[..., -1])
-    return np.asarray((_total(series, time) + ends) / (time[-1] - time[0] + gaps[0]))
+    return _total(series, time, "mean")
 
 
 def _at(series: Array, time: Array, year: float) -> Array:

@@ -1,0 +1,94 @@
+"""What the kernel is told and what it remembers: the first rows of its work array, and its plan."""
+
+from typing import Any, Protocol, overload
+
+import numpy as np
+
+from .._model.endings import Seen, Vitals
+from .._model.records import Clock
+from .layout import layout
+
+Lane = Any  # a number or a truth value for each lane; lanes.py gives it arithmetic
+
+
+class Rows(Protocol):
+    @overload
+    def __getitem__(self, row: int) -> Lane: ...
+    @overload
+    def __getitem__(self, cell: tuple[int, int]) -> float: ...
+    def __setitem__(self, place: int | tuple[int, int], value: Lane) -> None: ...
+
+
+class StartingClock(Clock):
+    starting: Lane
+    spun_up: Lane
+
+
+class Work(Rows, Protocol):
+    status: Lane
+    t: Lane
+    h: Lane  # the step to try next
+    corner: Lane  # the next time that a step must land on
+    restart: Lane  # 1 if the next step has length 0, to get the slope after a jump
+    next_time: Lane  # of output
+    last_time: Lane
+    last_gap: Lane
+    credit: Lane
+    # From here on, all is 0 when a member starts.
+    steps: Lane
+    position: Lane  # how many output times have passed
+    log_error: Lane
+    rejected: Lane
+    seen: Seen
+    vitals: Vitals
+    clock: StartingClock
+
+
+_RECORDS = {
+    "seen": layout(Seen.__annotations__),
+    "vitals": layout(Vitals.__annotations__),
+    "clock": layout([*Clock.__annotations__, *StartingClock.__annotations__]),
+}
+WORKSPACE = layout([name for name in Work.__annotations__ if name not in _RECORDS], **_RECORDS)
+
+RUNNING, IDLE = -1, -2  # a lane's status; it is 0 or more once its member has ended
+
+
+class Plan:
+    """The settings of a batch, and its counters."""
+
+    t_start: float
+    t_end: float
+    error_weight: float
+    least_step: float
+    members: int
+    n_times: int
+    loaded: int
+    rounds: int
+    # The addresses of the programs:
+    prepare: int
+    forcing: int
+    rates: int
+    at_zero: int
+    observe: int
+    # How many states there are: all of them, and HARMONEY's active ones.
+    states: int
+    core_states: int
+    # Rows of the work array:
+    start: int
+    points: int
+    stages: int
+    moments: int
+    moment_rows: int
+    doubts: int
+    blank_from: int  # rows that are NaN when a member starts
+    blank_to: int
+    prompt_sinks: int  # the sinks before these are not of growth rates
+
+
+def dtype_of(table: type) -> np.dtype[np.void]:
+    """The structured type that has the fields of a class."""
+    kinds = {int: np.int64, float: np.float64}
+    return np.dtype(
+        [(name, kinds[kind]) for name, kind in table.__annotations__.items()], align=True
+    )

@@ -1,0 +1,60 @@
+"""Turn an exception in a user's equations into a few lines that say where and why."""
+
+import builtins
+import difflib
+import linecache
+import sysconfig
+import traceback
+from pathlib import Path
+from typing import NamedTuple
+
+from .._errors import InputError
+from .terms import SUPPORTED, Untraceable
+
+_NOT_THE_USERS = (
+    str(Path(__file__).parent.parent),
+    "<frozen",
+    *(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")),
+)
+
+
+class Place(NamedTuple):
+    file: str
+    line: int
+
+    def mistake(self, cause: str) -> InputError:
+        linecache.checkcache(self.file)
+        text = linecache.getline(self.file, self.line).strip()[:200]
+        quoted = f"\n    {text}" if text else ""
+        return InputError(f"{self.file}, line {self.line}: {cause}{quoted}")
+
+
+def suggestion(name: str, known: object) -> str:
+    close = difflib.get_close_matches(name, list(known), n=1, cutoff=0.6)  # type: ignore[call-overload]
+    return f"; did you mean {close[0]}?" if close else ""
+
+
+def _cause(error: BaseException, names: list[str]) -> str:
+    if isinstance(error, (Untraceable, InputError)):
+        return str(error)
+    if isinstance(error, NameError) and error.name:
+        if error.name in ("exp", "log", "sqrt", "tanh", "sin", "cos"):
+            return f"{error}; import it from math or numpy"
+        return f"{error}{suggestion(error.name, names)}"
+    if "Term" in str(error):  # Python's or NumPy's words for something that a term lacks
+        return f"this cannot be done with a value of the model; equations may use {SUPPORTED}"
+    if isinstance(error, AttributeError) and error.name:
+        return f"{error}{suggestion(error.name, dir(error.obj))}"
+    return f"{type(error).__name__}: {error}"
+
+
+def explain(error: BaseException, fallback: Place) -> InputError:
+    """Blame the deepest line that the user wrote."""
+    if isinstance(error, SyntaxError) and error.filename and error.lineno:
+        return Place(error.filename, error.lineno).mistake(error.msg)
+    place, names = fallback, dir(builtins)
+    for frame, line in traceback.walk_tb(error.__traceback__):
+        file = frame.f_code.co_filename
+        if file == fallback.file or not file.startswith(_NOT_THE_USERS):
+            place, names = Place(file, line), [*frame.f_locals, *frame.f_globals, *dir(builtins)]
+    return place.mistake(_cause(error, names))

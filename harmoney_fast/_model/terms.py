@@ -1,0 +1,213 @@
+"""A value that remembers its arithmetic. An equation that is run on terms spells itself out."""
+
+import math
+import numbers
+from collections.abc import Callable
+from functools import partial, reduce
+from typing import Any, NoReturn
+
+import numpy as np
+
+FUNCTIONS = ("exp", "log", "sqrt", "tanh", "sin", "cos")
+SUPPORTED = (
+    f"arithmetic, comparisons, min, max, abs, np.where, {', '.join(FUNCTIONS)} and hf.lookup"
+)
+_MOST_MULTIPLIED = 8  # the highest whole power that is spelt as multiplications
+
+
+class Untraceable(Exception):
+    """An equation does what cannot be done for many members at once. The message says what."""
+
+
+class Term:
+    """`op` applied to `args`. A leaf has no args, and `payload` is its number or its name."""
+
+    __slots__ = ("args", "op", "payload")
+
+    def __init__(self, op: str, args: tuple["Term", ...] = (), payload: Any = None) -> None:
+        self.op, self.args, self.payload = op, args, payload
+
+    def __repr__(self) -> str:
+        return "<a value of the model>"
+
+    def __bool__(self) -> NoReturn:
+        raise Untraceable(
+            "a value stands for many members at once, so it cannot steer `if`, `while`, `and`, "
+            "`or` or `not`; use np.where(condition, a, b), and join conditions by & and |"
+        )
+
+    def __float__(self) -> NoReturn:
+        raise Untraceable(f"this needs a plain number, not a value; equations may use {SUPPORTED}")
+
+    __int__ = __index__ = __round__ = __floor__ = __ceil__ = __trunc__ = __float__
+
+    def _unsupported(self, *_: object) -> NoReturn:
+        raise Untraceable(f"`%`, `//` and `^` are not supported; equations may use {SUPPORTED}")
+
+    __mod__ = __rmod__ = __floordiv__ = __rfloordiv__ = __xor__ = __rxor__ = _unsupported
+
+    def __array_ufunc__(self, ufunc: Any, method: str, *args: Any, **options: Any) -> "Term":
+        return _library_call(f"np.{ufunc.__name__}", args, options or method != "__call__")
+
+    def __array_function__(self, function: Any, _: Any, args: Any, options: Any) -> "Term":
+        return _library_call(f"np.{function.__name__}", args, options)
+
+    def __pos__(self) -> "Term":
+        return self
+
+    def __pow__(self, exponent: Any) -> "Term":
+        return power(self, exponent)
+
+    def __rpow__(self, base: Any) -> "Term":
+        return power(base, self)
+
+    __hash__ = object.__hash__
+
+
+def as_term(value: Any) -> Term:
+    if isinstance(value, Term):
+        return value
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, (numbers.Real, np.bool_)):
+        return Term("number", payload=float(value))
+    kind = "nothing (None)" if value is None else f"a {type(value).__name__}"
+    raise Untraceable(f"a single number or value is needed here, and this is {kind}")
+
+
+def apply(op: str, *operands: Any) -> Term:
+    return Term(op, tuple(map(as_term, operands)))
+
+
+def _method(op: str, swapped: bool = False) -> Callable[..., Term]:
+    return lambda *operands: apply(op, *(operands[::-1] if swapped else operands))
+
+
+for _name, _op in {"add": "add", "sub": "sub", "mul": "mul", "truediv": "div"}.items():
+    setattr(Term, f"__{_name}__", _method(_op))
+    setattr(Term, f"__r{_name}__", _method(_op, swapped=True))
+for _name in ("and", "or"):
+    setattr(Term, f"__{_name}__", _method(_name))
+    setattr(Term, f"__r{_name}__", _method(_name))
+for _name in ("neg", "abs", "lt", "le", "eq", "ne"):
+    setattr(Term, f"__{_name}__", _method(_name))
+for _name, _operator in {
+    "gt": _method("lt", swapped=True),
+    "ge": _method("le", swapped=True),
+    "invert": lambda x: apply("eq", x, 0.0),
+}.items():
+    setattr(Term, f"__{_name}__", _operator)
+
+
+def power(base: Any, exponent: Any) -> Term:
+    if isinstance(exponent, Term):
+        return apply("pow", base, exponent)
+    n = as_term(exponent).payload
+    if n == 0.5:
+        return apply("sqrt", base)
+    if not (0 < abs(n) <= _MOST_MULTIPLIED and n == round(n)):
+        return apply("pow", base, n)
+    product = reduce(partial(apply, "mul"), [as_term(base)] * round(abs(n)))
+    return product if n > 0 else apply("div", 1.0, product)
+
+
+def interpolate(x: Any, xs: Any, ys: Any) -> Term:
+    """As np.interp. Each piece is chosen by a comparison, so a steep one costs no accuracy."""
+    if any(isinstance(point, Term) for point in (*xs, *ys)):
+        raise Untraceable("the points of a table must be plain numbers")
+    if len(xs) != len(ys) or not len(xs) or not np.all(np.diff(xs) > 0):
+        raise Untraceable("a table needs as many ys as xs, and xs that increase")
+    inside = apply("min", apply("max", x, xs[0]), xs[-1])
+    result = apply("add", ys[0], apply("mul", inside, 0.0))  # a NaN stays one
+    for left, right, low, high in zip(xs, xs[1:], ys, ys[1:], strict=False):
+        line = apply("mul", apply("sub", inside, left), (high - low) / (right - left))
+        result = apply("where", apply("le", left, inside), apply("add", low, line), result)
+    return result
+
+
+def extreme(op: str, plain: Callable[..., Any]) -> Callable[..., Any]:
+    """Python's `min` or `max`, for terms too."""
+
+    def function(*args: Any, **options: Any) -> Any:
+        values = list(args[0]) if len(args) == 1 else args
+        if options or not any(isinstance(value, Term) for value in values):
+            return plain(values, **options)
+        return reduce(partial(apply, op), values)
+
+    return function
+
+
+def _nan_or(op: str) -> Callable[[Any, Any], Term]:
+    """NumPy's minimum and maximum give NaN for a NaN in either place, Python's only in first."""
+    return lambda a, b: apply("where", apply("eq", b, b), apply(op, a, b), b)
+
+
+def _log(x: Any, base: Any = None) -> Term:
+    return apply("log", x) if base is None else apply("div", apply("log", x), apply("log", base))
+
+
+def _clip(x: Any, low: Any, high: Any) -> Term:
+    raised = as_term(x) if low is None else apply("max", x, low)
+    return raised if high is None else apply("min", raised, high)
+
+
+_SHARED: dict[str, Callable[..., Term]] = {name: partial(apply, name) for name in FUNCTIONS} | {
+    "log": _log,
+    "log2": lambda x: apply("mul", _log(x), 1 / math.log(2)),
+    "log10": lambda x: apply("mul", _log(x), 1 / math.log(10)),
+    "fabs": partial(apply, "abs"),
+}
+_RENAMED = {
+    "add": "add",
+    "subtract": "sub",
+    "multiply": "mul",
+    "divide": "div",
+    "negative": "neg",
+    "absolute": "abs",
+    "less": "lt",
+    "less_equal": "le",
+    "equal": "eq",
+    "not_equal": "ne",
+    "logical_and": "and",
+    "bitwise_and": "and",
+    "logical_or": "or",
+    "bitwise_or": "or",
+}
+LIBRARY: dict[str, Callable[..., Term]] = {
+    **{
+        f"{module}.{name}": function
+        for module in ("math", "np")
+        for name, function in _SHARED.items()
+    },
+    **{f"np.{name}": partial(apply, op) for name, op in _RENAMED.items()},
+    "math.pow": power,
+    "np.power": power,
+    "np.square": lambda x: power(x, 2),
+    "np.greater": _method("lt", swapped=True),
+    "np.greater_equal": _method("le", swapped=True),
+    "np.logical_not": lambda x: apply("eq", x, 0.0),
+    "np.minimum": _nan_or("min"),
+    "np.maximum": _nan_or("max"),
+    "np.where": lambda condition, yes, no: apply("where", condition, yes, no),
+    "np.clip": _clip,
+    "np.interp": interpolate,
+}
+
+
+def _library_call(name: str, args: Any, has_options: object) -> Term:
+    if name not in LIBRARY:
+        raise Untraceable(f"{name} is not supported; equations may use {SUPPORTED}")
+    if has_options:
+        raise Untraceable(f"{name} is supported only with plain arguments, and no keywords")
+    return LIBRARY[name](*args)
+
+
+def math_function(plain: Callable[..., Any]) -> Callable[..., Any]:
+    """A function of the `math` module, for terms too."""
+
+    def function(*args: Any, **options: Any) -> Any:
+        if any(isinstance(arg, Term) for arg in args):
+            return _library_call(f"math.{plain.__name__}", args, options)
+        return plain(*args, **options)
+
+    return function

@@ -1,0 +1,205 @@
+"""Run HARMONEY's equations, and a user's, on terms, and so record them as one graph."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, NamedTuple
+
+from .._jit import where
+from . import endings, equations, records, rules
+from .graph import Freezer, Loop
+from .mistakes import Place, explain
+from .outputs import BOOKED, OUTPUTS, Output
+from .parameters import BARE_PARAMETERS, PARAMETERS
+from .rebinding import Rebinder
+from .schedule import PATH
+from .sectors import SECTORS, both
+from .states import STATES, Held, State
+from .terms import Term, Untraceable, apply, as_term
+from .traced import Equations
+from .views import Table, View, reference
+
+_FLOWS = {*records.Flows.__annotations__, *both(*records.SectorFlows.__annotations__)} - {*SECTORS}
+_OWN = "own "  # keeps the name of a user's output apart from those of the flows
+
+
+class Equation(NamedTuple):
+    """A user's function. With a sector's suffix, it is handed that sector's records."""
+
+    function: Callable[..., Any]
+    arguments: int
+    place: Place
+    suffix: str = ""
+
+
+@dataclass
+class Additions:
+    """A user's equations, by the name of what each one sets."""
+
+    rates: dict[str, Equation] = field(default_factory=dict)
+    drives: dict[str, Equation] = field(default_factory=dict)
+    adds: dict[str, list[Equation]] = field(default_factory=dict)
+    replaces: dict[str, Equation] = field(default_factory=dict)
+    outputs: dict[str, Equation] = field(default_factory=dict)
+
+
+def own_functions(replaced: Mapping[str, Callable[..., Any]] | None = None) -> Rebinder:
+    """Gives the model's own functions in the form that takes terms."""
+    swaps = {getattr(rules, name): function for name, function in (replaced or {}).items()}
+    basics = {where: partial(apply, "where"), math.exp: partial(apply, "quick_exp")}
+    return Rebinder(swaps | basics)
+
+
+def _leaves(op: str) -> Callable[[str], Term]:
+    return lambda name: Term(op, payload=name)
+
+
+class _Tracer:
+    def __init__(self, parameters: list[str], states: dict[str, State], added: Additions) -> None:
+        self.states, self.added, self.users = states, added, Rebinder()
+        self.time = apply("max", Term("time"), 0.0)  # a spin-up has the forcing of t = 0
+        self.flows: dict[str, Term] = {}
+        self.values = {name: Term("parameter", payload=name) for name in parameters}
+        solved = [state.solver_name for state in states.values()]
+        self.own = (
+            Table("s", "state", solved, _leaves("state")),
+            Table("p", "parameter", parameters, lambda name: reference(name + PATH)),
+            Table("f", "flow", _FLOWS, self.flows.__getitem__, self.flows),
+        )
+        outputs = {*OUTPUTS, *BOOKED, *_FLOWS, *states, *added.outputs}
+        self.seen = (
+            Table("s", "state", states, self.state),
+            self.own[1],
+            Table("f", "output", outputs, self.output),
+        )
+        self.undriven = Table("p", "parameter", parameters, self.values.__getitem__)
+        for table in (*self.seen, self.undriven):
+            table.neighbours = list(self.seen)
+
+    def state(self, name: str) -> Term:
+        """As users see it."""
+        leaf = Term("state", payload=self.states[name].solver_name)
+        if name == "price_g":
+            return as_term(1.0)
+        return apply("exp", leaf) if self.states[name].held is Held.AS_LOG else leaf
+
+    def output(self, name: str) -> Term:
+        if name in OUTPUTS and OUTPUTS[name].is_growth:
+            raise Untraceable(
+                f"{name} is worked out from the output times, so an equation cannot use it; "
+                "add a state that lags the level, and compare the two"
+            )
+        if name in self.added.outputs:
+            return reference(_OWN + name)
+        return self.state(name) if name in self.states else reference(name)
+
+    def call(self, equation: Equation, suffix: str = "", parameters: Table | None = None) -> Term:
+        s, p, f = self.seen
+        views = (View(table, suffix or equation.suffix) for table in (s, parameters or p, f))
+        try:
+            value = self.users(equation.function)(*(self.time, *views)[: equation.arguments])
+            if value is None:
+                raise Untraceable("this function returns nothing; end it with `return ...`")
+            return as_term(value)
+        except Exception as error:
+            raise explain(error, equation.place) from None
+
+    def replacement(self, equation: Equation) -> Callable[..., Term]:
+        return lambda t, s, p, f: self.call(equation, s._suffix)
+
+    def rates(self, rebind: Rebinder, clock: View) -> dict[str, Term]:
+        """Also sets the flows."""
+        rates: dict[str, Term] = {}
+        rate = View(Table("rate", "state", self.own[0].names, rates.__getitem__, rates))
+        rebind(equations.right_hand_side)(self.time, *map(View, self.own), clock, rate)
+        rates |= {name: self.call(equation) for name, equation in self.added.rates.items()}
+        for name, additions in self.added.adds.items():
+            state = self.states[name]
+            for term in map(self.call, additions):
+                if state.held is Held.AS_LOG:
+                    term = apply("div", term, self.state(name))
+                rates[state.solver_name] = apply("add", rates[state.solver_name], term)
+        for sector in SECTORS:
+            self.flows[f"debt_change_{sector}"] = rates[f"debt_{sector}"]
+            self.flows[f"capital_change_{sector}"] = rates[f"capital_{sector}"]
+        for name, state in self.states.items():
+            if state.held is Held.IN_GOODS:  # the unit that it is held in inflates
+                loss = apply("mul", rates["log_price_g"], self.state(name))
+                rates[name] = apply("sub", rates[name], loss)
+        return rates
+
+    def drive(self) -> None:
+        for name, value in self.values.items():
+            rule = self.added.drives.get(name)
+            self.flows[name + PATH] = self.call(rule, parameters=self.undriven) if rule else value
+        for name in BARE_PARAMETERS:
+            e, g = (self.flows[each + PATH] for each in both(name))
+            self.flows[name + PATH] = apply("where", apply("eq", e, g), e, math.nan)
+
+    def formulas(self, clock: Table) -> None:
+        def read(name: str) -> Term:
+            table = next(t for t in (clock, *self.seen) if name in t.names)
+            return table.read(name)
+
+        names = {name for table in (clock, *self.seen) for name in table.names}
+        v = View(Table("v", "quantity", names, read))
+        for name, output in OUTPUTS.items():
+            if output.formula:
+                value = as_term(output.formula(v))
+                self.flows[name] = apply("log", value) if output.is_growth else value
+        self.flows |= {_OWN + name: self.call(rule) for name, rule in self.added.outputs.items()}
+
+    def series(self, name: str) -> Term:
+        if name in self.states:
+            return Term("state", payload=self.states[name].solver_name)
+        return self.flows[_OWN + name if name in self.added.outputs else name]
+
+
+def _loop_mistake(references: list[Term], added: Additions) -> Exception:
+    labels = [term.payload[0].removeprefix(_OWN).removesuffix(PATH) for term in references]
+    equations = [*added.drives.values(), *added.replaces.values(), *added.outputs.values()]
+    equations += [equation for listed in added.adds.values() for equation in listed]
+    files = {equation.place.file for equation in equations}
+    places: list[Place] = [term.payload[1] for term in references]
+    place = next((place for place in places if place.file in files), equations[0].place)
+    return place.mistake(
+        f"a value depends on itself, by way of {', '.join(labels)}; "
+        "break the loop with a state that lags one of them"
+    )
+
+
+def trace(
+    series: Mapping[str, Output],
+    parameters: Mapping[str, object] = PARAMETERS,
+    states: dict[str, State] = STATES,
+    added: Additions | None = None,
+) -> Equations:
+    added = added or Additions()
+    tracer = _Tracer(list(parameters), states, added)
+    rebind = own_functions({k: tracer.replacement(rule) for k, rule in added.replaces.items()})
+    vitals: dict[str, Term] = {}
+    at_zero: dict[str, Term] = {}
+    clock_at_zero: dict[str, Term] = {}
+    clock = Table("clock", "clock", records.Clock.__annotations__, _leaves("clock"), clock_at_zero)
+    s, _, f = tracer.own
+
+    tracer.drive()
+    rates = tracer.rates(rebind, View(clock))
+    tracer.formulas(clock)
+    rebind(endings.take_vitals)(View(s), View(f), View(Table("v", "vital", (), s.read, vitals)))
+    settable = View(Table("s", "state", s.names, s.read, at_zero))
+    rebind(equations.start_clock)(settable, View(clock), Term("clock", payload="spun_up"))
+
+    freeze = Freezer(lambda term: tracer.flows[term.payload[0]])
+    # The model's own rates come first, so that what a user only adds leaves their order alone.
+    rates = {state.solver_name: rates[state.solver_name] for state in states.values()}
+    outputs = {name: tracer.series(name) for name in (*series, *BOOKED)}
+    try:
+        roots = [
+            {name: freeze(term) for name, term in terms.items()}
+            for terms in (rates, vitals, outputs, at_zero, clock_at_zero)
+        ]
+    except Loop as loop:
+        raise _loop_mistake(loop.args[0], added) from None
+    return Equations(tuple(freeze.graph.nodes), *roots)

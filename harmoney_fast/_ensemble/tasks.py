@@ -7,7 +7,9 @@ from typing import Any, NamedTuple
 from numpy.typing import NDArray
 
 from .._errors import InputError
+from .._model.definition import HARMONEY
 from .._study.study import Solving
+from .._version import __version__
 
 Results = dict[str, NDArray[Any]]
 Identity = tuple[str, str]  # the release, and the fingerprint of what its numbers mean
@@ -27,27 +29,31 @@ class Task(NamedTuple):
 def solve(task: Task, cancel: threading.Event | None = None) -> Results:
     from .members import solve_members
 
-    results = solve_members(task.solving, task.inputs, task.members, cancel)
-    for name in results.keys() & (into := task.into or {}):
-        into[name][...] = results[name]
-    return results
+    return solve_members(
+        task.solving, task.inputs, task.members, cancel, into=task.into, runs=task.runs
+    )
 
 
 def _portable() -> tuple[Callable[[], Identity | str], Callable[[Identity, bytes], Any]]:
     """Functions for other processes, which may have another harmoney_fast, or none.
 
     Nested functions are pickled whole and not by name, so these need nothing there to be called.
-    They use only names that every release has, and open a task only where it is understood.
+    Of another release they ask only the number, and they open a task only where it is understood.
     """
+    release = __version__
 
     def identify() -> "Identity | str":
         try:
-            from harmoney_fast import __version__
+            from harmoney_fast import __version__ as found
+
+            if found != release:
+                return found, ""
             from harmoney_fast._ensemble import members  # noqa: F401  (and all that it needs)
-            from harmoney_fast._model.fingerprint import FINGERPRINT
+            from harmoney_fast._ensemble.tasks import own_identity
+
+            return own_identity()
         except Exception as error:
             return f"{type(error).__name__}: {error}"
-        return __version__, FINGERPRINT
 
     def attempt(expected: "Identity", packed: bytes) -> "Any":
         """Who worked, as what, and the results or the failure."""
@@ -97,10 +103,8 @@ def check_worker(who: str, found: Identity | str, expected: Identity) -> None:
 
 
 def own_identity() -> Identity:
-    from .._model.fingerprint import FINGERPRINT
-    from .._version import __version__
-
-    return __version__, FINGERPRINT
+    """A user's model travels with each task, so only HARMONEY's own can differ."""
+    return __version__, HARMONEY.fingerprint
 
 
 def results_of(answer: tuple[str, Identity | str, Results | str]) -> Results:

@@ -1,32 +1,68 @@
 """The public ways to run the model."""
 
-import inspect
+import functools
 import os
-import warnings
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, ParamSpec
 
 from .._errors import InputError, match_name
-from .._model.definition import HARMONEY
 from .._store import files, results
-from .._study.check import ONE_MEMBER, check_study
+from .._study.check import ONE_MEMBER, STORED_KEYS, check_study
+from .._study.overrides import Keywords, chosen_scenarios, merged
 from .._study.study import Study
 from .._study.study_file import read_study_file
 from . import driver
+from .again import is_result, study_of_members, study_of_result
 from .progress import Run
 
 if TYPE_CHECKING:
     import xarray as xr
 
 PathLike = str | os.PathLike[str]
+Scenarios = str | Sequence[str] | Mapping[str, str | Mapping[str, object]]
+Changes = Mapping[str, Mapping[str, object]]
+_Arguments = ParamSpec("_Arguments")
 _RUN_OPTIONS = ("n_jobs", "out", "overwrite", "compress", "progress")
-_KEYWORDS = (*inspect.signature(check_study).parameters, *_RUN_OPTIONS)
-_DECIDE_THE_SAMPLE = {"vary", "n", "design", "second_order", "groups", "seed"}
+_KEYWORDS = (*STORED_KEYS, "model", *_RUN_OPTIONS)
+
+
+def _taken_options(keywords: Keywords) -> Keywords:
+    return {name: keywords.pop(name) for name in _RUN_OPTIONS if name in keywords}
+
+
+def _refuse_own_input(options: Keywords, *inputs: object) -> None:
+    out = options.get("out")
+    for path in inputs if out is not None else ():
+        if isinstance(path, (str, os.PathLike)) and (
+            files.as_path(out, "out").resolve() == files.as_path(path, "the input").resolve()
+        ):
+            raise InputError(
+                f"{path} is the input; name another file for the output, with -o (out=)"
+            )
+
+
+def _also_on_results(
+    run: Callable[_Arguments, "xr.Dataset"],
+) -> Callable[_Arguments, "xr.Dataset"]:
+    """A result's settings replace the defaults, so it matters which keywords the call wrote."""
+
+    @functools.wraps(run)
+    def call(*arguments: _Arguments.args, **keywords: _Arguments.kwargs) -> "xr.Dataset":
+        given: Keywords = dict(zip(("vary", "n"), arguments, strict=False)) | keywords
+        is_well_formed = len(given) == len(arguments) + len(keywords) and given.keys() <= {
+            *_KEYWORDS
+        }
+        if not is_well_formed or not is_result(given.get("vary")):
+            return run(*arguments, **keywords)
+        options = _taken_options(given)
+        _refuse_own_input(options, given["vary"])
+        return driver.run(study_of_members(given), **options).ds
+
+    return call
 
 
 def simulate(
-    scenario: str | Sequence[str] = "FC-000",
+    scenario: Scenarios = "FC-000",
     params: Mapping[str, float] | None = None,
     *,
     initial: Mapping[str, float] | None = None,
@@ -35,13 +71,17 @@ def simulate(
     dt: float = 1,
     spin_up: float = 0,
     rtol: float = 1e-6,
+    changes: Changes | None = None,
+    formulas: Mapping[str, str] | None = None,
+    model: object = None,
 ) -> "xr.Dataset":
     """Run the model once.
 
     Parameters
     ----------
-    scenario : str or list of str
-        One of `scenarios()`. A list gives the result a `scenario` dimension.
+    scenario : str, list of str or mapping
+        One of `scenarios()`. A list gives the result a `scenario` dimension, and so does a
+        mapping of your own scenarios, as in `run_ensemble`.
     params, initial : mapping, optional
         Values that replace the scenario's parameters and start states, by name.
     outputs : str or list of str, optional
@@ -54,11 +94,18 @@ def simulate(
         Years to run before t = 0, under constant forcing.
     rtol : float
         The solver's relative tolerance.
+    changes : mapping, optional
+        For a parameter, how it moves in time: ``{"start": 80, "to": 0.08}``. A change has one of
+        `to`, `by`, `factor`, `growth` and `path`. `years` makes a step a ramp, and `until` ends it.
+    formulas : mapping, optional
+        New series by name, such as ``{"per_head": "real_gdp / population"}``.
+    model : Model or path, optional
+        Your own equations, or the Python file that defines them. That file is run.
 
     Returns
     -------
     xarray.Dataset
-        The outputs over `time`, with `status`, `t_stop`, `feasible` and `steps`.
+        The outputs over `time`, with `status`, `t_stop`, `feasible`, `runaway` and `die_off`.
 
     Raises
     ------
@@ -81,15 +128,19 @@ def simulate(
         dt=dt,
         spin_up=spin_up,
         rtol=rtol,
+        changes=changes,
+        formulas=formulas,
+        model=model,
     )
     return driver.run(study, n_jobs=1, progress=False).ds
 
 
+@_also_on_results
 def run_ensemble(
     vary: Any,
     n: int | None = None,
     *,
-    scenario: str | Sequence[str] = "FC-000",
+    scenario: Scenarios = "FC-000",
     params: Mapping[str, float] | None = None,
     initial: Mapping[str, float] | None = None,
     design: str = "lhs",
@@ -109,21 +160,28 @@ def run_ensemble(
     precision: str = "double",
     compress: bool = False,
     title: str = "",
+    changes: Changes | None = None,
+    formulas: Mapping[str, str] | None = None,
+    model: object = None,
 ) -> "xr.Dataset":
     """Run many members, each with its own parameters.
 
     Parameters
     ----------
-    vary : mapping, DataFrame or path
-        For each parameter (or ``initial_<state>``): ``(low, high)``, ``"10%"``,
+    vary : mapping, DataFrame, Dataset or path
+        For each parameter, ``initial_<state>``, or number of a change such as ``r_l_start``:
+        ``(low, high)``, ``"10%"``,
         ``{"values": [...]}``, ``{"dist": "normal", "mean": ..., "sd": ...}`` or a frozen SciPy
         distribution. Or a SALib problem or parameter file; or explicit members, as a DataFrame
-        or a CSV or Excel file with a column per parameter.
+        or a CSV or Excel file with a column per parameter. Or a result, whose members are run
+        with its settings as the defaults; `params`, `initial`, `changes` and `formulas` then go
+        on top of its own.
     n : int, optional
         Members (lhs, random), base points (sobol), trajectories (morris) or levels (grid).
         Not given with explicit members.
-    scenario : str or list of str
-        One of `scenarios()`. All in a list run on the same sample.
+    scenario : str, list of str or mapping
+        One of `scenarios()`, or several, which all run on the same sample. A mapping gives your
+        own names, each to a published name or to `base` with `params`, `initial` and `changes`.
     params, initial : mapping, optional
         Values that replace the scenario's parameters and start states, by name.
     design : {"lhs", "random", "sobol", "morris", "grid"}
@@ -132,8 +190,9 @@ def run_ensemble(
         Makes the sample repeatable. Without it one is drawn, and stored in the result.
     outputs : str or list of str, optional
         Names from `outputs()` give series, and ``"all"`` gives every one. With `_final`,
-        `_last`, `_max`, `_min`, `_mean` or `_peak_time` added, a name gives one number per
-        member. Default: eight main series.
+        `_last`, `_max`, `_min`, `_mean`, `_total`, `_peak_time` or ``_at_<year>`` added, a name
+        gives one number per member. ``<parameter>_path`` is a parameter over time. Default: eight
+        main series, the formulas, and what your model adds.
     t_end, dt, spin_up, rtol : float
         As in `simulate`.
     dtype : {"float64", "float32"}
@@ -156,6 +215,8 @@ def run_ensemble(
         Compress `out`. That takes longer than solving.
     title : str
         Stored in the result, and shown in reports.
+    changes, formulas, model : optional
+        As in `simulate`.
 
     Returns
     -------
@@ -175,44 +236,35 @@ def run_ensemble(
     (100, 301)
     """
     keywords = dict(locals())
-    options = {name: keywords.pop(name) for name in _RUN_OPTIONS}
+    options = _taken_options(keywords)
     return driver.run(check_study(**keywords), **options).ds
 
 
-def _study_of_result(path: Any, overrides: dict[str, Any]) -> Study:
-    with results.reading(path) as ds:
-        if not HARMONEY.agrees_with(ds.attrs.get("equations")):
-            warnings.warn(f"{path} was made with other equations than these", stacklevel=4)
-        stored = {k: v for k, v in results.stored_keywords(ds).items() if k in _KEYWORDS}
-        study = check_study(**_merged(stored, overrides))
-        is_whole = ds.sizes.get("member") == study.design.members
-        if is_whole and not overrides.keys() & _DECIDE_THE_SAMPLE:
-            # The stored sample, since another version of SciPy may draw another from the seed.
-            return replace(study, given_sample=results.stored_sample(ds))
-        return study
+def _study_of_file(keywords: Keywords, chosen: list[str] | None, has_axis: bool) -> Study:
+    study = (
+        study_of_members(keywords) if is_result(keywords.get("vary")) else check_study(**keywords)
+    )
+    return study.only(chosen, has_axis) if chosen else study
 
 
-def _merged(stored: dict[str, Any], overrides: dict[str, Any]) -> dict[str, Any]:
-    """Settings that belong to a replaced `vary` or `design` go with it."""
-    dropped = {"groups"} if "vary" in overrides else set()
-    dropped |= {"second_order"} if "design" in overrides else set()
-    return {key: value for key, value in stored.items() if key not in dropped} | overrides
-
-
-def run_file(path: Any, overrides: dict[str, Any], defaults: dict[str, Any]) -> Run:
+def run_file(path: object, overrides: Keywords, defaults: Keywords) -> Run:
     """Run a study file or a result. `defaults` are options for where neither sets them."""
     path = files.as_path(path, "the study")
     overrides = {match_name(key, _KEYWORDS, "keyword"): value for key, value in overrides.items()}
-    is_result = results.is_netcdf(path) or path.suffix == ".nc"
-    keywords = overrides if is_result else _merged(read_study_file(path, _KEYWORDS), overrides)
-    options = defaults | {name: keywords.pop(name) for name in _RUN_OPTIONS if name in keywords}
+    holds_result = results.is_netcdf(path) or path.suffix == ".nc"
+    stored = {} if holds_result else read_study_file(path, _KEYWORDS)
+    chosen = chosen_scenarios(stored.get("scenario"), overrides.get("scenario"))
+    has_axis = not (chosen and isinstance(overrides.pop("scenario"), str))
     try:
-        study = _study_of_result(path, keywords) if is_result else check_study(**keywords)
+        keywords = overrides if holds_result else merged(stored, overrides)
+        options = defaults | _taken_options(keywords)
+        if holds_result:
+            study = study_of_result(path, keywords)
+        else:
+            study = _study_of_file(keywords, chosen, has_axis)
     except InputError as error:
         raise InputError(str(error) if str(path) in str(error) else f"{path}: {error}") from None
-    out = options.get("out")
-    if out is not None and files.as_path(out, "out").resolve() == path.resolve():
-        raise InputError(f"{path} is the input; name another file for the output, with -o (out=)")
+    _refuse_own_input(options, path, keywords.get("vary"), keywords.get("model"))
     return driver.run(study, **options)
 
 
@@ -222,9 +274,11 @@ def run_study(path: PathLike, **overrides: Any) -> "xr.Dataset":
     Parameters
     ----------
     path : path
-        A TOML file whose keys are `run_ensemble`'s keywords, or a NetCDF result.
+        A TOML file whose keys are `run_ensemble`'s keywords, or a NetCDF result. A study file that
+        names a `model` runs that file's code; a result never does, and asks for `model`.
     **overrides
-        Keywords of `run_ensemble`. Each replaces the file's whole value for it.
+        Keywords of `run_ensemble`. Each replaces the file's whole value for it. `scenario`
+        may pick from the file's own scenarios by name.
 
     Returns
     -------

@@ -12,10 +12,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._errors import InputError
+from .._model.definition import HARMONEY
+from .._model.schedule import PATH, Schedule
 from .._store import files, room
 from .._store.blocks import Blocks
 from .._store.memory import MemoryStore
-from .._store.schema import bytes_per_run
+from .._store.schema import ORIGIN, bytes_per_run
 from .._study.sampling import draw_sample, with_seed
 from .._study.study import Study
 from .._study.values import flag, whole_number
@@ -32,16 +34,26 @@ _LANE_MULTIPLE = 16
 
 def _expected_steps(study: Study, sample: NDArray[Any]) -> float:
     """Roughly, per member. Short lags limit the step, and so do tight tolerances."""
-    inputs, solving = study.inputs(study.scenarios[0], sample[:1000]), study.solving
-    fastest = max(np.mean(1 / value) for name, value in inputs.items() if name.startswith("tau_"))
+    solving, rows = study.solving, sample[:64]
+    fastest, corners = 0.0, 0
+    for scenario in study.scenarios if study.named else study.scenarios[:1]:
+        for name, value in study.inputs(scenario, rows).items():
+            if isinstance(value, Schedule):
+                corners = max(corners, value.start.shape[1])
+                value = value.value
+            if name.startswith("tau_") and name.removesuffix(PATH) in HARMONEY.parameters:
+                rate = 1 / value if isinstance(value, float) else (1 / value).mean()
+                fastest = max(fastest, float(rate))
     per_year = max(min(0.3 * fastest, 200), 1.5 * (1e-6 / solving.rtol) ** 0.15)
-    return float(per_year * (solving.t_end + solving.spin_up))
+    return float(per_year * (solving.t_end + solving.spin_up) + corners)
 
 
 def _plan_blocks(workers: int, study: Study, sample: NDArray[Any]) -> Blocks:
     from .members import held_per_member
 
     members, scenarios = study.design.members, len(study.scenarios)
+    if members == 1:
+        return Blocks(scenarios, 1, 1)
     held = bytes_per_run(study) + held_per_member(study.solving)
     by_time = max(_LANE_MULTIPLE, _BLOCK_STEPS / _expected_steps(study, sample))
     count = math.ceil(members / max(1, min(_BLOCK_MEMBERS, _BLOCK_BYTES // held, int(by_time))))
@@ -61,6 +73,12 @@ def _tasks(store: Any) -> Iterator[Task]:
             yield Task(block, study.solving, inputs, len(rows), study.runs)
 
 
+def _put(store: Any, block: int, results: dict[str, NDArray[Any]]) -> None:
+    study = store.study
+    origin = study.origins[study.scenarios[store.blocks.locate(block)[0]]]
+    store.put(block, results | {ORIGIN: np.full(len(results["status"]), origin, np.int32)})
+
+
 def _fill(store: Any, workers: Workers, shown: bool) -> tuple[int, float]:
     """Solve the blocks that the store lacks. Return how many members, and when that began."""
     from .members import load_kernel
@@ -72,7 +90,9 @@ def _fill(store: Any, workers: Workers, shown: bool) -> tuple[int, float]:
     earlier, started = sum(span.stop - span.start for span in spans), time.perf_counter()
     with (
         closing(Progress(shown, study.runs, earlier, sum(store.done.values()))) as progress,
-        workers.running(_tasks(store), store.put, blocks.size * bytes_per_run(study)) as finished,
+        workers.running(
+            _tasks(store), partial(_put, store), blocks.size * bytes_per_run(study)
+        ) as finished,
     ):
         for members, failures in finished:
             progress.advance(members, failures)

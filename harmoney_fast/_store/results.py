@@ -10,8 +10,7 @@ import numpy as np
 
 from .._errors import InputError
 from .._model.status import FLAGS
-from .._study.members import Members
-from .._study.study import EXPLICIT
+from .._study.overrides import OnTop, merged
 from . import files, opening
 from .schema import END_TYPES, FORMAT_VERSION
 
@@ -99,11 +98,18 @@ def stored_sample(ds: "xr.Dataset") -> Any:
     return sample
 
 
-def stored_keywords(ds: "xr.Dataset") -> dict[str, Any]:
-    """The keywords that describe the stored study again."""
-    keywords = stored_study(ds)
-    if keywords["design"] == EXPLICIT:
-        sample = stored_sample(ds)
-        keywords["vary"] = Members(list(keywords["vary"]), sample, "member", range(len(sample)))
-        keywords["n"] = None
-    return keywords
+def stored_origins(ds: "xr.Dataset") -> dict[str, int]:
+    """For each scenario, the `origin` of the members that the attributes describe."""
+    try:  # format 1 has none
+        return {str(k): int(v) for k, v in json.loads(ds.attrs.get("origins", "{}")).items()}
+    except (AttributeError, OverflowError, TypeError, ValueError):
+        raise InputError("the `origins` attribute of this result is damaged") from None
+
+
+def stored_changes(ds: "xr.Dataset", scenario: str | None = None) -> dict[str, dict[str, Any]]:
+    """The changes of a scenario and of the whole study, as `changes` takes them."""
+    study = stored_study(ds)
+    named = study["scenario"] if isinstance(study["scenario"], dict) else {}
+    own = named.get(next(iter(named)) if scenario is None and len(named) == 1 else scenario)
+    on_top = OnTop(own.get("changes", {}) if isinstance(own, dict) else {})
+    return dict(merged(study, {"changes": on_top})["changes"])

@@ -1,25 +1,26 @@
-"""What a result holds: format version 1. Memory and files are both built from this."""
+"""What a result holds: format version 2. Memory and files are both built from this."""
 
+import json
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._model.fingerprint import FINGERPRINT
 from .._model.status import STATUSES
-from .._model.summaries import REQUESTS, describe
-from .._study.study import Study
-from .._study.values import INPUTS
+from .._model.summaries import describe
+from .._study.factors import factors_of
+from .._study.study import Solving, Study
 from .._version import __version__
 
-FORMAT_VERSION = 1
-MODEL = "HARMONEY v1.1"
+FORMAT_VERSION = 2
 REFERENCE = (
     "Carey W. King (2021), Interdependence of Growth, Structure, Size and Resource Consumption "
     "During an Economic Growth Cycle, arXiv:2106.02512"
 )
 
+ORIGIN = "origin"  # tells apart the members of different runs, once they are joined
 END_TYPES = {"status": "int8", "t_stop": "float64", "feasible": "bool", "steps": "int32"}
 END_TYPES |= {"runaway": "bool", "die_off": "bool"}
 _END_ATTRIBUTES: dict[str, dict[str, Any]] = {
@@ -34,6 +35,7 @@ _END_ATTRIBUTES: dict[str, dict[str, Any]] = {
     "runaway": {"long_name": "the debt ratio passed 100 years, of either sign", "units": "1"},
     "die_off": {"long_name": "the population fell under half of its earlier peak", "units": "1"},
     "steps": {"long_name": "solver steps, rejected ones included", "units": "1"},
+    ORIGIN: {"long_name": "digest of the settings and the model of the run", "units": "1"},
 }
 
 
@@ -44,15 +46,26 @@ class Variable:
     attributes: dict[str, Any]
 
 
+def _output(solving: Solving, name: str) -> Variable:
+    request, formulas = solving.requests[name], dict(solving.formulas)
+    if request.series in formulas:  # its unit is not known
+        meaning, unit = f"{request.series} = {' '.join(formulas[request.series].split())}", ""
+    else:
+        row = solving.model.series[request.series]
+        meaning, unit = row.meaning, row.unit
+    return Variable(request.kind is None, solving.dtype, describe(request, meaning, unit))
+
+
+@lru_cache(maxsize=8)
+def _variables(solving: Solving) -> dict[str, Variable]:
+    return {name: _output(solving, name) for name in solving.outputs} | {
+        name: Variable(False, dtype, _END_ATTRIBUTES[name])
+        for name, dtype in (END_TYPES | {ORIGIN: "int32"}).items()
+    }
+
+
 def variables(study: Study) -> dict[str, Variable]:
-    outputs = {
-        name: Variable(REQUESTS[name][1] is None, study.solving.dtype, describe(name))
-        for name in study.solving.outputs
-    }
-    return outputs | {
-        name: Variable(False, dtype, dict(_END_ATTRIBUTES[name]))
-        for name, dtype in END_TYPES.items()
-    }
+    return dict(_variables(study.solving))
 
 
 def sizes(study: Study, variable: Variable) -> dict[str, int]:
@@ -64,11 +77,20 @@ def sizes(study: Study, variable: Variable) -> dict[str, int]:
     )
 
 
-def bytes_per_run(study: Study) -> int:
+@lru_cache(maxsize=8)
+def _bytes_per_run(solving: Solving) -> int:
     return sum(
-        np.dtype(variable.dtype).itemsize * (study.solving.n_times if variable.is_series else 1)
-        for variable in variables(study).values()
+        np.dtype(variable.dtype).itemsize * (solving.n_times if variable.is_series else 1)
+        for variable in _variables(solving).values()
     )
+
+
+def bytes_per_run(study: Study) -> int:
+    return _bytes_per_run(study.solving)
+
+
+def member_coordinates(study: Study) -> list[str]:
+    return [*study.design.factors, *(name for name in study.carried if name != "member")]
 
 
 def coordinates(study: Study, sample: NDArray[Any]) -> dict[str, tuple[str, Any, dict[str, str]]]:
@@ -77,29 +99,39 @@ def coordinates(study: Study, sample: NDArray[Any]) -> dict[str, tuple[str, Any,
     def along(dimension: str, values: Any, meaning: str, unit: str = "1") -> Any:
         return dimension, values, {"long_name": meaning, "units": unit}
 
+    labels = study.carried.get("member")
+    numbered = labels.values if labels else np.arange(len(sample), dtype="int32")
     result = {
-        "member": along("member", np.arange(len(sample), dtype="int32"), "ensemble member"),
+        "member": along("member", numbered, "ensemble member"),
         "time": along("time", study.solving.times.copy(), "model time", "year"),
     }
     if study.has_scenario_axis:
-        result["scenario"] = along("scenario", np.array(study.scenarios), "scenario of the paper")
+        meaning = "scenario" if study.named else "scenario of the paper"
+        result["scenario"] = along("scenario", np.array(study.scenarios), meaning)
+    known = factors_of(study.solving.model)
     for name, column in zip(study.design.factors, sample.T, strict=True):
-        result[name] = along("member", column, INPUTS[name].meaning, INPUTS[name].unit)
+        result[name] = along("member", column, known[name].meaning, known[name].unit)
+    for name, (values, attributes) in study.carried.items():
+        result.setdefault(name, ("member", values, dict(attributes)))
     return result
 
 
 def global_attributes(study: Study) -> dict[str, Any]:
     """Nothing here depends on when or how a run was made, so equal runs give equal Datasets."""
     seed = {} if study.design.seed is None else {"seed": str(study.design.seed)}  # may be huge
+    model = study.solving.model
     return {
         "Conventions": "CF-1.8",
         "title": study.title or f"HARMONEY {', '.join(study.scenarios)}",
-        "source": f"{MODEL}, solved by harmoney_fast",
+        "source": f"{model.name}, solved by harmoney_fast",
         "history": f"made by harmoney_fast {__version__}",
         "references": REFERENCE,
         "format_version": np.int32(FORMAT_VERSION),
         "harmoney_fast_version": __version__,
-        "equations": FINGERPRINT,
+        "equations": model.fingerprint,
+        "model_name": model.name,
+        **({"model_source": model.source} if model.source else {}),
+        "origins": json.dumps(study.origins),
         "design": study.design.kind,
         **seed,
         "study": study.to_json(),

@@ -1,81 +1,75 @@
 """The one place where a study is checked, whether it comes from Python, a file or the shell."""
 
 import os
-import re
 import sys
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from .._errors import InputError, match_name, show
-from .._model.outputs import DEFAULT_OUTPUTS, OUTPUTS
-from .._model.parameters import ORDERED_PAIRS, targets_of
+from .._model.definition import Definition
+from .._model.expressions import parse
+from .._model.extension import definition_of
+from .._model.parameters import BARE_PARAMETERS, targets_of
 from .._model.ranges import Range
-from .._model.scenarios import SCENARIOS
-from .._model.states import INITIAL, STATES
-from .._model.summaries import REQUESTS
+from .._model.schedule import PATH
 from . import limits, salib
-from .distributions import parse_distribution
-from .members import Members, members_from_frame
+from .changes import parse_changes
+from .constraints import check_constraints
+from .distributions import Distribution, parse_distribution
+from .factors import factors_of
+from .measures import parse_formulas, parse_outputs
+from .members import Members, members_from_frame, members_from_table
 from .salib import Entry
+from .scenarios import UNPRINTABLE, parse_fixed, parse_scenarios
 from .study import DRAWN_DESIGNS, EXPLICIT, Design, Solving, Study
-from .values import INPUTS, as_list, flag, input_names, mapping, number, whole_number
+from .tables import Table
+from .values import flag, input_names, mapping, number, whole_number
+from .varied import (
+    base_value,
+    check_all_have_effect,
+    check_none_is_fixed,
+    sectors_agree,
+    with_complete_changes,
+)
 from .vary_file import read_vary_file
 
 # What a run of one member, with nothing varied, passes as `vary`.
 ONE_MEMBER = Members([], np.empty((1, 0)), "member", [0])
 
-
-def _scenarios(scenario: Any) -> tuple[str, ...]:
-    listed = [scenario] if isinstance(scenario, str) else as_list(scenario, "scenario")
-    names = tuple(match_name(name, SCENARIOS, "scenario") for name in listed)
-    if not names or len(set(names)) < len(names):
-        raise InputError(f"scenario must list each scenario once, and at least one: {show(listed)}")
-    return names
-
-
-def _fixed(params: Any, initial: Any) -> dict[str, float]:
-    pairs = list(mapping(params, "params").items())
-    for name, value in mapping(initial, "initial").items():
-        state = name.removeprefix(INITIAL) if isinstance(name, str) else name
-        pairs.append((INITIAL + match_name(state, STATES, "state"), value))
-    names = input_names(name for name, _ in pairs)
-    return {
-        name: number(value, name, INPUTS[name].valid)
-        for name, (_, value) in zip(names, pairs, strict=True)
-    }
-
-
-def _outputs(outputs: Any) -> tuple[str, ...]:
-    if outputs is None:
-        return DEFAULT_OUTPUTS
-    names: list[str] = []
-    for name in [outputs] if isinstance(outputs, str) else as_list(outputs, "outputs"):
-        known = (*REQUESTS, "all", "status", "t_stop", "collapsed", "feasible", "steps")
-        name = match_name(name, known, "output", "see `harmoney list outputs`")
-        # How a member ended is always kept.
-        names += OUTPUTS if name == "all" else [name] * (name in REQUESTS)
-    return tuple(dict.fromkeys(names))
+# The keywords that a result stores. The model is not among them: a result never names code to run.
+STORED_KEYS = tuple(
+    """vary n scenario params initial changes design second_order groups seed outputs formulas
+    t_end dt spin_up rtol dtype precision title""".split()
+)
 
 
 def _solving(
-    outputs: Any, t_end: Any, dt: Any, spin_up: Any, rtol: Any, dtype: Any, precision: Any
+    model: Definition,
+    t_end: object,
+    dt: object,
+    spin_up: object,
+    rtol: object,
+    dtype: object,
+    precision: object,
 ) -> Solving:
+    """With no outputs yet, since these depend on the rest of the study."""
     precision = match_name(precision, limits.RTOL, "precision")
     if isinstance(dtype, (type, np.dtype)):
         dtype = np.dtype(dtype).name
     solving = Solving(
-        _outputs(outputs),
+        (),
         number(t_end, "t_end", Range(1e-6, limits.YEARS, True, True)),
         number(dt, "dt", Range(0)),
         number(spin_up, "spin_up", Range(0, limits.YEARS, True, True)),
         number(rtol, "rtol", Range(*limits.RTOL[precision], True, True)),
         match_name(dtype, ("float64", "float32"), "dtype"),
         precision,
+        model,
     )
     if solving.t_end / solving.dt > limits.OUTPUT_TIMES or solving.n_times > limits.OUTPUT_TIMES:
         raise InputError(
@@ -86,13 +80,39 @@ def _solving(
     return solving
 
 
-def _read_vary(vary: Any) -> Members | list[Entry]:
+@lru_cache(maxsize=8)
+def _shared(solving: Solving) -> Solving:
+    """Repeated calls get one object, and with it what has been worked out from it."""
+    return solving
+
+
+def _with_measures(study: Study, outputs: object, formulas: object) -> Study:
+    solving, model = study.solving, study.solving.model
+    checked = parse_formulas(formulas, model, study.design.factors)
+    moving = [name for scenario in study.scenarios for name in study.changes_in(scenario)]
+    named = [*study.changes, *(name for own in study.named.values() for name in own.changes)]
+    moving += [name for name in named if name in BARE_PARAMETERS and sectors_agree(study, name)]
+    names = parse_outputs(outputs, model, checked, [*moving, *model.driven], solving.t_end)
+    solving = _shared(replace(solving, outputs=names, formulas=checked))
+    read = [name for _, text in checked for name in parse(text).names]
+    read += [request.series for name, request in solving.requests.items() if PATH in name]
+    for name in read:
+        bare = name.removesuffix(PATH)
+        if bare in BARE_PARAMETERS and not sectors_agree(study, bare):
+            each = " or ".join(name.replace(bare, target, 1) for target in targets_of(bare))
+            raise InputError(f"{bare} differs between the sectors here; for {name}, write {each}")
+    return replace(study, solving=solving)
+
+
+def _read_vary(vary: object, model: Definition) -> Members | list[Entry]:
     if isinstance(vary, Members):
         return vary
+    if isinstance(vary, Table):
+        return members_from_table(vary, model)
     if isinstance(vary, (str, os.PathLike)):
-        return read_vary_file(Path(vary).expanduser())
+        return read_vary_file(Path(vary).expanduser(), model)
     if "pandas" in sys.modules and isinstance(vary, sys.modules["pandas"].DataFrame):
-        return members_from_frame(vary)
+        return members_from_frame(vary, model)
     if not isinstance(vary, Mapping) or not vary:
         raise InputError(
             'vary must say what to vary, as in {"kappa_1": (1.2, 1.8)}, or be a table of members '
@@ -103,26 +123,16 @@ def _read_vary(vary: Any) -> Members | list[Entry]:
     return [Entry(name, given) for name, given in vary.items()]
 
 
-def _base_value(study: Study, name: str) -> float:
-    values = {study.inputs(s)[target] for s in study.scenarios for target in targets_of(name)}
-    if len(values) > 1:
-        raise InputError(
-            f"a percentage of {name} has no single base: the scenarios or sectors have "
-            f"{', '.join(f'{value:g}' for value in sorted(values))}; give (low, high)"
-        )
-    return float(values.pop())
-
-
 def _drawn_design(study: Study, entries: list[Entry], kind: Any, n: Any, groups: Any) -> Design:
-    names = input_names(entry.name for entry in entries)
+    model = study.solving.model
+    names = input_names((entry.name for entry in entries), model)
     if not names:
         raise InputError("vary names no parameter")
-    factors: dict[str, Any] = {}
+    factors: dict[str, Distribution] = {}
     for name, entry in zip(names, entries, strict=True):
         try:
-            factors[name] = parse_distribution(
-                name, entry.distribution, partial(_base_value, study, name)
-            )
+            base = partial(base_value, study, name)
+            factors[name] = parse_distribution(name, entry.distribution, base, model)
         except InputError as error:
             raise InputError(f"{entry.source}{error}") from None
     grouped = {name: e.group for name, e in zip(names, entries, strict=True) if e.group}
@@ -133,54 +143,26 @@ def _drawn_design(study: Study, entries: list[Entry], kind: Any, n: Any, groups:
         n = 1
     if n is None:
         raise InputError("n is missing: say how many members to draw, as in n = 1000")
-    design = Design(kind, whole_number(n, "n", 1), factors, None, groups=grouped)
+    design = Design(kind, whole_number(n, "n", 1), dict(factors), None, groups=grouped)
     if kind == "morris" and grouped and len(design.blocks) < 2:
         raise InputError("a Morris design needs at least two groups")
     return design
 
 
-def _explicit_design(members: Members, kind: Any, n: Any) -> Design:
+def _explicit_design(members: Members, kind: object, n: object, model: Definition) -> Design:
     count = len(members.values)
     if n is not None and whole_number(n, "n") != count:
         raise InputError(f"n = {show(n)} cannot be used with a table of members; it has {count:,}")
     if match_name(kind, (*DRAWN_DESIGNS, EXPLICIT), "design") not in ("lhs", EXPLICIT):
         raise InputError(f"design = {kind} cannot be used with a table of members")
     for name, column in zip(members.names, members.values.T, strict=True):
-        for row in np.flatnonzero(~INPUTS[name].valid.holds(column))[:1]:
+        valid = factors_of(model)[name].valid
+        for row in np.flatnonzero(~valid.holds(column))[:1]:
             where = f"{members.source} {members.labels[row]}, column {name}"
             if np.isnan(column[row]):
-                raise InputError(f"{where}: the cell is empty (valid range: {INPUTS[name].valid})")
-            number(column[row], where, INPUTS[name].valid)
+                raise InputError(f"{where}: the cell is empty (valid range: {valid})")
+            number(column[row], where, valid)
     return Design(EXPLICIT, count, dict.fromkeys(members.names), None)
-
-
-def _check_overlap(fixed: Mapping[str, float], varied: Mapping[str, Any]) -> None:
-    setters = {target: name for name in fixed for target in targets_of(name)}
-    for name in varied:
-        for target in targets_of(name):
-            if target in setters:
-                spelling = "" if setters[target] == name else f" (as {setters[target]} and {name})"
-                raise InputError(f"{target} is both fixed and varied{spelling}; choose one")
-
-
-def _check_order(study: Study, members: Members | None) -> None:
-    """Constraints between parameters must hold for every member that could be drawn."""
-    for scenario in study.scenarios:
-        lowest = study.inputs(scenario, members.values if members else None)
-        highest = dict(lowest)
-        for name, distribution in study.design.factors.items():
-            if distribution:
-                lowest[name], highest[name] = distribution.low, distribution.high
-        for lower, upper, may_equal in ORDERED_PAIRS:
-            low, high = np.broadcast_arrays(np.atleast_1d(highest[lower]), lowest[upper])
-            for row in np.flatnonzero(low > high if may_equal else low >= high)[:1]:
-                where = (
-                    f"{members.source} {members.labels[row]}: " if members and members.names else ""
-                )
-                raise InputError(
-                    f"{where}{lower} must stay {'at or ' * may_equal}under {upper}, but {lower} "
-                    f"reaches {low[row]:g} and {upper} {high[row]:g}"
-                )
 
 
 def _seed(seed: Any) -> int | None:
@@ -208,22 +190,38 @@ def check_study(
     dtype: Any = "float64",
     precision: Any = "double",
     title: Any = "",
+    changes: object = None,
+    formulas: object = None,
+    model: object = None,
+    is_restored: bool = False,
 ) -> Study:
-    """Return the study that these keywords describe, or raise an InputError that says why not."""
+    """Return the study that these keywords describe, or raise an InputError that says why not.
+
+    The members of a result (`is_restored`) may have factors that these scenarios do not use.
+    """
     if not isinstance(title, str) or len(title) > limits.TITLE_CHARACTERS:
         raise InputError(f"title must be text of at most {limits.TITLE_CHARACTERS:,} characters")
+    definition = definition_of(model)
+    names, named = parse_scenarios(scenario, definition)
     study = Study(
-        _scenarios(scenario),
+        names,
         not isinstance(scenario, str),
-        _fixed(params, initial),
+        parse_fixed(params, initial, definition),
         Design(EXPLICIT, 1, {}, None),
-        _solving(outputs, t_end, dt, spin_up, rtol, dtype, precision),
-        re.sub(r"[\0-\x1f\x7f-\x9f\ud800-\udfff]", " ", title),  # NetCDF cannot hold them all
+        _solving(definition, t_end, dt, spin_up, rtol, dtype, precision),
+        UNPRINTABLE.sub(" ", title),
+        changes=parse_changes(changes, definition),
+        named=named,
     )
-    given = _read_vary(vary)
+    given = _read_vary(vary, definition)
     members = given if isinstance(given, Members) else None
+    listed = given.names if isinstance(given, Members) else (entry.name for entry in given)
+    varied = input_names(listed, definition)
+    study = with_complete_changes(study, varied, is_restored)
+    if not is_restored:
+        check_all_have_effect(study, varied)
     if isinstance(given, Members):
-        plan = _explicit_design(given, design, n)
+        plan = _explicit_design(given, design, n, definition)
     else:
         plan = _drawn_design(study, given, design, n, groups)
     if flag(second_order, "second_order") and plan.kind != "sobol":
@@ -236,6 +234,15 @@ def check_study(
             f"this study has {size} members, and the limit is {limits.MEMBERS:,}; "
             "lower n, or split it into studies with different seeds"
         )
-    _check_overlap(study.fixed, plan.factors)
-    _check_order(study, members)
+    check_none_is_fixed(study)
+    study = _with_measures(study, outputs, formulas)
+    check_constraints(study, members)
     return study
+
+
+def with_stored_design(study: Study, stored: Mapping[str, Any]) -> Study:
+    """A study of all the members of a stored design, as that design."""
+    entries = [Entry(name, spec) for name, spec in stored["vary"].items()]
+    plan = _drawn_design(study, entries, stored["design"], stored["n"], stored["groups"])
+    plan = replace(plan, seed=study.design.seed, second_order=bool(stored["second_order"]))
+    return replace(study, design=plan) if plan.members == study.design.members else study

@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError, match_name, show
-from .._model.ranges import POSITIVE
-from .values import INPUTS, as_list, mapping, number
+from .._model.definition import HARMONEY, Definition
+from .._model.ranges import POSITIVE, Range
+from .factors import factors_of
+from .values import as_list, mapping, number
 
 # The keys that each kind needs. `low` and `high` may also be added, to truncate.
 _KEYS = {
@@ -43,6 +45,15 @@ class Distribution:
         """Whether `low` and `high` are values to run, and not just the limits of a density."""
         return self.kind in ("uniform", "loguniform", "values")
 
+    @property
+    def reach(self) -> tuple[float, float]:
+        """The least and the greatest value that can be drawn."""
+        if self.has_ends or (self.kind == "custom" and self.frozen is None):
+            return self.low, self.high
+        with np.errstate(all="ignore"):
+            least, greatest = self.quantile(np.array([0.0, 1.0]))
+        return float(least), float(greatest)
+
     def quantile(self, share: Any) -> Any:
         low, high = self.low, self.high
         if self.kind == "values":
@@ -54,7 +65,7 @@ class Distribution:
             values = low * np.exp(share * (math.log(high) - math.log(low)))
         else:
             values = self._inverse_cdf()(np.clip(share, _EDGE, 1 - _EDGE))
-        return np.clip(values, low, high)  # against rounding alone
+        return np.minimum(np.maximum(values, low), high)  # against rounding alone
 
     def _inverse_cdf(self) -> Any:
         from scipy import stats
@@ -85,29 +96,28 @@ def percentage_share(name: str, text: str) -> float:
     return float(match[1].replace(",", ".")) / 100
 
 
-def _percentage(name: str, text: str, base: Callable[[], float]) -> Distribution:
+def _percentage(name: str, text: str, base: Callable[[], float], valid: Range) -> Distribution:
     share, centre = percentage_share(name, text), base()
     if centre == 0 or share == 0:
         raise InputError(
             f"{name}: {text} of {centre:g} is no range; give (low, high) within its "
-            f"valid range: {INPUTS[name].valid}"
+            f"valid range: {valid}"
         )
     spread = abs(centre) * share
-    return _named(name, {"dist": "uniform", "low": centre - spread, "high": centre + spread})
+    return _uniform(name, centre - spread, centre + spread, valid)
 
 
-def _levels(name: str, given: dict[Any, Any]) -> Distribution:
+def _levels(name: str, given: dict[Any, Any], valid: Range) -> Distribution:
     if len(given) > 1:
         raise InputError(f"{name}: `values` takes no other key beside it")
     listed = as_list(given["values"], f"{name}: values")
-    levels = sorted(number(level, name, INPUTS[name].valid) for level in listed)
+    levels = sorted(number(level, name, valid) for level in listed)
     if not levels:
         raise InputError(f"{name}: `values` is empty")
     return Distribution({"values": levels}, levels[0], levels[-1])
 
 
-def _named(name: str, given: dict[Any, Any]) -> Distribution:
-    valid = INPUTS[name].valid
+def _named(name: str, given: dict[Any, Any], valid: Range) -> Distribution:
     kind = match_name(given.pop("dist", "uniform"), _KEYS, f"distribution for {name}")
     allowed = dict.fromkeys((*_KEYS[kind], "low", "high"))
     spec: dict[str, Any] = {"dist": kind}
@@ -133,6 +143,12 @@ def _named(name: str, given: dict[Any, Any]) -> Distribution:
     if not low <= spec.get("mode", low) <= high:
         raise InputError(f"{name}: mode {spec['mode']:g} must lie between low and high")
     return Distribution(spec, low, high)
+
+
+def _uniform(name: str, low: object, high: object, valid: Range) -> Distribution:
+    if type(low) is float and type(high) is float and -math.inf < low < high < math.inf:
+        return Distribution({"dist": "uniform", "low": low, "high": high}, low, high)
+    return _named(name, {"low": low, "high": high}, valid)
 
 
 def _from_scipy(name: str, frozen: Any) -> Distribution:
@@ -170,28 +186,29 @@ def _restored(name: str, spec: dict[Any, Any]) -> Distribution:
     raise InputError(f"{name}: {show(spec)} describes no SciPy distribution")
 
 
-def _parse(name: str, given: Any, base: Callable[[], float]) -> Distribution:
+def _parse(name: str, given: Any, base: Callable[[], float], valid: Range) -> Distribution:
     if isinstance(given, str):
-        return _percentage(name, given, base)
+        return _percentage(name, given, base, valid)
     if isinstance(given, Mapping):
         keys = {str(key).strip().lower(): value for key, value in mapping(given, name).items()}
         if keys.get("dist") in ("scipy", "custom"):
             return _restored(name, keys)
-        return _levels(name, keys) if "values" in keys else _named(name, keys)
+        return _levels(name, keys, valid) if "values" in keys else _named(name, keys, valid)
     if hasattr(given, "support") and (hasattr(given, "ppf") or hasattr(given, "icdf")):
         return _from_scipy(name, given)
     if isinstance(given, (tuple, list)) or np.ndim(given) == 1:
         ends = as_list(given, name)
         if len(ends) == 2:
-            return _named(name, {"low": ends[0], "high": ends[1]})
-    raise InputError(
-        f"{name} must be varied by {_FORMS}, not {show(given)} (valid range: {INPUTS[name].valid})"
-    )
+            return _uniform(name, ends[0], ends[1], valid)
+    raise InputError(f"{name} must be varied by {_FORMS}, not {show(given)} (valid range: {valid})")
 
 
-def parse_distribution(name: str, given: Any, base: Callable[[], float]) -> Distribution:
+def parse_distribution(
+    name: str, given: Any, base: Callable[[], float], model: Definition = HARMONEY
+) -> Distribution:
     """Read one entry of `vary`. `base` gives the value that a percentage is taken of."""
-    result, valid = _parse(name, given, base), INPUTS[name].valid
+    valid = factors_of(model)[name].valid
+    result = _parse(name, given, base, valid)
     if result.has_ends:
         fits = valid.holds(result.low) and valid.holds(result.high)
     else:

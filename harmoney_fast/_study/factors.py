@@ -9,6 +9,8 @@ from .._model.parameters import Parameter, targets_of
 from .._model.ranges import ANY, NOT_NEGATIVE, POSITIVE, Range
 from .._model.states import INITIAL
 
+CHANGE_TIMES = {"start": NOT_NEGATIVE, "years": NOT_NEGATIVE, "until": POSITIVE}
+
 
 class Factor(NamedTuple):
     valid: Range
@@ -22,9 +24,9 @@ class Factor(NamedTuple):
 def _numbers_of_a_change(row: Parameter) -> dict[str, tuple[Range, str, str]]:
     name = row.name
     return {
-        "start": (NOT_NEGATIVE, "year", f"time when the change of {name} starts"),
-        "years": (NOT_NEGATIVE, "year", f"duration of the ramp of {name}"),
-        "until": (POSITIVE, "year", f"time when the change of {name} ends"),
+        "start": (CHANGE_TIMES["start"], "year", f"time when the change of {name} starts"),
+        "years": (CHANGE_TIMES["years"], "year", f"duration of the ramp of {name}"),
+        "until": (CHANGE_TIMES["until"], "year", f"time when the change of {name} ends"),
         "to": (row.valid, row.unit, f"value to which {name} changes"),
         "by": (ANY, row.unit, f"amount by which {name} changes"),
         "factor": (ANY, "1", f"factor by which {name} changes"),

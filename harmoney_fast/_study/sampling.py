@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._errors import InputError
+from .factors import factors_of
 from .study import EXPLICIT, Design, Study
-from .values import INPUTS
 
 Array = NDArray[np.float64]
 
@@ -27,11 +27,15 @@ def with_seed(study: Study, seed: int | None = None) -> Study:
 
 
 def _latin_hypercube(design: Design, rng: Any) -> Iterator[Array]:
-    from scipy.stats import qmc
+    """The numbers of SciPy's LatinHypercube(1, rng=rng), a column at a time to save memory.
 
-    # The columns of a Latin hypercube are independent, and one at a time takes far less memory.
+    Written out, since importing scipy.stats takes longer than solving thousands of members.
+    """
     for _ in design.factors:
-        yield qmc.LatinHypercube(1, rng=rng).random(design.n)[:, 0]
+        (own,) = rng.spawn(1)
+        offsets, strata = own.random(design.n), np.arange(1, design.n + 1)
+        own.shuffle(strata)
+        yield (strata - offsets) / design.n
 
 
 def _random(design: Design, rng: Any) -> Iterator[Array]:
@@ -106,13 +110,16 @@ def draw_sample(study: Study) -> Array:
     design = study.design
     sample = np.empty((design.members, len(design.factors)), order="F")
     shares = _SAMPLERS[design.kind](design, np.random.default_rng(design.seed))
-    for column, (name, distribution) in enumerate(design.factors.items()):
-        assert distribution is not None
-        with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"):
+        for column, (name, distribution) in enumerate(design.factors.items()):
+            assert distribution is not None
             sample[:, column] = values = distribution.quantile(next(shares))
-        for value in values[~INPUTS[name].valid.holds(values)][:1]:
-            raise InputError(
-                f"{name}: the distribution gave {value:g}, outside its valid range: "
-                f"{INPUTS[name].valid}; truncate it"
-            )
+            if distribution.kind == "uniform":  # its ends were checked
+                continue
+            valid = factors_of(study.solving.model)[name].valid
+            for value in values[~valid.holds(values)][:1]:
+                raise InputError(
+                    f"{name}: the distribution gave {value:g}, outside its valid range: "
+                    f"{valid}; truncate it"
+                )
     return sample

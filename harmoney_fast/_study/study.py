@@ -1,19 +1,26 @@
 """A study: everything that decides the numbers of a run. `check.py` makes one from user input."""
 
+import hashlib
 import json
 import math
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._model.definition import HARMONEY, Definition
 from .._model.parameters import targets_of
-from .._model.states import INITIAL
+from .._model.schedule import PATH, Schedule
 from .._model.summaries import Request, parse_request
+from .changes import Change, Values
 from .distributions import Distribution
+from .factors import factors_of
+from .scenarios import NamedScenario, plain_changes, split_fixed
+
+Sample = NDArray[np.float64]  # (member, factor)
 
 DRAWN_DESIGNS = ("lhs", "random", "sobol", "morris", "grid")
 EXPLICIT = "members"
@@ -93,6 +100,13 @@ class Design:
         return math.prod(self.grid_shape) if self.kind == "grid" else self.n * self.group_size
 
 
+class Carried(NamedTuple):
+    """A coordinate over the members that does not affect the run, such as `year_zero`."""
+
+    values: NDArray[np.generic]
+    attributes: dict[str, str]
+
+
 @dataclass(frozen=True)
 class Study:
     scenarios: tuple[str, ...]
@@ -101,33 +115,121 @@ class Study:
     design: Design
     solving: Solving
     title: str = ""
-    given_sample: NDArray[np.float64] | None = field(default=None, compare=False)
+    given_sample: Sample | None = field(default=None, compare=False)
+    changes: dict[str, Change] = field(default_factory=dict)
+    named: dict[str, NamedScenario] = field(default_factory=dict)  # empty for published names
+    carried: dict[str, Carried] = field(default_factory=dict, compare=False)
 
     @property
     def runs(self) -> int:
         return self.design.members * len(self.scenarios)
 
-    def inputs(self, scenario: str, sample: Any = None) -> dict[str, Any]:
-        """What `solve_members` takes."""
-        return self.values(scenario, sample)
+    def with_members(self, sample: Sample, carried: dict[str, Carried] | None = None) -> "Study":
+        """The same study on these values of its factors, which are not checked."""
+        factors = dict.fromkeys(self.design.factors)
+        design = Design(EXPLICIT, len(sample), factors, self.design.seed)
+        return replace(self, design=design, given_sample=sample, carried=carried or {})
 
-    def values(self, scenario: str, sample: Any = None) -> dict[str, Any]:
-        """Every parameter and start state: a number, or a column of `sample`."""
-        values: dict[str, Any] = dict(self.solving.model.start(scenario))
-        columns = {} if sample is None else dict(zip(self.design.factors, sample.T, strict=True))
-        for name, value in (self.fixed | columns).items():
-            values.update(dict.fromkeys(targets_of(name), value))
+    def only(self, names: list[str], has_axis: bool) -> "Study":
+        """The same study in some of its named scenarios."""
+        named = {name: self.named[name] for name in names}
+        return replace(self, scenarios=tuple(names), has_scenario_axis=has_axis, named=named)
+
+    def _own(self, scenario: str) -> NamedScenario:
+        return self.named[scenario] if self.named else NamedScenario(scenario)
+
+    def fixed_in(self, scenario: str) -> dict[str, float]:
+        """What the study and the scenario set, with each sector on its own."""
+        layers = (*self.fixed.items(), *self._own(scenario).fixed.items())
+        return {target: value for name, value in layers for target in targets_of(name)}
+
+    def changes_as_named(self, scenario: str) -> dict[str, tuple[str, Change]]:
+        """For each parameter that changes, the name under which it does, and how."""
+        layers = (*self.changes.items(), *self._own(scenario).changes.items())
+        return {target: (name, change) for name, change in layers for target in targets_of(name)}
+
+    def changes_in(self, scenario: str) -> dict[str, Change]:
+        return {target: change for target, (_, change) in self.changes_as_named(scenario).items()}
+
+    @cached_property
+    def base_values(self) -> dict[str, dict[str, float]]:
+        """For each scenario, every parameter and start state where nothing is varied."""
+        start = self.solving.model.start
+        return {name: start(self._own(name).base) | self.fixed_in(name) for name in self.scenarios}
+
+    def with_columns(self, scenario: str, columns: Mapping[str, Values]) -> dict[str, Values]:
+        """Every parameter and start state, and the varied numbers of changes."""
+        known = factors_of(self.solving.model)
+        values: dict[str, Values] = {**self.base_values[scenario]}
+        for name, column in columns.items():
+            factor = known[name]
+            for target in (*factor.targets, name) if factor.key else factor.targets:
+                values[target] = column
         return values
 
+    def values(self, scenario: str, sample: Sample | None = None) -> dict[str, Values]:
+        """Every parameter and start state: a number, or a column of `sample`."""
+        columns = {} if sample is None else dict(zip(self.design.factors, sample.T, strict=True))
+        return self.with_columns(scenario, columns)
+
+    def numbers_of(
+        self, target: str, change: Change, values: Mapping[str, Values]
+    ) -> dict[str, Values]:
+        """The numbers of a change: those in `values` where they are varied, else its own."""
+        numbers = {}
+        for key, stated in change.numbers.items():
+            name = f"{target}_{key}"
+            given = stated if name in self.solving.model.inputs else values.get(name, stated)
+            numbers[key] = math.nan if given is None else given
+        return numbers
+
+    def schedule(self, target: str, change: Change, values: Mapping[str, Values]) -> Schedule:
+        return change.schedule(values[target], self.numbers_of(target, change, values))
+
+    def inputs(self, scenario: str, sample: Sample | None = None) -> dict[str, Values | Schedule]:
+        """What `solve_members` takes: the values, and a schedule for each that changes."""
+        values = self.values(scenario, sample)
+        schedules = {
+            target + PATH: self.schedule(target, change, values)
+            for target, change in self.changes_in(scenario).items()
+        }
+        return {**values, **schedules}
+
+    @cached_property
+    def origins(self) -> dict[str, int]:
+        return {scenario: self._origin(scenario) for scenario in self.scenarios}
+
+    def _origin(self, scenario: str) -> int:
+        """A digest of what, beside the values of its factors, decides a member's numbers.
+
+        It has 24 bits, so that it survives xarray's conversions to floats of either size.
+        """
+        solving = self.solving
+        settings = (
+            self._own(scenario).base,
+            sorted(self.fixed_in(scenario).items()),
+            sorted((name, change.to_dict()) for name, change in self.changes_in(scenario).items()),
+            sorted(self.design.factors),
+            (solving.t_end, solving.dt, solving.spin_up, solving.rtol, solving.precision),
+            solving.formulas,
+            solving.model.fingerprint,
+        )
+        return int.from_bytes(hashlib.sha256(repr(settings).encode()).digest()[:3])
+
+    def _plain_scenario(self) -> object:
+        if self.named:
+            return {name: own.to_plain(self.solving.model) for name, own in self.named.items()}
+        return list(self.scenarios) if self.has_scenario_axis else self.scenarios[0]
+
     def to_dict(self) -> dict[str, Any]:
-        """Plain data, under the names of `run_ensemble`'s keywords."""
+        """Plain data, under the names of `run_ensemble`'s keywords. The model is not in it."""
         design, solving = self.design, self.solving
-        initial = {name: value for name, value in self.fixed.items() if name.startswith(INITIAL)}
+        # Left out when empty, so that a study in the terms of format 1 equals its stored form.
+        optional = {"changes": plain_changes(self.changes), "formulas": dict(solving.formulas)}
         return {
             "title": self.title,
-            "scenario": list(self.scenarios) if self.has_scenario_axis else self.scenarios[0],
-            "params": {name: value for name, value in self.fixed.items() if name not in initial},
-            "initial": {name.removeprefix(INITIAL): value for name, value in initial.items()},
+            "scenario": self._plain_scenario(),
+            **split_fixed(self.fixed, solving.model),
             "vary": {name: d.spec if d else None for name, d in design.factors.items()},
             "groups": design.groups,
             "design": design.kind,
@@ -141,6 +243,7 @@ class Study:
             "rtol": solving.rtol,
             "dtype": solving.dtype,
             "precision": solving.precision,
+            **{key: value for key, value in optional.items() if value},
         }
 
     def to_json(self) -> str:

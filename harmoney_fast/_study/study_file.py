@@ -6,18 +6,23 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from .._errors import InputError, match_name, show
+from .._errors import InputError, match_name, show, squash
 from . import limits
-from .members import members_from_table
 from .tables import read_table
 from .text import decode, read_bytes
 
 # What word processors and web pages put in place of plain characters.
 _TYPOGRAPHY = str.maketrans("“”„‘’\xa0\u202f−–", '"""\'\'  --', "\u200b")
-_WINDOWS_PATH = re.compile(r'^(\s*(?:members|vary|out)\s*=\s*)"([^"\'\n]*)"', re.M | re.I)
+_WINDOWS_PATH = re.compile(
+    r'((?:^\s*(?:members|vary|out|model)|\bpath)\s*=\s*)"([^"\'\n]*)"', re.M | re.I
+)
 _ESCAPED = re.compile(r"\\\\|\\u[0-9a-fA-F]{4}")
 _PYTHON_TRUTH = re.compile(r"(=\s*)(true|false)(?=\s*(#.*)?$)", re.M | re.I)
+_SECTIONS = ("params", "initial", "vary", "formulas", "changes", "scenario")
 _HINTS = (
+    (r"^\[[^\]\"']*\w +\w", 'put a name with spaces in quotes: [scenario."dear money"]'),
+    (r"^\w+( +\w+)+ *=", 'put a name with spaces in quotes: "as is" = "MC-100"'),
+    (r"\{[^=]*:", "in braces write = and not a colon: { start = 80, to = 0.08 }"),
     (r"=\s*[-+]?\d+,\d", "write decimals with a point: 0.5"),
     (r"=\s*\(", "write a range in square brackets: [1.2, 1.8]"),
     (r"=\s*±?[\d.]+\s*%", 'put a percentage in quotes: "10%"'),
@@ -48,6 +53,30 @@ def _beside(study_path: Path, name: Any, key: str) -> Path:
     return study_path.parent / (Path.home() / name[2:] if name.startswith("~/") else name)
 
 
+def _tables_under(table: object, key: str) -> list[dict[str, Any]]:
+    items = table.items() if isinstance(table, dict) else ()
+    return [value for name, value in items if squash(name) == key and isinstance(value, dict)]
+
+
+def _find_paths(keywords: dict[str, Any], path: Path) -> None:
+    """The files that changes name, in the study and in each of its scenarios."""
+    scenarios = [own for table in _tables_under(keywords, "scenario") for own in table.values()]
+    tables = [table for own in (keywords, *scenarios) for table in _tables_under(own, "changes")]
+    for change in (change for table in tables for change in table.values()):
+        for key, value in change.items() if isinstance(change, dict) else ():
+            if squash(key) == "path" and isinstance(value, str):
+                change[key] = _beside(path, value, "path")
+
+
+def _check_no_strays(key: str, table: dict[str, Any], known: list[str]) -> None:
+    """In TOML, whatever follows a [section] belongs to it."""
+    strays = table.keys() & (set(known) - {"groups"})
+    if key == "scenario":  # any name will do for a scenario, which is text or a table
+        strays = {name for name in strays if not isinstance(table[name], (str, dict))}
+    for stray in sorted(strays):
+        raise InputError(f"{stray} stands under [{key}]; move it above the first [section]")
+
+
 def _keywords(content: dict[str, Any], path: Path, known: list[str]) -> dict[str, Any]:
     keywords: dict[str, Any] = {}
     for given, value in content.items():
@@ -55,18 +84,18 @@ def _keywords(content: dict[str, Any], path: Path, known: list[str]) -> dict[str
         if key in keywords:
             raise InputError(f"{key} is given twice")
         keywords[key] = value
-        if key in ("params", "initial", "vary") and isinstance(value, dict):
-            for stray in sorted(value.keys() & (set(known) - {"groups"})):
-                raise InputError(f"{stray} stands under [{key}]; move it above the first [section]")
+        if key in _SECTIONS and isinstance(value, dict):
+            _check_no_strays(key, value, known)
     if "members" in keywords:
         if "vary" in keywords:
             raise InputError("give either members or vary, not both")
-        table = read_table(_beside(path, keywords.pop("members"), "members"))
-        keywords["vary"] = members_from_table(table)
+        members = _beside(path, keywords.pop("members"), "members")
+        keywords["vary"] = members if members.suffix.lower() == ".nc" else read_table(members)
     elif isinstance(keywords.get("vary"), str):
         keywords["vary"] = _beside(path, keywords["vary"], "vary")
-    if "out" in keywords:
-        keywords["out"] = _beside(path, keywords["out"], "out")
+    for key in keywords.keys() & {"out", "model"}:
+        keywords[key] = _beside(path, keywords[key], key)
+    _find_paths(keywords, path)
     return keywords
 
 

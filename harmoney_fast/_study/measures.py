@@ -1,0 +1,126 @@
+"""What a run is asked to keep: the user's formulas, and the outputs."""
+
+import re
+from collections.abc import Collection, Iterable
+
+from .._errors import InputError, match_name, show
+from .._model.definition import HARMONEY, Definition
+from .._model.expressions import RESERVED, parse
+from .._model.outputs import DEFAULT_OUTPUTS
+from .._model.schedule import PATH
+from .._model.status import FLAGS
+from .._model.summaries import match_request, parse_request
+from . import limits
+from .values import as_list, mapping
+
+Formulas = tuple[tuple[str, str], ...]
+
+_ALWAYS_KEPT = ("status", "t_stop", "collapsed", "feasible", "steps", *FLAGS)
+_OF_A_RESULT = (
+    *_ALWAYS_KEPT,
+    *"time member scenario origin all failed infeasible year_zero log_likelihood".split(),
+)
+_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]*")
+
+
+def _check_name(name: object, model: Definition, varied: Collection[str]) -> str:
+    if not isinstance(name, str) or len(name) > limits.NAME_CHARACTERS or not _NAME.fullmatch(name):
+        raise InputError(
+            f"{show(name)} cannot name a formula: use up to {limits.NAME_CHARACTERS} plain "
+            "letters, digits and underscores, and begin with a letter"
+        )
+    if name.lower() in {*RESERVED, "true", "false"}:
+        meaning = "a word of the formulas themselves"
+    elif name in model.inputs or name in varied:
+        meaning = "a parameter"
+    elif name in _OF_A_RESULT:
+        meaning = "a part of every result"
+    elif request := parse_request(name, model.series):
+        meaning = f"a summary of {request.series}" if request.kind else "an output"
+    else:
+        return name
+    raise InputError(f"a formula cannot be named {name}, which is {meaning}; choose another name")
+
+
+def _check_summaries_are_free(names: list[str], taken: Iterable[str]) -> None:
+    """With a formula `alpha`, alpha_max would mean two things."""
+    formulas = set(names)
+    for other in (*taken, *names):
+        request = parse_request(other, formulas - {other})
+        if request:
+            raise InputError(
+                f"a formula cannot be named {request.series}, since {other} would mean both its "
+                "summary and something else; choose another name"
+            )
+
+
+def _spelt_properly(text: object, known: dict[str, None], names: list[str]) -> str:
+    """`known` is what this formula may read, and `names` are all the formulas."""
+    expression = parse(text)
+    text = expression.text
+    for name in expression.names:
+        if name in known:
+            continue
+        if name in names:
+            raise InputError(
+                f"it reads {name}, which is not defined before it; a formula reads only "
+                "those above it"
+            )
+        if name in _ALWAYS_KEPT or parse_request(name, {*known, *names} - {"time"}):
+            raise InputError(
+                f"{name} is one number per member, and a formula of a run is made of series; "
+                "an analysis takes a formula of such numbers in place of an output"
+            )
+        proper = match_name(name, known, "name", "see `harmoney list outputs`")
+        text = re.sub(rf"(?<![\w.]){re.escape(name)}(?!\w|\s*\()", proper, text)
+    return text
+
+
+def parse_formulas(formulas: object, model: Definition, varied: Collection[str]) -> Formulas:
+    given = mapping(formulas, "formulas")
+    if not given:
+        return ()
+    if len(given) > limits.FORMULAS:
+        raise InputError(f"there are {len(given):,} formulas, and the limit is {limits.FORMULAS}")
+    names = [_check_name(name, model, varied) for name in given]
+    _check_summaries_are_free(names, (*model.inputs, *model.series, *varied))
+    known = dict.fromkeys((*model.series, *model.inputs, *varied, "time"))
+    checked = []
+    for name, text in zip(names, given.values(), strict=True):
+        try:
+            checked.append((name, _spelt_properly(text, known, names)))
+        except InputError as error:
+            raise InputError(f"the formula {name}: {error}") from None
+        known[name] = None
+    return tuple(checked)
+
+
+def parse_outputs(
+    outputs: object, model: Definition, formulas: Formulas, moving: Iterable[str], t_end: float
+) -> tuple[str, ...]:
+    """`moving` are the parameters that change or are driven: "all" includes their paths."""
+    own = [name for name, _ in formulas]
+    if outputs is None:
+        added = [] if model.is_default else [n for n in model.outputs if n not in HARMONEY.outputs]
+        return (*DEFAULT_OUTPUTS, *added, *own)
+    listed = [outputs] if isinstance(outputs, str) else as_list(outputs, "outputs")
+    if len(listed) > limits.OUTPUTS:
+        raise InputError(f"there are {len(listed):,} outputs, and the limit is {limits.OUTPUTS:,}")
+    series = model.series | dict.fromkeys(own) if own else model.series
+    names: list[str] = []
+    for name in listed:
+        if not (isinstance(name, str) and name in ("all", *_ALWAYS_KEPT)):
+            if isinstance(name, str) and name in model.inputs and name + PATH in series:
+                raise InputError(f"{name} is a parameter; its value over time is {name}{PATH}")
+            name = match_request(
+                name, series, ("all", *_ALWAYS_KEPT), "see `harmoney list outputs`"
+            )
+        if name == "all":
+            names += (*model.outputs, *(parameter + PATH for parameter in moving), *own)
+        elif request := parse_request(name, series):
+            if request.year is not None and request.year > t_end:
+                raise InputError(f"{name} lies after the end of the run, t_end = {t_end:g}")
+            if name in model.inputs:
+                raise InputError(f"{name} is both a summary and a parameter; rename the parameter")
+            names.append(str(name))
+    return tuple(dict.fromkeys(names))

@@ -1,0 +1,117 @@
+"""What a study sets: fixed values, and the user's own scenarios on top of the published ones."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from .._errors import InputError, match_name, show
+from .._model.definition import Definition
+from .._model.scenarios import SCENARIOS
+from .._model.states import INITIAL
+from . import limits
+from .changes import Change, parse_changes
+from .factors import factors_of, is_start_state
+from .values import as_list, input_names, mapping, number
+
+UNPRINTABLE = re.compile(r"[\0-\x1f\x7f-\x9f\ud800-\udfff]")  # NetCDF cannot hold them all
+_KEYS = ("base", "params", "initial", "changes")
+
+
+@dataclass(frozen=True)
+class NamedScenario:
+    base: str
+    fixed: dict[str, float] = field(default_factory=dict)
+    changes: dict[str, Change] = field(default_factory=dict)
+
+    def to_plain(self, model: Definition) -> str | dict[str, object]:
+        parts = split_fixed(self.fixed, model) | {"changes": plain_changes(self.changes)}
+        used = {key: value for key, value in parts.items() if value}
+        return {"base": self.base, **used} if used else self.base
+
+
+def plain_changes(changes: Mapping[str, Change]) -> dict[str, object]:
+    return {name: change.to_dict() for name, change in changes.items()}
+
+
+def split_fixed(fixed: Mapping[str, float], model: Definition) -> dict[str, dict[str, object]]:
+    """As the keywords `params` and `initial`."""
+    starts = {name: value for name, value in fixed.items() if is_start_state(name, model)}
+    return {
+        "params": {name: value for name, value in fixed.items() if name not in starts},
+        "initial": {name.removeprefix(INITIAL): value for name, value in starts.items()},
+    }
+
+
+def parse_fixed(params: object, initial: object, model: Definition) -> dict[str, float]:
+    """Parameters, and start states as initial_<state>."""
+    pairs = list(mapping(params, "params").items())
+    for name, value in mapping(initial, "initial").items():
+        state = name.removeprefix(INITIAL) if isinstance(name, str) else name
+        pairs.append((INITIAL + match_name(state, model.states, "state"), value))
+    fixed = {}
+    for name, (_, value) in zip(input_names((n for n, _ in pairs), model), pairs, strict=True):
+        factor = factors_of(model)[name]
+        if factor.key:
+            raise InputError(f"{name} is no parameter; set {factor.key} in the change itself")
+        if isinstance(value, Mapping) or hasattr(value, "items"):
+            raise InputError(f"{name} must be a number; to have it move in time, use changes")
+        fixed[name] = number(value, name, factor.valid)
+    return fixed
+
+
+def _named(given: object, model: Definition) -> NamedScenario:
+    if isinstance(given, str):
+        return NamedScenario(match_name(given, SCENARIOS, "scenario"))
+    if not isinstance(given, Mapping):
+        raise InputError(
+            f"it must be a published scenario, or a mapping of {', '.join(_KEYS)}; "
+            f"it is {show(given)}"
+        )
+    entries = {match_name(key, _KEYS, "key"): value for key, value in given.items()}
+    if len(entries) < len(given):
+        raise InputError("a key is given twice")
+    if "base" not in entries:
+        raise InputError('it needs a base: the published scenario to start from, such as "MC-100"')
+    return NamedScenario(
+        match_name(entries["base"], SCENARIOS, "scenario"),
+        parse_fixed(entries.get("params"), entries.get("initial"), model),
+        parse_changes(entries.get("changes"), model),
+    )
+
+
+def _all_named(given: Mapping[object, object], model: Definition) -> dict[str, NamedScenario]:
+    if not 0 < len(given) <= limits.SCENARIOS:
+        raise InputError(
+            f"scenario must name from 1 to {limits.SCENARIOS:,} scenarios, not {len(given):,}"
+        )
+    if given.keys() & set(_KEYS[1:]):
+        raise InputError(
+            'give each scenario a name, as in {"dear money": {"base": "MC-100", "changes": ...}}'
+        )
+    named = {}
+    for name, entry in given.items():
+        is_text = isinstance(name, str) and name.strip() and not UNPRINTABLE.search(name)
+        if not is_text or len(str(name)) > limits.NAME_CHARACTERS:
+            raise InputError(
+                f"the name of a scenario is one line of up to {limits.NAME_CHARACTERS} "
+                f"characters, not {show(name)}"
+            )
+        try:
+            named[str(name)] = _named(entry, model)
+        except InputError as error:
+            raise InputError(f"scenario {show(name)}: {error}") from None
+    return named
+
+
+def parse_scenarios(
+    scenario: object, model: Definition
+) -> tuple[tuple[str, ...], dict[str, NamedScenario]]:
+    """The names, and what the user's own names stand for."""
+    if isinstance(scenario, Mapping):
+        named = _all_named(scenario, model)
+        return tuple(named), named
+    listed = [scenario] if isinstance(scenario, str) else as_list(scenario, "scenario")
+    names = tuple(match_name(name, SCENARIOS, "scenario") for name in listed)
+    if not names or len(set(names)) < len(names):
+        raise InputError(f"scenario must list each scenario once, and at least one: {show(listed)}")
+    return names, {}

@@ -6,7 +6,7 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
-from .._errors import InputError, match_name, show
+from .._errors import InputError, match_name
 
 _SHOWN_TIMES = 7  # of a series, on the screen
 
@@ -53,8 +53,11 @@ def init(args: Namespace) -> None:
 def run(args: Namespace) -> None:
     from .._ensemble.api import run_file
     from .._ensemble.workers import dask_cluster
+    from .options import experiment
 
     given = {"out": args.out, "n": args.n, "seed": args.seed, "n_jobs": args.jobs}
+    chosen = args.scenario or [None]
+    given |= experiment(args) | {"scenario": chosen if len(chosen) > 1 else chosen[0]}
     given |= {"overwrite": args.overwrite or None, "compress": args.compress or None}
     overrides = {name: value for name, value in given.items() if value is not None}
     defaults = {"out": f"{Path(args.study).stem}.nc", "announce": False}
@@ -64,26 +67,26 @@ def run(args: Namespace) -> None:
         print(result.summary())
 
 
-def _settings(assignments: list[str]) -> dict[str, float]:
-    from .._study.cells import NumberReader
+def _print_run(ds: Any, names: list[str]) -> None:
+    from .._model.status import STATUSES
 
-    settings, read = {}, NumberReader([], "")
-    for assignment in assignments:
-        name, equals, value = assignment.partition("=")
-        if not equals or name in settings:
-            raise InputError(f"--set takes name=value, once per name, not {show(assignment)}")
-        try:
-            settings[name] = read(value)
-        except InputError as error:
-            raise InputError(f"--set {name}: {error}") from None
-    return settings
+    series = [name for name in names if ds[name].dims]
+    if series:
+        _print_table(_some_times(ds[series]).to_dataframe().reset_index())
+    for name in names:
+        if name not in series:
+            print(f"{name} = {float(ds[name]):z.6g}")
+    notes = ["feasible" if ds.feasible else "not feasible (consumption fell below zero)"]
+    notes += [f"{flag} ({ds[flag].long_name})" for flag in ("runaway", "die_off") if ds[flag]]
+    print(f"{STATUSES[int(ds.status)]} at t = {float(ds.t_stop):.4g}; {'; '.join(notes)}")
 
 
 def simulate(args: Namespace) -> None:
     from .._ensemble import api
-    from .._model.outputs import DEFAULT_OUTPUTS
-    from .._model.status import STATUSES
+    from .._model.outputs import DEFAULT_OUTPUTS, OUTPUTS
     from .._store import files, opening
+    from .._store.results import stored_study
+    from .options import experiment, settings
 
     targets = {}
     for option, endings in {"out": (".nc", ".csv"), "plot": (".png", ".pdf", ".svg")}.items():
@@ -92,17 +95,20 @@ def simulate(args: Namespace) -> None:
             if targets[option].suffix.lower() not in endings:
                 raise InputError(f"{given} must end in {' or '.join(endings)}")
     times = {name: getattr(args, name) for name in ("t_end", "dt", "spin_up", "rtol")}
-    ds = api.simulate(args.scenario, _settings(args.set), **times)
-    _print_table(_some_times(ds[list(DEFAULT_OUTPUTS)]).to_dataframe().reset_index())
-    feasible = "feasible" if ds.feasible else "not feasible (consumption fell below zero)"
-    print(f"{STATUSES[int(ds.status)]} at t = {float(ds.t_stop):.4g}; {feasible}")
+    ds = api.simulate(args.scenario, settings(args.set), **times, **experiment(args))
+    kept = stored_study(ds)["outputs"]
+    own = [name for name in kept if name not in OUTPUTS]  # formulas, paths, a model's additions
+    shown = kept if args.outputs else [*DEFAULT_OUTPUTS, *own]
+    _print_run(ds, shown)
     for option, path in targets.items():
         with files.replacing(path) as draft:
             if option == "plot":
                 from ..plot import _style, compare
 
                 with _style.off_screen():
-                    compare(ds).savefig(draft, format=path.suffix[1:].lower())
+                    compare(ds, [name for name in shown if ds[name].dims]).savefig(
+                        draft, format=path.suffix[1:].lower()
+                    )
             elif path.suffix.lower() == ".csv":
                 from .._analysis.export import to_csv
 
@@ -171,11 +177,15 @@ def paper(args: Namespace) -> None:
 def list_table(args: Namespace) -> None:
     from .._model import tables
 
-    _print_table(getattr(tables, args.table)())
+    has_model = args.model is not None and args.table != "scenarios"
+    _print_table(getattr(tables, args.table)(**({"model": args.model} if has_model else {})))
     if args.table == "parameters":
         print("\nA pair such as mu_e and mu_g is set together by its bare name, mu.")
     if args.table == "outputs":
-        print("\nAdd _final, _last, _max, _min, _mean or _peak_time for one number per member.")
+        print(
+            "\nAdd _final, _last, _max, _min, _mean, _total, _peak_time or _at_<year> for one "
+            "number per member.\n<parameter>_path is a parameter over time."
+        )
 
 
 COMMANDS = {

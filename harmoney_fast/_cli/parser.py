@@ -47,6 +47,36 @@ def _sampling(command: Any) -> None:
     command.add_argument("-j", "--jobs", type=_whole, help="workers (default: all cores)")
 
 
+def _model(command: Any, purpose: str = "your own equations; the file is run") -> None:
+    command.add_argument("--model", metavar="FILE.py", help=purpose)
+
+
+def _experiment(command: Any) -> None:
+    """Changes, formulas, outputs and the model."""
+    command.add_argument(
+        "--change",
+        action="append",
+        default=[],
+        metavar="NAME:KEY=VALUE,...",
+        help="move a parameter in time, as in r_l:start=80,years=10,to=0.08 or "
+        "beta_n:path=births.csv; may be repeated",
+    )
+    command.add_argument(
+        "--formula",
+        action="append",
+        default=[],
+        metavar="NAME=TEXT",
+        help='add a series, as in "per_head = real_gdp / population"; may be repeated',
+    )
+    command.add_argument(
+        "--outputs",
+        action="append",
+        metavar="NAME,...",
+        help="keep these series and summaries, as in real_gdp,debt_ratio_at_100",
+    )
+    _model(command)
+
+
 def _running(commands: Any) -> None:
     init = _command(commands, "init", "write the example studies into a folder", "studies")
     init.add_argument("folder", nargs="?", default=".", help="default: the current folder")
@@ -55,6 +85,10 @@ def _running(commands: Any) -> None:
     run.add_argument("study", metavar="STUDY.toml", help="a study file, or a result to run again")
     _output(run, "OUT.nc", "the result (default: the study's name, in the current folder)")
     _sampling(run)
+    run.add_argument(
+        "--scenario", action="append", metavar="NAME", help="run only this one; may be repeated"
+    )
+    _experiment(run)
     run.add_argument("--compress", action="store_true", help="a smaller file, written more slowly")
     run.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
 
@@ -69,6 +103,7 @@ def _running(commands: Any) -> None:
         metavar="NAME=VALUE",
         help="change a parameter, or initial_<state>; may be repeated",
     )
+    _experiment(simulate)
     _output(simulate, "OUT.nc|OUT.csv", "write every series")
     simulate.add_argument("--plot", metavar="OUT.png", help="draw the eight main series")
     simulate.add_argument("--t-end", type=float, default=300, help="last year (default: 300)")
@@ -136,4 +171,5 @@ def build_parser() -> argparse.ArgumentParser:
 
     listing = _command(commands, "list", "list the names that the model knows", "parameters")
     listing.add_argument("table", choices=("parameters", "states", "outputs", "scenarios"))
+    _model(listing, "list those of your own model; the file is run")
     return parser

@@ -12,7 +12,9 @@ from .._analysis.estimators import bin_numbers, given_data_first_order
 from .._ensemble.api import run_ensemble
 from .._ensemble.progress import Progress, is_watched
 from .._errors import InputError
-from .._model.parameters import BARE_PARAMETERS, PARAMETERS, targets_of
+from .._model.definition import Definition
+from .._model.extension import definition_of
+from .._model.parameters import BARE_PARAMETERS, targets_of
 from .._model.scenarios import SCENARIOS
 from .._store.room import check_memory
 from .._study.check import check_study
@@ -34,26 +36,28 @@ _MEMBERS_AT_ONCE = 250  # all series of all scenarios: some 200 MB
 _LEAST_SHARE = 0.02  # of the variance of a verdict, for a parameter to be named
 
 
-def _all_by(percentage: str) -> dict[str, str]:
+def _all_by(percentage: str, model: Definition) -> dict[str, str]:
     """Every parameter that can move by this much either way. The sectors move together."""
     share = percentage_share("vary", percentage)
     paired = {target for name in BARE_PARAMETERS for target in targets_of(name)}
     return {
         name: percentage
-        for name, row in (PARAMETERS | BARE_PARAMETERS).items()
+        for name, row in (model.parameters | BARE_PARAMETERS).items()
         if name not in {*paired, *_DEFINING, "tau_v"}
         and row.default != 0
         and row.valid.holds(row.default * np.array([1 - share, 1 + share])).all()
     }
 
 
-def uncertain_study(vary: Any, n: Any, seed: Any) -> Study:
+def uncertain_study(vary: Any, n: Any, seed: Any, model: object = None) -> Study:
+    definition = definition_of(model)
     study = check_study(
-        _all_by(vary) if isinstance(vary, str) else vary,
+        _all_by(vary, definition) if isinstance(vary, str) else vary,
         n,
         scenario=_SCENARIOS,
         seed=seed,
         outputs=[],
+        model=definition,
     )
     defining = {target for name in _DEFINING for target in targets_of(name)}
     for name in study.design.factors:
@@ -72,9 +76,10 @@ def _verdicts(study: Study, sample: Any, n_jobs: int) -> Any:
             "dt": 0.5,
             "n_jobs": n_jobs,
             "progress": False,
+            "model": study.solving.model,
         }
         ds = run_ensemble(members, scenario=scenario, params=changes, **options)
-        runs[name] = Run(ds, study.inputs(scenario, sample))
+        runs[name] = Run(ds, study.values(scenario, sample))
     return np.column_stack([np.where(c.can_judge(runs), c.test(runs), np.nan) for c in CONCLUSIONS])
 
 
@@ -149,7 +154,12 @@ def in_words(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def conclusions(
-    vary: str | Mapping[str, Any] = "10%", n: int = 2000, *, seed: int | None = 1, n_jobs: int = -1
+    vary: str | Mapping[str, Any] = "10%",
+    n: int = 2000,
+    *,
+    seed: int | None = 1,
+    n_jobs: int = -1,
+    model: object = None,
 ) -> pd.DataFrame:
     """Test the paper's ten conclusions on every member of a Latin hypercube.
 
@@ -164,6 +174,8 @@ def conclusions(
         Members.
     seed, n_jobs : int
         As in `run_ensemble`.
+    model : Model or path, optional
+        Your own equations, to see which conclusions survive them.
 
     Returns
     -------
@@ -173,4 +185,4 @@ def conclusions(
         `decided_by`, each with the part of its range that favours it and the share of variance
         that it explains.
     """
-    return judge(uncertain_study(vary, n, seed), n_jobs)
+    return judge(uncertain_study(vary, n, seed, model), n_jobs)

@@ -227,7 +227,13 @@ def as_table(held: Holdings, rows: slice | NDArray[np.intp] = slice(None)) -> di
     """The keywords of the stored study, with these members in place of its design."""
     sample = held.sample[rows]
     table = Members(held.parameters, sample, "member", range(len(sample)))
-    design = {"vary": table, "n": None, "design": EXPLICIT, "second_order": False, "groups": {}}
+    design: dict[str, Any] = {
+        "vary": table,
+        "n": None,
+        "design": EXPLICIT,
+        "second_order": False,
+        "groups": {},
+    }
     return held.study | design
 
 

@@ -1,5 +1,6 @@
 """Collect the blocks of a run in memory."""
 
+from collections.abc import Hashable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,19 +18,31 @@ class MemoryStore:
     def __init__(self, study: Study, sample: NDArray[Any], blocks: Blocks) -> None:
         self.study, self.sample, self.blocks = study, sample, blocks
         self.done: dict[int, int] = {}
-        self._arrays = {}
-        for name, variable in schema.variables(study).items():
-            shape = (
-                blocks.scenarios,
-                blocks.members,
-                *[study.solving.n_times] * variable.is_series,
-            )
-            self._arrays[name] = np.empty(shape, variable.dtype)
+        self._variables = schema.variables(study)
+        per_run = (blocks.scenarios * blocks.members,)
+        per_time = (*per_run, study.solving.n_times)
+        self._arrays = {
+            name: np.empty(per_time if variable.is_series else per_run, variable.dtype)
+            for name, variable in self._variables.items()
+        }
+        self._lent: dict[int, dict[str, NDArray[Any]]] = {}
+
+    def _rows(self, block: int) -> slice:
+        scenario, members = self.blocks.locate(block)
+        first = scenario * self.blocks.members
+        return slice(first + members.start, first + members.stop)
+
+    def places(self, block: int) -> dict[str, NDArray[Any]]:
+        """Where a block's outputs belong, so that a worker in this process writes them once."""
+        rows, arrays = self._rows(block), self._arrays
+        self._lent[block] = {name: arrays[name][rows] for name in self.study.solving.outputs}
+        return self._lent[block]
 
     def put(self, block: int, results: dict[str, NDArray[Any]]) -> None:
-        place = self.blocks.locate(block)
+        rows, lent = self._rows(block), self._lent.pop(block, {})
         for name, values in results.items():
-            self._arrays[name][place] = values
+            if values is not lent.get(name):
+                self._arrays[name][rows] = values
 
     def finish(self) -> "xr.Dataset":
         """A run in which nothing is varied has no `member` dimension."""
@@ -37,24 +50,29 @@ class MemoryStore:
         import xarray as xr
         from xarray.indexes import PandasIndex
 
-        # xarray's ordinary constructors import Dask where it is installed, which would double
-        # the time to a first result. Ready-made variables and indexes do not.
-        skipped = () if self.study.design.factors else ("member",)
-        data = {}
-        coordinates: dict[Any, Any] = {}
-        indexes: dict[Any, Any] = {}
-        for name, variable in schema.variables(self.study).items():
-            sizes = {
-                k: n for k, n in schema.sizes(self.study, variable).items() if k not in skipped
-            }
-            values = self._arrays[name].reshape(tuple(sizes.values()))
-            data[name] = xr.Variable(tuple(sizes), values, variable.attributes, fastpath=True)
-        for name, (dim, values, attributes) in schema.coordinates(self.study, self.sample).items():
-            if dim in skipped:
-                continue
-            coordinates[name] = xr.Variable((dim,), values, attributes, fastpath=True)
-            if name == dim:
+        study = self.study
+        per_run = {"scenario": len(study.scenarios)} if study.has_scenario_axis else {}
+        per_run |= {"member": study.design.members} if study.design.factors else {}
+        sizes = per_run | {"time": study.solving.n_times}
+        layouts = [(tuple(layout), tuple(layout.values())) for layout in (per_run, sizes)]
+        variables: dict[Hashable, xr.Variable] = {}
+        for name, variable in self._variables.items():
+            dims, shape = layouts[variable.is_series]
+            values = self._arrays[name].reshape(shape)
+            variables[name] = xr.Variable(dims, values, variable.attributes, fastpath=True)
+        indexes: dict[Hashable, xr.Index] = {}
+        for name, (dim, values, attributes) in schema.coordinates(study, self.sample).items():
+            if dim in sizes:
+                variables[name] = xr.Variable((dim,), values, attributes, fastpath=True)
+            if dim in sizes and name == dim:
                 indexes[name] = PandasIndex(pd.Index(values), dim, values.dtype)
-                coordinates |= indexes[name].create_variables({name: coordinates[name]})
-        labels = xr.Coordinates(coordinates, indexes)
-        return xr.Dataset(data, labels, schema.global_attributes(self.study))
+                variables |= indexes[name].create_variables({name: variables[name]})
+        # xarray's constructor aligns and copies every variable, which takes longer than a single
+        # run does. It also imports Dask, which would double the time to a first result.
+        return xr.Dataset._construct_direct(
+            variables,
+            variables.keys() - self._variables.keys(),
+            dict(sizes.items()),
+            schema.global_attributes(study),
+            indexes,
+        )

@@ -117,7 +117,7 @@ def restore_study(
     sample = rerun.sample if held.parameters else rerun.sample[:1]
     carried = _carried(held.ds, len(sample))
     labels = carried["member"].values.tolist() if "member" in carried else range(len(sample))
-    table = {"vary": Members(held.parameters, sample, "member", labels), "n": None}
+    table: Keywords = {"vary": Members(held.parameters, sample, "member", labels), "n": None}
     table |= {"design": EXPLICIT, "second_order": False, "groups": None}
     study = check_study(**merged(stored | table, overrides), model=definition, is_restored=True)
     if rerun.keywords["design"] != EXPLICIT:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._model.definition import HARMONEY
 from .._model.status import STATUSES
 from .._model.summaries import describe
 from .._study.factors import factors_of
@@ -15,6 +16,7 @@ from .._study.study import Solving, Study
 from .._version import __version__
 
 FORMAT_VERSION = 2
+MODEL = HARMONEY.name
 REFERENCE = (
     "Carey W. King (2021), Interdependence of Growth, Structure, Size and Resource Consumption "
     "During an Economic Growth Cycle, arXiv:2106.02512"

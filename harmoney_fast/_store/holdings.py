@@ -21,7 +21,7 @@ from .._model.summaries import SUMMARIES, Request, parse_request
 from .._study.members import Members
 from .._study.study import EXPLICIT, Design
 from .masks import is_held, unmasked
-from .results import reading, stored_study
+from .results import reading, stored_origins, stored_study
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -155,7 +155,9 @@ class Holdings:
         """Their names. There is none where the Dataset no longer says which one it holds."""
         if "scenario" in self.ds.coords:
             return list(dict.fromkeys(map(str, np.ravel(self.ds.scenario.values))))
-        return self.scenarios_run if len(self.scenarios_run) == 1 else []
+        if len(self.scenarios_run) == 1:
+            return self.scenarios_run
+        return [name for name, origin in self._recorded.items() if {origin} == self.origins][:1]
 
     @property
     def scenarios_run(self) -> list[str]:
@@ -188,12 +190,24 @@ class Holdings:
         )
         return set(found.tolist())
 
+    @cached_property
+    def _recorded(self) -> dict[str, float]:
+        """The origin of each scenario that the attributes tell of. Format 1 has none."""
+        return {name: float(origin) for name, origin in stored_origins(self.ds).items()}
+
     @property
     def has_other_settings(self) -> bool:
         """Whether some members were made with other settings than the attributes tell of."""
-        if "origin" not in self.ds.attrs:  # format 1, in front of a later result or alone
+        if not self._recorded:  # format 1, in front of a later result or alone
             return any(not math.isnan(origin) for origin in self.origins)
-        return bool(self.origins - {float(self.ds.attrs["origin"])})
+        if self.origins - {*self._recorded.values()}:
+            return True
+        return any(
+            part.origins - {self._recorded[name]}
+            for _, part in self.by_scenario()
+            for name in part.scenarios
+            if name in self._recorded
+        )
 
     def require_own_settings(self, purpose: str) -> None:
         if self.has_other_settings:

@@ -85,8 +85,9 @@ class Design:
     @property
     def group_size(self) -> int:
         """How many consecutive members belong together."""
-        k = len(self.blocks)
-        return {"sobol": (1 + self.second_order) * k + 2, "morris": k + 1}.get(self.kind, 1)
+        if self.kind == "sobol":
+            return (1 + self.second_order) * len(self.blocks) + 2
+        return len(self.blocks) + 1 if self.kind == "morris" else 1
 
     @property
     def grid_shape(self) -> list[int]:
@@ -95,7 +96,7 @@ class Design:
             for d in self.factors.values()
         ]
 
-    @property
+    @cached_property
     def members(self) -> int:
         return math.prod(self.grid_shape) if self.kind == "grid" else self.n * self.group_size
 
@@ -131,8 +132,8 @@ class Study:
         return replace(self, design=design, given_sample=sample, carried=carried or {})
 
     def only(self, names: list[str], has_axis: bool) -> "Study":
-        """The same study in some of its named scenarios."""
-        named = {name: self.named[name] for name in names}
+        """The same study in some of its scenarios."""
+        named = {name: self.named[name] for name in names if self.named}
         return replace(self, scenarios=tuple(names), has_scenario_axis=has_axis, named=named)
 
     def _own(self, scenario: str) -> NamedScenario:

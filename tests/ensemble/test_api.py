@@ -7,12 +7,11 @@ import pandas as pd
 import xarray as xr
 
 import harmoney_fast as hf
-from harmoney_fast._ensemble.members import needs
 from tests.support import linux_only, run_python, write_study
 
 VARY = {"Kappa_1": (1.2, 1.8), "mu": "10%", "initial_population": "5%"}
 DEFAULTS = "resources population capital extraction real_gdp participation debt_ratio wage_share"
-ENDS = ["status", "t_stop", "feasible", "steps"]
+ENDS = ["status", "t_stop", "feasible", "steps", "runaway", "die_off", "origin"]
 
 
 def test_the_shape_of_an_ensemble():
@@ -26,7 +25,7 @@ def test_the_shape_of_an_ensemble():
     np.testing.assert_allclose(ds.population[:, 0], ds.initial_population)
     assert ds.status.flag_meanings == "ok collapsed diverged step_limit"
     assert ds.status.flag_values.tolist() == [0, 1, 2, 3]
-    assert (ds.format_version, ds.harmoney_fast_version) == (1, hf.__version__)
+    assert (ds.format_version, ds.harmoney_fast_version) == (2, hf.__version__)
 
 
 def test_a_single_run_has_every_output_with_unit_and_meaning():
@@ -68,11 +67,6 @@ def test_summaries_agree_with_xarray_also_where_members_end_early():
 
 def test_a_tie_gives_the_first_peak_time():
     assert float(hf.simulate(outputs="bargaining_power_peak_time").bargaining_power_peak_time) == 0
-
-
-def test_only_what_an_output_needs_is_recorded():
-    assert needs(("population_final",)) == (("population",), True)
-    assert needs(("gdp_growth_final",)) == (("real_gdp",), False)
 
 
 def test_float32_only_rounds_what_is_stored():

@@ -18,7 +18,10 @@ if _TYPE_CHECKING:
     from ._analysis.indices import sensitivity
     from ._analysis.values import summary
     from ._ensemble.api import run_ensemble, run_study, simulate
+    from ._ensemble.system import system
     from ._model.tables import outputs, parameters, scenarios, states
+    from ._model.user_model import Model
+    from ._model.user_table import lookup
     from ._paper.page import paper
     from ._paper.robustness import conclusions
     from ._report.ensemble import report
@@ -31,6 +34,9 @@ _HOMES = {
     "._analysis.indices": ("sensitivity",),
     "._analysis.values": ("summary",),
     "._ensemble.api": ("run_ensemble", "run_study", "simulate"),
+    "._ensemble.system": ("system",),
+    "._model.user_model": ("Model",),
+    "._model.user_table": ("lookup",),
     "._model.tables": ("outputs", "parameters", "scenarios", "states"),
     "._paper.page": ("paper",),
     "._paper.robustness": ("conclusions",),
@@ -41,10 +47,12 @@ __all__ = [
     "Accounts",
     "Discovery",
     "InputError",
+    "Model",
     "__version__",
     "accounts",
     "conclusions",
     "discover",
+    "lookup",
     "outputs",
     "paper",
     "parameters",
@@ -57,6 +65,7 @@ __all__ = [
     "simulate",
     "states",
     "summary",
+    "system",
     "to_csv",
     "to_ema",
 ]

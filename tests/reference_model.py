@@ -20,9 +20,17 @@ def clip(x):
     return np.clip(x, 0, 1)
 
 
-def evaluate(t, state, parameters, learning=True):
-    """Return the rates, and every local quantity. Pairs are arrays of (extraction, goods)."""
+def evaluate(t, state, parameters, learning=True, rules=None):
+    """Return the rates, and every local quantity. Pairs are arrays of (extraction, goods).
+
+    `rules` maps the name of a rule to a function of the quantities known by then.
+    """
     p = SimpleNamespace(**parameters)
+
+    def rule(name, usual, known):
+        return (
+            rules[name](SimpleNamespace(usual=usual, **known)) if name in (rules or ()) else usual
+        )
 
     def pair(name):
         return np.array([parameters[f"{name}_e"], parameters[f"{name}_g"]])
@@ -42,6 +50,7 @@ def evaluate(t, state, parameters, learning=True):
         return 1 / (1 + np.exp(-p.eta_steepness * (invested - p.eta_midpoint)))
 
     eta = pair("eta") * (1 - pair("eta_drop") * (sigma(J) - sigma(0)) / (1 - sigma(0)))
+    eta = rule("fuel_use", eta, locals())
     a_ee, a_eg = eta[0] / (delta_y * y), (eta[1] + p.y_xg) * p.nu_g
 
     planned = np.array([delta_y * y * K[0] * U[0], K[1] * U[1] / p.nu_g])
@@ -63,7 +72,8 @@ def evaluate(t, state, parameters, learning=True):
     profit = V - w * L - p.r_l * D - dep
 
     invest = np.maximum(0, pair("kappa_0") * dep + pair("kappa_1") * profit_lag)
-    f = clip(pair("a_ponzi") * (1 - CU / pair("cu_ref")))
+    invest = rule("investment", invest, locals())
+    f = rule("ponzi_fraction", clip(pair("a_ponzi") * (1 - CU / pair("cu_ref"))), locals())
     wanted = ((1 - f) * invest).sum()
     after_fuel = wanted - P_g * (1 - p.a_gg) * (X_g1 - X_g)
     room = Y[1] - dINV[1] - p.rho_g * N * P_g
@@ -73,23 +83,27 @@ def evaluate(t, state, parameters, learning=True):
     C = Y - dINV - [0, built]
     demand = X - dINV / P
     death = p.alpha_min + clip(1 - C[0] / (P_e * N * p.s)) * (p.alpha_max - p.alpha_min)
-    dP = ((1 + pair("mu")) * c - P) / tau_p
+    death = rule("death_rate", death, locals())
+    dP = rule("price", ((1 + pair("mu")) * c - P) / tau_p, locals())
     weights = np.maximum(C, 0)
     inflation = np.average(dP / P, weights=weights if weights.sum() else None)
     dL = (L - L_lag) / tau_p
     span = p.phi_0 - p.phi_min
     phi = span * math.exp(p.phi_s * (L.sum() / N - p.lambda_n_0) / span) + p.phi_min
+    phi = rule("phillips", phi, locals())
+    regrown = rule("regeneration", p.gamma * y * (lambda_y - y), locals())
+    aim = rule("utilization", np.interp(pair("ic_ref") / IC, *TABLE), locals())
     growth = p.beta_n - death
     dw = w * (phi + power * (p.w_1 * inflation + p.w_2 * (dL.sum() / L.sum() - growth)))
 
     rates = np.concatenate(
         [
-            [p.gamma * y * (lambda_y - y) - X_e, growth * N, dw, inflation * cpi],
+            [regrown - X_e, growth * N, dw, inflation * cpi],
             (pair("ic_ref") - IC) * demand,
             B / P_g - p.delta * K,
             invest - dep - profit,
             dP,
-            (np.interp(pair("ic_ref") / IC, *TABLE) - U) / pair("tau_cu"),
+            (aim - U) / pair("tau_cu"),
             (Q / (pair("tau_ic") * demand) - IC) / pair("tau_ic"),
             (V - V_lag) / pair("tau_v"),
             (profit - profit_lag) / pair("tau_pi"),
@@ -101,8 +115,8 @@ def evaluate(t, state, parameters, learning=True):
     return rates, SimpleNamespace(**locals())
 
 
-def outputs_at(t, state, parameters, base_prices):
-    q = evaluate(t, state, parameters)[1]
+def outputs_at(t, state, parameters, base_prices, rules=None):
+    q = evaluate(t, state, parameters, rules=rules)[1]
     p, gdp = q.p, q.Y.sum()
     real_gdp = base_prices @ (q.Y / q.P)
     deflator = gdp / real_gdp

@@ -1,7 +1,7 @@
 """A model as a value: its tables, its equations and its fingerprint."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 from .outputs import OUTPUTS, Output
@@ -108,7 +108,17 @@ class Definition:
         return f"<model {self.name!r}>"
 
     def __reduce__(self) -> str | tuple[Any, ...]:
-        return "HARMONEY" if self.is_default else (Definition, (*self._fields, self.traced))
+        return "HARMONEY" if self.is_default else (interned, (*self._fields, self.traced))
+
+
+@lru_cache(maxsize=32)
+def _first_equal(definition: Definition) -> Definition:
+    return definition
+
+
+def interned(*fields: Any) -> Definition:
+    """One object for equal definitions, so that what is derived from it is derived once."""
+    return _first_equal(Definition(*fields))
 
 
 HARMONEY = Definition("HARMONEY v1.1")

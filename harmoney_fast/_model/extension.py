@@ -1,5 +1,7 @@
 """From what a user passes as `model` to its definition."""
 
+import os
+
 from .._errors import InputError, show
 from .definition import HARMONEY, Definition
 
@@ -9,4 +11,12 @@ def definition_of(model: object) -> Definition:
         return HARMONEY
     if isinstance(model, Definition):
         return model
-    raise InputError(f"{show(model)} is not a model")
+    # Imported here, since they need Numba and opening a result does not.
+    from .model_file import load
+    from .user_model import Model
+
+    if isinstance(model, Model):
+        return model._definition()
+    if isinstance(model, (str, os.PathLike)):
+        return load(model)
+    raise InputError(f"model must be an hf.Model or the path of its file, not {show(model)}")

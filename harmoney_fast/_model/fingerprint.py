@@ -94,11 +94,3 @@ def fingerprint(
         sorted((row.name, row.unit, row.held.name, row.is_growth) for row in series.values()),
     )
     return _digest((_shared_by_all_models(), tables, _shapes(equations.nodes, *equations.roots)))
-
-
-def __getattr__(name: str) -> str:
-    from .definition import HARMONEY
-
-    if name == "FINGERPRINT":
-        return HARMONEY.fingerprint
-    raise AttributeError(name)

@@ -5,6 +5,7 @@ import difflib
 import linecache
 import sysconfig
 import traceback
+from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -18,6 +19,16 @@ _NOT_THE_USERS = (
 )
 
 
+class Mistake(InputError):
+    """It names its file and line already."""
+
+    __module__ = "harmoney_fast"
+    __qualname__ = "InputError"  # which is all that users need to know
+
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        return InputError, self.args
+
+
 class Place(NamedTuple):
     file: str
     line: int
@@ -26,11 +37,11 @@ class Place(NamedTuple):
         linecache.checkcache(self.file)
         text = linecache.getline(self.file, self.line).strip()[:200]
         quoted = f"\n    {text}" if text else ""
-        return InputError(f"{self.file}, line {self.line}: {cause}{quoted}")
+        return Mistake(f"{self.file}, line {self.line}: {cause}{quoted}")
 
 
-def suggestion(name: str, known: object) -> str:
-    close = difflib.get_close_matches(name, list(known), n=1, cutoff=0.6)  # type: ignore[call-overload]
+def suggestion(name: str, known: Iterable[str]) -> str:
+    close = difflib.get_close_matches(name, list(known), n=1, cutoff=0.6)
     return f"; did you mean {close[0]}?" if close else ""
 
 
@@ -50,6 +61,8 @@ def _cause(error: BaseException, names: list[str]) -> str:
 
 def explain(error: BaseException, fallback: Place) -> InputError:
     """Blame the deepest line that the user wrote."""
+    if isinstance(error, Mistake):
+        return error
     if isinstance(error, SyntaxError) and error.filename and error.lineno:
         return Place(error.filename, error.lineno).mistake(error.msg)
     place, names = fallback, dir(builtins)

@@ -2,10 +2,9 @@
 
 from typing import TYPE_CHECKING, Any
 
-from .outputs import DEFAULT_OUTPUTS, OUTPUTS
-from .parameters import PARAMETERS
+from .extension import definition_of
+from .outputs import DEFAULT_OUTPUTS
 from .scenarios import SCENARIOS
-from .states import STATES
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -18,46 +17,62 @@ def _frame(rows: list[tuple[Any, ...]], *columns: str) -> "pd.DataFrame":
     return pd.DataFrame(rows, [row[0] for row in rows], ["name", *columns])
 
 
-def parameters() -> "pd.DataFrame":
+def parameters(model: object = None) -> "pd.DataFrame":
     """List the parameters.
 
     A pair such as `mu_e` and `mu_g` can be set together by its bare name, `mu`.
+
+    Parameters
+    ----------
+    model : Model or path, optional
+        Your own model, whose rows follow HARMONEY's.
 
     Returns
     -------
     pandas.DataFrame
         Columns `name`, `default`, `range`, `unit` and `meaning`.
     """
-    rows = [
-        (p.name, float(p.default), str(p.valid), p.unit, p.meaning) for p in PARAMETERS.values()
-    ]
+    table = definition_of(model).parameters
+    rows = [(p.name, float(p.default), str(p.valid), p.unit, p.meaning) for p in table.values()]
     return _frame(rows, "default", "range", "unit", "meaning")
 
 
-def states() -> "pd.DataFrame":
+def states(model: object = None) -> "pd.DataFrame":
     """List the states, which `initial` sets and ``initial_<state>`` varies.
+
+    Parameters
+    ----------
+    model : Model or path, optional
+        Your own model, whose rows follow HARMONEY's.
 
     Returns
     -------
     pandas.DataFrame
         Columns `name`, `FC` and `MC` (the two start states), `range`, `unit` and `meaning`.
     """
+    table = definition_of(model).states
     rows = [
         (s.name, float(s.full_cost), float(s.marginal_cost), str(s.valid), s.unit, s.meaning)
-        for s in STATES.values()
+        for s in table.values()
     ]
     return _frame(rows, "FC", "MC", "range", "unit", "meaning")
 
 
-def outputs() -> "pd.DataFrame":
+def outputs(model: object = None) -> "pd.DataFrame":
     """List the series that a run can give.
+
+    Parameters
+    ----------
+    model : Model or path, optional
+        Your own model, whose rows follow HARMONEY's.
 
     Returns
     -------
     pandas.DataFrame
         Columns `name`, `default` (whether an ensemble keeps it unasked), `unit` and `meaning`.
     """
-    rows = [(o.name, o.name in DEFAULT_OUTPUTS, o.unit, o.meaning) for o in OUTPUTS.values()]
+    table = definition_of(model).outputs
+    rows = [(o.name, o.name in DEFAULT_OUTPUTS, o.unit, o.meaning) for o in table.values()]
     return _frame(rows, "default", "unit", "meaning")
 
 

@@ -12,6 +12,7 @@ FUNCTIONS = ("exp", "log", "sqrt", "tanh", "sin", "cos")
 SUPPORTED = (
     f"arithmetic, comparisons, min, max, abs, np.where, {', '.join(FUNCTIONS)} and hf.lookup"
 )
+MOST_POINTS = 500  # of a table: each costs four instructions at every stage
 _MOST_MULTIPLIED = 8  # the highest whole power that is spelt as multiplications
 
 
@@ -111,12 +112,21 @@ def power(base: Any, exponent: Any) -> Term:
     return product if n > 0 else apply("div", 1.0, product)
 
 
+def checked_points(xs: Any, ys: Any) -> tuple[list[float], list[float]]:
+    try:
+        points = np.array([list(xs), list(ys)], float)
+    except (TypeError, ValueError):
+        raise Untraceable("a table needs two lists of numbers, as many ys as xs") from None
+    if points.ndim != 2 or not 1 <= points.shape[1] <= MOST_POINTS:
+        raise Untraceable(f"a table needs from 1 to {MOST_POINTS} points")
+    if not (np.isfinite(points).all() and np.all(np.diff(points[0]) > 0)):
+        raise Untraceable("a table needs finite numbers, and xs that increase")
+    return points[0].tolist(), points[1].tolist()
+
+
 def interpolate(x: Any, xs: Any, ys: Any) -> Term:
     """As np.interp. Each piece is chosen by a comparison, so a steep one costs no accuracy."""
-    if any(isinstance(point, Term) for point in (*xs, *ys)):
-        raise Untraceable("the points of a table must be plain numbers")
-    if len(xs) != len(ys) or not len(xs) or not np.all(np.diff(xs) > 0):
-        raise Untraceable("a table needs as many ys as xs, and xs that increase")
+    xs, ys = checked_points(xs, ys)
     inside = apply("min", apply("max", x, xs[0]), xs[-1])
     result = apply("add", ys[0], apply("mul", inside, 0.0))  # a NaN stays one
     for left, right, low, high in zip(xs, xs[1:], ys, ys[1:], strict=False):

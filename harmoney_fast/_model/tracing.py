@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple
 
+from .._errors import InputError
 from .._jit import where
 from . import endings, equations, records, rules
 from .graph import Freezer, Loop
@@ -20,6 +21,7 @@ from .terms import Term, Untraceable, apply, as_term
 from .traced import Equations
 from .views import Table, View, reference
 
+MOST_OPERATIONS = 10_000  # HARMONEY has about 700
 _FLOWS = {*records.Flows.__annotations__, *both(*records.SectorFlows.__annotations__)} - {*SECTORS}
 _OWN = "own "  # keeps the name of a user's output apart from those of the flows
 
@@ -94,9 +96,9 @@ class _Tracer:
             return reference(_OWN + name)
         return self.state(name) if name in self.states else reference(name)
 
-    def call(self, equation: Equation, suffix: str = "", parameters: Table | None = None) -> Term:
+    def call(self, equation: Equation, parameters: Table | None = None) -> Term:
         s, p, f = self.seen
-        views = (View(table, suffix or equation.suffix) for table in (s, parameters or p, f))
+        views = (View(table, equation.suffix) for table in (s, parameters or p, f))
         try:
             value = self.users(equation.function)(*(self.time, *views)[: equation.arguments])
             if value is None:
@@ -105,8 +107,13 @@ class _Tracer:
         except Exception as error:
             raise explain(error, equation.place) from None
 
-    def replacement(self, equation: Equation) -> Callable[..., Term]:
-        return lambda t, s, p, f: self.call(equation, s._suffix)
+    def replacement(self, rule: str) -> Callable[..., Term]:
+        def function(t: Term, s: View, p: View, f: View) -> Term:
+            equation = self.added.replaces.get(rule + s._suffix)
+            return self.call(equation) if equation else original(t, s, p, f)
+
+        original = own_functions()(getattr(rules, rule))
+        return function
 
     def rates(self, rebind: Rebinder, clock: View) -> dict[str, Term]:
         """Also sets the flows."""
@@ -139,10 +146,14 @@ class _Tracer:
 
     def formulas(self, clock: Table) -> None:
         def read(name: str) -> Term:
-            table = next(t for t in (clock, *self.seen) if name in t.names)
-            return table.read(name)
+            """Never a user's, whose names may be those of flows that no result shows."""
+            if name in clock.names:
+                return clock.read(name)
+            if name in STATES:
+                return self.state(name)
+            return reference(name + PATH if name in PARAMETERS else name)
 
-        names = {name for table in (clock, *self.seen) for name in table.names}
+        names = {*clock.names, *PARAMETERS, *OUTPUTS, *_FLOWS}
         v = View(Table("v", "quantity", names, read))
         for name, output in OUTPUTS.items():
             if output.formula:
@@ -159,6 +170,7 @@ class _Tracer:
 def _loop_mistake(references: list[Term], added: Additions) -> Exception:
     labels = [term.payload[0].removeprefix(_OWN).removesuffix(PATH) for term in references]
     equations = [*added.drives.values(), *added.replaces.values(), *added.outputs.values()]
+    equations += added.rates.values()
     equations += [equation for listed in added.adds.values() for equation in listed]
     files = {equation.place.file for equation in equations}
     places: list[Place] = [term.payload[1] for term in references]
@@ -177,7 +189,8 @@ def trace(
 ) -> Equations:
     added = added or Additions()
     tracer = _Tracer(list(parameters), states, added)
-    rebind = own_functions({k: tracer.replacement(rule) for k, rule in added.replaces.items()})
+    replaced = {name.removesuffix(rule.suffix) for name, rule in added.replaces.items()}
+    rebind = own_functions({name: tracer.replacement(name) for name in replaced})
     vitals: dict[str, Term] = {}
     at_zero: dict[str, Term] = {}
     clock_at_zero: dict[str, Term] = {}
@@ -202,4 +215,9 @@ def trace(
         ]
     except Loop as loop:
         raise _loop_mistake(loop.args[0], added) from None
+    if len(freeze.graph.nodes) > MOST_OPERATIONS:
+        raise InputError(
+            f"the equations take {len(freeze.graph.nodes):,} operations, and the limit is "
+            f"{MOST_OPERATIONS:,}; shorten the longest tables or loops"
+        )
     return Equations(tuple(freeze.graph.nodes), *roots)

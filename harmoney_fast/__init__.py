@@ -17,11 +17,17 @@ if _TYPE_CHECKING:
     from ._analysis.export import to_csv, to_ema
     from ._analysis.indices import sensitivity
     from ._analysis.values import summary
-    from ._ensemble.api import run_ensemble, run_study, simulate
+    from ._calibration.api import calibrate
+    from ._calibration.files import run_study
+    from ._calibration.misfit import misfit
+    from ._calibration.posterior import posterior
+    from ._ensemble.api import run_ensemble, simulate
     from ._ensemble.system import system
     from ._model.tables import outputs, parameters, scenarios, states
     from ._model.user_model import Model
     from ._model.user_table import lookup
+    from ._observations.downloads import read_series
+    from ._observations.shipped import observations
     from ._paper.page import paper
     from ._paper.robustness import conclusions
     from ._report.ensemble import report
@@ -33,10 +39,16 @@ _HOMES = {
     "._analysis.export": ("to_csv", "to_ema"),
     "._analysis.indices": ("sensitivity",),
     "._analysis.values": ("summary",),
-    "._ensemble.api": ("run_ensemble", "run_study", "simulate"),
+    "._calibration.api": ("calibrate",),
+    "._calibration.files": ("run_study",),
+    "._calibration.misfit": ("misfit",),
+    "._calibration.posterior": ("posterior",),
+    "._ensemble.api": ("run_ensemble", "simulate"),
     "._ensemble.system": ("system",),
     "._model.user_model": ("Model",),
     "._model.user_table": ("lookup",),
+    "._observations.downloads": ("read_series",),
+    "._observations.shipped": ("observations",),
     "._model.tables": ("outputs", "parameters", "scenarios", "states"),
     "._paper.page": ("paper",),
     "._paper.robustness": ("conclusions",),
@@ -50,13 +62,18 @@ __all__ = [
     "Model",
     "__version__",
     "accounts",
+    "calibrate",
     "conclusions",
     "discover",
     "lookup",
+    "misfit",
+    "observations",
     "outputs",
     "paper",
     "parameters",
     "plot",
+    "posterior",
+    "read_series",
     "report",
     "run_ensemble",
     "run_study",

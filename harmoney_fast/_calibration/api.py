@@ -1,0 +1,109 @@
+"""`calibrate`."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import xarray as xr
+
+from .._ensemble.api import Changes, PathLike, Scenarios, _refuse_own_input, _taken_options
+from . import fitting
+from .problem import DEFAULT_MEMBERS, check_problem
+
+
+def calibrate(
+    observed: Any,
+    vary: Any,
+    n: int = DEFAULT_MEMBERS,
+    *,
+    scenario: Scenarios = "FC-000",
+    year_zero: float | Sequence[float] = 0,
+    since: float | None = None,
+    until: float | None = None,
+    scale: float | str | Mapping[str, float | str] | None = None,
+    error: float | Mapping[str, float] | None = None,
+    log: bool | Mapping[str, bool] | None = None,
+    seed: int | None = None,
+    params: Mapping[str, float] | None = None,
+    initial: Mapping[str, float] | None = None,
+    changes: Changes | None = None,
+    formulas: Mapping[str, str] | None = None,
+    model: object = None,
+    outputs: str | Sequence[str] | None = None,
+    t_end: float = 300,
+    dt: float = 1,
+    spin_up: float = 0,
+    rtol: float = 1e-6,
+    dtype: str = "float64",
+    precision: str = "double",
+    title: str = "",
+    n_jobs: int = -1,
+    out: PathLike | None = None,
+    overwrite: bool = False,
+    compress: bool = False,
+    progress: bool | None = None,
+) -> xr.Dataset:
+    """Fit the model to observed series, and return members drawn from the posterior.
+
+    It warns where the fit should not be trusted: an unknown at its bound or left unconstrained,
+    a population that has not mixed, a series that the model cannot follow or foretell.
+
+    Parameters
+    ----------
+    observed : DataFrame, mapping or path
+        Series by year, under the names of outputs or formulas: a DataFrame, a table file, or a
+        mapping to Series. Gaps and uneven years are fine. A mapping may also hold a file,
+        ``{"file": ..., "select": ...}``, or a shipped series as ``"us.primary_energy_ej"``.
+    vary : mapping or path
+        The priors of the unknowns, as ranges or distributions, in any form of `run_ensemble`.
+    n : int
+        How many members to return.
+    scenario : str or mapping
+        The one scenario to fit.
+    year_zero : float or (float, float)
+        The calendar year of t = 0, or a range in which to estimate it. Years before the end of
+        that range are left out, so that every member is judged on the same ones.
+    since, until : float, optional
+        The first and the last year to fit. Later years are held out, and only judged.
+    scale : float, "estimate" or mapping, optional
+        Units of the data per unit of the model, for all series or by series. Default: estimated
+        for a series that has a dimension, and 1 for shares, ratios and rates.
+    error : float or mapping, optional
+        The standard deviation of known, independent errors: of log(data / (scale * model)), or of
+        the plain difference. Default: their size and year-to-year correlation are estimated.
+    log : bool or mapping, optional
+        Whether to compare logarithms. Default: unless the series can be 0 or less.
+    seed : int, optional
+        Makes the fit repeatable, whatever `n_jobs`. Without it one is drawn, and stored.
+    params, initial, changes, formulas, model : optional
+        As in `run_ensemble`. The times of a change are the model's, counted from `year_zero`.
+    outputs, t_end, dt, spin_up, rtol, dtype, precision, title : optional
+        As in `run_ensemble`. The default outputs include the observed series.
+    n_jobs, out, overwrite, compress, progress : optional
+        As in `run_ensemble`, but `out` is written at the end.
+
+    Returns
+    -------
+    xarray.Dataset
+        An ensemble of equally weighted members, with `log_likelihood` and `year_zero` for each,
+        and `log_evidence` among its attributes. Each series has ``observed_<name>`` and
+        ``fitted_<name>`` over `year`, and ``scale_<name>``, ``error_<name>`` and
+        ``correlation_<name>`` for each member.
+
+    Raises
+    ------
+    InputError
+        If the input is wrong, or if hardly any member of the priors reaches the last fitted year.
+
+    Examples
+    --------
+    >>> twin = hf.simulate("FC-100", {"gamma": 0.012}).extraction.to_series()[10:60]
+    >>> fit = hf.calibrate({"extraction": twin}, {"gamma": "50%"}, n=100, scenario="FC-100",
+    ...                    scale=1, error=0.01, seed=1)
+    >>> round(float(fit.gamma.median()), 3)
+    0.012
+    """
+    keywords = dict(locals())
+    options = _taken_options(keywords)
+    problem = check_problem(keywords)
+    _refuse_own_input(options, observed, vary, model)
+    return fitting.fit(problem, fitting.check_options(problem.study, **options)).ds

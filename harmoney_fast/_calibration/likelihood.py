@@ -1,0 +1,162 @@
+"""From points of the unit cube to members, to the model's series at the observed years."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._errors import InputError
+from .._model.status import OK, STATUSES
+from .errors import LOG_SCALE_WIDTH, ErrorModel, Noise
+from .problem import Problem, Target
+
+Array = NDArray[np.float64]
+Results = Mapping[str, NDArray[Any]]
+Solve = Callable[[Array, Array], Results]  # (member, factor) and times, to outputs
+
+_STENCIL = 4  # times that a value between them is taken from: a cubic
+_SCALE_REACH = math.log(100)  # of a sampled scale, either way from the ratio of the sizes
+
+
+def interpolate(series: Array, step: float, positions: Array) -> Array:
+    """Values over (member, time) on an even grid, at times counted from its start.
+
+    Near the end of a member, the last times that it reached are used.
+    """
+    count, length = series.shape
+    reached = np.full((count, 1), length)
+    ended = np.flatnonzero(np.isnan(series[:, -1]))
+    reached[ended, 0] = length - np.argmax(~np.isnan(series[ended, ::-1]), axis=1)
+    x = positions / step
+    first = np.maximum(np.minimum(x.astype(np.intp) - 1, reached - _STENCIL), 0)
+    x -= first
+    first += length * np.arange(count)[:, None]
+    a, b, c, d = (series.ravel()[i:].take(first) for i in range(_STENCIL))
+    with np.errstate(all="ignore"):  # Newton's form
+        return a + x * (b - a + (x - 1) / 2 * (c - 2 * b + a + (x - 2) / 3 * (d - a + 3 * (b - c))))
+
+
+class Members(NamedTuple):
+    sample: Array  # (member, factor)
+    year_zero: Array
+
+
+class Likelihood:
+    """The unknowns are the factors, then `year_zero` and the scales that need a dimension."""
+
+    def __init__(self, problem: Problem, solve: Solve) -> None:
+        self._problem, self._solve = problem, solve
+        self._years = [target.observed.years[target.is_fitted] for target in problem.targets]
+        self._errors = [
+            ErrorModel(years, t.is_logged and t.scale is None, t.error, _size(t))
+            for t, years in zip(problem.targets, self._years, strict=True)
+        ]
+        self._priors = [prior for prior in problem.study.design.factors.values() if prior]
+        self.dimensions = len(self._priors) + problem.estimates_year_zero
+        # A scale shifts logarithms, where it is integrated out. Of plain differences it is sampled.
+        sampled = [t.name for t in problem.targets if t.scale is None and not t.is_logged]
+        self._scale_columns = {name: self.dimensions + i for i, name in enumerate(sampled)}
+        self.dimensions += len(sampled)
+        gaps = [np.diff(target.observed.years).min(initial=1) for target in problem.targets]
+        self._step = 1.0 if min(gaps) >= 1 else 0.25
+
+    def members(self, points: Array) -> Members:
+        sample = np.empty((len(points), len(self._priors)), order="F")
+        for column, prior in enumerate(self._priors):
+            sample[:, column] = prior.quantile(points[:, column])
+        earliest, latest = self._problem.year_zero
+        shares = points[:, len(self._priors)] if earliest < latest else np.zeros(len(points))
+        return Members(sample, earliest + shares * (latest - earliest))
+
+    def _solved(self, members: Members, years: list[Array]) -> tuple[list[Array], Results]:
+        targets, zero = self._problem.targets, members.year_zero[:, None]
+        needed = np.unique(np.concatenate(years))
+        start, stop = needed[0] - zero.max(), needed[-1] - zero.min()
+        step, margin = self._step, _STENCIL // 2 + 1  # one more for the growth rates' differences
+        on_grid = not self._problem.estimates_year_zero and not ((needed - zero[0]) % step).any()
+        first = max(0, math.floor(start / step) - margin)
+        times = step * np.arange(first, max(math.ceil(stop / step) + margin, first + _STENCIL))
+        results = self._solve(members.sample, times)
+        found = []
+        for target, own in zip(targets, years, strict=True):
+            series = results[target.name]
+            if on_grid:
+                found.append(series[:, np.rint((own - zero[0]) / step).astype(int) - first])
+            else:
+                values = interpolate(series, step, np.maximum(own - zero - times[0], 0))
+                found.append(np.where(own - zero <= results["t_stop"][:, None], values, np.nan))
+        return found, results
+
+    def series_at(self, members: Members, years: list[Array]) -> list[Array]:
+        """Each target in the model's units, over (member, its years). NaN once a member ended."""
+        return self._solved(members, years)[0]
+
+    def _log_scale(self, target: Target, points: Array, series: Array) -> Array:
+        """As far as it is not integrated out."""
+        if target.name not in self._scale_columns:
+            return np.full(len(points), math.log(target.scale or 1))
+        ratio = _size(target) / np.sqrt((series**2).mean(1))
+        return np.log(ratio) + _SCALE_REACH * (2 * points[:, self._scale_columns[target.name]] - 1)
+
+    def _misses(self, points: Array) -> list[tuple[Array, Array]]:
+        """For each target, the misses over (member, year) and the log of the scale in them."""
+        found, solved = [], self.series_at(self.members(points), self._years)
+        for target, series in zip(self._problem.targets, solved, strict=True):
+            data = target.observed.values[target.is_fitted]
+            with np.errstate(all="ignore"):
+                log_scale = self._log_scale(target, points, series)
+                if target.is_logged:
+                    misses = np.log(data) - np.log(series) - log_scale[:, None]
+                else:
+                    misses = data - np.exp(log_scale)[:, None] * series
+            found.append((misses, log_scale))
+        return found
+
+    def __call__(self, points: Array) -> Array:
+        pairs = zip(self._errors, self._misses(points), strict=True)
+        total = np.sum([model.log_likelihood(misses) for model, (misses, _) in pairs], axis=0)
+        # A sampled scale has the prior density of one that is integrated out.
+        return total + len(self._scale_columns) * math.log(2 * _SCALE_REACH / LOG_SCALE_WIDTH)
+
+    def noise(self, points: Array, rng: np.random.Generator) -> list[Noise]:
+        """For each target, a draw of its scale, error and correlation to go with each member."""
+        found = []
+        for model, (misses, log_scale) in zip(self._errors, self._misses(points), strict=True):
+            drawn = model.draw(np.nan_to_num(misses), rng)
+            found.append(drawn._replace(log_scale=drawn.log_scale + log_scale))
+        return found
+
+    def why_nothing_fits(self, alive: int, drawn: int, rng: np.random.Generator) -> InputError:
+        members = self.members(rng.random((200, self.dimensions)))
+        solved, results = self._solved(members, self._years)
+        last = max(years[-1] for years in self._years)
+        ended = (results["status"] != OK) & (results["t_stop"] + members.year_zero < last)
+        causes = []
+        if ended.any():
+            status = STATUSES[np.bincount(results["status"][ended]).argmax()]
+            year = np.median((results["t_stop"] + members.year_zero)[ended])
+            causes.append(
+                f"{ended.mean():.0%} end before {last:g}, the last fitted year (most as {status}, "
+                f"around {year:.0f})"
+            )
+        for target, series in zip(self._problem.targets, solved, strict=True):
+            usable = np.isfinite(series) & ((series > 0) | (not target.is_logged))
+            fault = "is not finite" + ", or is 0 or less and has no logarithm" * target.is_logged
+            if (share := (~usable.all(1) & ~ended).mean()) > 0:
+                causes.append(f"in {share:.0%} {target.label} {fault}")
+            elif target.name in self._scale_columns and not (ended.all() or series[~ended].any()):
+                causes.append(f"{target.label} is 0 throughout, so it has no scale")
+        count = f"only {alive:,}" if alive else "none"
+        return InputError(
+            f"{count} of {drawn:,} members drawn from the priors can be compared with the data: "
+            f"{'; '.join(causes) or 'they miss it by too much to compute'}. Narrow or move the "
+            "ranges in vary; run_ensemble on them shows how the members end"
+        )
+
+
+def _size(target: Target) -> float:
+    """Of the data, as the misses see it."""
+    data = target.observed.values[target.is_fitted]
+    return 1.0 if target.is_logged else math.hypot(*data) / math.sqrt(len(data)) or 1.0

@@ -26,11 +26,11 @@ _RUN_OPTIONS = ("n_jobs", "out", "overwrite", "compress", "progress")
 _KEYWORDS = (*STORED_KEYS, "model", *_RUN_OPTIONS)
 
 
-def _taken_options(keywords: Keywords) -> Keywords:
+def taken_options(keywords: Keywords) -> Keywords:
     return {name: keywords.pop(name) for name in _RUN_OPTIONS if name in keywords}
 
 
-def _refuse_own_input(options: Keywords, *inputs: object) -> None:
+def refuse_own_input(options: Keywords, *inputs: object) -> None:
     out = options.get("out")
     for path in inputs if out is not None else ():
         if isinstance(path, (str, os.PathLike)) and (
@@ -54,8 +54,8 @@ def _also_on_results(
         }
         if not is_well_formed or not is_result(given.get("vary")):
             return run(*arguments, **keywords)
-        options = _taken_options(given)
-        _refuse_own_input(options, given["vary"])
+        options = taken_options(given)
+        refuse_own_input(options, given["vary"])
         return driver.run(study_of_members(given), **options).ds
 
     return call
@@ -236,7 +236,7 @@ def run_ensemble(
     (100, 301)
     """
     keywords = dict(locals())
-    options = _taken_options(keywords)
+    options = taken_options(keywords)
     return driver.run(check_study(**keywords), **options).ds
 
 
@@ -257,14 +257,14 @@ def run_file(path: object, overrides: Keywords, defaults: Keywords) -> Run:
     has_axis = not (chosen and isinstance(overrides.pop("scenario"), str))
     try:
         keywords = overrides if holds_result else merged(stored, overrides)
-        options = defaults | _taken_options(keywords)
+        options = defaults | taken_options(keywords)
         if holds_result:
             study = study_of_result(path, keywords)
         else:
             study = _study_of_file(keywords, chosen, has_axis)
     except InputError as error:
         raise InputError(str(error) if str(path) in str(error) else f"{path}: {error}") from None
-    _refuse_own_input(options, path, keywords.get("vary"), keywords.get("model"))
+    refuse_own_input(options, path, keywords.get("vary"), keywords.get("model"))
     return driver.run(study, **options)
 
 

@@ -68,20 +68,6 @@ def _fill(store: "Store", workers: Workers, shown: bool) -> tuple[int, float]:
     return study.runs - earlier, started
 
 
-def solve_sample(
-    study: Study,
-    sample: NDArray[np.float64],
-    times: NDArray[np.float64] | None = None,
-    *,
-    scenario: str | None = None,
-) -> dict[str, NDArray[Any]]:
-    """The outputs of these members as bare arrays: in this thread, and with nothing checked."""
-    from .members import solve_members
-
-    inputs = study.inputs(scenario or study.scenarios[0], np.asfortranarray(sample))
-    return solve_members(study.solving, inputs, len(sample), times=times)
-
-
 def run(
     study: Study,
     *,

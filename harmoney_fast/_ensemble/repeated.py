@@ -12,7 +12,7 @@ from .sizing import plan_blocks
 from .workers import Workers
 
 
-class Population:
+class RepeatedSolver:
     """Values within the ranges that the study was checked for need no check of their own.
 
     `runs` is about how many members will be solved in all: a large job gets tailored programs.

@@ -106,4 +106,4 @@ def calibrate(
     options = _taken_options(keywords)
     problem = check_problem(keywords)
     _refuse_own_input(options, observed, vary, model)
-    return fitting.fit(problem, fitting.check_options(problem.study, **options)).ds
+    return fitting.fit(problem, fitting.check_options(problem.study, **options)).warned(2).ds

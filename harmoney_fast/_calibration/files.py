@@ -126,7 +126,7 @@ def run_any_file(given: object, overrides: Keywords, defaults: Keywords) -> "api
         return api.run_file(path, overrides, defaults)
     overrides = {match_name(key, _KEYS, "keyword"): value for key, value in overrides.items()}
     if not _holds_result(path) or overrides.keys() & {"vary", "n", "seed", *OWN_KEYS}:
-        return calibrate_file(path, overrides, defaults)
+        return calibrate_file(path, overrides, defaults).warned(3)
     if overrides.keys() <= _OF_THE_OUTPUT:
         return _solved_again(path, overrides, defaults)
     return api.run_file(path, overrides, defaults)

@@ -22,11 +22,11 @@ from .._store import files, opening, results, room
 from .._store.holdings import Holdings
 from .._study.study import Carried, Study
 from .._study.values import flag, whole_number
-from .doubts import doubts_of
 from .likelihood import Likelihood, Members, Solve
 from .problem import Problem
 from .sampler import NothingFits, sample
 from .stored import Fit, as_fit, with_fit_of, years_of
+from .words import doubts_of
 
 _LEAST_POPULATION, _PER_UNKNOWN = 400, 60  # however few members are asked for
 _RUNS_EXPECTED = 50_000
@@ -109,6 +109,12 @@ class Fitted(NamedTuple):
     ds: xr.Dataset
     out: Path | None
     seconds: float
+    doubts: tuple[str, ...] = ()
+
+    def warned(self, stacklevel: int) -> "Fitted":
+        for doubt in self.doubts:
+            warnings.warn(doubt, stacklevel=stacklevel + 1)
+        return self
 
     def summary(self) -> str:
         fit = Fit(Holdings(self.ds), "a summary")
@@ -157,12 +163,10 @@ def fit(problem: Problem, options: Options, announce: bool = True) -> Fitted:
             _ensemble(problem.study, members, options.n_jobs), problem, population, series, noise
         )
         bar.finish()
-    doubts = doubts_of(Fit(Holdings(ds), "a fit"))
-    result = Fitted(saved(ds, options), options.out, time.perf_counter() - started)
+    doubts = tuple(doubts_of(Fit(Holdings(ds), "a fit")))
+    result = Fitted(saved(ds, options), options.out, time.perf_counter() - started, doubts)
     if options.shown and announce:
         print(result.summary(), file=sys.stderr)
-    for doubt in doubts:
-        warnings.warn(doubt, stacklevel=3)
     return result
 
 

@@ -253,6 +253,6 @@ def check_problem(keywords: Keywords) -> Problem:
                 f"{target.label} is fitted from {first:g}, the {'latest ' * (first > year_zero[0])}"
                 f"year_zero, and {len(lost):,} earlier values are left out; an earlier year_zero "
                 f"takes them in, and since={first:g} silences this",
-                stacklevel=4,
+                stacklevel=3,
             )
     return problem

@@ -67,6 +67,12 @@ def run(args: Namespace) -> None:
         print(result.summary())
 
 
+def calibrate(args: Namespace) -> None:
+    from .calibrate import run_calibration
+
+    run_calibration(args, _print_table)
+
+
 def _print_run(ds: Any, names: list[str]) -> None:
     from .._model.status import STATUSES
 
@@ -191,4 +197,4 @@ def list_table(args: Namespace) -> None:
 COMMANDS = {
     "list" if command is list_table else command.__name__: command
     for command in (init, run, simulate, sensitivity, discover, report, export, paper, list_table)
-}
+} | {"calibrate": calibrate}

@@ -112,6 +112,25 @@ def _running(commands: Any) -> None:
     simulate.add_argument("--rtol", type=float, default=1e-6, help="the solver's tolerance")
 
 
+def _calibrating(commands: Any) -> None:
+    fit = _command(commands, "calibrate", "fit the model to observed series", "united-states.toml")
+    fit.add_argument("study", metavar="STUDY.toml", help="a study file with [observed], or a fit")
+    _output(fit, "FIT.nc", "the fit (default: the study's name, in the current folder)")
+    _sampling(fit)
+    fit.add_argument("--scenario", metavar="NAME", help="fit this one")
+    fit.add_argument(
+        "--year-zero",
+        type=float,
+        nargs="+",
+        metavar="YEAR",
+        help="the calendar year of t = 0; or two years, to estimate it between them",
+    )
+    fit.add_argument("--since", type=float, metavar="YEAR", help="leave out earlier years")
+    fit.add_argument("--until", type=float, metavar="YEAR", help="hold out later years")
+    _experiment(fit)
+    fit.add_argument("--compress", action="store_true", help="a smaller file, written more slowly")
+
+
 def _analysing(commands: Any) -> None:
     def on_result(name: str, purpose: str, example: str) -> Any:
         command = _command(commands, name, purpose, f"runs.nc {example}")
@@ -157,6 +176,7 @@ def build_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"harmoney_fast {__version__}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
     _running(commands)
+    _calibrating(commands)
     _analysing(commands)
 
     paper = _command(

@@ -1,4 +1,4 @@
-"""The paper's figures of the model, as data, and the function that draws any of them."""
+"""The paper's figures, as data, and the function that draws any of them."""
 
 import math
 from collections.abc import Mapping
@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 from ..plot._runs import draw_paths, use_log_axes
 from ..plot._style import GREY, heading, legend, line_style, panels
+from .observed import ObservedLoop, ObservedSeries
 from .runs import SETTLED
 
 
@@ -30,7 +31,8 @@ class PaperFigure:
     name: str
     caption: str
     scenarios: tuple[str, ...]
-    panels: tuple[Panel, ...]
+    panels: tuple[Panel | ObservedLoop | ObservedSeries, ...]
+    columns: int = 3
 
 
 def _over_time(names: str) -> tuple[Panel, ...]:
@@ -115,6 +117,40 @@ FIGURES = (
         (_GROWTH_LOOP, *_over_time("extraction_factor resource_capacity")),
     ),
     PaperFigure(
+        "observed-growth",
+        "Growth of energy against growth of GDP, as observed and in the model (from year 5). "
+        "Below the 1:1 line is decoupling. The model is not fitted to these data.",
+        _MAIN,
+        (
+            ObservedLoop("world", "world", ("real_gdp_bn_usd2015", "primary_energy_ej")),
+            ObservedLoop("United States", "us", ("real_gdp_bn_usd2017", "primary_energy_ej")),
+            _GROWTH_LOOP,
+        ),
+    ),
+    PaperFigure(
+        "observed-united-states",
+        "The United States (left) beside the model with and without the loss of bargaining power "
+        "(right), which is not fitted to these data: compare the shapes, since the axes differ. "
+        "The paper draws the first row's data, and discusses the others in words.",
+        ("FC-000", "FC-010", "MC-000", "MC-010"),
+        (
+            ObservedSeries("capacity utilization in manufacturing", ("capacity_utilization",)),
+            Panel("cu_g"),
+            ObservedSeries(
+                "primary energy per person",
+                ("primary_energy_fossil_equivalent_ej", "pwt_population_m"),
+                "GJ/(person year), fossil equivalent",
+                1000,
+            ),
+            Panel("extraction_per_person"),
+            ObservedSeries("labour's share of GDP", ("labour_share",)),
+            Panel("wage_share"),
+            ObservedSeries("spending on energy over GDP", ("energy_spending_share",)),
+            Panel("resource_spending_share"),
+        ),
+        columns=2,
+    ),
+    PaperFigure(
         "supplement-full-cost",
         "Supplement: the six scenarios of full cost pricing.",
         _family("FC"),
@@ -163,8 +199,9 @@ def _draw_panel(ax: Any, panel: Panel, runs: Mapping[str, xr.Dataset], styles: A
 def draw(spec: PaperFigure, datasets: Mapping[str, xr.Dataset]) -> Figure:
     runs = {name: _with_distance(datasets[name]) for name in spec.scenarios}
     styles = {name: line_style(position) for position, name in enumerate(runs)}
-    figure, axes = panels(len(spec.panels))
+    figure, axes = panels(len(spec.panels), columns=spec.columns)
     for letter, ax, panel in zip(ascii_lowercase, axes, spec.panels, strict=False):
-        heading(ax, f"({letter}) {_draw_panel(ax, panel, runs, styles)}")
+        title = _draw_panel(ax, panel, runs, styles) if isinstance(panel, Panel) else panel.draw(ax)
+        heading(ax, f"({letter}) {title}")
     legend(figure, axes)
     return figure

@@ -11,6 +11,7 @@ from .._store import files
 from ..plot._style import off_screen
 from .claims import check_claims, claims_table, pass_through_table
 from .figures import FIGURES, draw
+from .observed import COVERAGE
 from .published import as_runs, published_datasets
 from .robustness import in_words, judge, uncertain_study
 from .runs import Runs
@@ -79,7 +80,7 @@ def reproduce(
         for spec, png in zip(FIGURES, images, strict=True):
             with files.replacing(path / f"{spec.name}.png") as draft:
                 draft.write_bytes(png)
-        figures = [page.text("The paper's panels of observed data are left out.")]
+        figures = [page.table(COVERAGE, COVERAGE.drawn == "no")]
         for spec, png in zip(FIGURES, images, strict=True):
             figures += [page.text(f"{spec.name}.png", "h3"), page.picture(png, spec.caption)]
         sections = {

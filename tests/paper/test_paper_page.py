@@ -9,7 +9,8 @@ import harmoney_fast as hf
 def test_the_page_in_a_browser(open_page):
     path = hf.paper("new/paper", "5%", 20)
     page = open_page(path)
-    assert page.locator("img").count() == len(list(path.parent.glob("*.png"))) == 10
+    assert page.locator("img").count() == len(list(path.parent.glob("*.png"))) == 12
+    assert page.locator("tr.marked", has_text="not shipped").count() == 2
     assert page.locator("tr.marked", has_text="differs").count() == 4
     assert page.locator("td", has_text="(fitted)").count() == 10
     assert page.get_by_role("cell", name="holds", exact=True).count() == 10

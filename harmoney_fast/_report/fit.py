@@ -1,0 +1,78 @@
+"""The part of a report that only a fit has."""
+
+import numpy as np
+import pandas as pd
+
+from .._calibration.stored import ATTRIBUTE, Fit
+from .._calibration.words import doubts_of, misfit_in_words, posterior_in_words
+from .._errors import InputError
+from .._store.holdings import Holdings
+from ..plot._fits import MOST_PAIRED, draw_fit, draw_pairs
+from . import page
+
+_MOST_SERIES = 12
+
+
+def _noise(fit: Fit) -> pd.DataFrame:
+    def median(values: np.ndarray, is_stated: bool) -> str:
+        return f"{np.median(values):.4g}" + " (fixed)" * is_stated
+
+    rows = [
+        {
+            "series": series.label,
+            "unit": series.unit,
+            "compared in": "logarithms" if series.is_logged else "plain differences",
+            "scale": median(series.scale, series.stated_scale is not None),
+            "error": median(series.error, series.stated_error is not None),
+            "year-to-year correlation": median(series.correlation, series.stated_error is not None),
+        }
+        for series in fit.series
+    ]
+    return pd.DataFrame(rows)
+
+
+def _against_the_data(fit: Fit) -> list[str]:
+    table, labels = misfit_in_words(fit), [series.label for series in fit.series[:_MOST_SERIES]]
+    return [
+        page.text(
+            "The model is stylised: a fit shows which of its members come closest to the data, "
+            "and is no forecast. Held-out years took no part in the fit. The plain trend is a "
+            "straight line through the fitted years, in logarithms where the series is compared "
+            "in them."
+        ),
+        *map(page.note, doubts_of(fit)),
+        page.table(table, table.doubt != ""),
+        page.picture(
+            page.png_bytes(draw_fit(fit, labels), dpi=90),
+            "The dark band holds 90% of the members. The light one adds their errors.",
+        ),
+        page.table(_noise(fit)),
+        *(page.text(f"Data: {credit}.") for credit in fit.credits),
+    ]
+
+
+def _unknowns(fit: Fit) -> list[str]:
+    table, names = posterior_in_words(fit), list(fit.unknowns)[:MOST_PAIRED]
+    some = f" The first {len(names)} unknowns are shown." * (len(names) < len(table))
+    return [
+        page.table(table, table.doubt != ""),
+        page.picture(
+            page.png_bytes(draw_pairs(fit, names), dpi=80),
+            f"A slanted cloud means that the data fix a combination of two unknowns.{some}",
+        ),
+        page.text(
+            f"The log evidence is {fit.log_evidence:.1f}, from {fit.evaluations:,} runs. It "
+            "compares fits to the same data, in the same years and units: the higher is the better."
+        ),
+    ]
+
+
+def fit_sections(held: Holdings) -> dict[str, list[str]]:
+    """The parts under each heading. A result that is no fit has none."""
+    if ATTRIBUTE not in held.ds.attrs:
+        return {}
+    try:
+        fit = Fit(held, "this part of the report")
+        return {"The fit": _against_the_data(fit), "The unknowns": _unknowns(fit)}
+    except InputError as error:
+        return {"The fit": [page.note(str(error))]}

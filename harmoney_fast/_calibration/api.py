@@ -5,7 +5,7 @@ from typing import Any
 
 import xarray as xr
 
-from .._ensemble.api import Changes, PathLike, Scenarios, _refuse_own_input, _taken_options
+from .._ensemble.api import Changes, PathLike, Scenarios, refuse_own_input, taken_options
 from . import fitting
 from .problem import DEFAULT_MEMBERS, check_problem
 
@@ -103,7 +103,7 @@ def calibrate(
     0.012
     """
     keywords = dict(locals())
-    options = _taken_options(keywords)
+    options = taken_options(keywords)
     problem = check_problem(keywords)
-    _refuse_own_input(options, observed, vary, model)
+    refuse_own_input(options, observed, vary, model)
     return fitting.fit(problem, fitting.check_options(problem.study, **options)).warned(2).ds

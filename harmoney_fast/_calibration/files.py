@@ -96,11 +96,11 @@ def calibrate_file(given: object, overrides: Keywords, defaults: Keywords) -> "F
     overrides = {match_name(key, _KEYS, "keyword"): value for key, value in overrides.items()}
     try:
         keywords = (_of_fit if _holds_result(path) else _of_study_file)(path, overrides)
-        options = defaults | api._taken_options(keywords)
+        options = defaults | api.taken_options(keywords)
         problem = check_problem(keywords)
     except InputError as error:
         raise InputError(str(error) if str(path) in str(error) else f"{path}: {error}") from None
-    api._refuse_own_input(options, path, *_input_files(keywords))
+    api.refuse_own_input(options, path, *_input_files(keywords))
     announce = options.pop("announce", True)
     return fitting.fit(problem, fitting.check_options(problem.study, **options), announce)
 
@@ -111,9 +111,9 @@ def _solved_again(path: Path, overrides: Keywords, defaults: Keywords) -> "Fitte
     from .stored import reading_fit
 
     keywords = dict(overrides)
-    options = defaults | api._taken_options(keywords)
+    options = defaults | api.taken_options(keywords)
     options.pop("announce", None)
-    api._refuse_own_input(options, path, keywords.get("model"))
+    api.refuse_own_input(options, path, keywords.get("model"))
     study = study_of_result(path, keywords)
     with reading_fit(path, "running it again") as fit:
         return fitting.solve_again(study, fit, fitting.check_options(study, **options))

@@ -15,8 +15,8 @@ import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from .._ensemble import driver
-from .._ensemble.population import Population
 from .._ensemble.progress import is_watched
+from .._ensemble.repeated import RepeatedSolver
 from .._errors import InputError
 from .._store import files, opening, results, room
 from .._store.holdings import Holdings
@@ -72,11 +72,11 @@ def solver(problem: Problem, n_jobs: int) -> Solve:
     study, names = problem.study, tuple(target.name for target in problem.targets)
 
     @cache
-    def population(t_end: float) -> Population:
+    def ending_at(t_end: float) -> RepeatedSolver:
         solving = replace(study.solving, outputs=names, dtype="float64", t_end=t_end, dt=1.0)
-        return Population(replace(study, solving=solving), n_jobs, _RUNS_EXPECTED)
+        return RepeatedSolver(replace(study, solving=solving), n_jobs, _RUNS_EXPECTED)
 
-    return lambda sample, times: population(float(times[-1])).solve(sample, times)
+    return lambda sample, times: ending_at(float(times[-1])).solve(sample, times)
 
 
 class _Bar:

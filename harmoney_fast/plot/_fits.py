@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 MOST_PAIRED = 10
 _MOST_DOTS = 2000
 _MODEL, _HELD_OUT = COLOURS[:2]
-_DOTS = {
+_DOTS: dict[str, dict[str, Any]] = {
     "fitted": {"color": "black", "label": "data, fitted"},
     "held_out": {"color": _HELD_OUT, "markerfacecolor": "white", "label": "data, held out"},
 }
@@ -73,7 +73,7 @@ def _draw_series(ax: Axes, held: "Fit", compared: "Comparison", log: bool, trend
     band = compared.in_units(np.array([compared.data_band(0.05), compared.data_band(0.95)]))
     members = compared.in_units(compared.model_band(0.05, 0.5, 0.95))
     years, band, members = years[inside], band[:, inside], members[:, inside]
-    shade = {"color": _MODEL, "linewidth": 0}
+    shade: dict[str, Any] = {"color": _MODEL, "linewidth": 0}
     ax.fill_between(years, *band, alpha=0.13, label="90% band of the data", **shade)
     ax.fill_between(years, *members[::2], alpha=0.3, label="90% of the members", **shade)
     ax.plot(years, members[1], color=_MODEL, linewidth=1.6, label="their median")
@@ -181,7 +181,7 @@ def draw_pairs(held: "Fit", unknowns: Any = None) -> Figure:
     figure, (first,) = panels(1, size=(side, side * 0.95))
     first.remove()
     grid = figure.add_gridspec(count, count)
-    for row, column in zip(*np.tril_indices(count), strict=True):
+    for row, column in np.transpose(np.tril_indices(count)).tolist():
         (ax,) = panels(1, figure.add_subplot(grid[row, column]))[1]
         across, up = names[column], names[row]
         if row == column:

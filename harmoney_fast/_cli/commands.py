@@ -35,9 +35,8 @@ def init(args: Namespace) -> None:
 
     package = Path(__file__).parent.parent
     examples = package / "_examples"  # in a wheel; a checkout has them beside the package
-    sources = sorted(
-        (examples if examples.is_dir() else package.parent / "ensembles").glob("*.toml")
-    )
+    examples = examples if examples.is_dir() else package.parent / "ensembles"
+    sources = sorted(path for path in examples.iterdir() if path.suffix in (".toml", ".py"))
     folder = files.make_folder(args.folder)
     for source in sources:
         target = folder / source.name
@@ -51,8 +50,9 @@ def init(args: Namespace) -> None:
 
 
 def run(args: Namespace) -> None:
-    from .._ensemble.api import run_file
+    from .._calibration.files import run_any_file
     from .._ensemble.workers import dask_cluster
+    from .advice import next_steps
     from .options import experiment
 
     given = {"out": args.out, "n": args.n, "seed": args.seed, "n_jobs": args.jobs}
@@ -62,9 +62,11 @@ def run(args: Namespace) -> None:
     overrides = {name: value for name, value in given.items() if value is not None}
     defaults = {"out": f"{Path(args.study).stem}.nc", "announce": False}
     with dask_cluster(args.scheduler) if args.scheduler else nullcontext():
-        result = run_file(args.study, overrides, defaults)
+        result = run_any_file(args.study, overrides, defaults)
     with result.ds:
         print(result.summary())
+        if result.out:
+            print(next_steps(result.ds, result.out))
 
 
 def calibrate(args: Namespace) -> None:

@@ -78,7 +78,7 @@ def _experiment(command: Any) -> None:
 
 
 def _running(commands: Any) -> None:
-    init = _command(commands, "init", "write the example studies into a folder", "studies")
+    init = _command(commands, "init", "write example studies and models into a folder", "studies")
     init.add_argument("folder", nargs="?", default=".", help="default: the current folder")
 
     run = _command(commands, "run", "run a study, or resume it", "baseline.toml -n 200 -o runs.nc")

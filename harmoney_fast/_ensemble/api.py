@@ -266,28 +266,3 @@ def run_file(path: object, overrides: Keywords, defaults: Keywords) -> Run:
         raise InputError(str(error) if str(path) in str(error) else f"{path}: {error}") from None
     refuse_own_input(options, path, keywords.get("vary"), keywords.get("model"))
     return driver.run(study, **options)
-
-
-def run_study(path: PathLike, **overrides: Any) -> "xr.Dataset":
-    """Run a study file, or run again the study that a result file holds.
-
-    Parameters
-    ----------
-    path : path
-        A TOML file whose keys are `run_ensemble`'s keywords, or a NetCDF result. A study file that
-        names a `model` runs that file's code; a result never does, and asks for `model`.
-    **overrides
-        Keywords of `run_ensemble`. Each replaces the file's whole value for it. `scenario`
-        may pick from the file's own scenarios by name.
-
-    Returns
-    -------
-    xarray.Dataset
-        As from `run_ensemble`.
-
-    Raises
-    ------
-    InputError
-        If the file cannot be read, or the study is wrong.
-    """
-    return run_file(path, overrides, {}).ds

@@ -68,6 +68,17 @@ def _fill(store: "Store", workers: Workers, shown: bool) -> tuple[int, float]:
     return study.runs - earlier, started
 
 
+def check_options(
+    n_jobs: object, overwrite: object, compress: object, progress: object
+) -> tuple[int, bool, bool, bool]:
+    """The same four, with `progress` as whether to show it."""
+    jobs = -1 if n_jobs is None else whole_number(n_jobs, "n_jobs")
+    if not 0 < abs(jobs) <= 10_000:
+        raise InputError("n_jobs must be a number of workers up to 10,000, or -1 for all cores")
+    shown = is_watched() if progress is None else flag(progress, "progress")
+    return jobs, flag(overwrite, "overwrite"), flag(compress, "compress"), shown
+
+
 def run(
     study: Study,
     *,
@@ -79,11 +90,7 @@ def run(
     announce: bool = True,
 ) -> Run:
     """`announce` ends a run that shows its progress with a summary."""
-    n_jobs = -1 if n_jobs is None else whole_number(n_jobs, "n_jobs")
-    if not 0 < abs(n_jobs) <= 10_000:
-        raise InputError("n_jobs must be a number of workers up to 10,000, or -1 for all cores")
-    overwrite, compress = flag(overwrite, "overwrite"), flag(compress, "compress")
-    shown = is_watched() if progress is None else flag(progress, "progress")
+    n_jobs, overwrite, compress, shown = check_options(n_jobs, overwrite, compress, progress)
     if out is not None:  # whether an existing file is in the way, the store decides
         out = files.check_output(out, overwrite=True)
         if not files.partial_folder(out).exists():

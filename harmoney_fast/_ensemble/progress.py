@@ -5,10 +5,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from .._store.endings import describe_endings
+from .._store.endings import count_flags, describe_endings
+from .._store.holdings import Holdings
 
 if TYPE_CHECKING:
     import xarray as xr
+
+_MOST_SCENARIOS_LISTED = 20
 
 
 def is_watched() -> bool:
@@ -49,6 +52,20 @@ class Progress:
             self._bar.close()
 
 
+def _by_scenario(held: Holdings) -> list[str]:
+    """A total would hide in which scenario the troubles are."""
+    if not 1 < len(held.scenarios) <= _MOST_SCENARIOS_LISTED:
+        return []
+    lines, width = [], max(map(len, held.scenarios)) + 1
+    for name, part in held.by_scenario():
+        flags = count_flags(part)
+        counts = {"ran away": flags["runaway"], "died off": flags["die_off"]}
+        counts["ended early"] = part.ended_early
+        told = ", ".join(f"{n:,} {words}" for words, n in counts.items() if n is not None)
+        lines.append(f"  {f'{name}:':<{width}} of {part.runs:,}, {told}")
+    return ["by scenario:", *lines]
+
+
 @dataclass(frozen=True)
 class Run:
     ds: "xr.Dataset"
@@ -57,7 +74,7 @@ class Run:
     seconds: float
 
     def summary(self) -> str:
-        lines = [describe_endings(self.ds)]
+        lines = [describe_endings(self.ds), *_by_scenario(Holdings(self.ds))]
         speed = f"{self.solved / self.seconds:,.0f} members per second ({self.seconds:.1f} s)"
         earlier = self.ds.status.size - self.solved
         lines.append(speed + (f"; resumed with {earlier:,} already done" if earlier else ""))

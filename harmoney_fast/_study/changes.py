@@ -1,5 +1,6 @@
 """Parameters that change in time: what users write, and the schedule that the engine follows."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -97,6 +98,8 @@ def _check_keys(keys: list[str]) -> None:
 def _parse(name: str, given: object, model: Definition) -> Change:
     if isinstance(given, (list, tuple)) and given and isinstance(given[0], Mapping):
         raise InputError("a parameter takes one change; write several as a path")
+    if isinstance(given, (str, os.PathLike)) or getattr(given, "shape", None):
+        raise InputError('put a series, or the name of its file, under "path": {"path": ...}')
     if not isinstance(given, Mapping) or not given:
         raise InputError(f"it must be a mapping such as {_EXAMPLE}, not {show(given)}")
     hint = f"choose from {', '.join(_KEYS)}"
@@ -110,6 +113,11 @@ def _parse(name: str, given: object, model: Definition) -> Change:
     entries = dict(zip(keys, given.values(), strict=True))
     if "path" in entries:
         return Change({}, read_path(entries["path"]))
+    for key, value in entries.items():
+        if isinstance(value, (tuple, list, Mapping)) or (isinstance(value, str) and "%" in value):
+            raise InputError(
+                f"{key} is one number, not {show(value)}; for a range, put {name}_{key} in vary"
+            )
     # Whether the parameter stays in its range is judged on the schedule, which knows the year.
     return Change(
         {

@@ -88,16 +88,16 @@ def _shared(solving: Solving) -> Solving:
 
 def _with_measures(study: Study, outputs: object, formulas: object) -> Study:
     solving, model = study.solving, study.solving.model
-    checked = parse_formulas(formulas, model, study.design.factors)
+    checked = parse_formulas(formulas, solving, study.design.factors)
     moving = [name for scenario in study.scenarios for name in study.changes_in(scenario)]
     named = [*study.changes, *(name for own in study.named.values() for name in own.changes)]
     moving += [name for name in named if name in BARE_PARAMETERS and sectors_agree(study, name)]
-    names = parse_outputs(outputs, model, checked, [*moving, *model.driven], solving.t_end)
+    names = parse_outputs(outputs, solving, checked, [*moving, *model.driven])
     solving = _shared(replace(solving, outputs=names, formulas=checked))
     read = [name for _, text in checked for name in parse(text).names]
     read += [request.series for name, request in solving.requests.items() if PATH in name]
     for name in read:
-        bare = name.removesuffix(PATH)
+        bare = name.partition(PATH)[0]
         if bare in BARE_PARAMETERS and not sectors_agree(study, bare):
             each = " or ".join(name.replace(bare, target, 1) for target in targets_of(bare))
             raise InputError(f"{bare} differs between the sectors here; for {name}, write {each}")

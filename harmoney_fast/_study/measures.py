@@ -3,14 +3,15 @@
 import re
 from collections.abc import Collection, Iterable
 
-from .._errors import InputError, match_name, show
+from .._errors import InputError, show
 from .._model.definition import HARMONEY, Definition
-from .._model.expressions import RESERVED, parse
+from .._model.expressions import RESERVED, Expression, parse
 from .._model.outputs import DEFAULT_OUTPUTS
 from .._model.schedule import PATH
 from .._model.status import FLAGS
 from .._model.summaries import match_request, parse_request
 from . import limits
+from .study import Solving
 from .values import as_list, mapping
 
 Formulas = tuple[tuple[str, str], ...]
@@ -20,6 +21,7 @@ _OF_A_RESULT = (
     *_ALWAYS_KEPT,
     *"time member scenario origin all failed infeasible year_zero log_likelihood".split(),
 )
+_ARITHMETIC = re.compile(r"[+*/<>(]| - ")
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]*")
 
 
@@ -54,30 +56,54 @@ def _check_summaries_are_free(names: list[str], taken: Iterable[str]) -> None:
             )
 
 
-def _spelt_properly(text: object, known: dict[str, None], names: list[str]) -> str:
-    """`known` is what this formula may read, and `names` are all the formulas."""
+def _check_year(name: str, year: float, solving: Solving) -> None:
+    if year > solving.t_end:
+        raise InputError(f"{name} lies after the end of the run, t_end = {solving.t_end:g}")
+
+
+def _check_summaries_in(expression: Expression, series: Collection[str], solving: Solving) -> None:
+    """Summaries may scale a series, as in real_gdp / real_gdp_at_0."""
+    read = {name: parse_request(name, series) for name in expression.names}
+    summaries = {name: request for name, request in read.items() if request and request.kind}
+    if summaries and "time" not in read and not any(r and not r.kind for r in read.values()):
+        raise InputError(
+            "it is one number per member, and a formula of a run is a series; keep "
+            f"{' and '.join(summaries)} as outputs, and give the formula to the analysis instead"
+        )
+    for name, (_, _, year) in summaries.items():
+        if year is not None and year not in solving.times:
+            _check_year(name, year, solving)
+            raise InputError(
+                f"in a formula, the year of {name} must be an output time; choose one, or lower dt"
+            )
+
+
+def _spelt_properly(
+    text: object, known: dict[str, None], series: Collection[str], names: list[str]
+) -> str:
+    """It may read `known`, and the summaries of `series`. `names` are all the formulas."""
     expression = parse(text)
     text = expression.text
     for name in expression.names:
-        if name in known:
+        if name in known or parse_request(name, series):
             continue
-        if name in names:
+        if parse_request(name, names):
             raise InputError(
                 f"it reads {name}, which is not defined before it; a formula reads only "
                 "those above it"
             )
-        if name in _ALWAYS_KEPT or parse_request(name, {*known, *names} - {"time"}):
+        if name in _ALWAYS_KEPT:
             raise InputError(
-                f"{name} is one number per member, and a formula of a run is made of series; "
-                "an analysis takes a formula of such numbers in place of an output"
+                f"{name} tells how a member ended, and a formula of a run cannot read that; "
+                "the formulas and conditions of an analysis can"
             )
-        proper = match_name(name, known, "name", "see `harmoney list outputs`")
+        proper = match_request(name, series, known, "see `harmoney list outputs`")
         text = re.sub(rf"(?<![\w.]){re.escape(name)}(?!\w|\s*\()", proper, text)
     return text
 
 
-def parse_formulas(formulas: object, model: Definition, varied: Collection[str]) -> Formulas:
-    given = mapping(formulas, "formulas")
+def parse_formulas(formulas: object, solving: Solving, varied: Collection[str]) -> Formulas:
+    given, model = mapping(formulas, "formulas"), solving.model
     if not given:
         return ()
     if len(given) > limits.FORMULAS:
@@ -85,21 +111,22 @@ def parse_formulas(formulas: object, model: Definition, varied: Collection[str])
     names = [_check_name(name, model, varied) for name in given]
     _check_summaries_are_free(names, (*model.inputs, *model.series, *varied))
     known = dict.fromkeys((*model.series, *model.inputs, *varied, "time"))
-    checked = []
+    checked, series = [], dict.fromkeys(model.series)
     for name, text in zip(names, given.values(), strict=True):
         try:
-            checked.append((name, _spelt_properly(text, known, names)))
+            checked.append((name, _spelt_properly(text, known, series, names)))
+            _check_summaries_in(parse(checked[-1][1]), series, solving)
         except InputError as error:
             raise InputError(f"the formula {name}: {error}") from None
-        known[name] = None
+        known[name] = series[name] = None
     return tuple(checked)
 
 
 def parse_outputs(
-    outputs: object, model: Definition, formulas: Formulas, moving: Iterable[str], t_end: float
+    outputs: object, solving: Solving, formulas: Formulas, moving: Iterable[str]
 ) -> tuple[str, ...]:
     """`moving` are the parameters that change or are driven: "all" includes their paths."""
-    own = [name for name, _ in formulas]
+    own, model = [name for name, _ in formulas], solving.model
     if outputs is None:
         added = [] if model.is_default else [n for n in model.outputs if n not in HARMONEY.outputs]
         return (*DEFAULT_OUTPUTS, *added, *own)
@@ -112,14 +139,18 @@ def parse_outputs(
         if not (isinstance(name, str) and name in ("all", *_ALWAYS_KEPT)):
             if isinstance(name, str) and name in model.inputs and name + PATH in series:
                 raise InputError(f"{name} is a parameter; its value over time is {name}{PATH}")
+            if isinstance(name, str) and _ARITHMETIC.search(name):
+                raise InputError(
+                    f"the output {show(name)} looks like a formula; name it in formulas, and "
+                    "list that name"
+                )
             name = match_request(
                 name, series, ("all", *_ALWAYS_KEPT), "see `harmoney list outputs`"
             )
         if name == "all":
             names += (*model.outputs, *(parameter + PATH for parameter in moving), *own)
         elif request := parse_request(name, series):
-            if request.year is not None and request.year > t_end:
-                raise InputError(f"{name} lies after the end of the run, t_end = {t_end:g}")
+            _check_year(name, request.year or 0.0, solving)
             if name in model.inputs:
                 raise InputError(f"{name} is both a summary and a parameter; rename the parameter")
             names.append(str(name))

@@ -69,7 +69,7 @@ LARGER = {
     "rho_e": {"to": 0.075},
     "rho_g": {"to": 0.6},
     "lambda_n_max": {"to": 0.58},
-    "phi_min": {"to": 0.001},
+    "phi_min": {"to": 0.0016},
     "phi_s": {"factor": 3},
     "tau_cu_e": {"factor": 5},
     "tau_cu_g": {"factor": 20},

@@ -1,0 +1,56 @@
+"""What to type after a run."""
+
+import os
+import shlex
+import subprocess
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from .._store.endings import count_endings, count_flags
+from .._store.holdings import Holdings
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_ENOUGH_CASES = 20  # with and without an outcome, to look for its causes
+
+
+def _command(*words: str | Path) -> str:
+    plain = [os.path.join(".", w) if isinstance(w, Path) and str(w)[0] == "-" else w for w in words]
+    join = subprocess.list2cmdline if os.name == "nt" else shlex.join
+    return "harmoney " + join(list(map(str, plain)))
+
+
+def _leading_output(held: Holdings) -> str | None:
+    """The first summary that was asked for, or one of the first series."""
+    summaries = [name for name, request in held.requests.items() if request.kind]
+    series = [f"{name}_last" for name in held.requests]
+    return next(iter(summaries or series), None)
+
+
+def _commonest_trouble(held: Holdings) -> list[str]:
+    """As the arguments of `discover`."""
+    cases = []
+    for scenario, part in held.by_scenario():
+        counts = count_flags(part) | {"collapsed": count_endings(part)["collapsed"]}
+        where = [f"--scenario={scenario}"] if scenario else []
+        cases += [
+            (count, [trouble, *where])
+            for trouble, count in counts.items()
+            if count and _ENOUGH_CASES <= count <= part.runs - _ENOUGH_CASES
+        ]
+    return max(cases, key=lambda case: case[0])[1] if cases else []
+
+
+def next_steps(ds: "xr.Dataset", out: Path) -> str:
+    held = Holdings(ds)
+    output = _leading_output(held)
+    steps = {"everything on one page": _command("report", out, "-o", out.with_suffix(".html"))}
+    if output and len(held.scenarios) > 1:
+        steps["what each scenario changes"] = _command("difference", out, output)
+    if output and ds.sizes.get("member", 1) >= 2 * _ENOUGH_CASES:
+        steps["which parameters matter"] = _command("sensitivity", out, output)
+    if trouble := _commonest_trouble(held):
+        steps["where the trouble lies"] = _command("discover", out, *trouble)
+    width = max(map(len, steps))
+    return "\n".join(["next:", *(f"  {why:<{width}}   {line}" for why, line in steps.items())])

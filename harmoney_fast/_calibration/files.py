@@ -8,7 +8,7 @@ from .._errors import InputError, match_name, squash
 from .._store import files, results
 from .._study import limits
 from .._study.overrides import Keywords, chosen_scenarios, merged
-from .._study.study_file import _beside, _parse, read_study_file
+from .._study.study_file import beside, parse_toml, read_study_file
 from .._study.text import decode, read_bytes
 
 if TYPE_CHECKING:
@@ -17,9 +17,9 @@ if TYPE_CHECKING:
     from .fitting import Fitted
 
 OWN_KEYS = ("observed", "year_zero", "since", "until", "scale", "error", "log")
-_KEYS = (*api._KEYWORDS, *OWN_KEYS)
+_KEYS = (*api.KEYWORDS, *OWN_KEYS)
 # These leave a fit's members as well fitted as they were.
-_OF_THE_OUTPUT = {"outputs", "dt", "dtype", "t_end", "title", "model", *api._RUN_OPTIONS}
+_OF_THE_OUTPUT = {"outputs", "dt", "dtype", "t_end", "title", "model", *api.RUN_OPTIONS}
 
 
 def _holds_result(path: Path) -> bool:
@@ -30,7 +30,7 @@ def is_calibration(path: Path) -> bool:
     """Whether this is a study file with `[observed]`, or a fit."""
     if not _holds_result(path):
         text = decode(read_bytes(path, limits.STUDY_FILE_BYTES), path, keeps_words=True)
-        return "observed" in map(squash, _parse(text, path))
+        return "observed" in map(squash, parse_toml(text, path))
     with results.reading(path) as ds:
         return "calibration" in ds.attrs and "log_likelihood" in ds.variables
 
@@ -39,7 +39,7 @@ def _with_files_found(observed: object, path: Path) -> object:
     from .observed import SHIPPED
 
     if isinstance(observed, str):
-        return observed if SHIPPED.fullmatch(observed) else _beside(path, observed, "observed")
+        return observed if SHIPPED.fullmatch(observed) else beside(path, observed, "observed")
     if not isinstance(observed, dict):
         return observed
     for stray in sorted(observed.keys() & set(_KEYS)):
@@ -47,7 +47,7 @@ def _with_files_found(observed: object, path: Path) -> object:
     found: dict[str, object] = {}
     for name, given in observed.items():
         if isinstance(given, dict):
-            named = {k: _beside(path, v, k) for k, v in given.items() if squash(k) == "file"}
+            named = {k: beside(path, v, k) for k, v in given.items() if squash(k) == "file"}
             found[name] = given | named
         else:
             found[name] = _with_files_found(given, path)

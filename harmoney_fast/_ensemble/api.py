@@ -22,12 +22,12 @@ PathLike = str | os.PathLike[str]
 Scenarios = str | Sequence[str] | Mapping[str, str | Mapping[str, object]]
 Changes = Mapping[str, Mapping[str, object]]
 _Arguments = ParamSpec("_Arguments")
-_RUN_OPTIONS = ("n_jobs", "out", "overwrite", "compress", "progress")
-_KEYWORDS = (*STORED_KEYS, "model", *_RUN_OPTIONS)
+RUN_OPTIONS = ("n_jobs", "out", "overwrite", "compress", "progress")
+KEYWORDS = (*STORED_KEYS, "model", *RUN_OPTIONS)
 
 
 def taken_options(keywords: Keywords) -> Keywords:
-    return {name: keywords.pop(name) for name in _RUN_OPTIONS if name in keywords}
+    return {name: keywords.pop(name) for name in RUN_OPTIONS if name in keywords}
 
 
 def refuse_own_input(options: Keywords, *inputs: object) -> None:
@@ -50,7 +50,7 @@ def _also_on_results(
     def call(*arguments: _Arguments.args, **keywords: _Arguments.kwargs) -> "xr.Dataset":
         given: Keywords = dict(zip(("vary", "n"), arguments, strict=False)) | keywords
         is_well_formed = len(given) == len(arguments) + len(keywords) and given.keys() <= {
-            *_KEYWORDS
+            *KEYWORDS
         }
         if not is_well_formed or not is_result(given.get("vary")):
             return run(*arguments, **keywords)
@@ -250,9 +250,9 @@ def _study_of_file(keywords: Keywords, chosen: list[str] | None, has_axis: bool)
 def run_file(path: object, overrides: Keywords, defaults: Keywords) -> Run:
     """Run a study file or a result. `defaults` are options for where neither sets them."""
     path = files.as_path(path, "the study")
-    overrides = {match_name(key, _KEYWORDS, "keyword"): value for key, value in overrides.items()}
+    overrides = {match_name(key, KEYWORDS, "keyword"): value for key, value in overrides.items()}
     holds_result = results.is_netcdf(path) or path.suffix == ".nc"
-    stored = {} if holds_result else read_study_file(path, _KEYWORDS)
+    stored = {} if holds_result else read_study_file(path, KEYWORDS)
     chosen = chosen_scenarios(stored.get("scenario"), overrides.get("scenario"))
     has_axis = not (chosen and isinstance(overrides.pop("scenario"), str))
     try:

@@ -31,7 +31,7 @@ _HINTS = (
 )
 
 
-def _parse(text: str, path: Path) -> dict[str, Any]:
+def parse_toml(text: str, path: Path) -> dict[str, Any]:
     # "data\new.csv" is valid TOML, but nobody means the line break.
     text = _WINDOWS_PATH.sub(lambda m: m[0] if _ESCAPED.search(m[2]) else f"{m[1]}'{m[2]}'", text)
     mended = _PYTHON_TRUTH.sub(lambda m: m[1] + m[2].lower(), text.translate(_TYPOGRAPHY))
@@ -46,7 +46,7 @@ def _parse(text: str, path: Path) -> dict[str, Any]:
     raise InputError(f"{path} is not valid TOML: {problem}: {show(content)}{hint}")
 
 
-def _beside(study_path: Path, name: Any, key: str) -> Path:
+def beside(study_path: Path, name: Any, key: str) -> Path:
     if not isinstance(name, str) or "\0" in name:
         raise InputError(f"{key} must be the name of a file, not {show(name)}")
     name = name.replace("\\", "/")
@@ -65,7 +65,7 @@ def _find_paths(keywords: dict[str, Any], path: Path) -> None:
     for change in (change for table in tables for change in table.values()):
         for key, value in change.items() if isinstance(change, dict) else ():
             if squash(key) == "path" and isinstance(value, str):
-                change[key] = _beside(path, value, "path")
+                change[key] = beside(path, value, "path")
 
 
 def _check_no_strays(key: str, table: dict[str, Any], known: list[str]) -> None:
@@ -89,19 +89,19 @@ def _keywords(content: dict[str, Any], path: Path, known: list[str]) -> dict[str
     if "members" in keywords:
         if "vary" in keywords:
             raise InputError("give either members or vary, not both")
-        members = _beside(path, keywords.pop("members"), "members")
+        members = beside(path, keywords.pop("members"), "members")
         keywords["vary"] = members if members.suffix.lower() == ".nc" else read_table(members)
     elif isinstance(keywords.get("vary"), str):
-        keywords["vary"] = _beside(path, keywords["vary"], "vary")
+        keywords["vary"] = beside(path, keywords["vary"], "vary")
     for key in keywords.keys() & {"out", "model"}:
-        keywords[key] = _beside(path, keywords[key], key)
+        keywords[key] = beside(path, keywords[key], key)
     _find_paths(keywords, path)
     return keywords
 
 
 def read_study_file(path: Path, known: Iterable[str]) -> dict[str, Any]:
     """The keywords in a study file, with the files that it names found beside it."""
-    content = _parse(
+    content = parse_toml(
         decode(read_bytes(path, limits.STUDY_FILE_BYTES), path, keeps_words=True), path
     )
     try:

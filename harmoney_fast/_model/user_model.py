@@ -248,7 +248,8 @@ class Model:
     def _definition(self, helpers: Iterable[str] = ()) -> Definition:
         """The equations are run anew each time, so an edit to anything that they read is seen."""
         added = self._additions()
-        origins = [self._origin, *(each.origin for each in (*self._rows.values(), *self._uses))]
+        origins = [self._origin, *(row.origin for row in self._rows.values())]
+        origins += [use.origin for use in self._uses]
         parameters, states, outputs = (tuple(self._names(kind).values()) for kind in _KINDS)
         tables = Definition(self.name, "", parameters, states, outputs)
         traced = trace(tables.series, tables.parameters, tables.states, added)

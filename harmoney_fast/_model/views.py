@@ -66,6 +66,6 @@ class View:
 def reference(name: str) -> Term:
     """Stands for a flow or an output, which may be computed later. It knows who asked for it."""
     frame = sys._getframe(1)
-    while frame.f_back and frame.f_globals.get("__name__", "").startswith(__package__ or ""):
+    while frame.f_back and str(frame.f_globals.get("__name__")).startswith(__package__ or ""):
         frame = frame.f_back
     return Term("reference", payload=(name, Place(frame.f_code.co_filename, frame.f_lineno)))

@@ -16,12 +16,12 @@ if _TYPE_CHECKING:
     from ._analysis.discovery import Discovery, discover
     from ._analysis.export import to_csv, to_ema
     from ._analysis.indices import sensitivity
-    from ._analysis.values import summary
+    from ._analysis.measures import difference, summary
     from ._calibration.api import calibrate
     from ._calibration.files import run_study
     from ._calibration.misfit import misfit
     from ._calibration.posterior import posterior
-    from ._ensemble.api import run_ensemble, simulate
+    from ._ensemble.api import run_ensemble, run_study, simulate
     from ._ensemble.system import system
     from ._model.tables import outputs, parameters, scenarios, states
     from ._model.user_model import Model
@@ -38,7 +38,6 @@ _HOMES = {
     "._analysis.discovery": ("Discovery", "discover"),
     "._analysis.export": ("to_csv", "to_ema"),
     "._analysis.indices": ("sensitivity",),
-    "._analysis.values": ("summary",),
     "._calibration.api": ("calibrate",),
     "._calibration.files": ("run_study",),
     "._calibration.misfit": ("misfit",),
@@ -49,6 +48,8 @@ _HOMES = {
     "._model.user_table": ("lookup",),
     "._observations.downloads": ("read_series",),
     "._observations.shipped": ("observations",),
+    "._analysis.measures": ("difference", "summary"),
+    "._ensemble.api": ("run_ensemble", "run_study", "simulate"),
     "._model.tables": ("outputs", "parameters", "scenarios", "states"),
     "._paper.page": ("paper",),
     "._paper.robustness": ("conclusions",),
@@ -64,6 +65,7 @@ __all__ = [
     "accounts",
     "calibrate",
     "conclusions",
+    "difference",
     "discover",
     "lookup",
     "misfit",

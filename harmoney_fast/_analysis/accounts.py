@@ -1,21 +1,22 @@
 """The accounts of a run at one time, as in the supplement of the paper."""
 
-from dataclasses import dataclass
+import warnings
+from dataclasses import dataclass, field, replace
 from types import SimpleNamespace
-from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from .._errors import InputError, match_name
-from .._model.outputs import OUTPUTS
+from .._model.outputs import BOOKED, OUTPUTS
 from .._model.ranges import Range
 from .._model.sectors import SECTORS
-from .._store.results import reading, stored_sample, stored_study
-from .._study.check import ONE_MEMBER, check_study
+from .._store.holdings import Holdings, holding
+from .._store.restore import restore_study
 from .._study.values import number
+from .measures import Result
 
+_ROUNDING = 1e-9  # of the largest flow that an identity holds
 _PONZI = "Ponzi and unbuilt investment"
 
 
@@ -35,6 +36,9 @@ class Accounts:
         Every row sums to zero. A firm's current account sums to its profit.
     flow_of_funds : pandas.DataFrame
         What becomes of each column's saving.
+    imbalances : pandas.Series
+        The change of each sector's debt and capital that no transaction explains. All are 0,
+        unless a user's model adds terms to those rates.
     """
 
     time: float
@@ -42,9 +46,12 @@ class Accounts:
     balance_sheet: pd.DataFrame
     transactions: pd.DataFrame
     flow_of_funds: pd.DataFrame
+    imbalances: pd.Series = field(default_factory=lambda: pd.Series(dtype=float))
 
     def __repr__(self) -> str:
-        tables = {name: table for name, table in vars(self).items() if name != "time"}
+        tables = {k: table for k, table in vars(self).items() if isinstance(table, pd.DataFrame)}
+        if self.imbalances.any():
+            tables["imbalances"] = self.imbalances.to_frame("Unexplained")
         scale = self.input_output.to_numpy().max()
         return "\n\n".join(
             f"{name} at t = {self.time:g}\n"
@@ -53,26 +60,37 @@ class Accounts:
         )
 
 
-def _table(rows: dict[str, Any], columns: list[str], total: str) -> pd.DataFrame:
+def _table(rows: dict[str, list[float]], columns: list[str], total: str) -> pd.DataFrame:
     table = pd.DataFrame(list(rows.values()), list(rows), columns, float)
     table["Total"] = table.sum(axis=1)
     table.loc[total] = table.sum()
     return table
 
 
-def _sector(v: Any, suffix: str) -> SimpleNamespace:
+def _sector(v: SimpleNamespace, suffix: str) -> SimpleNamespace:
     own = SimpleNamespace(**{k[:-2]: x for k, x in vars(v).items() if k.endswith(f"_{suffix}")})
-    own.wages, own.interest = v.wage * own.labor, v.r_l * own.debt
-    own.capital_value = v.price_g * own.capital
-    own.depreciation = v.delta * own.capital_value
+    own.wages, own.capital_value = v.wage * own.labor, v.price_g * own.capital
     own.unbuilt = own.investment - own.built
-    own.borrowing = own.investment - own.depreciation - own.profit
     return own
 
 
-def _tables(v: Any) -> list[pd.DataFrame]:
+def _imbalances(v: SimpleNamespace, rounding: float) -> pd.Series:
+    found = {}
+    for suffix, name in zip(SECTORS, ("Extraction", "Goods"), strict=True):
+        own = _sector(v, suffix)
+        identities = {
+            "debt": (own.debt_change, -own.investment, own.depreciation, own.profit),
+            "capital": (own.capital_change, -own.built, own.depreciation),
+        }
+        for stock, terms in identities.items():
+            is_balanced = abs(sum(terms)) <= rounding * max(map(abs, terms))
+            found[f"{name} {stock}"] = 0.0 if is_balanced else sum(terms)
+    return pd.Series(found)
+
+
+def _tables(v: SimpleNamespace) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame, pd.DataFrame]:
     e, g = (_sector(v, suffix) for suffix in SECTORS)
-    built, borrowing = e.built + g.built, e.borrowing + g.borrowing
+    built, borrowing = e.built + g.built, e.debt_change + g.debt_change
     input_output = {
         "Goods": [v.x_gg, v.x_ge, g.consumption, built, g.inventory_change],
         "Extraction": [v.x_eg, v.x_ee, e.consumption, 0, e.inventory_change],
@@ -86,7 +104,7 @@ def _tables(v: Any) -> list[pd.DataFrame]:
         "Deposits": [0, 0, v.deposits, -v.deposits],
         "Loans": [-e.debt, -g.debt, 0, v.deposits],
     }
-    on_deposits = v.r_m * v.deposits
+    on_deposits = v.r_m_path * v.deposits
     transactions = {
         "Consumption": [e.consumption, 0, g.consumption, 0, -e.consumption - g.consumption, 0],
         "Investment built": [0, -e.built, built, -g.built, 0, 0],
@@ -111,45 +129,51 @@ def _tables(v: Any) -> list[pd.DataFrame]:
         # The debt equation lends nothing for inventory, so households' saving must carry it.
         "Change in value of inventory": [0, 0, e.inventory_change + g.inventory_change, 0],
         "Change in deposits": [0, 0, borrowing, -borrowing],
-        "Change in loans": [-e.borrowing, -g.borrowing, 0, borrowing],
+        "Change in loans": [-e.debt_change, -g.debt_change, 0, borrowing],
     }
     holders = ["Extraction", "Goods", "Households", "Banks"]
     firms = [f"{firm} {account}" for firm in holders[:2] for account in ("current", "capital")]
     uses = ["Goods", "Extraction", "Consumption", "Investment", "Inventory change"]
-    return [
+    return (
         _table(input_output, uses, "Total"),
         _table(balance_sheet, holders, "Net worth"),
         _table(transactions, firms + holders[2:], "Financial balance"),
         _table(flow_of_funds, holders, "Saving"),
-    ]
+    )
 
 
-def _one_run(ds: xr.Dataset, member: Any, scenario: Any) -> xr.Dataset:
+def _one_run(held: Holdings, member: object, scenario: object) -> Holdings:
+    held.require_plain("accounts")
     if scenario is not None:
-        names = (
-            ds.scenario.values.ravel().tolist()
-            if "scenario" in ds.coords
-            else [stored_study(ds)["scenario"]]
-        )
-        scenario = match_name(scenario, names, "scenario")
+        scenario = match_name(scenario, held.scenarios, "scenario")
     for dim, choice in {"scenario": scenario, "member": member}.items():
-        if dim in ds.dims:
-            labels = ds[dim].values
-            if (choice is None and len(labels) > 1) or (
-                choice is not None and choice not in labels
-            ):
-                raise InputError(f"choose a {dim} of this result, as in {dim}={labels[0].item()!r}")
-            ds = ds.sel({dim: labels[0] if choice is None else choice})
-    return ds
+        if dim not in held.ds.dims and (dim not in held.ds.coords or choice is None):
+            continue
+        labels = np.ravel(held.ds[dim].values)
+        places = [i for i, label in enumerate(labels.tolist()) if choice in (None, label)]
+        if choice is not None and len(places) > 1:
+            raise InputError(
+                f"this result has the {dim} {choice!r} {len(places)} times, as after joining runs; "
+                f"pass one of them, as in .isel({dim}={places[-1]})"
+            )
+        if len(places) != 1:
+            raise InputError(f"choose a {dim} of this result, as in {dim}={labels.tolist()[0]!r}")
+        held = Holdings(held.ds.isel({dim: places}, missing_dims="ignore"))
+    return held
 
 
 def accounts(
-    run: Any, time: float, *, member: int | None = None, scenario: str | None = None
+    run: Result,
+    time: float,
+    *,
+    member: int | None = None,
+    scenario: str | None = None,
+    model: object = None,
 ) -> Accounts:
     """Draw up the accounts of a run.
 
     The run is solved again from its stored study, so it need not have kept any output, and
-    `time` need not be one of its output times.
+    `time` need not be one of its output times. A parameter that changes has its value at `time`.
 
     Parameters
     ----------
@@ -159,6 +183,8 @@ def accounts(
         The year, from 0 to where the run ended.
     member, scenario : optional
         Which run of an ensemble.
+    model : Model or path, optional
+        The user's model that made the result.
 
     Returns
     -------
@@ -173,19 +199,23 @@ def accounts(
     """
     from .._ensemble.members import solve_members
 
-    with reading(run) as ds:
-        one, stored = _one_run(ds, member, scenario), stored_study(ds)
-        varied = dict(zip(stored["vary"], stored_sample(one)[0], strict=True))
-        name = one.scenario.item() if "scenario" in one.coords else stored["scenario"]
-    kept = {key: stored[key] for key in ("initial", "t_end", "spin_up", "rtol", "precision")}
-    study = check_study(
-        ONE_MEMBER, scenario=name, params=stored["params"] | varied, outputs=list(OUTPUTS), **kept
-    )
-    time = number(time, "time", Range(0, study.solving.t_end, True, True))
-    inputs = study.inputs(name)
-    values = solve_members(study.solving, inputs, 1, times=np.array([time, study.solving.t_end]))
+    with holding(run) as held:
+        one = _one_run(held, member, scenario)
+        study = restore_study(one.ds, model)
+    outputs = (*OUTPUTS, *BOOKED, "r_m_path")
+    solving = replace(study.solving, outputs=outputs, formulas=(), dtype="float64")
+    time = number(time, "time", Range(0, solving.t_end, True, True))
+    inputs = study.inputs(study.scenarios[0], study.given_sample)
+    values = solve_members(solving, inputs, 1, times=np.unique([time, solving.t_end]))
     if np.isnan(values["population"][0, 0]):
         raise InputError(f"this run ended at t = {values['t_stop'][0]:.4g}, before t = {time:g}")
-    rates = {key: inputs[key] for key in ("r_l", "r_m", "delta")}
-    v = SimpleNamespace(**{key: values[key][0, 0] for key in OUTPUTS}, **rates)
-    return Accounts(time, *_tables(v))
+    v = SimpleNamespace(**{key: values[key][0, 0] for key in outputs})
+    imbalances = _imbalances(v, _ROUNDING if solving.precision == "double" else 1e-4)
+    if imbalances.any():
+        gaps = ", ".join(f"{name} {gap:+.4g}" for name, gap in imbalances.items() if gap)
+        warnings.warn(
+            f"these accounts do not balance: the model changes stocks by more than its "
+            f"transactions explain ({gaps} a year); see .imbalances",
+            stacklevel=2,
+        )
+    return Accounts(time, *_tables(v), imbalances)

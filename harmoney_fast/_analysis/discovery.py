@@ -1,35 +1,35 @@
 """`discover`: which ranges of the parameters lead to an outcome."""
 
 import math
-import operator
-import re
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike, NDArray
 
-from .._errors import InputError, show
-from .._store.results import reading, stored_sample
-from .._study.cells import to_number
+from .._errors import InputError
+from .._store.endings import count_flags
+from .._store.holdings import Holdings, holding
 from .._study.values import whole_number
+from . import cautions
 from .boxes import find_boxes, inside
-from .methods import stored_design
-from .values import ended_early, require_members, values_of
+from .layouts import layout_of, places
+from .measures import Result, parts_of, values_of
+from .rankings import troubles_in_words
+from .values import Array
+
+Condition = str | ArrayLike | Callable[[xr.Dataset], ArrayLike]
 
 _HELD_OUT = 0.3
 _LEAST_CASES = 10  # of hits, and of misses
 _MOST_FITTED = 200_000  # members: more would not move an edge, and would take long
-_COMPARISONS = {
-    ">=": operator.ge,
-    "<=": operator.le,
-    "==": operator.eq,
-    "!=": operator.ne,
-    ">": operator.gt,
-    "<": operator.lt,
-}
+_NOT_A_CONDITION = (
+    "the condition must be true or false for each member of one scenario, as in "
+    '"collapsed", "debt_ratio_max > 1" or ds.debt_ratio.max("time") > 1'
+)
 
 
 @dataclass(frozen=True)
@@ -68,6 +68,8 @@ class Discovery:
         How many members of the result did not reach its last time.
     points : pandas.DataFrame
         The members' parameters, with the columns `hit` and `held_out`.
+    members_runaway, members_die_off : int or None
+        How many ran away, and how many died off; None where the result cannot tell.
     """
 
     boxes: list[Box]
@@ -77,6 +79,8 @@ class Discovery:
     condition: str
     members_ended_early: int
     points: pd.DataFrame = field(compare=False)
+    members_runaway: int | None = None
+    members_die_off: int | None = None
 
     def to_frame(self) -> pd.DataFrame:
         """Tabulate the boxes.
@@ -92,9 +96,10 @@ class Discovery:
         )
 
     def __repr__(self) -> str:
+        troubles = self.members_ended_early, self.members_runaway, self.members_die_off
         lines = [
             f"{self.condition}: {self.base_rate:.1%} of {len(self.points):,} members "
-            f"({self.members_ended_early:,} ended early)"
+            f"({troubles_in_words(*troubles)})"
         ]
         for number, box in enumerate(self.boxes, 1):
             lines.append(f"box {number}: {box}")
@@ -103,72 +108,69 @@ class Discovery:
         return "\n".join([*lines, together if self.boxes else "no box sets these members apart"])
 
 
-def _from_text(ds: xr.Dataset, text: str) -> xr.DataArray:
-    """1 or 0 for each member, and NaN where the member has no value."""
-    if text.strip().lower() in ("failed", "infeasible"):
-        return ds.status != 0 if text.strip().lower() == "failed" else ds.feasible == 0
-    name, *comparison = re.split(f"({'|'.join(_COMPARISONS)})", text, maxsplit=1)
-    values = values_of(ds, name.strip())
-    if "time" in values.dims:
-        raise InputError(f"{values.name} is a series; compare a summary, such as {values.name}_max")
-    if not comparison:
-        return values
-    threshold = to_number(comparison[1])
-    if threshold is None:
-        raise InputError(f'write the condition as "debt_ratio_max > 1", not as {show(text)}')
-    return xr.DataArray(_COMPARISONS[comparison[0]](values, threshold)).where(values.notnull())
-
-
-def _outcomes(ds: xr.Dataset, condition: Any) -> Any:
+def _outcomes(held: Holdings, condition: object) -> tuple[Holdings, Array]:
+    """The one scenario in question, and 1, 0 or NaN for each of its members."""
     if callable(condition):
-        condition = condition(ds)
-    elif isinstance(condition, str):
-        condition = _from_text(ds, condition)
-    if isinstance(condition, xr.DataArray) and "member" in condition.coords and condition.ndim == 1:
-        condition = condition.astype(float).reindex(member=ds.member.values)
-    try:
-        outcomes = np.asarray(condition, float)
-    except (TypeError, ValueError):
-        outcomes = np.empty(0)
-    if (
-        outcomes.shape != (ds.sizes["member"],)
-        or not np.isin(outcomes[~np.isnan(outcomes)], (0, 1)).all()
-    ):
+        is_alone = held.ds.sizes.get("scenario") == 1
+        condition = condition(held.ds.isel(scenario=0) if is_alone else held.ds)
+    if not isinstance(condition, (str, xr.DataArray, pd.Series)):
+        try:
+            condition = np.asarray(condition, float)
+        except (TypeError, ValueError):
+            raise InputError(_NOT_A_CONDITION) from None
+        if condition.shape not in {(ds.sizes["member"],) for ds in (held.ds, held.given)}:
+            raise InputError(_NOT_A_CONDITION)
+    values = values_of(held, condition)
+    held.require_plain("discover", values)
+    if "time" in values.dims:
         raise InputError(
-            "the condition must be true or false for each member of one scenario, as in "
-            '"collapsed", "debt_ratio_max > 1" or ds.debt_ratio.max("time") > 1'
+            f"{values.name} is a series; compare a summary, such as debt_ratio_max or "
+            "debt_ratio_at_100"
         )
-    return outcomes
+    if values.sizes.get("scenario", 1) > 1:
+        example = str(values.scenario.values[0])
+        raise InputError(
+            f'choose one scenario, as in ds.sel(scenario="{example}") or --scenario "{example}"'
+        )
+    ((_, holder, values),) = parts_of(held, values)
+    outcomes = np.asarray(values.values, float)
+    if not np.isin(outcomes[~np.isnan(outcomes)], (0, 1)).all():
+        raise InputError(_NOT_A_CONDITION)
+    return holder, outcomes
 
 
-def search(ds: xr.Dataset, condition: Any, max_boxes: int) -> Discovery:
-    require_members(ds, "discover")
-    if ds.sizes.get("scenario", 1) > 1:
-        example = ds.scenario.values[0]
-        raise InputError(
-            f'choose one scenario, as in ds.sel(scenario="{example}") or --scenario {example}'
-        )
-    if "scenario" in ds.dims:
-        ds = ds.isel(scenario=0)
-        if isinstance(condition, xr.DataArray):
-            condition = condition.squeeze()
-    design, outcomes = stored_design(ds), _outcomes(ds, condition)
+def _kin(held: Holdings) -> NDArray[np.intp]:
+    """Twins, and the near twins of a Sobol or Morris group, are held out together."""
+    if layout := layout_of(held):
+        return np.unique(places(held) // layout.size, return_inverse=True)[1]
+    if len(np.unique(held.sample[:, 0])) == len(held.sample):
+        return np.arange(len(held.sample))
+    _, first, kind = np.unique(held.sample, axis=0, return_index=True, return_inverse=True)
+    # With few levels of each parameter, every member has twins and none could be held out.
+    return first[kind.ravel()] if len(first) > len(kind) / 4 else np.arange(len(kind))
+
+
+def search(held: Holdings, condition: object, max_boxes: int) -> tuple[Discovery, list[str]]:
+    """The boxes, and what the reader must be told about them."""
+    held.require_ensemble("discover")
+    if not held.parameters:
+        raise InputError("nothing was varied in this result")
+    held, outcomes = _outcomes(held, condition)
     judged = ~np.isnan(outcomes)
-    x, hit = stored_sample(ds)[judged], outcomes[judged] == 1
+    x, hit = held.sample[judged], outcomes[judged] == 1
     label = condition if isinstance(condition, str) else "condition"
-    if min(hit.sum(), (~hit).sum()) < _LEAST_CASES or not x.size:
+    if min(hit.sum(), (~hit).sum()) < _LEAST_CASES:
         raise InputError(
             f"{label} holds for {hit.sum():,} of {len(hit):,} members, and boxes need at least "
             f"{_LEAST_CASES} for which it does and {_LEAST_CASES} for which it does not; "
             "widen the ranges, raise n, or move the threshold"
         )
-    # The members of a Sobol or Morris group are near twins, so a group is held out whole.
-    groups = (np.arange(len(judged)) // design.group_size)[judged]
-    chance = np.random.default_rng(0).random(groups[-1] + 1)[groups]
+    groups = _kin(held)[judged]
+    chance = np.random.default_rng(0).random(groups.max() + 1)[groups]
     held_out = chance < max(_HELD_OUT, 1 - _MOST_FITTED / len(hit))
-    found, names = find_boxes(x[~held_out], hit[~held_out], max_boxes), list(design.factors)
+    found, names = find_boxes(x[~held_out], hit[~held_out], max_boxes), held.parameters
 
-    def quality(mask: Any) -> tuple[float, float]:
+    def quality(mask: NDArray[np.bool_]) -> tuple[float, float]:
         caught, sizes = (
             np.sum(mask & hit & held_out),
             (np.sum(hit & held_out), np.sum(mask & held_out)),
@@ -181,13 +183,21 @@ def search(ds: xr.Dataset, condition: Any, max_boxes: int) -> Discovery:
         Box({names[column]: ends for column, ends in limits.items()}, *quality(mask))
         for limits, mask in zip(found, masks, strict=True)
     ]
-    points = pd.DataFrame(x, ds.member.values[judged], names).assign(hit=hit, held_out=held_out)
-    return Discovery(
-        boxes, *quality(np.any(masks, axis=0)), float(hit.mean()), label, ended_early(ds), points
+    points = pd.DataFrame(x, held.ds.member.values[judged], names)
+    points = points.assign(hit=hit, held_out=held_out)
+    points.attrs = {name: dict(held.ds[name].attrs) for name in names}  # for the axes of a plot
+    notes = [f"{(~judged).sum():,} members have no value, and were left out"] * int(
+        not judged.all()
     )
+    if layout_of(held) is None:
+        notes += cautions.on_dependence(held.sample, names)
+    coverage, density = quality(np.any([np.zeros(len(x), bool), *masks], axis=0))
+    flags = count_flags(held)
+    counts = held.ended_early, points, flags["runaway"], flags["die_off"]
+    return Discovery(boxes, coverage, density, float(hit.mean()), label, *counts), notes
 
 
-def discover(ds: Any, condition: Any, *, max_boxes: int = 3) -> Discovery:
+def discover(ds: Result, condition: Condition, *, max_boxes: int = 3) -> Discovery:
     """Find the few ranges of parameters that lead to an outcome.
 
     Parameters
@@ -196,8 +206,9 @@ def discover(ds: Any, condition: Any, *, max_boxes: int = 3) -> Discovery:
         The result of an ensemble, of one scenario.
     condition : array of bool, str or callable
         True or false for each member, as in ``ds.debt_ratio_max > 1``; a function of `ds` that
-        gives that; or text: ``"debt_ratio_max > 1"``, ``"collapsed"``, ``"infeasible"`` or
-        ``"failed"`` (ended early for any reason). Text leaves out members that have no value.
+        gives that; or text, such as ``"debt_ratio_max > 1 and not runaway"``, ``"collapsed"``,
+        ``"die_off"``, ``"infeasible"`` or ``"failed"`` (ended early for any reason). Text leaves
+        out members that have no value.
     max_boxes : int
         The most boxes to give.
 
@@ -217,8 +228,8 @@ def discover(ds: Any, condition: Any, *, max_boxes: int = 3) -> Discovery:
     >>> list(hf.discover(ds, "debt_ratio_max > 0.2").boxes[0].limits)
     ['kappa_1']
     """
-    with reading(ds) as opened:
-        found = search(opened, condition, whole_number(max_boxes, "max_boxes", 1))
-        if left_out := opened.sizes["member"] - len(found.points):
-            warnings.warn(f"{left_out:,} members have no value, and were left out", stacklevel=2)
+    with holding(ds) as held:
+        found, notes = search(held, condition, whole_number(max_boxes, "max_boxes", 1))
+    for note in notes:
+        warnings.warn(note, stacklevel=2)
     return found

@@ -5,7 +5,6 @@ and `<index>_conf` is half the width of its 95% interval.
 """
 
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -70,6 +69,12 @@ def standard_ranks(values: Array) -> Array:
     return ranks
 
 
+def _is_redundant(correlations: Array) -> NDArray[np.bool_]:
+    """Whether the others decide a parameter wholly, which leaves it nothing of its own."""
+    strengths, directions = np.linalg.eigh(correlations)
+    return np.asarray((np.abs(directions[:, strengths < 1e-10]) > 1e-4).any(axis=1))
+
+
 def prcc(x_ranks: Array, y: Array) -> Indices:
     """Partial rank correlation, with Fisher's interval. `x_ranks` is from `standard_ranks`."""
     n, k = x_ranks.shape
@@ -78,22 +83,26 @@ def prcc(x_ranks: Array, y: Array) -> Indices:
     slope = inverse @ correlation
     unexplained = np.maximum(1 - (slope * correlation).sum(axis=0), 1e-14)
     partial = slope / np.sqrt(slope**2 + unexplained * np.diag(inverse)[:, None])
+    partial[_is_redundant(x_ranks.T @ x_ranks)] = np.nan
     z, margin = np.arctanh(partial), Z_95 / np.sqrt(n - k - 2)
     return {"prcc": partial, "prcc_conf": (np.tanh(z + margin) - np.tanh(z - margin)) / 2}
 
 
-def _bins(column: Array) -> NDArray[Any]:
+def bins_of(column: Array, count: int) -> NDArray[np.intp]:
     """Number the members' bins: of about equal size, with equal values kept together."""
-    count = int(np.clip(np.sqrt(len(column)) / 2, 2, 100))
-    levels, level_of = np.unique(column, return_inverse=True)
+    levels, level_of, sizes = np.unique(column, return_inverse=True, return_counts=True)
     if len(levels) <= count:
         return level_of
     edges = np.quantile(column, np.arange(1, count) / count)
-    return np.unique(np.searchsorted(edges, column), return_inverse=True)[1]
+    # A value that fills a bin by itself gets one of its own, apart from those just under it.
+    common = levels[sizes > len(column) / count + 1]
+    bins = np.searchsorted(edges, column) + np.searchsorted(common, column, side="right")
+    return np.unique(bins, return_inverse=True)[1]
 
 
 def bin_numbers(x: Array) -> list[NDArray[np.uint8]]:
-    return [_bins(column).astype(np.uint8) for column in x.T]
+    count = int(np.clip(np.sqrt(len(x)) / 2, 2, 100))
+    return [bins_of(column, count).astype(np.uint8) for column in x.T]
 
 
 def given_data_first_order(x_bins: list[NDArray[np.uint8]], y: Array) -> Indices:
@@ -113,3 +122,32 @@ def given_data_first_order(x_bins: list[NDArray[np.uint8]], y: Array) -> Indices
         # It misses the scatter of an index that is truly 0.
         spread[i] = np.sqrt(influence / n + 2 * (len(sizes) - 1) * ((1 - share) / n) ** 2)
     return {"S1": first, "S1_conf": Z_95 * spread}
+
+
+def smooth_terms(x: Array, x_ranks: Array) -> Array:
+    """(member, parameter, term): a few centred curves in each parameter, to fit its effect with."""
+    uniform = x_ranks * np.sqrt(len(x) / 3)
+    centred = x - x.mean(axis=0)
+    straight = centred / np.maximum(np.abs(centred).max(axis=0), np.finfo(float).tiny)
+    terms = np.dstack([straight, np.polynomial.legendre.legvander(uniform, 3)[..., 1:]])
+    return np.asarray(terms - terms.mean(axis=0))
+
+
+def sharpened_first_order(x_bins: list[NDArray[np.uint8]], terms: Array, y: Array) -> Indices:
+    """The same index, once the fitted effects of the other parameters are taken off the output.
+
+    Between the bins of a weak parameter, a strong one leaves differences by chance, which can put
+    an inert parameter above it. This needs parameters that are independent.
+    """
+    n, k, _ = terms.shape
+    standard, basis = (y - y.mean(axis=0)) / y.std(axis=0), terms.reshape(n, -1)
+    weights = np.linalg.pinv(basis.T @ basis, 1e-10, hermitian=True) @ (basis.T @ standard)
+    rest = standard - basis @ weights
+    share, interval = np.empty((2, k, y.shape[1]))
+    for i, own in enumerate(np.split(weights, k)):
+        left = rest + terms[:, i] @ own
+        found, size = given_data_first_order([x_bins[i]], left), left.var(axis=0)
+        first, margin = np.nan_to_num([found["S1"][0], found["S1_conf"][0]])
+        margin_of_size = Z_95 * (left**2 - size * standard**2).std(axis=0) / np.sqrt(n)
+        share[i], interval[i] = first * size, np.hypot(margin * size, first * margin_of_size)
+    return {"share": share, "share_conf": interval}

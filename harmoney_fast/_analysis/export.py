@@ -1,42 +1,139 @@
-"""Results for other programs: CSV, and EMA Workbench."""
+"""Results for other programs: tables, and EMA Workbench."""
 
-from collections.abc import Sequence
+import gzip
+import math
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import NDArray
 
+from .._errors import InputError
 from .._model.status import STATUSES
 from .._store import files
-from .._store.results import reading, stored_study
-from .values import member_slabs, require_members, values_of
+from .._store.holdings import AXES, Holdings, holding
+from .._store.masks import is_held
+from .._store.schema import ORIGIN
+from .measures import Output, Result, values_of
+from .names import Names
+from .values import member_slabs
+
+Outputs = Output | Sequence[Output] | Mapping[str, Output] | None
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _BYTES_PER_CELL = 32  # a table in the making holds several copies of each value
+_SHEET_ROWS = 2**20 - 1  # Excel's limit, less the header
+_OTHER_FORMATS = frozenset(
+    ".xls .xlsm .xlsb .ods .nc .h5 .hdf5 .parquet .feather .json .html .pkl .npy .npz .mat .dta "
+    ".rds .zip .bz2 .xz .zst .zarr .pdf .png".split()
+)
 
 
-def csv_text(table: pd.DataFrame, header: bool = True) -> str:
+def csv_text(table: pd.DataFrame, header: bool = True, separator: str = ",") -> str:
     """A spreadsheet would run a text cell such as =1+1. A leading apostrophe keeps it text."""
 
-    def inert(cell: Any) -> Any:
+    def inert(cell: object) -> object:
         return f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell
 
-    texts = {name: table[name].map(inert) for name in table if table[name].dtype.kind == "O"}
-    safe = table.assign(**texts).rename(columns=inert)
-    return str(safe.to_csv(index=False, header=header, lineterminator="\n"))
+    safe = table.copy(deep=False)
+    for name in table:
+        if table[name].dtype.kind == "O":
+            safe[name] = table[name].map(inert)
+    safe = safe.rename(columns=inert)
+    return str(safe.to_csv(index=False, header=header, sep=separator, lineterminator="\n"))
 
 
-def _chosen(ds: xr.Dataset, outputs: str | Sequence[str] | None) -> xr.Dataset:
+def _everything(held: Holdings) -> xr.Dataset:
+    names, data = Names(held), held.ds.drop_vars(ORIGIN, errors="ignore")
+    for name in map(str, list(data.data_vars)):
+        try:
+            if extra := {*data[name].dims} - {*AXES, *data.status.dims}:
+                raise InputError(f"it has the dimension {min(map(str, extra))}; select one first")
+            if names.is_outdated(name):
+                data[name] = names.values(name).variable
+        except InputError as error:
+            warnings.warn(f"{name} is left out: {error}", stacklevel=4)
+            data = data.drop_vars(name)
+    return data.drop_dims({*data.dims} - {*AXES, *data.status.dims})
+
+
+def _chosen(held: Holdings, outputs: Outputs) -> xr.Dataset:
     if outputs is None:
-        return ds
-    arrays = [values_of(ds, name) for name in ([outputs] if isinstance(outputs, str) else outputs)]
-    return xr.Dataset({array.name: array for array in (*arrays, ds.status)})
+        return _everything(held)
+    pairs: list[tuple[str | None, object]]
+    if isinstance(outputs, Mapping):
+        pairs = [(str(name), output) for name, output in outputs.items()]
+    elif isinstance(outputs, (str, xr.DataArray, pd.Series)) or not np.iterable(outputs):
+        pairs = [(None, outputs)]
+    else:
+        pairs = [(None, output) for output in outputs]
+    ds, columns = held.ds, dict[str, xr.DataArray]()
+    for given, output in pairs:
+        values = values_of(held, output)
+        name = given or str(values.name)
+        if extra := {*values.dims} - {*AXES, *ds.status.dims}:
+            raise InputError(f"{name} has the dimension {min(map(str, extra))}; select one first")
+        is_named = isinstance(output, str) and given is None
+        if name in (*columns, *ds.coords) or (name == "status" and not is_named):
+            if is_named:
+                continue
+            raise InputError(f'two columns would be named {name}; use outputs={{"my name": ...}}')
+        columns[name] = values.reset_coords(drop=True)
+    aligned = xr.align(*columns.values(), join="outer", copy=False) if columns else ()
+    data, status = xr.Dataset(dict(zip(columns, aligned, strict=True))), ds.status
+    if "scenario" in data.dims and not data.get_index("scenario").equals(ds.get_index("scenario")):
+        kept = [name for name in ds.scenario.values if name in data.get_index("scenario")]
+        data, status = data.sel(scenario=kept), status.sel(scenario=kept)
+    return data.assign(status=status)
 
 
-def to_csv(
-    ds: Any, path: Any, outputs: str | Sequence[str] | None = None, *, overwrite: bool = False
-) -> None:
+def _tables(data: xr.Dataset) -> Iterator[pd.DataFrame]:
+    """The rows, a slab at a time."""
+    dims = sorted(map(str, data.dims), key=lambda dim: AXES.index(dim) if dim in AXES else -1)
+    outer = [dim for dim in dims if dim not in ("member", "time")]
+    columns = [*dims, *(name for name in data.coords if name not in dims), *data.data_vars]
+    cells = len(columns) * data.sizes.get("time", 1) * _BYTES_PER_CELL // 8
+    for place in np.ndindex(*(data.sizes[dim] for dim in outer)):
+        for members in member_slabs(data.sizes.get("member", 1), cells):
+            chosen = {dim: [position] for dim, position in zip(outer, place, strict=True)}
+            part = data.isel({**chosen, "member": members}, missing_dims="ignore").compute()
+            part = part.assign_coords(
+                {dim: place for dim, place in chosen.items() if dim not in data.coords}
+            )
+            part = part if dims else part.expand_dims("row")
+            table = part.to_dataframe(dims or None).reset_index()[columns]
+            table = table[table["status"].notna()]
+            status = table["status"].map(dict(enumerate(STATUSES)))
+            yield table.assign(status=status.where(status.notna(), table["status"]))
+
+
+def _write_workbook(tables: Iterator[pd.DataFrame], path: Path) -> None:
+    from openpyxl import Workbook
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
+
+    book = Workbook(write_only=True)
+    sheet = book.create_sheet("result")
+
+    def cell(value: object) -> object:
+        if isinstance(value, float) and not math.isfinite(value):
+            return None if math.isnan(value) else str(value)
+        if not isinstance(value, str):
+            return value
+        text = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub(" ", value))
+        text.data_type = "s"  # or one that starts with = would be a formula
+        return text
+
+    for number, table in enumerate(tables):
+        for row in (*[table.columns] * (number == 0), *table.itertuples(index=False)):
+            sheet.append([cell(value) for value in row])
+    book.save(path)
+
+
+def to_csv(ds: Result, path: Any, outputs: Outputs = None, *, overwrite: bool = False) -> None:
     """Write a result as a table with a row per scenario, member and time.
 
     Parameters
@@ -44,43 +141,44 @@ def to_csv(
     ds : xarray.Dataset or path
         A result, of any size.
     path : path
-        The CSV file to write.
-    outputs : str or list of str, optional
-        What to write, beside the varied parameters and the status. Summaries alone give one row
-        per member. Default: everything stored.
+        The CSV file to write. A name that ends in ``.xlsx`` gives a workbook, ``.tsv`` tabs, and
+        ``.gz`` a compressed file.
+    outputs : str, xarray.DataArray, list or dict, optional
+        What to write, beside the varied parameters and the status: names, formulas or arrays. A
+        dict names the columns. Summaries alone give one row per member. Default: all stored.
     overwrite : bool
         Replace an existing file.
     """
+    suffixes = [suffix.lower() for suffix in files.as_path(path, "the output").suffixes[-2:]]
+    is_compressed = suffixes[-1:] == [".gz"]
+    kind = "".join(suffixes[: len(suffixes) - is_compressed][-1:])
+    if kind in _OTHER_FORMATS or (kind == ".xlsx" and is_compressed):
+        raise InputError(f"cannot write {path} as a table; end it in .csv, .csv.gz, .tsv or .xlsx")
     path = files.check_output(path, overwrite)
-    with (
-        reading(ds) as opened,
-        files.replacing(path) as draft,
-        draft.open("w", encoding="utf-8") as file,
-    ):
-        data = _chosen(opened, outputs)
-        dims = [dim for dim in ("scenario", "member", "time") if dim in data.dims]
-        columns = [*dims, *(name for name in data.coords if name not in dims), *data.data_vars]
-        cells = len(columns) * data.sizes.get("time", 1) * _BYTES_PER_CELL // 8
-        for scenario in range(data.sizes.get("scenario", 1)):
-            for members in member_slabs(data.sizes.get("member", 1), cells):
-                part = data.isel(scenario=[scenario], member=members, missing_dims="ignore")
-                part = part if dims else part.expand_dims("row")
-                table = part.to_dataframe(dims or None).reset_index()[columns]
-                table["status"] = np.array(STATUSES, object)[table["status"].astype(int)]
-                file.write(csv_text(table, header=file.tell() == 0))
+    with holding(ds) as held, files.replacing(path) as draft:
+        data = _chosen(held, outputs)
+        if kind == ".xlsx":
+            if (rows := math.prod(data.sizes.values())) > _SHEET_ROWS:
+                raise InputError(
+                    f"this table has {rows:,} rows, and a workbook holds {_SHEET_ROWS:,}; write "
+                    "a .csv file, or name only summaries such as debt_ratio_max"
+                )
+            _write_workbook(_tables(data), draft)
+            return
+        with (gzip.open if is_compressed else open)(draft, "wt", encoding="utf-8") as file:
+            for number, table in enumerate(_tables(data)):
+                file.write(csv_text(table, number == 0, "\t" if kind == ".tsv" else ","))
 
 
-def to_ema(
-    ds: Any, outputs: str | Sequence[str] | None = None
-) -> tuple[pd.DataFrame, dict[str, Any]]:
+def to_ema(ds: Result, outputs: Outputs = None) -> tuple[pd.DataFrame, dict[str, NDArray[Any]]]:
     """Convert a result to EMA Workbench's ``(experiments, outcomes)``.
 
     Parameters
     ----------
     ds : xarray.Dataset or path
         The result of an ensemble.
-    outputs : str or list of str, optional
-        The outcomes to load. Default: everything stored.
+    outputs : str, xarray.DataArray, list or dict, optional
+        The outcomes to load, as in `to_csv`. Default: everything stored.
 
     Returns
     -------
@@ -90,21 +188,22 @@ def to_ema(
     outcomes : dict of numpy.ndarray
         Each with a row per experiment.
     """
-    with reading(ds) as opened:
-        require_members(opened, "EMA Workbench")
-        study, data = stored_study(opened), _chosen(opened, outputs).compute()
-    if "scenario" not in data.coords:
-        data = data.assign_coords(scenario=study["scenario"])
+    with holding(ds) as held:
+        held.require_ensemble("EMA Workbench")
+        sample, data = held.sample, _chosen(held, outputs).compute()
     if "scenario" not in data.dims:
-        data = data.expand_dims("scenario")
+        data = data.drop_vars("scenario", errors="ignore")
+        data = data.expand_dims(scenario=[(held.scenarios or ["unknown"])[0]])
     policies, members = data.scenario.values, data.member.values
-    experiments = pd.DataFrame(
-        {name: np.tile(data[name].values, len(policies)) for name in study["vary"]}
-    )
+    kept = is_held(data).transpose("scenario", "member").values.ravel()
+    experiments = pd.DataFrame(np.tile(sample, (len(policies), 1)), columns=held.parameters)
     experiments["scenario"] = np.tile(members, len(policies))
     experiments["policy"] = pd.Categorical(np.repeat(policies, len(members)))
     experiments["model"] = pd.Categorical(["HARMONEY"] * len(experiments))
-    arrays = {str(name): v.transpose("scenario", "member", ...).values for name, v in data.items()}
-    return experiments, {
-        name: a.reshape(len(experiments), *a.shape[2:]) for name, a in arrays.items()
-    }
+    outcomes = {}
+    for name, values in data.items():
+        sizes = {"scenario": len(policies), "member": len(members)} | dict(values.sizes)
+        array = values.variable.set_dims(sizes).values
+        array = array.reshape(len(kept), *array.shape[2:])
+        outcomes[str(name)] = array if kept.all() else array[kept]
+    return experiments[kept].reset_index(drop=True), outcomes

@@ -1,22 +1,25 @@
 """`sensitivity`: from a result to indices, with guards against indices that would mislead."""
 
+import json
 import warnings
-from typing import Any
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
 from .._errors import InputError
-from .._store.results import reading, stored_sample, stored_study
-from .estimators import Array
+from .._store.holdings import Holdings, holding
+from . import cautions
+from .estimation import Part, analyse_part
+from .measures import Output, Result, parts_of, values_of
 from .methods import LEADING_INDEX, Method, choose_method
-from .values import by_scenario, ended_early, require_members, time_slabs, values_of
+from .noise import measure_noise, recipe_of
+from .rankings import count_members
+from .rankings import ranked_table as ranked_table
+from .rankings import strongest_pairs as strongest_pairs
+from .settings import changes_of
 
-_ROUNDING_OF_ZERO = 1e-14
-_RUNAWAY = 300  # times the range of the middle 90% of the members
-_WIDEST_USEFUL_INTERVAL = 0.3  # half-width, as a share of the largest index
 _MEANINGS = {
+    "share": "share of the variance, or of that of the ranks where of_ranks is true",
     "S1": "first-order index",
     "ST": "total-order index",
     "S2": "second-order index",
@@ -26,168 +29,79 @@ _MEANINGS = {
     "prcc": "partial rank correlation",
     "pawn": "PAWN index (median Kolmogorov-Smirnov distance)",
     "delta": "Borgonovo's delta",
+    "no_variance": "no variance beyond rounding or solver error",
+    "of_ranks": "a few members hold most of the variance, so share is of the ranks",
+    "members_used": "members that the indices rest on",
 }
-
-
-def _usable_members(
-    values: xr.DataArray, method: Method, drop_failed: bool, notes: list[str]
-) -> Any:
-    """The same members at every time, so that indices can be compared over time."""
-    finite = np.ones(values.sizes["member"], bool)
-    for slab in time_slabs(values):
-        finite &= np.isfinite(slab).all(axis=1)
-    whole = finite.reshape(-1, method.group_size).all(axis=1)
-    usable = np.repeat(whole, method.group_size) & method.used
-    where = f" in {values.scenario.item()}" if "scenario" in values.coords else ""
-    problem = f"{np.sum(~finite):,} of {len(finite):,} members{where} have no finite {values.name}"
-    if method.group_size > 1 and not finite.all():
-        dropped = f"{np.sum(~whole):,} of {whole.size:,} whole groups of {method.group_size}"
-        if not drop_failed:
-            raise InputError(
-                f"{problem}. Drop {dropped} with drop_failed=True (--drop-failed), analyse a "
-                "summary that survives an early end (_last, _max), or narrow the ranges"
-            )
-        notes.append(f"{problem}, so {dropped} were dropped; the rest are a biased sample")
-    elif not finite.all():
-        notes.append(f"{problem} and were left out; the rest are a biased sample")
-    if usable.sum() < method.least * method.group_size:
-        cause = f"{problem}, which leaves" if not finite.all() else "this result has"
-        raise InputError(
-            f"{cause} {usable.sum():,} usable members, and {method.name} needs at least "
-            f"{method.least * method.group_size}; raise n, or analyse t_stop or collapsed"
-        )
-    return usable
-
-
-def _is_lopsided(y: Array) -> bool:
-    """Whether at some time a few members lie hundreds of times as far out as the rest."""
-    some = y[:, :: max(1, y.shape[1] // 4)]
-    low, high = np.quantile(some, (0.05, 0.95), axis=0)
-    return bool(np.any((np.ptp(some, axis=0) > _RUNAWAY * (high - low)) & (high - low > 0)))
-
-
-def _estimate(
-    values: xr.DataArray, x: Array, usable: Any, method: Method, noise: float, notes: list[str]
-) -> xr.Dataset:
-    estimate, k = method.prepare(x[usable]), len(method.parameters)
-    constant, lopsided, pieces = [], False, []
-    for slab in time_slabs(values):
-        y = slab if usable.all() else slab[usable]
-        with np.errstate(all="ignore"):
-            # In units of its largest value, or the squares of nominal money would overflow.
-            scale = np.maximum(np.abs(y).max(axis=0), _ROUNDING_OF_ZERO)
-            y = y / scale
-            flat = y.std(axis=0) <= np.maximum(noise, _ROUNDING_OF_ZERO / scale)
-            found = estimate(y[:, ~flat] if flat.any() else y) if not flat.all() else {}
-            lopsided = lopsided or _is_lopsided(y[:, ~flat])
-        factor = scale[~flat] if method.name == "morris" else 1.0
-        pieces.append({name: index * factor for name, index in found.items()})
-        constant.append(flat)
-    if lopsided and method.name in ("sobol", "morris", "prcc"):
-        notes.append(
-            f"a few runaway members hold nearly all the variance of {values.name}, so indices of "
-            f"variance describe only them; narrow the ranges, or rely on ranks (prcc, pawn)"
-        )
-    varies = ~np.concatenate(constant)
-    result = xr.Dataset({"no_variance": ("time", ~varies)})
-    for name in method.indices:
-        dims = ("parameter", "other") if name.startswith("S2") else ("parameter",)
-        index = np.full((*[k] * len(dims), len(varies)), np.nan)
-        if varies.any():
-            index[..., varies] = np.concatenate([p[name] for p in pieces if p], axis=-1)
-        result[name] = ((*dims, "time"), index)
-    result["members_used"] = int(usable.sum())
-    if "time" not in values.dims:
-        return result.isel(time=0)
-    return result.assign_coords(time=values.time.variable)
 
 
 def _label(result: xr.Dataset, method: Method, values: xr.DataArray) -> xr.Dataset:
     result = result.assign_coords(
-        {d: method.parameters for d in ("parameter", "other") if d in result.dims}
+        {dim: list(method.blocks) for dim in ("parameter", "other") if dim in result.dims}
     )
-    unit = values.attrs.get("units", "1") if method.name == "morris" else "1"
-    for name in method.indices:
+    for name in map(str, result.data_vars):
         interval = ": half-width of the 95% interval" * name.endswith("_conf")
-        meaning = _MEANINGS[name.removesuffix("_conf")] + interval
-        result[name].attrs = {"long_name": meaning, "units": unit}
-    result.no_variance.attrs = {
-        "long_name": "no variance beyond rounding or solver error",
-        "units": "1",
-    }
-    result.members_used.attrs = {"long_name": "members that the indices rest on", "units": "1"}
+        has_unit = method.name == "morris" and name in method.indices
+        result[name].attrs = {
+            "long_name": _MEANINGS[name.removesuffix("_conf")] + interval,
+            "units": values.attrs.get("units", "1") if has_unit else "1",
+        }
     return result
 
 
-def _is_too_small(result: xr.Dataset, leading: str) -> bool:
-    largest = abs(result[leading]).max("parameter")
-    widest = result[f"{leading}_conf"].fillna(np.inf).where(result[leading].notnull())
-    ratio = (widest.max("parameter") / largest).values
-    ratio = ratio[~np.isnan(ratio)]
-    return len(ratio) > 0 and bool(np.median(ratio) > _WIDEST_USEFUL_INTERVAL)
-
-
 def analyse(
-    ds: xr.Dataset, output: Any, method: Any, second_order: bool | None, drop_failed: bool
+    held: Holdings,
+    output: object,
+    method: object = None,
+    second_order: bool | None = None,
+    drop_failed: bool = False,
+    model: object = None,
 ) -> tuple[xr.Dataset, list[str]]:
     """The indices, and what the reader must be told about them."""
-    require_members(ds, "sensitivity analysis")
-    x = stored_sample(ds)
-    if not x.size:
+    held.require_ensemble("sensitivity analysis")
+    if not held.parameters:
         raise InputError("nothing was varied in this result")
-    chosen, values = choose_method(ds, x, method, second_order), values_of(ds, output)
-    noise = stored_study(ds)["rtol"]
-    if values.dtype.kind == "f":
-        noise = max(noise, 2 * float(np.finfo(values.dtype).eps))
-    notes: list[str] = []
+    values = values_of(held, output)
+    held.require_plain("sensitivity analysis", values)
     parts = {
-        scenario: _estimate(
-            part, x, _usable_members(part, chosen, drop_failed, notes), chosen, noise, notes
-        )
-        for scenario, part in by_scenario(values)
+        name: Part(holder, part, choose_method(holder, method, second_order))
+        for name, holder, part in parts_of(held, values)
     }
+    recipe = recipe_of(held, output, values)
+    noise = measure_noise(held, recipe, values, model)
+    found = [analyse_part(part, drop_failed, noise, recipe) for part in parts.values()]
+    chosen = next(iter(parts.values())).method
     result = (
-        parts[None]
-        if None in parts
-        else xr.concat(parts.values(), pd.Index(parts, object, name="scenario"))
+        found[0] if None in parts else xr.concat(found, pd.Index(parts, object, name="scenario"))
     )
     result = _label(result, chosen, values)
 
-    early = ended_early(ds)
-    if (
-        early
-        and result.members_used.min() == chosen.used.sum()
-        and values.name not in ("collapsed", "t_stop", "status", "steps")
-    ):
-        notes.append(
-            f"{early:,} of {ds.status.size:,} members ended early; their {values.name} covers "
-            "only the part that ran"
-        )
-    if result.no_variance.all():
-        notes.append(f"{values.name} has no variance, so its indices are NaN")
-    # An effect that rises and falls has no rank correlation at any n, but S1 can rank it.
-    ranking = ("prcc", "S1") if chosen.name == "prcc" else (LEADING_INDEX[chosen.name],)
-    if all(_is_too_small(result, index) for index in ranking):
+    notes = [note for part in parts.values() for note in part.notes]
+    # An effect that rises and falls has no rank correlation at any n, but its share can rank it.
+    ranking = (LEADING_INDEX[chosen.name], *["prcc"] * (chosen.name == "prcc"))
+    if all(cautions.is_too_small(result, index) for index in ranking):
         notes.append(
             f"n is too small to rank the parameters for {values.name}: the intervals are wide "
             "beside the largest index. Four times the members halve them"
         )
-    result.attrs = {
-        "output": str(values.name),
-        "method": chosen.name,
-        "members": ds.status.size,
-        "members_ended_early": early,
-    }
+    holders = [part.held for part in parts.values()]
+    result.attrs = {"output": str(values.name), "method": chosen.name}
+    result.attrs |= count_members(list(dict.fromkeys(holders)))
+    meanings = {name: str(held.ds[name].attrs.get("long_name", "")) for name in held.parameters}
+    result.parameter.attrs["meanings"] = json.dumps(meanings)
+    if "time" in values.dims and (changes := changes_of(held)):
+        result.attrs["changes"] = json.dumps(changes)
     return result, list(dict.fromkeys(notes))
 
 
 def sensitivity(
-    ds: Any,
-    output: str,
+    ds: Result,
+    output: Output,
     method: str | None = None,
     *,
     second_order: bool | None = None,
     drop_failed: bool = False,
+    model: object = None,
 ) -> xr.Dataset:
     """Find which parameters matter for an output.
 
@@ -195,24 +109,30 @@ def sensitivity(
     ----------
     ds : xarray.Dataset or path
         The result of an ensemble.
-    output : str
+    output : str or xarray.DataArray
         A series, which gives indices at every time; a summary such as ``"debt_ratio_max"``,
-        stored or derivable; or ``"collapsed"`` or ``"t_stop"``.
+        stored or derivable; ``"collapsed"``, ``"runaway"``, ``"die_off"`` or ``"t_stop"``; a
+        formula; or an array over `member`.
     method : {"sobol", "morris", "prcc", "pawn", "delta"}, optional
-        Default: the method of a Sobol or Morris design, else ``"prcc"``.
+        Default: the method of a Sobol or Morris design, else ``"prcc"``. Such a design is also
+        recognised in a table of members, when its method is asked for.
     second_order : bool, optional
         Give Sobol's `S2` too. Default: where the design was run with ``second_order=True``.
     drop_failed : bool
         In a Sobol or Morris design, drop each group in which a member has no value, instead of
         refusing. Other designs always leave such members out. Both warn.
+    model : Model or path, optional
+        The user's model that made the result. It is needed only to measure the solver's error.
 
     Returns
     -------
     xarray.Dataset
         Over `parameter`, and `scenario` and `time` where the output has them. Sobol gives `S1`
-        and `ST`; Morris `mu_star`, `mu` and `sigma`; prcc gives `prcc` and `S1`; the others
-        `pawn` and `delta`. ``<index>_conf`` is half the width of a 95% interval. Where
-        `no_variance` is true, the indices are NaN.
+        and `ST`; prcc gives `S1` and, for the direction, `prcc`. Both rank by `share`: it is `ST`,
+        or a less noisy estimate of `S1`, and is of the output's ranks where `of_ranks` says that
+        its tail is heavy. Morris gives `mu_star`, `mu` and `sigma`; the others `pawn` and `delta`.
+        ``<index>_conf`` is half the width of a 95% interval. Where `no_variance` is true, the
+        indices are NaN.
 
     Raises
     ------
@@ -225,26 +145,8 @@ def sensitivity(
     >>> float(hf.sensitivity(ds, "debt_ratio_max").ST.sel(parameter="r_m"))
     0.0
     """
-    with reading(ds) as opened:
-        result, notes = analyse(opened, output, method, second_order, drop_failed)
+    with holding(ds) as held:
+        result, notes = analyse(held, output, method, second_order, drop_failed, model)
     for note in notes:
         warnings.warn(note, stacklevel=2)
     return result
-
-
-def ranked_table(result: xr.Dataset) -> pd.DataFrame:
-    """The indices with the leading parameter first, for each scenario and time."""
-    names = [
-        name
-        for name, v in result.data_vars.items()
-        if "parameter" in v.dims and "other" not in v.dims
-    ]
-    outer = [dim for dim in ("scenario", "time") if dim in result.dims]
-    table = result[names].to_dataframe([*outer, "parameter"]).reset_index()
-    size = -table[LEADING_INDEX[result.attrs["method"]]].abs().fillna(0)
-    return table.iloc[np.lexsort((size, np.arange(len(table)) // result.sizes["parameter"]))]
-
-
-def strongest_pairs(result: xr.Dataset, count: int = 10) -> pd.DataFrame:
-    table = result[["S2", "S2_conf"]].to_dataframe().reset_index()
-    return table[table.parameter < table.other].nlargest(count, "S2")

@@ -1,146 +1,77 @@
 """The methods of sensitivity analysis: which designs each accepts, and how it is applied."""
 
-import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
-import xarray as xr
+from numpy.typing import NDArray
 
 from .._errors import InputError, match_name
-from .._store.results import stored_study
-from .._study.sampling import MORRIS_LEVELS, takes_second_point
-from .._study.study import Design
-from . import estimators
+from .._store.holdings import Holdings
+from .._study.study import EXPLICIT
+from . import cautions, distributional, estimators
 from .estimators import Array, Indices
+from .layouts import GROUPED_DESIGNS, Layout, check_whole, layout_of, places
 
 # The index that ranks the parameters in each method.
 LEADING_INDEX = {
-    "sobol": "ST",
+    "sobol": "share",
     "morris": "mu_star",
-    "prcc": "prcc",
+    "prcc": "share",
     "pawn": "pawn",
     "delta": "delta",
 }
-_SALIB_RESAMPLES = 20  # these two take seconds for each
+# What `share` is, of the values or of their ranks.
+SHARE_INDEX = {"sobol": "ST", "prcc": "S1"}
+_LEAST_TO_SHARPEN = 10  # members for each parameter
+_MOST_TO_SHARPEN = 20_000  # members: among more, chance is too small to matter
+_DESIGN_NAMES = {
+    "lhs": "a Latin hypercube (lhs)",
+    EXPLICIT: "this table of members, whose rows are not those of such a design in its order",
+}
 
 
 @dataclass(frozen=True)
 class Method:
     name: str
     indices: tuple[str, ...]
-    parameters: list[str]
+    blocks: dict[str, list[int]]  # the columns of each parameter, or group
     group_size: int  # members that stand or fall together
-    used: Any  # which members it reads
+    used: NDArray[np.bool_]  # which members it reads
     least: int  # groups
     prepare: Callable[[Array], Callable[[Array], Indices]]  # x -> (y -> indices)
+    advice: str = ""
 
 
-def stored_design(ds: xr.Dataset) -> Design:
-    """The shape of the design. Its distributions are not needed: the sample is in the result."""
-    study = stored_study(ds)
-    factors = dict.fromkeys(study["vary"])
-    return Design(
-        study["design"], study["n"], factors, None, study["second_order"], study["groups"]
-    )
-
-
-def _moves(design: Design, x: Array) -> Array:
-    """Which way each step of each Morris trajectory moved each parameter, or group."""
-    signs = np.sign(np.diff(x.reshape(-1, design.group_size, x.shape[1]), axis=1))
-    blocks = [
-        signs[:, :, c[0]] if len(c) == 1 else signs[:, :, c].any(axis=2)
-        for c in design.blocks.values()
-    ]
-    return np.stack(blocks, axis=1).astype(float)
-
-
-def _check_whole(ds: xr.Dataset, design: Design, x: Array) -> None:
-    name = design.kind.capitalize()
-    if len(x) != design.members:
-        raise InputError(
-            f"{name} indices need the whole design, and this is a slice: {len(x):,} of "
-            f"{design.members:,} members. Pass the whole result"
-        )
-    if design.kind == "sobol":
-        groups = x.reshape(design.n, design.group_size, -1)
-        crossed = np.where(takes_second_point(design), groups[:, -1:], groups[:, :1])
-        is_intact = np.array_equal(groups, crossed)
-    else:
-        is_intact = bool(np.abs(_moves(design, x)).sum(axis=1).max() <= 1)
-    if not is_intact or not np.array_equal(ds.member.values, np.arange(len(x))):
-        raise InputError(
-            f"{name} indices need the members in their first order, and these are reordered; "
-            'restore it with ds.sortby("member")'
-        )
-
-
-def _morris(design: Design, x: Array) -> Callable[[Array], Indices]:
-    moves = _moves(design, x)
-    grouped = np.array([len(columns) > 1 for columns in design.blocks.values()])
+def _morris(layout: Layout, x: Array) -> Callable[[Array], Indices]:
+    moves = layout.moves(x)
+    grouped = np.array([len(columns) > 1 for columns in layout.blocks.values()])
 
     def estimate(y: Array) -> Indices:
-        indices = estimators.morris(y, moves, MORRIS_LEVELS)
+        indices = estimators.morris(y, moves, layout.levels)
         indices["mu"][grouped] = indices["sigma"][grouped] = np.nan  # a group has no direction
         return indices
 
     return estimate
 
 
-def _given_data(x: Array) -> Callable[[Array], Indices]:
+def _as_share(found: Indices, index: str) -> Indices:
+    return {f"share{end}": found[index + end].copy() for end in ("", "_conf")}
+
+
+def _given_data(x: Array, *, is_fit: bool) -> Callable[[Array], Indices]:
     ranks, bins = estimators.standard_ranks(x), estimators.bin_numbers(x)
-    return lambda y: estimators.prcc(ranks, y) | estimators.given_data_first_order(bins, y)
-
-
-def _pawn(problem: dict[str, Any], x: Array, y: Array) -> tuple[Any, Any]:
-    from SALib.analyze import pawn
-
-    rng = np.random.default_rng(0)
-    draws: list[Any] = [
-        slice(None),
-        *(rng.integers(len(y), size=len(y)) for _ in range(_SALIB_RESAMPLES)),
-    ]
-    medians = np.array([pawn.analyze(problem, x[rows], y[rows])["median"] for rows in draws])
-    return medians[0], estimators.Z_95 * medians[1:].std(axis=0, ddof=1)
-
-
-def _delta(problem: dict[str, Any], x: Array, y: Array) -> tuple[Any, Any]:
-    from SALib.analyze import delta
-
-    result = delta.analyze(problem, x, y, _SALIB_RESAMPLES, seed=1)
-    key = "delta" if "delta" in result else "delta_raw"  # SALib 1.6 renamed it
-    return result[key], result[f"{key}_conf"]
-
-
-@contextmanager
-def _salib_contained() -> Iterator[None]:
-    """SALib reseeds NumPy's global generator and restyles warnings: the user's script keeps its."""
-    state, style = np.random.get_state(), warnings.formatwarning  # noqa: NPY002
-    try:
-        with warnings.catch_warnings(action="ignore"):  # we judge the sample's size ourselves
-            yield
-    finally:
-        np.random.set_state(state)  # noqa: NPY002
-        warnings.formatwarning = style
-
-
-def _through_salib(name: str, names: list[str], x: Array) -> Callable[[Array], Indices]:
-    bounds = np.column_stack([x.min(axis=0), x.max(axis=0)]).tolist()
-    problem = {"num_vars": len(names), "names": names, "bounds": bounds}
-    analyse = _pawn if name == "pawn" else _delta
+    n, k = x.shape
+    sharpens = _LEAST_TO_SHARPEN * k <= n <= _MOST_TO_SHARPEN and not is_fit
+    sharpens = sharpens and not cautions.dependent_pairs(x, [""] * k)
+    terms = estimators.smooth_terms(x, ranks) if sharpens else None
 
     def estimate(y: Array) -> Indices:
-        with _salib_contained():
-            try:
-                index, interval = np.stack([analyse(problem, x, column) for column in y.T], axis=-1)
-            except (ValueError, np.linalg.LinAlgError) as error:
-                raise InputError(
-                    f"SALib's {name} fails on this sample ({error}); try prcc"
-                ) from None
-        return {name: index, f"{name}_conf": interval}
+        found = estimators.prcc(ranks, y) | estimators.given_data_first_order(bins, y)
+        if terms is None:
+            return found | _as_share(found, "S1")
+        return found | estimators.sharpened_first_order(bins, terms, y)
 
     return estimate
 
@@ -149,34 +80,54 @@ def _with_intervals(*names: str) -> tuple[str, ...]:
     return tuple(name + suffix for name in names for suffix in ("", "_conf"))
 
 
-def choose_method(ds: xr.Dataset, x: Array, requested: Any, second_order: bool | None) -> Method:
-    design = stored_design(ds)
-    default = design.kind if design.kind in ("sobol", "morris") else "prcc"
-    name = default if requested is None else match_name(requested, LEADING_INDEX, "method")
-    if second_order and not (name == "sobol" and design.second_order):
-        raise InputError('second-order indices need a run with design="sobol", second_order=True')
-    if name != design.kind and (name in ("sobol", "morris") or design.kind == "morris"):
-        kind = "a Latin hypercube (lhs)" if design.kind == "lhs" else f"a {design.kind} design"
-        needed = name if name in ("sobol", "morris") else "lhs"
-        raise InputError(
-            f"the {name} method cannot be used on {kind}; use {default}, "
-            f'or run the study with design = "{needed}"'
-        )
-    if design.kind in ("sobol", "morris"):
-        _check_whole(ds, design, x)
-    everyone, blocks, size = np.ones(len(x), bool), list(design.blocks), design.group_size
-    if name == "morris":
+def _of_design(held: Holdings, layout: Layout, second_order: bool | None) -> Method:
+    check_whole(held, layout)
+    everyone, blocks, size = np.ones(len(held.sample), bool), layout.blocks, layout.size
+    if layout.kind == "morris":
         indices = (*_with_intervals("mu_star"), "mu", "sigma")
-        return Method(name, indices, blocks, size, everyone, 2, partial(_morris, design))
-    if name == "sobol":
-        pairs = design.second_order if second_order is None else second_order
-        estimate = partial(estimators.sobol, k=len(blocks), group_size=size, second_order=pairs)
-        indices = _with_intervals("S1", "ST", *["S2"] * pairs)
-        return Method(name, indices, blocks, size, everyone, 2, lambda x: estimate)
-    # Of a Sobol design only the first and last member of each group are independent draws.
-    independent, names = np.isin(np.arange(len(x)) % size, (0, size - 1)), list(design.factors)
+        return Method("morris", indices, blocks, size, everyone, 2, partial(_morris, layout))
+    pairs = layout.second_order if second_order is None else second_order
+
+    def estimate(y: Array) -> Indices:
+        found = estimators.sobol(y, len(blocks), size, pairs)
+        return found | _as_share(found, "ST")
+
+    indices = _with_intervals("share", "S1", "ST", *["S2"] * pairs)
+    return Method("sobol", indices, blocks, size, everyone, 2, lambda x: estimate)
+
+
+def _of_any_sample(held: Holdings, name: str, layout: Layout | None) -> Method:
+    used = np.ones(len(held.sample), bool)
+    if layout and layout.kind == "sobol":  # only a group's first and last are independent draws
+        used = np.isin(places(held) % layout.size, (0, layout.size - 1))
+    advice = ""
+    if layout and held.design.kind == EXPLICIT:
+        advice = (
+            f"these members form a {layout.kind.capitalize()} design; "
+            f'method="{layout.kind}" gives its own indices'
+        )
+    blocks = {parameter: [column] for column, parameter in enumerate(held.parameters)}
     if name == "prcc":
-        indices = _with_intervals("prcc", "S1")
-        return Method(name, indices, names, 1, independent, len(names) + 4, _given_data)
-    prepare = partial(_through_salib, name, names)
-    return Method(name, _with_intervals(name), names, 1, independent, 30, prepare)
+        indices = _with_intervals("share", "prcc", "S1")
+        given_data = partial(_given_data, is_fit=held.is_fit)
+        return Method(name, indices, blocks, 1, used, len(blocks) + 4, given_data, advice)
+    prepare = distributional.pawn if name == "pawn" else distributional.delta
+    return Method(name, _with_intervals(name), blocks, 1, used, 30, prepare, advice)
+
+
+def choose_method(held: Holdings, requested: object, second_order: bool | None) -> Method:
+    kind, layout = held.design.kind, layout_of(held)
+    default = kind if kind in GROUPED_DESIGNS else "prcc"
+    name = default if requested is None else match_name(requested, LEADING_INDEX, "method")
+    if second_order and not (name == "sobol" and layout and layout.second_order):
+        raise InputError('second-order indices need a run with design="sobol", second_order=True')
+    if layout and name == layout.kind:
+        return _of_design(held, layout, second_order)
+    if name in GROUPED_DESIGNS or kind == "morris":
+        kind = layout.kind if layout else kind
+        raise InputError(
+            f"the {name} method cannot be used on {_DESIGN_NAMES.get(kind, f'a {kind} design')}; "
+            f"use {layout.kind if layout else default}, or run the study with "
+            f'design = "{name if name in GROUPED_DESIGNS else "lhs"}"'
+        )
+    return _of_any_sample(held, name, layout)

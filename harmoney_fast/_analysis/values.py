@@ -1,18 +1,32 @@
-"""Get at the values of a result by name, a slab at a time, so that a file of any size will do."""
+"""Read the values of a result a slab at a time, so that a file of any size will do."""
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from typing import TypeVar
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
+from xarray.backends import BackendArray
+from xarray.core import indexing
 
-from .._errors import InputError, match_name
-from .._model.status import COLLAPSED, OK
-from .._model.summaries import REQUESTS, SUMMARIES, describe
-from .._store.results import reading
+from .._errors import InputError
+from .._model import summaries
+from .._store.holdings import AXES
+
+Array = NDArray[np.float64]
+Labelled = TypeVar("Labelled", xr.Dataset, xr.DataArray)
 
 SLAB_BYTES = 64 * 2**20
+
+
+def as_numbers(values: xr.DataArray) -> xr.DataArray:
+    if values.dtype.kind in "fiub":
+        return values
+    if values.dtype.kind == "O":  # true and false, after a mask
+        with suppress(TypeError, ValueError):
+            return values.astype(float)
+    raise InputError(f"{values.name} does not hold numbers")
 
 
 def member_slabs(members: int, values_each: int) -> Iterator[slice]:
@@ -20,7 +34,7 @@ def member_slabs(members: int, values_each: int) -> Iterator[slice]:
     return (slice(start, start + step) for start in range(0, members, step))
 
 
-def time_slabs(values: xr.DataArray) -> Iterator[NDArray[np.float64]]:
+def time_slabs(values: xr.DataArray) -> Iterator[Array]:
     """All members at a few times, as (member, time). A summary is one slab of one column."""
     if "time" not in values.dims:
         yield np.asarray(values.values, float)[:, None]
@@ -33,67 +47,73 @@ def time_slabs(values: xr.DataArray) -> Iterator[NDArray[np.float64]]:
         yield np.asarray(slab.transpose("member", "time").values, float)
 
 
-def _derived(series: xr.DataArray, name: str, kind: str) -> xr.DataArray:
-    def reduce(part: xr.DataArray) -> Any:
-        part = part.compute().transpose(..., "time")
-        return SUMMARIES[kind].reduce(part.values, series.time.values)
+def reduced(series: xr.DataArray, request: summaries.Request) -> xr.DataArray:
+    """A summary of a series."""
+    time = series.time.values.astype(float)
 
-    if "member" in series.dims and series.size:
-        members = series.sizes["member"]
-        axis = [dim for dim in series.dims if dim != "time"].index("member")
-        slabs = member_slabs(members, series.size // members)
+    def reduce(part: xr.DataArray) -> Array:
+        values = part.compute().transpose(..., "time").values
+        values = values if values.dtype.kind == "f" else values.astype(float)
         # Copied, since a view of the last time would keep its whole slab alive.
-        values = np.concatenate([reduce(series.isel(member=s)).copy() for s in slabs], axis)
+        return np.array(summaries.reduce(request, values, time))
+
+    template = series.isel(time=0, drop=True)
+    if "member" in series.dims:
+        members = series.sizes["member"]
+        slabs = member_slabs(members, series.size // members)
+        parts = [reduce(series.isel(member=slab)) for slab in slabs]
+        values = np.concatenate(parts, template.dims.index("member"))
     else:
         values = reduce(series)
-    template = series.isel(time=0, drop=True)
-    return xr.DataArray(values, template.coords, template.dims, name, describe(name))
+    meaning, unit = series.attrs.get("long_name", series.name), series.attrs.get("units", "")
+    attributes = summaries.describe(request, str(meaning), str(unit))
+    return xr.DataArray(values, template.coords, template.dims, attrs=attributes)
 
 
-def values_of(ds: xr.Dataset, name: Any) -> xr.DataArray:
-    """A stored variable, `collapsed`, or a summary derived from a stored series."""
-    stored = [str(key) for key in ds.data_vars]
-    name = match_name(
-        name,
-        (*stored, "collapsed", *REQUESTS),
-        "output",
-        f"this result has {', '.join(stored[:20])}",
-    )
-    if name in stored:
-        return ds[name]
-    if name == "collapsed":
-        flags = (ds.status == COLLAPSED).astype("int8").rename(name)
-        flags.attrs = {"long_name": "whether the economy collapsed", "units": "1"}
-        return flags
-    series, kind = REQUESTS[name]
-    if kind is None or series not in stored or "time" not in ds[series].dims:
-        raise InputError(
-            f"{name} was not kept; this result has {', '.join(stored[:20])}. "
-            f"Run the study again with {name} among its outputs"
-        )
-    return _derived(ds[series], name, kind)
+class _OnDemand(BackendArray):
+    """A function of several variables, worked out only for the part that is read."""
+
+    def __init__(
+        self,
+        function: Callable[[dict[str, Array]], ArrayLike],
+        operands: Mapping[str, xr.Variable],
+    ) -> None:
+        self._function, self._operands = function, operands
+        sizes = {dim: size for v in operands.values() for dim, size in v.sizes.items()}
+        self.dims = sorted(sizes, key=lambda dim: AXES.index(dim) if dim in AXES else -1)
+        self.shape, self.dtype = tuple(sizes[dim] for dim in self.dims), np.dtype(float)
+
+    def __getitem__(self, key: indexing.ExplicitIndexer) -> Array:
+        support = indexing.IndexingSupport.OUTER
+        return np.asarray(indexing.explicit_indexing_adapter(key, self.shape, support, self._read))
+
+    def _read(self, key: tuple[int | slice | NDArray[np.intp], ...]) -> Array:
+        chosen = dict(zip(self.dims, key, strict=True))
+        parts = {
+            name: values.isel(chosen, missing_dims="ignore").compute()
+            for name, values in self._operands.items()
+        }
+        sizes = {dim: size for part in parts.values() for dim, size in part.sizes.items()}
+        dims = [dim for dim in self.dims if dim in sizes]
+        arrays = {name: np.asarray(part.set_dims(dims), float) for name, part in parts.items()}
+        with np.errstate(all="ignore"):
+            return np.array(np.broadcast_to(self._function(arrays), [sizes[dim] for dim in dims]))
 
 
-def summary(ds: Any, name: str) -> xr.DataArray:
-    """Get one number per member, deriving it where only its series was stored.
-
-    Parameters
-    ----------
-    ds : xarray.Dataset or path
-        A result.
-    name : str
-        A summary such as ``"debt_ratio_max"``, or ``"collapsed"`` or ``"t_stop"``.
-
-    Returns
-    -------
-    xarray.DataArray
-        Over `member`, and `scenario` if the result has it.
-    """
-    with reading(ds) as result:
-        return values_of(result, name).compute()
+def combined(
+    function: Callable[[dict[str, Array]], ArrayLike], operands: Mapping[str, xr.DataArray]
+) -> xr.DataArray:
+    """`function` of aligned operands, element by element. Nothing is read until it is needed."""
+    array = _OnDemand(function, {name: values.variable for name, values in operands.items()})
+    coordinates = {
+        name: coordinate.variable
+        for values in reversed(list(operands.values()))
+        for name, coordinate in values.coords.items()
+    }
+    return xr.DataArray(xr.Variable(array.dims, indexing.LazilyIndexedArray(array)), coordinates)
 
 
-def by_scenario(data: Any) -> Iterator[tuple[str | None, Any]]:
+def by_scenario(data: Labelled) -> Iterator[tuple[str | None, Labelled]]:
     """Each scenario's part of a Dataset or DataArray. The name is None without that dimension."""
     if "scenario" not in data.dims:
         yield None, data
@@ -102,22 +122,16 @@ def by_scenario(data: Any) -> Iterator[tuple[str | None, Any]]:
         yield str(name), data.isel(scenario=position)
 
 
-def ended_early(ds: xr.Dataset) -> int:
-    return int(np.count_nonzero(ds.status.values != OK))
+def quantiles(values: ArrayLike, shares: Sequence[float]) -> Array:
+    """Among those that have a value; NaN if none has. One that overflowed counts as the largest."""
+    known = np.asarray(values, float).ravel()
+    known = known[~np.isnan(known)]
+    if not len(known):
+        return np.full(len(shares), np.nan)
+    largest = np.finfo(float).max / 4
+    return np.asarray(np.quantile(np.clip(known, -largest, largest), shares))
 
 
-def require_members(ds: xr.Dataset, purpose: str) -> None:
-    if not ds.sizes.get("member"):
-        raise InputError(f"{purpose} needs an ensemble with members, not a single run")
-
-
-def quantiles_over_time(series: xr.DataArray, shares: Any) -> NDArray[np.float64]:
+def quantiles_over_time(series: xr.DataArray, shares: Sequence[float]) -> Array:
     """(share, time), among the members that are still running; NaN where none is."""
-    columns = []
-    for slab in time_slabs(series):
-        for values in slab.T:
-            finite = values[np.isfinite(values)]
-            columns.append(
-                np.quantile(finite, shares) if len(finite) else np.full(len(shares), np.nan)
-            )
-    return np.array(columns).T
+    return np.array([quantiles(row, shares) for slab in time_slabs(series) for row in slab.T]).T

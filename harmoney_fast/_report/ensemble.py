@@ -5,192 +5,129 @@ import shlex
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
-import xarray as xr
 
-from .. import plot
-from .._analysis.discovery import search
-from .._analysis.indices import analyse
-from .._analysis.values import by_scenario, require_members, values_of
-from .._errors import InputError
+from .._analysis.measures import Result
+from .._analysis.settings import is_users_model
 from .._store import files
-from .._store.endings import count_endings, count_infeasible
-from .._store.results import reading, stored_study
-from .._store.schema import END_TYPES
-from .._study.values import INPUTS
+from .._store.holdings import Holdings, holding
 from ..plot._style import off_screen
 from . import page
+from .effects import effects
+from .members import members, troubles
+from .outputs import outcomes, outputs_of, rankings
+from .sections import Section
 
-# These keep the page readable, and small whatever the size of the ensemble.
-_MOST_FANS, _MOST_RANKINGS, _MOST_SCENARIOS = 12, 8, 4
-
-
-def _shown(figure: Any, description: str) -> str:
-    return page.picture(page.png_bytes(figure, dpi=90), description, captioned=False)
-
-
-def _limited(items: list[Any], most: int, what: str, parts: list[str]) -> list[Any]:
-    if len(items) > most:
-        parts.append(page.text(f"The first {most} of {len(items)} {what} are shown."))
-    return items[:most]
+_LONGEST_LISTING = 20_000  # characters
 
 
-def _study(ds: xr.Dataset) -> list[str]:
-    study = stored_study(ds)
-
-    def words(value: Any) -> str:
-        if isinstance(value, dict):
-            return ", ".join(f"{key} = {words(item)}" for key, item in value.items())
-        if isinstance(value, list):
-            return ", ".join(map(words, value[:30])) + " ..." * (len(value) > 30)
-        return f"{value:g}" if isinstance(value, float) else str(value)
-
-    settings = [
-        (key, words(value))
-        for key, value in study.items()
-        if key not in ("title", "vary") and value is not False and value not in (None, {})
-    ]
-    varied = [
-        (
-            name,
-            INPUTS[name].meaning,
-            words(spec).removeprefix("dist = ") if spec else "from a table",
+def _words(value: object) -> str:
+    if isinstance(value, dict):
+        entries = ((key, item) for key, item in value.items() if item not in ({}, None))
+        return ", ".join(
+            f"{key} ({_words(item)})" if isinstance(item, dict) else f"{key} = {_words(item)}"
+            for key, item in entries
         )
-        for name, spec in study["vary"].items()
-    ]
-    return [
-        page.table(pd.DataFrame(settings, columns=["setting", "value"])),
-        page.table(pd.DataFrame(varied, columns=["varied", "meaning", "distribution"])),
-    ]
+    if isinstance(value, list):
+        items = (f"({_words(v)})" if isinstance(v, list) else _words(v) for v in value[:30])
+        return ", ".join(items) + " ..." * (len(value) > 30)
+    return f"{value:g}" if isinstance(value, float) else str(value)
 
 
-def _members(ds: xr.Dataset) -> list[str]:
-    rows = []
-    for scenario, part in by_scenario(ds):
-        counts = {
-            "members": part.status.size,
-            **count_endings(part),
-            "not feasible": count_infeasible(part),
-        }
-        name = scenario or (
-            part.scenario.item() if "scenario" in part.coords else stored_study(ds)["scenario"]
+def _selection(held: Holdings) -> list[str]:
+    """How the Dataset differs from what its study made."""
+    notes = []
+    if held.has_other_settings:
+        notes.append("this Dataset joins runs with different settings, and records only the first")
+    elif held.ds.sizes["member"] != held.members_drawn:
+        count = held.ds.sizes["member"]
+        notes.append(
+            f"this Dataset has {count:,} members, and its study drew {held.members_drawn:,}"
         )
-        rows.append({"scenario": name} | {key: f"{count:,}" for key, count in counts.items()})
-    return [
-        page.table(pd.DataFrame(rows)),
-        page.text(
-            "Collapsed: the economy dwindled away or no longer yields a surplus. Diverged: the "
-            "equations met a singularity. Step limit: they became too stiff to follow. Not "
-            "feasible: consumption fell below zero, though the member may have run on."
-        ),
-    ]
+    if held.is_cut_in_time:
+        first, last = held.ds.time.values.min(), held.ds.time.values.max()
+        notes.append(
+            f"this Dataset holds only some times, from t = {first:g} to {last:g}. Summaries are of "
+            "those; the statuses and flags of the members are of the whole run"
+        )
+    return notes
 
 
-def _outcomes(ds: xr.Dataset, series: list[str], summaries: list[str]) -> list[str]:
-    parts: list[str] = []
-    fans = _limited(series, _MOST_FANS, "series", parts)
-    parts.append(page.grid(_shown(plot.fan(ds, name), f"fan chart of {name}") for name in fans))
-    rows = []
-    for name in _limited(summaries, 40, "summaries", parts):
-        for scenario, values in by_scenario(values_of(ds, name).compute()):
-            finite = values.values[np.isfinite(values.values)].astype(float)
-            spread = np.quantile(finite, (0.05, 0.5, 0.95)) if len(finite) else [np.nan] * 3
-            title = f"{name} in {scenario}" if scenario else name
-            rows.append(
-                (title, values.attrs.get("units", ""), *spread, f"{values.size - len(finite):,}")
-            )
-    if rows:
-        columns = ["summary", "unit", "5%", "median", "95%", "members left out"]
-        parts.append(page.table(pd.DataFrame(rows, columns=columns)))
-    return parts
+def _study(held: Holdings) -> Section:
+    settings = [("model", str(held.ds.attrs["model_name"]))] if is_users_model(held) else []
+    for key, value in held.study.items():
+        if key == "scenario" and isinstance(value, dict):
+            settings += [(f"scenario “{name}”", _words(own)) for name, own in value.items()]
+        elif key not in ("title", "vary") and value is not False and value not in (None, {}):
+            settings.append((key, _words(value)))
+    varied = []
+    for name, column in zip(held.parameters, held.sample.T, strict=True):
+        said, spec = held.ds[name].attrs, held.study["vary"].get(name)
+        source = _words(spec).removeprefix("dist = ") if spec else "from a table"
+        source = "fitted" if held.is_fit else source
+        span = f"{column.min():.4g} to {column.max():.4g}"
+        varied.append((name, said.get("long_name", ""), said.get("units", ""), source, span))
+    columns = ["varied", "meaning", "unit", "distribution", "among these members"]
+    tables = (
+        pd.DataFrame(varied, columns=columns),
+        pd.DataFrame(settings, columns=["setting", "value"]),
+    )
+    return Section([*map(page.table, tables)])
 
 
-def _ranking(ds: xr.Dataset, name: str) -> str:
-    try:
-        result, notes = analyse(ds, name, None, second_order=False, drop_failed=True)
-    except InputError as error:
-        return page.note(f"no indices for {name}: {error}")
-    chart = "" if result.no_variance else _shown(plot.indices(result, top=10), f"indices of {name}")
-    return chart + "".join(map(page.note, notes))
-
-
-def _failures(ds: xr.Dataset) -> list[str]:
-    parts = []
-    counts = count_endings(ds)
-    cases = {"collapsed": ("Collapse", counts["collapsed"])}
-    if counts["diverged"] or counts["step_limit"]:
-        cases["failed"] = ("Any early end", ds.status.size - counts["ok"])
-    cases["infeasible"] = ("Consumption below zero", count_infeasible(ds))
-    for condition, (title, count) in cases.items():
-        parts.append(page.text(f"{title}: {count:,} of {ds.status.size:,} members", "h4"))
-        try:
-            found = search(ds, condition, 3) if count else None
-        except InputError as error:
-            parts.append(page.note(str(error)))
-            continue
-        if found and found.boxes:
-            shares = found.to_frame().reset_index()
-            shares[["coverage", "density"]] = shares[["coverage", "density"]].map("{:.0%}".format)
-            parts += [page.table(shares), _shown(plot.boxes(found), f"boxes for {condition}")]
-        elif found:
-            parts.append(page.note("no box of parameters sets these members apart"))
-    return parts
-
-
-def _reproduction(ds: xr.Dataset) -> list[str]:
-    name = shlex.quote(Path(ds.encoding.get("source", "runs.nc")).name)
-    saving = "" if "source" in ds.encoding else 'Save the Dataset with ds.to_netcdf("runs.nc"). '
-    return [
+def _reproduction(held: Holdings) -> Section:
+    ds = held.ds
+    if held.has_other_settings:
+        return Section([page.text("Run each of the joined results again by itself.")])
+    is_file = "source" in ds.encoding and held.has_all_members
+    is_file = is_file and held.scenarios == held.scenarios_run
+    name = shlex.quote(Path(ds.encoding["source"]).name if is_file else "runs.nc")
+    saving = "" if is_file else 'Save the Dataset with ds.to_netcdf("runs.nc"). '
+    model = " --model MODEL.py" * is_users_model(held)
+    parts = [
         page.text(f"{saving}The file holds its whole study and sample, so this runs it again:"),
-        page.text(f"harmoney run {name} -o again.nc", "pre"),
+        page.text(f"harmoney run {name}{model} -o again.nc", "pre"),
         page.text(f"It was made by harmoney_fast {ds.attrs['harmoney_fast_version']} from:"),
-        page.text(json.dumps(stored_study(ds), ensure_ascii=False)[:20_000], "pre"),
+        page.text(json.dumps(held.study, ensure_ascii=False)[:_LONGEST_LISTING], "pre"),
     ]
+    if source := ds.attrs.get("model_source"):
+        parts.append(
+            page.text("The result records this as its model. It was not run for this page.")
+        )
+        parts.append(page.text(str(source)[:_LONGEST_LISTING], "pre"))
+    return Section(parts)
 
 
-def _sections(ds: xr.Dataset) -> dict[str, list[str]]:
-    outputs = [
-        str(name) for name in ds.data_vars if name not in END_TYPES and "member" in ds[name].dims
-    ]
-    series = [name for name in outputs if "time" in ds[name].dims]
-    summaries = [name for name in outputs if name not in series]
-    rankings = [
-        page.text(
-            "S1 is the share of the variance that a parameter explains alone, and ST with its "
-            "interactions. prcc is the strength and direction of a steady effect. mu_star is "
-            "the mean change in the output across a parameter's range."
-        )
-    ]
-    failures = [
-        page.text(
-            "Coverage is the share of the failures that lie in a box; density is the share of "
-            "the box that fails. Both are measured on members that were held out of the search."
-        )
-    ]
-    candidates = list(dict.fromkeys([*summaries, *(f"{name}_final" for name in series)]))
-    ranked = _limited(candidates or ["t_stop"], _MOST_RANKINGS, "outputs", rankings)
-    scenarios = list(by_scenario(ds))
-    _limited(scenarios, _MOST_SCENARIOS, "scenarios", failures)
-    for scenario, part in _limited(scenarios, _MOST_SCENARIOS, "scenarios", rankings):
-        heading = [page.text(scenario, "h3")] if scenario else []
-        rankings += [*heading, page.grid(_ranking(part, name) for name in ranked)]
-        failures += [*heading, *_failures(part)]
-    return {
-        "Study": _study(ds),
-        "Members": _members(ds),
-        "Outcomes": _outcomes(ds, series, summaries),
-        "Which parameters matter": rankings,
-        "What leads to failure": failures,
-        "How to reproduce it": _reproduction(ds),
+def _sections(held: Holdings) -> dict[str, list[str]]:
+    outputs = outputs_of(held)
+    fates, causes, ranked = members(held), troubles(held), rankings(held, outputs)
+    compared = effects(held, outputs) if held.ds.sizes.get("scenario", 1) > 1 else Section()
+    findings = {
+        "The members": fates.findings + causes.findings,
+        "What the scenarios do": compared.findings,
+        "What decides each output": ranked.findings,
     }
+    opening = [page.note(note) for note in _selection(held)]
+    opening += [page.text(k, "h3") + page.bullets(lines) for k, lines in findings.items() if lines]
+    sections = {
+        "What was found": Section(opening),
+        "Members": fates,
+        "Outcomes": outcomes(held, outputs),
+        "Effects of the scenarios": compared,
+        "Which parameters matter": ranked,
+        "What leads to failure": causes,
+        "Study": _study(held),
+        "How to reproduce it": _reproduction(held),
+    }
+    return {heading: section.parts for heading, section in sections.items() if section.parts}
 
 
-def report(ds: Any, path: Any, *, overwrite: bool = False) -> Path:
+def report(ds: Result, path: Any, *, overwrite: bool = False) -> Path:
     """Write one HTML page on an ensemble. It works offline.
 
-    The page has the study, the members by status, fan charts, ranked sensitivities, what leads
-    to failure, and how to reproduce the run.
+    It opens with what was found, in a few sentences. Then come the members by fate, fan charts,
+    each scenario's effect against the first, ranked sensitivities, what leads to failure, the
+    study, and how to reproduce it.
 
     Parameters
     ----------
@@ -207,7 +144,7 @@ def report(ds: Any, path: Any, *, overwrite: bool = False) -> Path:
         The page.
     """
     target = files.check_output(path, overwrite)
-    with reading(ds) as opened, off_screen():
-        require_members(opened, "a report")
-        page.write_page(target, str(opened.attrs.get("title", "HARMONEY")), _sections(opened))
+    with holding(ds) as held, off_screen():
+        held.require_ensemble("a report")
+        page.write_page(target, str(held.ds.attrs.get("title", "HARMONEY")), _sections(held))
     return target

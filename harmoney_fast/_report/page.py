@@ -5,10 +5,11 @@ import io
 from collections.abc import Iterable
 from html import escape
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
+from matplotlib.figure import Figure
 
+from .._model.definition import HARMONEY
 from .._store import files
 from .._store.schema import MODEL, REFERENCE
 from .._version import __version__
@@ -17,14 +18,16 @@ _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1c1c1c; background: #fff;
        max-width: 68rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: break-word; }
 h2 { margin-top: 2.5rem; border-bottom: 1px solid #ccc; }
-nav a { margin-right: 1rem; color: #0072B2; }
+nav a { margin-right: 1rem; color: #0072B2; display: inline-block; }
 .table { overflow-x: auto; margin: 1rem 0; }
 table { border-collapse: collapse; font-size: 0.9rem; font-variant-numeric: tabular-nums; }
 th, td { padding: 0.25rem 0.8rem; border-bottom: 1px solid #e3e3e3; text-align: left;
          vertical-align: top; }
 th { background: #f3f3f3; }
 tr.marked td { background: #fdf0e3; }
-.note { border-left: 4px solid #E69F00; background: #fdf7e8; padding: 0.4rem 0.8rem; }
+.note { border-left: 4px solid #E69F00; background: #fdf7e8; padding: 0.4rem 0.8rem;
+        font-size: 0.9rem; margin: 0.4rem 0; }
+li { margin: 0.3rem 0; max-width: 52rem; } h3 { margin-bottom: 0.3rem; } ul { margin-top: 0; }
 .grid { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(28rem, 100%), 1fr));
         gap: 1rem; }
 figure { margin: 1rem 0; } img { max-width: 100%; }
@@ -33,24 +36,38 @@ pre { background: #f3f3f3; padding: 0.8rem; white-space: pre-wrap; font-size: 0.
 """
 
 
-def png_bytes(figure: Any, dpi: int = 100) -> bytes:
+def png_bytes(figure: Figure, dpi: int = 100) -> bytes:
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png", dpi=dpi, metadata={"Software": None})
     return buffer.getvalue()
 
 
-def picture(png: bytes, description: str, *, captioned: bool = True) -> str:
+def picture(
+    png: bytes, description: str, *, captioned: bool = True, notes: Iterable[str] = ()
+) -> str:
     source = f"data:image/png;base64,{base64.b64encode(png).decode()}"
     caption = f"<figcaption>{escape(description)}</figcaption>" * captioned
-    return f'<figure><img src="{source}" alt="{escape(description)}">{caption}</figure>'
+    warnings = "".join(map(note, notes))
+    return f'<figure><img src="{source}" alt="{escape(description)}">{warnings}{caption}</figure>'
 
 
 def text(words: str, tag: str = "p") -> str:
     return f"<{tag}>{escape(words)}</{tag}>"
 
 
+def capitalised(words: str) -> str:
+    """A name such as debt_ratio or n keeps its spelling."""
+    first = words.partition(" ")[0]
+    is_name = "_" in first or first == "n" or first in HARMONEY.inputs
+    return words if is_name else words[:1].upper() + words[1:]
+
+
 def note(words: str) -> str:
-    return f'<p class="note">{escape(words[:1].upper() + words[1:])}.</p>'
+    return f'<p class="note">{escape(capitalised(words))}.</p>'
+
+
+def bullets(lines: Iterable[str]) -> str:
+    return f"<ul>{''.join(text(line, 'li') for line in lines)}</ul>"
 
 
 def grid(cells: Iterable[str]) -> str:
@@ -58,7 +75,7 @@ def grid(cells: Iterable[str]) -> str:
 
 
 def table(frame: pd.DataFrame, marked: Iterable[bool] | None = None) -> str:
-    def cell(value: Any) -> str:
+    def cell(value: object) -> str:
         return text(f"{value:.3g}" if isinstance(value, float) else str(value), "td")
 
     marks = [False] * len(frame) if marked is None else marked

@@ -3,7 +3,20 @@
 Each function returns a Matplotlib figure. Where it draws one panel it takes ``ax=``.
 """
 
-from ._analyses import boxes, indices, indices_over_time, morris, scatter
-from ._runs import compare, fan, phase
+from ._fans import fan
+from ._heatmaps import heatmap
+from ._indices import indices, indices_over_time, morris
+from ._members import boxes, scatter
+from ._runs import compare, phase
 
-__all__ = ["boxes", "compare", "fan", "indices", "indices_over_time", "morris", "phase", "scatter"]
+__all__ = [
+    "boxes",
+    "compare",
+    "fan",
+    "heatmap",
+    "indices",
+    "indices_over_time",
+    "morris",
+    "phase",
+    "scatter",
+]

@@ -1,35 +1,29 @@
-"""Pictures of runs: scenarios side by side, phase plots and fan charts."""
+"""Pictures of single runs: side by side over time, and one series against another."""
 
+import os
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
-from .._analysis.values import (
-    by_scenario,
-    ended_early,
-    quantiles_over_time,
-    require_members,
-    values_of,
-)
+from .._analysis.measures import Output, series_of
+from .._analysis.settings import changes_of
 from .._ensemble.api import simulate
 from .._errors import InputError
 from .._model.outputs import DEFAULT_OUTPUTS
-from .._store.results import reading, stored_study
-from ._style import heading, label, legend, line_style, panels, plain, tame_runaways
+from .._store.endings import flag_of
+from .._store.holdings import Holdings, holding
+from ._colours import Style, scenario_styles
+from ._marks import in_words, mark_changes
+from ._scales import Window, window_for_lines
+from ._style import heading, label, legend, panels, plain
 
 
-def series_of(ds: xr.Dataset, name: str) -> xr.DataArray:
-    values = values_of(ds, name)
-    if "time" not in values.dims:
-        raise InputError(f"{values.name} is one number per member, and this plot needs a series")
-    return values
-
-
-def _named_runs(runs: Any) -> dict[str, xr.Dataset]:
+def _named_runs(runs: object) -> dict[str, xr.Dataset]:
     """Single runs by their labels, from any of the forms that `compare` takes."""
     if isinstance(runs, Mapping) and not isinstance(runs, xr.Dataset):
         return {
@@ -43,44 +37,103 @@ def _named_runs(runs: Any) -> dict[str, xr.Dataset]:
             for name, run in _named_runs(item).items():
                 named[f"{name} ({position})" if name in named else name] = run
         return named
-    with reading(simulate(runs) if isinstance(runs, str) and "." not in runs else runs) as ds:
-        if ds.sizes.get("member", 1) > 1:
+    if isinstance(runs, str) and "." not in runs and not os.path.isfile(runs):
+        runs = simulate(runs)
+    with holding(runs) as held:
+        held.require_plain("a plot of runs")
+        if held.ds.sizes.get("member", 1) > 1:
             raise InputError("this is an ensemble; use plot.fan, or pick one with .isel(member=0)")
-        ds = ds.squeeze("member").compute() if "member" in ds.dims else ds.compute()
-    own = ds.scenario.values if "scenario" in ds.coords else stored_study(ds)["scenario"]
-    return {name or str(own): run for name, run in by_scenario(ds)}
+        single = Holdings(held.ds.isel(member=0, missing_dims="ignore").compute())
+    return {name or (one.scenarios or ["run"])[0]: one.ds for name, one in single.by_scenario()}
 
 
-def draw_paths(ax: Any, runs: Mapping[str, xr.Dataset], x: str, y: str, styles: Any = None) -> None:
-    """One line per run. `styles` maps a run's name to its line style."""
-    for position, (name, run) in enumerate(runs.items()):
-        across, up = run.time if x == "time" else series_of(run, x), series_of(run, y)
-        style = styles[name] if styles else line_style(position)
-        ax.plot(across.values, up.values, label=plain(name), linewidth=1.6, **style)
-        if x != "time":
-            ax.plot(across.values[:1], up.values[:1], "o", color=style["color"], markersize=4)
-    ax.set_xlabel(label(across), fontsize=9)
-    ax.set_ylabel(label(up), fontsize=9)
-    ax.ticklabel_format(useOffset=False)
+def _runs_and_styles(runs: object) -> tuple[dict[str, xr.Dataset], dict[str, Style]]:
+    named = _named_runs(runs)
+    if not named:
+        raise InputError("there is no run to plot")
+    study = Holdings(next(iter(named.values()))).scenarios_run
+    styles = scenario_styles([*(study if set(named) <= set(study) else ()), *named])
+    if len(named) == 1:
+        styles = {name: style | {"linestyle": "-"} for name, style in styles.items()}
+    return named, styles
 
 
-def use_log_axes(ax: Any) -> None:
+def _series(runs: Mapping[str, xr.Dataset], output: Output) -> list[xr.DataArray]:
+    if isinstance(output, xr.DataArray) and len(runs) > 1 and "scenario" not in output.dims:
+        raise InputError(f"{output.name} is of one run; add it to each run, and pass its name")
+    found = [series_of(Holdings(run), output, "this plot").compute() for run in runs.values()]
+    if any(values.dims != ("time",) for values in found):
+        raise InputError(f"{found[0].name} must have one value for each time of each run drawn")
+    return found
+
+
+def _window(runs: Mapping[str, xr.Dataset], series: list[xr.DataArray]) -> Window:
+    flags = [flag_of(Holdings(run), "runaway") for run in runs.values()]
+    sound = [values for values, flag in zip(series, flags, strict=True) if flag is None or not flag]
+    if len(sound) == len(series):
+        return Window()
+    return window_for_lines(np.concatenate(sound or series), np.concatenate(series))
+
+
+def draw_paths(
+    ax: Axes,
+    runs: Mapping[str, xr.Dataset],
+    x: Output,
+    y: Output,
+    styles: Mapping[str, Style] | None = None,
+) -> list[str]:
+    """One line per run. Returns those that leave the picture."""
+    styles, ups = styles or scenario_styles(runs), _series(runs, y)
+    is_over_time = isinstance(x, str) and x == "time"
+    acrosses = [up.time for up in ups] if is_over_time else _series(runs, x)
+    window = _window(runs, ups)
+    window.apply(ax)
+    for name, across, up in zip(runs, acrosses, ups, strict=True):
+        across, up = xr.align(across, up)
+        ax.plot(
+            across.values, window.drawable(up), label=plain(name), linewidth=1.6, **styles[name]
+        )
+        if is_over_time:
+            continue
+        dot: Style = {"color": styles[name]["color"], "linestyle": ""}
+        ax.plot(across.values[:1], up.values[:1], marker="o", markersize=4, **dot)
+        for change in changes_of(Holdings(runs[name])):
+            if up.time[0] <= (year := change.begins[0]) <= up.time[-1]:
+                point = (np.interp(year, up.time, values) for values in (across, up))
+                ax.plot(*point, marker="D", fillstyle="none", label=plain(in_words(change)), **dot)
+    ax.set(xlabel=label(acrosses[0]), ylabel=label(ups[0]))
+    ax.ticklabel_format(axis="x", useOffset=False)
+    return [name for name, up in zip(runs, ups, strict=True) if window.is_off(up).any()]
+
+
+def use_log_axes(ax: Axes) -> None:
     ax.set(xscale="log", yscale="log")
     for axis in (ax.xaxis, ax.yaxis):
-        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-        axis.set_major_formatter("{x:g}")
+        low, high = axis.get_view_interval()
+        if high < 1000 * low:
+            axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+            axis.set_major_formatter("{x:g}")
         axis.set_minor_formatter(NullFormatter())
 
 
-def compare(runs: Any, outputs: str | Sequence[str] | None = None, *, ax: Any = None) -> Figure:
+def _say_who_is_off(ax: Axes, names: list[str]) -> None:
+    if names:
+        heading(ax, f"off the scale: {', '.join(names)}")
+
+
+def compare(
+    runs: object, outputs: Output | Sequence[Output] | None = None, *, ax: Any = None
+) -> Figure:
     """Plot single runs side by side over time, with a panel per output.
+
+    Lines mark when a parameter changes.
 
     Parameters
     ----------
     runs : Dataset, scenario name, list or dict
         Results of `simulate`, or names of scenarios to run. A dict gives them labels.
-    outputs : str or list of str, optional
-        The series to draw. Default: the eight main ones.
+    outputs : str, xarray.DataArray or list, optional
+        The series or formulas to draw. Default: the eight main ones.
     ax : matplotlib.axes.Axes, optional
         Where to draw a single output.
 
@@ -88,35 +141,34 @@ def compare(runs: Any, outputs: str | Sequence[str] | None = None, *, ax: Any = 
     -------
     matplotlib.figure.Figure
     """
-    named = _named_runs(runs)
-    if not named:
-        raise InputError("there is no run to plot")
-    first = next(iter(named.values()))
+    named, styles = _runs_and_styles(runs)
     if outputs is None:
-        stored = [str(name) for name, values in first.items() if "time" in values.dims]
+        first = next(iter(named.values()))
+        stored = [str(name) for name, values in first.items() if values.dims == ("time",)]
         outputs = [name for name in DEFAULT_OUTPUTS if name in stored] or stored[:9]
-    series = [
-        series_of(first, name) for name in ([outputs] if isinstance(outputs, str) else outputs)
-    ]
-    if not series:
+    shown = [outputs] if isinstance(outputs, (str, xr.DataArray)) else list(outputs)
+    if not shown:
         raise InputError("there is no series to plot")
-    figure, axes = panels(len(series), ax)
-    for axis, values in zip(axes, series, strict=True):
-        draw_paths(axis, named, "time", str(values.name))
-        heading(axis, values.attrs.get("long_name", ""))
+    for output in shown:
+        _series(named, output)  # refused before a figure is opened
+    changes = dict.fromkeys(c for run in named.values() for c in changes_of(Holdings(run)))
+    figure, axes = panels(len(shown), ax)
+    for axis, output in zip(axes, shown, strict=True):
+        _say_who_is_off(axis, draw_paths(axis, named, "time", output, styles))
+        mark_changes(axis, list(changes))
     legend(figure, axes)
     return figure
 
 
-def phase(runs: Any, x: str, y: str, *, log: bool = False, ax: Any = None) -> Figure:
-    """Plot one series against another. A dot marks the start.
+def phase(runs: object, x: Output, y: Output, *, log: bool = False, ax: Any = None) -> Figure:
+    """Plot one series against another. A dot marks the start, and a diamond each change.
 
     Parameters
     ----------
     runs : Dataset, scenario name, list or dict
         As in `compare`.
-    x, y : str
-        The two series.
+    x, y : str or xarray.DataArray
+        The two series or formulas.
     log : bool
         Use logarithmic axes.
     ax : matplotlib.axes.Axes, optional
@@ -126,58 +178,13 @@ def phase(runs: Any, x: str, y: str, *, log: bool = False, ax: Any = None) -> Fi
     -------
     matplotlib.figure.Figure
     """
-    named = _named_runs(runs)
-    if not named:
-        raise InputError("there is no run to plot")
-    figure, axes = panels(1, ax)
-    draw_paths(axes[0], named, x, y)
-    if log:
-        use_log_axes(axes[0])
-    legend(figure, axes)
-    return figure
-
-
-def fan(ds: Any, output: str, *, ax: Any = None) -> Figure:
-    """Plot the median of an ensemble over time, within its 50% and 90% bands.
-
-    Members count until they end. The title says how many ended early.
-
-    Parameters
-    ----------
-    ds : xarray.Dataset or path
-        The result of an ensemble, of any size. Each scenario gets a colour.
-    output : str
-        The series.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
-    """
-    with reading(ds) as opened:
-        require_members(opened, "a fan chart")
-        series = series_of(opened, output)
-        time, early, members = series.time.compute(), ended_early(opened), opened.status.size
-        bands = {
-            name: quantiles_over_time(part, (0.05, 0.25, 0.5, 0.75, 0.95))
-            for name, part in by_scenario(series)
-        }
+    named, styles = _runs_and_styles(runs)
     figure, (axis,) = panels(1, ax)
-    for position, (name, (lowest, low, median, high, highest)) in enumerate(bands.items()):
-        style, first = line_style(position), position == 0
-        axis.plot(time, median, label=f"{name or ''} median".strip(), **style)
-        shade = {"color": style["color"], "linewidth": 0}
-        axis.fill_between(time, low, high, alpha=0.3, label="25 to 75%" * first, **shade)
-        axis.fill_between(time, lowest, highest, alpha=0.14, label="5 to 95%" * first, **shade)
-    if all(np.isnan(band).all() for band in bands.values()):
-        axis.text(0.5, 0.5, "no member reached t = 0", ha="center", transform=axis.transAxes)
-    axis.set(xlabel=label(time), ylabel=label(series))
-    stacked = np.array(list(bands.values()))
-    tame_runaways(axis, stacked[:, 1:-1], stacked)
-    if len(time) > 1:
-        axis.set_xlim(time[0], time[-1])
-    ended = f"{early:,} ended early and are left out from then on" if early else "none ended early"
-    heading(axis, f"{series.attrs.get('long_name', '')}\n{members:,} members; {ended}", 75)
+    off = draw_paths(axis, named, x, y, styles)
+    if log:
+        axis.set_autoscaley_on(True)
+        use_log_axes(axis)
+    else:
+        _say_who_is_off(axis, off)
     legend(figure, [axis])
     return figure

@@ -1,23 +1,22 @@
-"""The one style: safe for colour-blind readers, with labelled axes and legends beside the data."""
+"""The one style: axes with words and units, and legends beside the data."""
 
 import math
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
 
-import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._errors import InputError
+from ._colours import COLOURS as COLOURS
+from ._colours import GREY as GREY
+from ._colours import line_style as line_style
 
-# Okabe and Ito's palette, without its yellow, which vanishes on white.
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
-DASHES = ("-", "--", "-.", ":")
-GREY = "#8a8a8a"
-_ABOVE: Any = "outside upper center"
-_RUNAWAY = 100  # times the bulk of the values
+_MANY_PANELS = 12  # more are drawn smaller, and five abreast
 
 _for_file: ContextVar[bool] = ContextVar("for_file", default=False)
 
@@ -32,23 +31,24 @@ def off_screen() -> Iterator[None]:
         _for_file.reset(token)
 
 
-def line_style(position: int) -> dict[str, Any]:
-    """Lines differ in dashes as well, so that those which coincide all show."""
-    return {"color": COLOURS[position % len(COLOURS)], "linestyle": DASHES[position % len(DASHES)]}
-
-
 def panels(
-    count: int, ax: Any = None, size: tuple[float, float] = (7.0, 4.2), columns: int = 3
+    count: int,
+    ax: Any = None,
+    size: tuple[float, float] = (7.0, 4.2),
+    columns: int = 3,
+    each: tuple[float, float] | None = None,
 ) -> tuple[Figure, list[Any]]:
-    """A figure with this many axes. `size` is that of a single panel that stands alone."""
+    """A figure with this many axes. `size` is that of a panel alone, `each` of one among others."""
     if ax is not None and count > 1:
         raise InputError(f"this plot has {count} panels, so it cannot take ax=; select one first")
     if ax is not None:
         figure, axes = ax.figure, [ax]
     else:
+        if each is None and count > _MANY_PANELS:
+            columns, each = 5, (3.0, 0.62 * size[1])
         columns = 2 if count == 4 else min(count, columns)
-        rows = math.ceil(count / columns)
-        inches = size if count == 1 else (4.3 * columns, 0.72 * size[1] * rows + 0.5)
+        rows, (width, height) = math.ceil(count / columns), each or (4.3, 0.76 * size[1])
+        inches = size if count == 1 else (width * columns, height * rows + 0.6)
         if _for_file.get():
             figure = Figure(inches, layout="constrained")
         else:
@@ -61,56 +61,71 @@ def panels(
         axis.grid(color="#e6e6e6", linewidth=0.7)
         axis.set_axisbelow(True)
         axis.tick_params(labelsize=9)
+        for direction in (axis.xaxis, axis.yaxis):
+            direction.label.set_fontsize(9)
+            direction.get_offset_text().set_fontsize(8)
     return figure, axes
 
 
-def plain(text: Any) -> str:
+def plain(text: object) -> str:
     """Users' text, kept from being read as mathematics."""
     return str(text).replace("$", r"\$")
 
 
-def label(values: Any, width: int = 34) -> str:
-    """The name and unit of a DataArray, for an axis."""
-    unit = values.attrs.get("units", "1")
-    text = plain(values.name) + ("" if unit == "1" else f" [{unit.replace(' ', chr(160))}]")
-    return textwrap.fill(text, width, break_long_words=False)
+def wrapped(text: object, width: int, lines: int = 2) -> str:
+    return plain(textwrap.fill(str(text), width, max_lines=lines, placeholder=" …"))
 
 
-def tame_runaways(ax: Any, bulk: Any, everything: Any) -> None:
-    """Where some values run away, go logarithmic beyond the bulk, so that it stays visible."""
-    usual, largest = (np.abs(v[np.isfinite(v)]).max(initial=0.0) for v in (bulk, everything))
-    if largest > _RUNAWAY * usual > 0:
-        ax.set_yscale(
-            "symlog",
-            linthresh=10 ** math.ceil(math.log10(usual)),
-            linscale=math.log10(largest / usual),
-        )
-        ax.yaxis.get_major_locator().set_params(numticks=6)
-        ax.set_ylabel(f"{ax.get_ylabel()}\n(logarithmic at the top)")
+def words_and_unit(name: object, attributes: Mapping[Any, Any], width: int = 36) -> str:
+    """For an axis: what it means, and under that its name and unit."""
+    unit, meaning = str(attributes.get("units", "")), str(attributes.get("long_name", name))
+    unit = "" if unit in ("", "1") else f" [{unit.replace(' ', chr(160))}]"
+    if name == "time":
+        return f"time{unit}"
+    symbol = wrapped(f"{name}{unit}", width)
+    if meaning.split() in (str(name).split(), str(name).split("_")):
+        return symbol
+    return f"{wrapped(meaning.split(';')[0], width, 3)}\n{symbol}"
 
 
-def heading(ax: Any, text: str, width: int = 46) -> None:
-    lines = (textwrap.fill(plain(line), width) for line in text.split("\n"))
+def label(values: xr.DataArray, width: int = 36) -> str:
+    return words_and_unit(values.name, values.attrs, width)
+
+
+def heading(ax: Axes, text: str, width: int = 46) -> None:
+    lines = (wrapped(line, width, 4) for line in text.split("\n"))
     ax.set_title("\n".join(lines), loc="left", fontsize=10)
 
 
+def overall_heading(figure: Figure, axes: list[Any], text: str) -> None:
+    """Over the one panel, or over them all."""
+    if len(axes) == 1:
+        heading(axes[0], text, 58)
+        return
+    lines = (wrapped(line, int(12 * figure.get_figwidth())) for line in text.split("\n"))
+    figure.suptitle("\n".join(lines), fontsize=10)
+
+
+def remark(ax: Axes, text: str) -> None:
+    """In the middle of a panel that has nothing to show."""
+    ax.text(0.5, 0.5, text, ha="center", transform=ax.transAxes)
+
+
 def legend(figure: Figure, axes: list[Any], **style: Any) -> None:
-    """Beside a single panel, or above several."""
+    """Beside a single panel; above several, or below them where they have a heading."""
     entries: dict[str, Any] = {}
     for ax in axes:
         handles, names = ax.get_legend_handles_labels()
         entries.update(zip(names, handles, strict=True))
-    style |= {"frameon": False, "fontsize": 9, "handlelength": 2.8}
-    if len(axes) == 1 and entries:
-        axes[0].legend(
-            entries.values(), entries, loc="upper left", bbox_to_anchor=(1.01, 1), **style
-        )
-    elif entries:
-        columns = min(len(entries), int(figure.get_figwidth() // 1.35))
-        figure.legend(
-            list(entries.values()),
-            list(entries),
-            loc=_ABOVE,
-            ncols=columns,
-            **style,
-        )
+    if not entries:
+        return
+    names = [textwrap.fill(name, 22, max_lines=3, placeholder=" …") for name in entries]
+    style = {"frameon": False, "fontsize": 9, "handlelength": 2.8} | style
+    if len(axes) == 1:
+        style["fontsize"] = 9 if sum(name.count("\n") + 1 for name in names) <= 15 else 7
+        axes[0].legend(entries.values(), names, loc="upper left", bbox_to_anchor=(1.01, 1), **style)
+        return
+    inches = 0.75 + 0.075 * max(len(line) for name in names for line in name.split("\n"))
+    columns = min(len(entries), int(figure.get_figwidth() // inches))
+    place: Any = f"outside {'lower' if figure.get_suptitle() else 'upper'} center"
+    figure.legend(list(entries.values()), names, loc=place, ncols=columns, **style)

@@ -56,7 +56,7 @@ def test_text_means_what_the_comparison_does(healthy):
     [
         ("collapsed", "holds for 0 of 400"),
         ("debt_ratio > 1", "is a series"),
-        ("debt_ratio_max > print(1)", "write the condition as"),
+        ("debt_ratio_max > print(1)", "unknown function 'print'"),
         ("debt_ratio_max", "true or false for each member"),
         ([True, False], "true or false for each member"),
     ],

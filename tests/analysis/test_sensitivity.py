@@ -3,7 +3,7 @@ import warnings
 import numpy as np
 import pytest
 import xarray as xr
-from SALib.analyze import delta, morris, pawn, sobol
+from SALib.analyze import morris, pawn, sobol
 from scipy import stats
 
 import harmoney_fast as hf
@@ -87,8 +87,15 @@ def test_given_data_intervals_cover_the_truth():
     found = [
         hf.sensitivity(planted(sobol_g, 4000, seed, design="random"), "y") for seed in range(40)
     ]
-    covered = np.mean([abs(one.S1 - sobol_g_indices()[0]) <= one.S1_conf for one in found])
-    assert 0.88 < covered < 1
+    for index in ("S1", "share"):
+        errors = [abs(one[index] - sobol_g_indices()[0]) / one[f"{index}_conf"] for one in found]
+        assert 0.88 < np.mean(np.less_equal(errors, 1)) < 1
+
+
+def test_the_share_of_a_weak_parameter_is_not_lost_beside_a_strong_one():
+    weights = np.array([30, 1, 0.3, 0])
+    found = hf.sensitivity(planted(lambda x: weights @ x, 300), "y")
+    np.testing.assert_allclose(found.share, weights**2 / (weights @ weights), 0.1, 1e-12)
 
 
 def test_sobol_agrees_with_salib_at_every_time(saltelli):
@@ -130,7 +137,7 @@ def test_prcc_is_the_correlation_of_rank_residuals(hypercube):
 
 
 @pytest.mark.filterwarnings("ignore")
-def test_pawn_and_delta_are_salibs_and_leave_global_state_alone(hypercube):
+def test_pawn_is_salibs_and_both_it_and_delta_leave_global_state_alone(hypercube):
     before = np.random.get_state()[1].copy(), warnings.formatwarning  # noqa: NPY002
     ours = {
         name: hf.sensitivity(hypercube, "debt_ratio_max", name)[name] for name in ("pawn", "delta")
@@ -139,11 +146,26 @@ def test_pawn_and_delta_are_salibs_and_leave_global_state_alone(hypercube):
     assert warnings.formatwarning is before[1]
     x, y = sample_of(hypercube), hypercube.debt_ratio_max.values
     np.testing.assert_allclose(ours["pawn"], pawn.analyze(dict(PROBLEM), x, y)["median"])
-    theirs = delta.analyze(dict(PROBLEM), x, y, 20, seed=1)
-    np.testing.assert_allclose(
-        ours["delta"], theirs.get("delta", theirs.get("delta_raw")), atol=0.01
-    )
     assert [str(index.idxmax().values) for index in ours.values()] == ["kappa_1"] * 2
+
+
+def test_delta_of_a_sum_of_normals_is_the_analytic_one():
+    weights, y = np.array([3, 1, 0.4, 0]), np.linspace(-20, 20, 4001)
+    variance, places = weights @ weights, stats.norm.ppf((np.arange(200) + 0.5) / 200)[:, None]
+    exact = [
+        abs(
+            stats.norm.pdf(y, w * places, np.sqrt(variance - w**2))
+            - stats.norm.pdf(y, 0, np.sqrt(variance))
+        )
+        .sum(axis=1)
+        .mean()
+        * 0.005
+        for w in weights
+    ]
+    ds = planted(lambda x: weights @ stats.norm.ppf(x), 8000)
+    found = hf.sensitivity(ds, "y", "delta").delta
+    np.testing.assert_allclose(found, exact, atol=0.03)
+    np.testing.assert_array_equal(hf.sensitivity(ds, "exp(10 * y)", "delta").delta, found)
 
 
 def test_each_scenario_and_a_file_read_in_slabs_give_the_same(monkeypatch):

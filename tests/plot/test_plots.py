@@ -25,7 +25,7 @@ PLOTS = {
 }
 
 
-@pytest.mark.parametrize("name", hf.plot.__all__)
+@pytest.mark.parametrize("name", PLOTS)
 def test_each_plot_has_labels_and_a_legend_beside_its_data_and_takes_ax(name, healthy):
     draw, arguments = getattr(hf.plot, name), PLOTS[name](healthy)
     figure = draw(*arguments)

@@ -9,8 +9,9 @@ SCRIPT = "<script>alert(1)</script> $\\x$ &amp;"
 
 def test_the_report_in_a_browser(half_collapsed, open_page):
     page = open_page(hf.report(half_collapsed, "report.html"))
-    sections = ["Study", "Members", "Outcomes", "Which parameters matter", "What leads to failure"]
-    assert page.locator("h2").all_inner_texts() == [*sections, "How to reproduce it"]
+    sections = ["What was found", "Members", "Outcomes", "Which parameters matter"]
+    sections += ["What leads to failure", "Study", "How to reproduce it"]
+    assert page.locator("h2").all_inner_texts() == sections
     collapsed = int((half_collapsed.status == 1).sum())
     assert f"Collapse: {collapsed} of 400 members" in page.inner_text("body")
     assert page.locator("td", has_text="gamma <=").count() >= 1

@@ -1,0 +1,193 @@
+"""What a name or a formula means in a result."""
+
+from contextlib import suppress
+
+import numpy as np
+import xarray as xr
+
+from .._errors import InputError
+from .._model.definition import HARMONEY
+from .._model.expressions import Expression, parse
+from .._model.schedule import PATH
+from .._model.status import FLAGS, OK, STATUSES
+from .._model.summaries import AT, Request, match_request, parse_request
+from .._store.endings import FLAG_SERIES, flag_of
+from .._store.holdings import Holdings
+from . import settings
+from .values import Array, as_numbers, combined, reduced
+
+# What can be asked of every member, beside what is stored.
+EVENTS = {
+    "collapsed": "whether the economy collapsed",
+    "diverged": "whether the equations met a singularity",
+    "step_limit": "whether the equations became too stiff to follow",
+    "failed": "whether the member ended early",
+    "infeasible": "whether consumption fell below zero",
+}
+_LISTED = 20
+
+
+class Names:
+    """Looks up names in one result. `read` collects the variables that its answers rest on."""
+
+    def __init__(self, held: Holdings) -> None:
+        self._held, self._ds = held, held.ds
+        self._formulas: dict[str, str] = dict(held.study.get("formulas") or {})
+        self._stored = [str(name) for name in held.ds.variables]
+        self._found: dict[str, xr.DataArray] = {}
+        self._underway: list[str] = []
+        self.read: set[str] = set()
+        stored_series = (request.series for request in held.requests.values())
+        self._series = dict.fromkeys(
+            [*map(str, held.ds.data_vars), *self._formulas, *stored_series, *HARMONEY.series]
+        )
+
+    def values(self, text: str) -> xr.DataArray:
+        """Those of a name, however it is spelt, or of a formula."""
+        if text in self._stored:
+            return self._named(text)
+        try:
+            expression = parse(text)
+            if expression.names == (text.strip(),):
+                return self._named(self._spelt(text.strip()))
+            return self._formula(expression).rename(text.strip())
+        except InputError as error:
+            problem = error
+        if not text.strip().startswith("-"):
+            with suppress(InputError):  # "Debt ratio max" and "debt-ratio-max" are names
+                return self._named(self._spelt(text))
+        raise problem
+
+    def _contents(self) -> str:
+        names = [str(name) for name in self._ds.data_vars if name != "origin"]
+        return f"this result has {', '.join(names[:_LISTED])}" + " ..." * (len(names) > _LISTED)
+
+    def _spelt(self, name: str) -> str:
+        others = (*settings.fixed_names(self._held), *EVENTS, *FLAGS, *self._stored)
+        if name in others:
+            return name
+        return match_request(name, self._series, others, self._contents())
+
+    def _named(self, name: str) -> xr.DataArray:
+        if name not in self._found:
+            if name in self._underway or len(self._underway) > 100:
+                raise InputError(f"{name} was not kept, and its formula cannot be worked out")
+            self._underway.append(name)
+            try:
+                self._found[name] = self._look_up(name).rename(name)
+            finally:
+                self._underway.pop()
+        return self._found[name]
+
+    def _look_up(self, name: str) -> xr.DataArray:
+        if name in FLAGS:
+            return self._flag(name)
+        if name in self._stored and not self.is_outdated(name):
+            self.read.add(name)
+            return as_numbers(self._ds[name])
+        if name in EVENTS:
+            return self._event(name)
+        if name in self._formulas:
+            return self._kept_as_parts(name)
+        series = [other for other in self._series if other != name or name in HARMONEY.series]
+        request = self._held.requests.get(name) or parse_request(name, series)
+        if request and request.kind:
+            return self._summary(name, request)
+        if name in settings.fixed_names(self._held):
+            return settings.own_value(self._held, name)
+        raise self._not_kept(name)
+
+    def _not_kept(self, name: str) -> InputError:
+        return InputError(
+            f"{name} was not kept; {self._contents()}. "
+            f"Run the study again with {name} among its outputs"
+        )
+
+    def is_outdated(self, name: str) -> bool:
+        """Whether this is a stored summary of other times than the Dataset holds."""
+        request = self._held.requests.get(name)
+        if not request or request.kind in (None, AT) or not self._held.is_cut_in_time:
+            return False
+        return request.kind != "final" or self._ds.time.values.max() != self._held.study["t_end"]
+
+    def _flag(self, name: str) -> xr.DataArray:
+        self.read.add(name)
+        if (flag := flag_of(self._held, name)) is None:
+            raise InputError(
+                f"{name} is unknown: this result has neither that flag nor the whole series "
+                f"{FLAG_SERIES[name]}. Run it again to get the flag"
+            )
+        return flag
+
+    def _event(self, name: str) -> xr.DataArray:
+        self.read.add("status")
+        status = self._ds.status.compute()
+        if name == "infeasible":
+            happened = self._ds.feasible.compute() == 0
+        else:
+            happened = status != OK if name == "failed" else status == STATUSES.index(name)
+        flags = happened.where(status.notnull()) if status.isnull().any() else happened.astype("i1")
+        flags.attrs = {"long_name": EVENTS[name], "units": "1"}
+        return flags
+
+    def _kept_as_parts(self, name: str) -> xr.DataArray:
+        try:
+            return self._formula(parse(self._formulas[name]), is_series=True)
+        except InputError:
+            raise self._not_kept(name) from None
+
+    def _summary(self, name: str, request: Request) -> xr.DataArray:
+        try:
+            series = self._named(request.series)
+        except InputError:
+            if name not in self._stored:
+                raise self._not_kept(name) from None
+            series = xr.DataArray()
+        if "time" not in series.dims and name in self._stored:
+            time = self._ds.time.values
+            raise InputError(
+                f"{name} is of the whole run, and this Dataset holds only some times (t = "
+                f"{time.min():g} to {time.max():g}), without the series to work it out from. Pass "
+                f"the whole result, or keep {request.series} and select several times"
+            )
+        if "time" not in series.dims:
+            raise InputError(f"{name} needs a series, and here {request.series} has no time axis")
+        first, last = series.time.values[[0, -1]]
+        if request.year is not None and not first <= request.year <= last:
+            raise InputError(f"{name} is outside the times held, t = {first:g} to {last:g}")
+        return reduced(series, request)
+
+    def _at_each_time(self, name: str) -> xr.DataArray:
+        """In a series, a parameter stands for its value at that time."""
+        if name.endswith(PATH) or not settings.moves(self._held, name):
+            return self._named(name)
+        if name + PATH not in self._stored:
+            raise InputError(
+                f"{name} changes in time, and its path was not kept. Run the study again with "
+                f"{name + PATH} among its outputs"
+            )
+        return self._named(name + PATH)
+
+    def _formula(self, expression: Expression, *, is_series: bool = False) -> xr.DataArray:
+        spelt = {name: self._spelt(name) for name in expression.names}
+        operands = {name: self._named(proper) for name, proper in spelt.items()}
+        is_series = is_series or any("time" in values.dims for values in operands.values())
+        if is_series or any(
+            self._held.requests.get(name) == Request(name) for name in spelt.values()
+        ):
+            operands = {name: self._at_each_time(proper) for name, proper in spelt.items()}
+        # Names that no formula can hold, for what decides where a member has no value.
+        operands |= {" status": self._ds.status, " end": self._ds.t_stop}
+        if is_series:
+            if "time" not in self._ds.coords:
+                raise InputError(f"{expression.text} is a series, and this Dataset has no times")
+            time = self._ds.time
+            operands[" time"] = time if self._held.is_cut_in_time else time - time.values[0]
+
+        def evaluate(arrays: dict[str, Array]) -> Array:
+            status = arrays[" status"]
+            ended = (status > OK) & (arrays.get(" time", -np.inf) > arrays[" end"])
+            values = expression.evaluate(arrays.__getitem__)
+            return np.where(ended | np.isnan(status), np.nan, values)
+
+        return combined(evaluate, operands).assign_attrs(long_name=expression.text)

@@ -1,0 +1,136 @@
+"""Sensitivity indices as tables and in words."""
+
+import json
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .._model.status import FLAGS
+from .._store.endings import count_flags
+from .._store.holdings import Holdings
+from .methods import LEADING_INDEX, SHARE_INDEX
+
+_LEAST_DIRECTION = 0.1  # of prcc
+_WORTH_NAMING = 0.02  # of the variance
+
+
+def leading_index(result: xr.Dataset) -> str:
+    method = result.attrs["method"]
+    return LEADING_INDEX[method] if LEADING_INDEX[method] in result else SHARE_INDEX[method]
+
+
+def ranked_table(result: xr.Dataset) -> pd.DataFrame:
+    """Every index, with the leading parameter first for each scenario and time."""
+    names = [
+        name
+        for name, v in result.data_vars.items()
+        if "parameter" in v.dims and "other" not in v.dims
+    ]
+    names.sort(key=lambda name: str(name).startswith("share"))  # programs read these by position
+    outer = [dim for dim in ("scenario", "time") if dim in result.dims]
+    chosen = result[names + ["of_ranks"] * ("of_ranks" in result)]
+    table = chosen.to_dataframe([*outer, "parameter"]).reset_index()
+    size = -table[leading_index(result)].fillna(-np.inf)
+    return table.iloc[np.lexsort((size, np.arange(len(table)) // result.sizes["parameter"]))]
+
+
+def direction(prcc: float, interval: float) -> str:
+    """What a higher value of the parameter does to the output."""
+    if not abs(prcc) > max(2 * interval, _LEAST_DIRECTION):
+        return ""
+    return "raises" if prcc > 0 else "lowers"
+
+
+def readable_table(result: xr.Dataset) -> pd.DataFrame:
+    """For people: the share first, and no index that a heavy tail has made meaningless."""
+    table = ranked_table(result)
+    if "share" not in table:
+        return table
+    labels = list(table.columns[: table.columns.get_loc("parameter") + 1])
+    columns = [*labels, "share", "share_conf", *["of_ranks"] * bool(table.of_ranks.any())]
+    if "prcc" in table:
+        table = table.assign(direction=list(map(direction, table.prcc, table.prcc_conf)))
+        return table[[*columns, "direction", "prcc", "prcc_conf"]]
+    if table.of_ranks.any():
+        return table[columns]
+    return table[[*labels, "ST", "ST_conf", "S1", "S1_conf"]]
+
+
+def troubles_in_words(early: int, runaway: int | None, die_off: int | None) -> str:
+    """A flag that the result cannot tell is called unknown."""
+    flags = ((runaway, "runaway", "ran away"), (die_off, "die_off", "died off"))
+    counts = [f"{flag} unknown" if n is None else f"{n:,} {words}" for n, flag, words in flags]
+    return ", ".join([f"{early:,} ended early", *counts])
+
+
+def count_members(holders: Sequence[Holdings]) -> dict[str, int]:
+    """As the attributes of indices. A flag that the result cannot tell is missing."""
+    counts = {
+        "members": sum(holder.runs for holder in holders),
+        "members_ended_early": sum(holder.ended_early for holder in holders),
+    }
+    flags = [count_flags(holder) for holder in holders]
+    known = (name for name in FLAGS if all(count[name] is not None for count in flags))
+    return counts | {f"members_{name}": sum(count[name] or 0 for count in flags) for name in known}
+
+
+def _troubles(counts: Mapping[Any, int]) -> str:
+    flags = counts.get("members_runaway"), counts.get("members_die_off")
+    return troubles_in_words(counts["members_ended_early"], *flags)
+
+
+def troubles_of(holders: Sequence[Holdings]) -> str:
+    return _troubles(count_members(holders))
+
+
+def members_in_words(result: xr.Dataset) -> str:
+    return f"{result.attrs['members']:,} members, {_troubles(result.attrs)}"
+
+
+def meanings_of(result: xr.Dataset) -> dict[str, str]:
+    return dict(json.loads(result.parameter.attrs.get("meanings", "{}")))
+
+
+def heading_in_words(result: xr.Dataset) -> str:
+    """What a table of indices is of, and how to read it."""
+    lines = [f"{result.attrs['output']} by {result.attrs['method']}: {members_in_words(result)}"]
+    if result.attrs["method"] == "prcc":
+        lines.append("share: of the variance that a parameter explains alone; prcc: its direction")
+    elif "share" in result:
+        lines.append("ST: a parameter's share of the variance, with its interactions; S1: alone")
+    if "of_ranks" in result and result.of_ranks.any():
+        lines.append(
+            "of_ranks: the tail is heavy, so share is of the variance of the output's ranks"
+        )
+    return "\n".join(lines)
+
+
+class Leader(NamedTuple):
+    parameter: str
+    measure: str  # the name of the index
+    value: float
+    direction: str
+
+
+def leaders(result: xr.Dataset) -> list[Leader]:
+    """The parameters that matter for one summary in one scenario, the strongest first."""
+    table, index = ranked_table(result), leading_index(result)
+    size = table[index]
+    least = _WORTH_NAMING * (1 if index == "share" else 5 * size.max())
+    return [
+        Leader(
+            row.parameter,
+            index,
+            getattr(row, index),
+            direction(row.prcc, row.prcc_conf) if "prcc" in table else "",
+        )
+        for row in table[(size > table[f"{index}_conf"]) & (size >= least)].itertuples()
+    ]
+
+
+def strongest_pairs(result: xr.Dataset, count: int = 10) -> pd.DataFrame:
+    table = result[["S2", "S2_conf"]].to_dataframe().reset_index()
+    return table[table.parameter < table.other].nlargest(count, "S2")

@@ -1,0 +1,104 @@
+"""The fan chart: an ensemble over time."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+from .._analysis.measures import Output, Result, parts_of, series_of
+from .._analysis.rankings import troubles_of
+from .._analysis.settings import changes_of
+from .._analysis.values import Array, quantiles, quantiles_over_time, time_slabs
+from .._store.holdings import Holdings, holding
+from ._colours import GREY, Style, scenario_styles
+from ._marks import mark_changes
+from ._scales import Window, window_for_lines
+from ._style import heading, label, legend, panels, plain, remark
+
+_SHARES = (0.05, 0.25, 0.5, 0.75, 0.95)
+_MOST_WITH_OUTER_BANDS = 4  # scenarios: more would be mud
+
+
+def styles_of(held: Holdings, names: list[str | None]) -> list[Style]:
+    """For the scenarios that are drawn. None stands for the only one."""
+    own = [name or (held.scenarios or [""])[0] for name in names]
+    is_renamed = not set(own) <= set(held.scenarios_run)
+    styles = scenario_styles([*([] if is_renamed else held.scenarios_run), *held.scenarios, *own])
+    return [styles[name] | ({"linestyle": "-"} if len(own) == 1 else {}) for name in own]
+
+
+def count_in_words(holders: list[Holdings]) -> str:
+    holders = list(dict.fromkeys(holders))
+    runs = sum(holder.runs for holder in holders)
+    scenarios = f" in {len(holders)} scenarios" * (len(holders) > 1)
+    return f"{runs:,} members{scenarios}: {troubles_of(holders)}"
+
+
+def _count_off(series: xr.DataArray, window: Window) -> int:
+    is_off = np.zeros(series.sizes["member"], bool)
+    for slab in time_slabs(series):
+        is_off |= window.is_off(slab).any(axis=1)
+    return int(is_off.sum())
+
+
+def _window(bands: Array) -> Window:
+    """`bands` is (scenario, share, time)."""
+    with np.errstate(all="ignore"):
+        widths = bands[:, 3] - bands[:, 1]
+    usual = quantiles(widths[widths > 0], [0.5])[0]
+    return window_for_lines(bands[:, 2], bands, float(np.nan_to_num(usual)))
+
+
+def fan(ds: Result, output: Output, *, ax: Any = None) -> Figure:
+    """Plot the median of an ensemble over time, within its 50% and 90% bands.
+
+    Members count until they end. The title says how many ended early, ran away or died off, and
+    how many leave the picture. Lines mark when a parameter changes.
+
+    Parameters
+    ----------
+    ds : xarray.Dataset or path
+        The result of an ensemble, of any size. Each scenario gets a colour.
+    output : str or xarray.DataArray
+        A series, a formula, or an array over `member` and `time` such as a `difference`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    with holding(ds) as held:
+        held.require_ensemble("a fan chart")
+        series = series_of(held, output, "this plot")
+        time = series.time.compute()
+        names, holders, parts = map(list, zip(*parts_of(held, series), strict=True))
+        bands = np.array([quantiles_over_time(part, _SHARES) for part in parts])
+        window = _window(bands)
+        off = sum(_count_off(part, window) for part in parts) if window.is_cut else 0
+        lines, changes = [count_in_words(holders)], changes_of(held)
+        styles = styles_of(held, names)
+        if any(holder.ended_early for holder in holders):
+            lines.append("members are left out once they end")
+    figure, (axis,) = panels(1, ax)
+    window.apply(axis)
+    if "difference_of" in series.attrs and window.scale != "log":
+        axis.axhline(0, color=GREY, linewidth=0.8)
+    for name, style, band in zip(names, styles, window.drawable(bands), strict=True):
+        axis.plot(time, band[2], label=plain(f"{name or ''} median".strip()), **style)
+    for position, (style, band) in enumerate(zip(styles, window.drawable(bands), strict=True)):
+        shade, first = {"color": style["color"], "linewidth": 0}, position == 0
+        axis.fill_between(time, band[1], band[3], alpha=0.28, label="25 to 75%" * first, **shade)
+        if len(names) <= _MOST_WITH_OUTER_BANDS:
+            axis.fill_between(time, band[0], band[4], alpha=0.13, label="5 to 95%" * first, **shade)
+    if np.isnan(bands).all():
+        is_empty = all(holder.ended_early == holder.runs for holder in holders)
+        remark(axis, f"no member reached t = {time[0]:g}" if is_empty else "no member has a value")
+    axis.set(xlabel=label(time), ylabel=label(series, 42))
+    if len(time) > 1:
+        axis.set_xlim(time[0], time[-1])
+    mark_changes(axis, changes)
+    heading(axis, "\n".join(lines + [f"{off:,} go off the scale at some time"] * bool(off)), 66)
+    legend(figure, [axis])
+    return figure

@@ -1,0 +1,228 @@
+"""Pictures of sensitivity indices."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
+from matplotlib.transforms import ScaledTranslation
+
+from .._analysis.methods import LEADING_INDEX
+from .._analysis.rankings import direction, leading_index, meanings_of, members_in_words
+from .._analysis.settings import changes_from_json
+from .._analysis.values import by_scenario
+from .._errors import InputError, match_name
+from .._study.values import whole_number
+from ._colours import COLOURS, GREY, PALE_SLATE, SLATE, line_style
+from ._marks import mark_changes
+from ._style import heading, label, legend, overall_heading, panels, plain, remark, wrapped
+
+_SHARES = ("share", "S1", "ST")
+
+
+def _leading(result: object, *, over_time: bool) -> str:
+    if not isinstance(result, xr.Dataset) or result.attrs.get("method") not in LEADING_INDEX:
+        raise InputError("pass what hf.sensitivity returned")
+    if over_time and "time" not in result.dims:
+        raise InputError("these indices are of a summary; use plot.indices, or analyse a series")
+    if not over_time and "time" in result.dims:
+        raise InputError("these indices vary in time; use plot.indices_over_time, or .sel(time=)")
+    return leading_index(result)
+
+
+def _strongest(index: xr.DataArray, top: int) -> list[str]:
+    size = (abs(index) if index.name in ("prcc", "mu") else index).fillna(0)
+    size = size.mean([dim for dim in size.dims if dim != "parameter"])
+    order = np.argsort(-size.values, kind="stable")
+    return list(index.parameter.values[order[: whole_number(top, "top", 1)]])
+
+
+def _headings(figure: Figure, axes: list[Axes], result: xr.Dataset, shown: int) -> None:
+    text = str(result.attrs["output"])
+    if result.sizes.get("scenario", 1) == 1 and "scenario" in result.coords:
+        text += f" in {result.scenario.values.item()}"
+    if "time" in result.coords and "time" not in result.dims:
+        text += f" at t = {float(result.time):g}"
+    if shown < result.sizes["parameter"]:
+        text += f": top {shown} of {result.sizes['parameter']} parameters"
+    text += f"\n{members_in_words(result)}"
+    if (used := int(result.members_used.sum())) != result.attrs["members"]:
+        text += f"; {used:,} used"
+    overall_heading(figure, axes, text)
+    for axis, (scenario, part) in zip(axes, by_scenario(result), strict=True):
+        if len(axes) > 1:
+            heading(axis, str(scenario))
+        if part.no_variance.all():
+            remark(axis, "no variance")
+
+
+def _axis_words(part: xr.Dataset, index: str, width: int) -> str:
+    if index != "share":
+        return label(part[index], width)
+    of = "the variance of the ranks" if part.of_ranks.all() else "the variance"
+    how = "with interactions" if part.attrs["method"] == "sobol" else "explained alone"
+    return wrapped(f"share of {of}, {how}", width)
+
+
+def _name_rows(ax: Axes, names: list[str], meanings: dict[str, str]) -> None:
+    rows = range(len(names))
+    ax.set_yticks(rows, [wrapped(name, 30, 1) for name in names])
+    ax.set(ylim=(len(names) - 0.5, -0.5), ylabel="parameter")
+    ax.grid(False, axis="y")
+    ax.tick_params(axis="y", which="both", length=0)
+    if not any(meanings.get(name) for name in names):
+        return
+    ax.yaxis.remove_overlapping_locs = False
+    words = [wrapped(meanings.get(name, "").split(";")[0], 36, 1) for name in names]
+    ax.set_yticks(rows, words, minor=True, fontsize=7.5, color="#555555")
+    for minor, points in ((False, 5), (True, -5)):
+        shift = ScaledTranslation(0, points / 72, ax.figure.dpi_scale_trans)
+        for text in ax.get_yticklabels(minor=minor):
+            text.set_transform(text.get_transform() + shift)
+
+
+def _draw_bars(ax: Axes, part: xr.Dataset, leading: str) -> None:
+    is_sobol = part.attrs["method"] == "sobol"
+    with_first = is_sobol and not part.get("of_ranks", False)
+    shown = {leading: "total (ST)" if is_sobol else "alone (S1)" if "S1" in part else leading}
+    shown |= {"S1": "alone (S1)"} if with_first else {}
+    height, ends = 0.7 / len(shown), []
+    for position, (index, name) in enumerate(shown.items()):
+        rows = np.arange(part.sizes["parameter"]) - 0.35 + (position + 0.5) * height
+        values, interval = part[index].values, np.nan_to_num(part[f"{index}_conf"].values, posinf=0)
+        ax.barh(rows, values, height, color=(SLATE, PALE_SLATE)[position], label=name)
+        whiskers = {"fmt": "none", "ecolor": "black", "elinewidth": 0.8, "label": "95% interval"}
+        ax.errorbar(values, rows, xerr=interval, **whiskers)  # type: ignore[arg-type]
+        ends.append(np.nan_to_num(values + interval))
+    right = np.max(ends, axis=0).clip(0, 1.3 if leading in _SHARES else np.inf)
+    for row, value in enumerate(part[leading].values):
+        words = f"{max(value, 0):.0%}" if leading in _SHARES else f"{value:.3g}"
+        if "prcc" in part and (way := direction(part.prcc.values[row], part.prcc_conf.values[row])):
+            words += f", {way} it"
+        if not part.no_variance:
+            place = {"xytext": (4, 0), "textcoords": "offset points", "va": "center", "fontsize": 8}
+            words = "constant" if np.isnan(value) else words
+            ax.annotate(words, (right[row], row), **place)  # type: ignore[arg-type]
+    ax.set_xlim(0, (right.max() or 1.0) * (1.5 if "prcc" in part else 1.2))
+    ax.locator_params("x", nbins=5)
+    if leading in _SHARES:
+        ax.set_xticks([x for x in ax.get_xticks() if x <= min(ax.get_xlim()[1], 1.001)])
+        ax.xaxis.set_major_formatter(PercentFormatter(1, decimals=0 if right.max() > 0.1 else 1))
+    ax.set_xlabel(_axis_words(part, leading, 56))
+
+
+def indices(result: xr.Dataset, *, top: int = 15, ax: Any = None) -> Figure:
+    """Plot sensitivity indices as ranked bars, with their 95% intervals.
+
+    The bars are shares of the variance wherever the method gives them. The words beside a bar say
+    what a higher value of the parameter does, from the sign of `prcc`.
+
+    Parameters
+    ----------
+    result : xarray.Dataset
+        From `sensitivity`, for a summary or one time. Each scenario gets a panel.
+    top : int
+        How many parameters to show.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw a single panel.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    leading = _leading(result, over_time=False)
+    names, parts = _strongest(result[leading], top), dict(by_scenario(result))
+    height = 1.5 + 0.38 * max(len(names), 2)
+    figure, axes = panels(len(parts), ax, (7.6, height), 2, (5.8, height - 0.4))
+    for axis, part in zip(axes, parts.values(), strict=True):
+        _draw_bars(axis, part.sel(parameter=names), leading)
+        _name_rows(axis, names, meanings_of(result))
+    _headings(figure, axes, result, len(names))
+    legend(figure, axes, handlelength=1.2)
+    return figure
+
+
+def indices_over_time(
+    result: xr.Dataset, index: str | None = None, *, top: int = 6, ax: Any = None
+) -> Figure:
+    """Plot how the leading parameters' indices change over time, with their 95% intervals.
+
+    Parameters
+    ----------
+    result : xarray.Dataset
+        From `sensitivity`, for a series. Each scenario gets a panel.
+    index : str, optional
+        Which index. Default: the one that ranks, such as `share`.
+    top : int
+        How many parameters to show.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw a single panel.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    leading = _leading(result, over_time=True)
+    known = [str(name) for name in result if f"{name}_conf" in result and name != "S2"]
+    index = match_name(index or leading, known, "index")
+    names, parts = _strongest(result[index], top), dict(by_scenario(result))
+    figure, axes = panels(len(parts), ax)
+    for axis, part in zip(axes, parts.values(), strict=True):
+        for position, name in enumerate(names):
+            one, style = part.sel(parameter=name), line_style(position)
+            low, high = one[index] - one[f"{index}_conf"], one[index] + one[f"{index}_conf"]
+            axis.fill_between(part.time, low, high, color=style["color"], alpha=0.15, linewidth=0)
+            axis.plot(part.time, one[index], label=plain(name), **style)
+        if index in _SHARES:
+            axis.set_ylim(-0.03, min(max(axis.get_ylim()[1], 0.1), 1.2))
+            axis.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+        if index in _SHARES and "of_ranks" in part and part.of_ranks.any():
+            words = "heavy tail: of the ranks" if index == "share" else "heavy tail: unreliable"
+            strip = {"transform": axis.get_xaxis_transform(), "color": GREY, "step": "mid"}
+            axis.fill_between(part.time, 0.98, 1, part.of_ranks, label=words, **strip)
+        axis.set(xlabel=label(part.time), ylabel=_axis_words(part, index, 32))
+        if part.sizes["time"] > 1:
+            axis.set_xlim(part.time[0], part.time[-1])
+        mark_changes(axis, changes_from_json(result.attrs.get("changes", "[]")))
+    _headings(figure, axes, result, len(names))
+    legend(figure, axes)
+    return figure
+
+
+def morris(result: xr.Dataset, *, top: int = 10, ax: Any = None) -> Figure:
+    """Plot the Morris plane: far right is influential; high up is nonlinear or interacting.
+
+    Parameters
+    ----------
+    result : xarray.Dataset
+        From `sensitivity` on a Morris design, for a summary or one time.
+    top : int
+        How many parameters to name.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw a single panel.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    if _leading(result, over_time=False) != "mu_star":
+        raise InputError('the Morris plane needs the indices of a run with design="morris"')
+    names, parts = _strongest(result.mu_star, top), dict(by_scenario(result))
+    figure, axes = panels(len(parts), ax, (7.0, 4.6))
+    for axis, part in zip(axes, parts.values(), strict=True):
+        for position, name in enumerate(names):
+            one = part.sel(parameter=[name])
+            style = {"color": COLOURS[position % len(COLOURS)], "fmt": "os^Dv"[position % 5]}
+            style |= {"label": plain(name)}
+            axis.errorbar(one.mu_star, one.sigma, xerr=one.mu_star_conf, elinewidth=0.7, **style)
+        if len(names) < part.sizes["parameter"]:
+            others = part.drop_sel(parameter=names)
+            axis.plot(others.mu_star, others.sigma, ".", color=GREY, label="others")
+        diagonal = {"color": GREY, "linewidth": 0.8, "linestyle": ":", "label": "sigma = mu_star"}
+        axis.axline((0, 0), slope=1, **diagonal)
+        axis.set(xlabel=label(part.mu_star), ylabel=label(part.sigma))
+    _headings(figure, axes, result, len(names))
+    legend(figure, axes)
+    return figure

@@ -1,0 +1,140 @@
+"""Which values an axis shows, so that a few that run away do not flatten the rest."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import LogLocator, NullFormatter
+from numpy.typing import ArrayLike, NDArray
+
+from .._analysis.values import Array, quantiles
+
+_ROOM = 10  # the whole is shown if it spans at most this many times the bulk
+_MANY_DECADES = 1000
+_LARGEST = 1e150  # Matplotlib's ticks and margins overflow near the largest float
+
+
+def _finite(values: ArrayLike) -> Array:
+    array = np.asarray(values, float).ravel()
+    return array[np.isfinite(array)]
+
+
+@dataclass(frozen=True)
+class Window:
+    low: float = -np.inf
+    high: float = np.inf
+    scale: str = "linear"
+    linear_up_to: float = 1.0  # on the scale "symlog"
+
+    @property
+    def is_cut(self) -> bool:
+        return bool(np.isfinite(self.high))
+
+    def is_off(self, values: ArrayLike) -> NDArray[np.bool_]:
+        array = np.asarray(values, float)
+        return np.asarray((array < self.low) | (array > self.high) | np.isinf(array))
+
+    def drawable(self, values: ArrayLike) -> Array:
+        """The renderer drops a line that ends very far outside the axes."""
+        reach = 100 * (self.high - self.low)
+        low, high = max(self.low - reach, -_LARGEST * 1e3), min(self.high + reach, _LARGEST * 1e3)
+        return np.clip(np.asarray(values, float), low, high)
+
+    def apply(self, ax: Axes) -> None:
+        """Before anything is drawn."""
+        if self.is_cut:
+            ax.set_autoscaley_on(False)
+        if self.scale == "symlog":
+            ax.set_yscale("symlog", linthresh=self.linear_up_to)
+            ax.yaxis.get_major_locator().set_params(numticks=7)  # type: ignore[call-arg]
+        elif self.scale == "log":
+            ax.set_yscale("log")
+        else:
+            ax.ticklabel_format(axis="y", useOffset=False)
+        if self.is_cut:
+            ax.set_ylim(self.low, self.high)
+
+
+def _around(low: float, high: float) -> Window:
+    margin = 0.05 * (high - low or abs(high) or 1.0)
+    return Window(max(low - margin, -_LARGEST), min(high + margin, _LARGEST))
+
+
+def _logarithmic(bulk: Array, everything: Array) -> Window:
+    """Up to as many decades again as the bulk spans."""
+    least = float(quantiles(np.abs(bulk[bulk != 0]), [0.05])[0])
+    most = min(float(np.abs(bulk).max()), _LARGEST)
+    reach = min(most * min(most / least, 1e6), _LARGEST)
+    low, high = np.clip([everything.min(), everything.max()], -reach, reach)
+    if bulk.min() > 0:
+        return Window(min(max(low, bulk.min() / 100) / 1.5, high / 10), high * 1.5, "log")
+    edge = 10.0 ** np.ceil(np.log10(min(least, most)))
+    return Window(min(1.5 * low, -edge / 4), max(1.5 * high, edge / 4), "symlog", edge)
+
+
+def _spans_decades(bulk: Array) -> bool:
+    sizes = np.abs(bulk[bulk != 0])
+    if not len(sizes):
+        return False
+    small, usual, largest = quantiles(sizes, (0.25, 0.5, 1))
+    # What dwindles to nothing is well seen on a plain axis; what explodes is not.
+    return bool(largest / _MANY_DECADES > small and largest / 30 > usual)
+
+
+def window_for_points(values: ArrayLike, is_sound: ArrayLike = True) -> Window:
+    """For one value of each member. The bulk is the middle of those that did not run away."""
+    everything = _finite(values)
+    sound = _finite(np.where(is_sound, values, np.nan))
+    sound = sound if len(sound) >= max(5, len(everything) / 10) else everything
+    if len(np.unique(everything)) < 3:
+        return Window()
+    low, high = quantiles(sound, (0.15, 0.85))
+    bulk = sound[(sound >= low) & (sound <= high)]
+    if _spans_decades(bulk):
+        return _logarithmic(bulk, everything)
+    if low == high:  # most are alike, so the others are all there is to see
+        others = sound[sound != low]
+        low, high = np.sort([low, *quantiles(others if len(others) else low, (0.15, 0.85))])[
+            [0, -1]
+        ]
+    span = high - low
+    if everything.max() / _ROOM - everything.min() / _ROOM <= span:
+        return Window()
+    near = everything[(everything >= low - 3 * span) & (everything <= high + 3 * span)]
+    return _around(near.min(), near.max()) if len(near) else Window()
+
+
+def window_for_lines(centres: ArrayLike, everything: ArrayLike, spread: float = 0.0) -> Window:
+    """The `centres` are always shown whole. `spread` is the usual width of a band around them."""
+    bulk, whole = _finite(centres), _finite(everything)
+    if not len(bulk):
+        return Window()
+    if _spans_decades(bulk):
+        return _logarithmic(bulk, whole)
+    low, high = bulk.min(), bulk.max()
+    span = max(high - low, spread) or float(quantiles(np.abs(whole[whole != low] - low), [0.5])[0])
+    if not whole.max() / _ROOM - whole.min() / _ROOM > span:
+        return Window() if np.abs(whole).max() < _LARGEST else _logarithmic(bulk, whole)
+    return _around(max(whole.min(), low - span), min(whole.max(), high + 2 * span))
+
+
+def crowds_the_low_end(values: ArrayLike) -> bool:
+    """As a loguniform parameter does."""
+    low, middle, high = quantiles(values, (0, 0.5, 1))
+    return bool(low > 0 and middle - low < 0.15 * (high - low))
+
+
+def use_log_axis(ax: Axes, which: str, values: ArrayLike) -> None:
+    ax.set(**{f"{which}scale": "log"})
+    axis, (low, high) = getattr(ax, f"{which}axis"), quantiles(values, (0, 1))
+    if low > 0 and high / low < 100:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axis.set_major_formatter("{x:g}")
+    axis.set_minor_formatter(NullFormatter())
+
+
+def fit_parameter_axis(ax: Axes, which: str, values: ArrayLike) -> None:
+    if crowds_the_low_end(values):
+        use_log_axis(ax, which, values)
+    else:
+        getattr(ax, f"{which}axis").get_major_locator().set_params(nbins=4)

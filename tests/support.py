@@ -1,5 +1,6 @@
 """What several test files share."""
 
+import itertools
 import json
 import os
 import re
@@ -7,6 +8,7 @@ import signal
 import subprocess
 import sys
 import time
+from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
@@ -87,3 +89,20 @@ def step_assembly():
         batch.solve_batch(SCENARIOS["FC-000"].inputs(), 1, [], np.ones(1), spin_up=0, rtol=1e-6)
     assembly = kernel.inspect_asm(kernel.signatures[0])
     return re.search(r"^_+ZN\w+make_step\w+:$(.*?)\bretq", assembly, re.M | re.S)[1]
+
+
+@contextmanager
+def interrupted(after_blocks):
+    """The run inside must meet Ctrl-C once it has written this many blocks to its file."""
+    from harmoney_fast._store.stream import FileStore
+
+    put, written = FileStore.put, itertools.count(1)
+
+    def put_then_stop(*arguments):
+        put(*arguments)
+        if next(written) == after_blocks:
+            raise KeyboardInterrupt
+
+    with pytest.MonkeyPatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(FileStore, "put", put_then_stop)
+        yield

@@ -123,7 +123,9 @@ class _Breach(NamedTuple):
     values: list[float]
 
 
-def _first_breach(schedules: Sequence[Schedule], holds: Test, horizon: float) -> _Breach | None:
+def _first_breach(
+    schedules: Sequence[Schedule], holds: Test, horizon: float, spins_up: bool = False
+) -> _Breach | None:
     count = max(len(schedule.start) for schedule in schedules)
     step = max(1, _CELLS_AT_ONCE // sum(schedule.start.shape[1] for schedule in schedules))
     for first in range(0, count, step):
@@ -134,6 +136,7 @@ def _first_breach(schedules: Sequence[Schedule], holds: Test, horizon: float) ->
             for s in part
         ]
         broken = ~holds(*values)
+        broken[:, :, 0] &= spins_up | (times > 0)  # else there is no time before 0
         if broken.any():
             row, place, side = map(int, np.unravel_index(broken.argmax(), broken.shape))
             year = seen = float(times[row, place])
@@ -228,7 +231,7 @@ def _check_pair(
     is_straight = not any(schedule.growth.any() for schedule in schedules)
     if is_straight and holds(schedules[0].value.max(), schedules[1].value.min()):
         return
-    if breach := _first_breach(schedules, holds, study.solving.t_end):
+    if breach := _first_breach(schedules, holds, study.solving.t_end, study.solving.spin_up > 0):
         low, high = breach.values
         later = f" by year {breach.seen:.6g}" if breach.seen > breach.year else ""
         raise InputError(

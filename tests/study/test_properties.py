@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import harmoney_fast as hf
-from harmoney_fast._ensemble.api import _KEYWORDS
+from harmoney_fast._ensemble.api import KEYWORDS
 from harmoney_fast._study.check import check_study
 from harmoney_fast._study.sampling import draw_sample
 from harmoney_fast._study.study_file import read_study_file
@@ -131,7 +131,7 @@ toml_values = st.recursive(
     ),
     max_leaves=6,
 )
-settable = [key for key in _KEYWORDS if key in check_study.__code__.co_varnames] + [
+settable = [key for key in KEYWORDS if key in check_study.__code__.co_varnames] + [
     "members",
     "vary.mu",
 ]

@@ -21,7 +21,6 @@ if _TYPE_CHECKING:
     from ._calibration.files import run_study
     from ._calibration.misfit import misfit
     from ._calibration.posterior import posterior
-    from ._ensemble.api import run_ensemble, run_study, simulate
     from ._ensemble.system import system
     from ._model.tables import outputs, parameters, scenarios, states
     from ._model.user_model import Model
@@ -38,6 +37,7 @@ _HOMES = {
     "._analysis.discovery": ("Discovery", "discover"),
     "._analysis.export": ("to_csv", "to_ema"),
     "._analysis.indices": ("sensitivity",),
+    "._analysis.measures": ("difference", "summary"),
     "._calibration.api": ("calibrate",),
     "._calibration.files": ("run_study",),
     "._calibration.misfit": ("misfit",),
@@ -48,8 +48,6 @@ _HOMES = {
     "._model.user_table": ("lookup",),
     "._observations.downloads": ("read_series",),
     "._observations.shipped": ("observations",),
-    "._analysis.measures": ("difference", "summary"),
-    "._ensemble.api": ("run_ensemble", "run_study", "simulate"),
     "._model.tables": ("outputs", "parameters", "scenarios", "states"),
     "._paper.page": ("paper",),
     "._paper.robustness": ("conclusions",),

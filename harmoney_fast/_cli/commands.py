@@ -127,24 +127,52 @@ def simulate(args: Namespace) -> None:
 
 
 def sensitivity(args: Namespace) -> None:
-    from .._analysis import export, indices
+    from .._analysis import export, indices, measures, rankings
 
-    result = indices.sensitivity(args.runs, args.output, args.method, drop_failed=args.drop_failed)
-    if args.csv:
-        sys.stdout.write(export.csv_text(indices.ranked_table(result)))
-        return
-    print(
-        "{output} by {method}: {members:,} members, {members_ended_early:,} ended early".format(
-            **result.attrs
-        )
+    output = args.output
+    if args.against is not None:
+        output = measures.difference(args.runs, output, args.against)
+    result = indices.sensitivity(
+        args.runs, output, args.method, drop_failed=args.drop_failed, model=args.model
     )
+    if args.csv:
+        sys.stdout.write(export.csv_text(rankings.ranked_table(result)))
+        return
+    print(rankings.heading_in_words(result))
     if "time" in result.dims:
         print("some of the times follow; --csv gives all")
         result = _some_times(result)
-    _print_table(indices.ranked_table(result).round(4))
+    _print_table(rankings.readable_table(result).round(4))
     if "S2" in result:
         print("strongest pairs:")
-        _print_table(indices.strongest_pairs(result).round(4))
+        _print_table(rankings.strongest_pairs(result).round(4))
+
+
+def difference(args: Namespace) -> None:
+    import pandas as pd
+
+    from .._analysis import effects, export, measures, rankings, values
+    from .._store.holdings import holding
+
+    with holding(args.runs) as held:
+        found = effects.effects_of(held, args.output, args.against)
+        troubles = rankings.troubles_of([held])
+        table = pd.DataFrame(found).rename(columns={"low": "5%", "high": "95%"})
+        if args.relative:
+            shares = measures.difference(held.given, args.output, args.against, relative=True)
+            table[["5%", "median", "95%"]] = [
+                values.quantiles(shares.sel(scenario=name).values, (0.05, 0.5, 0.95))
+                for name in table.scenario
+            ]
+    if args.csv:
+        sys.stdout.write(export.csv_text(table))
+        return
+    against = found[0].against
+    share = f", as a share of its value in {against}" if args.relative else ""
+    print(f"{args.output}: each scenario less {against}, member by member{share}")
+    print(f"in all scenarios together: {troubles}")
+    _print_table(table.drop(columns="against"))
+    print("The last four columns count members. Left out are those with no value in either run.")
 
 
 def discover(args: Namespace) -> None:
@@ -198,5 +226,16 @@ def list_table(args: Namespace) -> None:
 
 COMMANDS = {
     "list" if command is list_table else command.__name__: command
-    for command in (init, run, simulate, sensitivity, discover, report, export, paper, list_table)
+    for command in (
+        init,
+        run,
+        simulate,
+        sensitivity,
+        difference,
+        discover,
+        report,
+        export,
+        paper,
+        list_table,
+    )
 } | {"calibrate": calibrate}

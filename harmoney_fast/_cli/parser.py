@@ -101,7 +101,7 @@ def _running(commands: Any) -> None:
         action="append",
         default=[],
         metavar="NAME=VALUE",
-        help="change a parameter, or initial_<state>; may be repeated",
+        help="set a parameter, or initial_<state>; may be repeated",
     )
     _experiment(simulate)
     _output(simulate, "OUT.nc|OUT.csv", "write every series")
@@ -138,7 +138,12 @@ def _analysing(commands: Any) -> None:
         return command
 
     sensitivity = on_result("sensitivity", "rank the parameters by their effect", "debt_ratio_max")
-    sensitivity.add_argument("output", help="a series, a summary, collapsed or t_stop")
+    sensitivity.add_argument(
+        "output", help="a series, a summary, a flag such as runaway, or a formula"
+    )
+    sensitivity.add_argument(
+        "--against", metavar="SCENARIO", help="explain each scenario's difference from this one"
+    )
     sensitivity.add_argument(
         "--method", metavar="M", help="sobol, morris, prcc, pawn or delta (default: by the design)"
     )
@@ -148,11 +153,22 @@ def _analysing(commands: Any) -> None:
         action="store_true",
         help="drop the Sobol or Morris groups in which a member has no value",
     )
+    _model(sensitivity, "the result's own model, to measure the solver's noise; the file is run")
+
+    difference = on_result(
+        "difference", "compare scenarios member by member", 'debt_ratio_max --against "as is"'
+    )
+    difference.add_argument("output", help="a summary, a flag such as runaway, or a formula")
+    difference.add_argument("--against", metavar="SCENARIO", help="default: the first")
+    difference.add_argument("--relative", action="store_true", help="as a share: 0.1 is 10%% more")
+    difference.add_argument("--csv", action="store_true", help="print CSV")
 
     discover = on_result(
         "discover", "find the ranges that lead to an outcome", '"debt_ratio_max > 0.5"'
     )
-    discover.add_argument("condition", help="collapsed, failed, infeasible, or a comparison")
+    discover.add_argument(
+        "condition", help="runaway, die_off, collapsed, failed, infeasible, or a comparison"
+    )
     discover.add_argument("--scenario", help="which one, where the result has several")
 
     _output(
@@ -162,9 +178,9 @@ def _analysing(commands: Any) -> None:
         True,
     )
 
-    export = on_result("export", "write a result as CSV", "debt_ratio_max -o runs.csv")
+    export = on_result("export", "write a result as a table", "debt_ratio_max -o runs.csv")
     export.add_argument("outputs", nargs="*", help="series or summaries (default: all stored)")
-    _output(export, "OUT.csv", "the table", True)
+    _output(export, "OUT.csv", "the table; also .tsv, .csv.gz or .xlsx", True)
 
 
 def build_parser() -> argparse.ArgumentParser:

@@ -22,6 +22,7 @@ if _TYPE_CHECKING:
     from ._calibration.misfit import misfit
     from ._calibration.posterior import posterior
     from ._ensemble.system import system
+    from ._explorer.api import Explorer, explore
     from ._model.tables import outputs, parameters, scenarios, states
     from ._model.user_model import Model
     from ._model.user_table import lookup
@@ -44,6 +45,7 @@ _HOMES = {
     "._calibration.posterior": ("posterior",),
     "._ensemble.api": ("run_ensemble", "simulate"),
     "._ensemble.system": ("system",),
+    "._explorer.api": ("Explorer", "explore"),
     "._model.user_model": ("Model",),
     "._model.user_table": ("lookup",),
     "._observations.downloads": ("read_series",),
@@ -57,6 +59,7 @@ _HOMES = {
 __all__ = [
     "Accounts",
     "Discovery",
+    "Explorer",
     "InputError",
     "Model",
     "__version__",
@@ -65,6 +68,7 @@ __all__ = [
     "conclusions",
     "difference",
     "discover",
+    "explore",
     "lookup",
     "misfit",
     "observations",

@@ -9,7 +9,7 @@ from tests.support import ROOT
 
 LAYERS = (
     "_version _errors _jit _model _engine _study _store"
-    " _ensemble _analysis _observations _calibration plot _report _paper _cli"
+    " _ensemble _analysis _observations _calibration plot _report _paper _explorer _cli"
 )
 PUBLIC = {
     name: getattr(module, name)

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from .._errors import InputError, match_name
+from .explore import explore
 
 _SHOWN_TIMES = 7  # of a series, on the screen
 
@@ -238,4 +239,4 @@ COMMANDS = {
         paper,
         list_table,
     )
-} | {"calibrate": calibrate}
+} | {"calibrate": calibrate, "explore": explore}

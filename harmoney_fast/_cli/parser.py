@@ -195,6 +195,14 @@ def build_parser() -> argparse.ArgumentParser:
     _calibrating(commands)
     _analysing(commands)
 
+    explore = _command(commands, "explore", "move sliders, and watch the model", "baseline.toml")
+    explore.add_argument(
+        "source", nargs="?", metavar="STUDY.toml|RESULT.nc", help="a study, a result or a fit"
+    )
+    explore.add_argument("--port", type=_whole, metavar="N", help="default: 5006, or a free one")
+    explore.add_argument("--no-browser", action="store_true", help="only print the address")
+    _model(explore)
+
     paper = _command(
         commands,
         "paper",

@@ -1,0 +1,1 @@
+"""The explorer: a page of sliders, and charts that follow them."""

@@ -1,0 +1,125 @@
+"""What is on screen, as files."""
+
+import io
+import re
+import zipfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+import tomli_w
+
+from .._analysis.export import csv_text, to_csv
+from .._errors import InputError
+from .._study import limits
+from .._study.members import Members
+from .._study.overrides import Keywords
+from .pictures import QUANTILES, Picture
+from .settings import Settings
+from .studies import keywords_of, scenario_keywords
+
+_DEFAULTS = {"title": "", "dt": 1, "spin_up": 0, "rtol": 1e-6, "design": "lhs"}
+_DEFAULTS |= {"precision": "double", "dtype": "float64"}
+_INLINE_POINTS = 100  # a longer path gets a file of its own
+_STUDY = "study.toml"
+# tomli-w gives each number of a list a line.
+_SHORT_LIST = re.compile(r"\[\n((?: +[-+.\de]+,\n)+) *\]")
+
+
+class Download(NamedTuple):
+    name: str
+    kind: str
+    content: bytes
+
+
+def have_same_members(first: Settings, second: Settings) -> bool:
+    """Whether the two can be the scenarios of one study."""
+    if list(first.varied.items()) != list(second.varied.items()):
+        return False
+    return not first.varied or (first.n, first.seed) == (second.n, second.seed)
+
+
+def _set_paths_aside(holder: Keywords, beside: dict[str, str]) -> None:
+    for name, change in holder.get("changes", {}).items():
+        if len(change.get("path", ())) > _INLINE_POINTS:
+            file = f"path-{len(beside) + 1}-{name}.csv"
+            beside[file] = csv_text(pd.DataFrame(change["path"], columns=["year", name]))
+            holder["changes"][name] = {"path": file}
+
+
+def _as_scenarios(keywords: Keywords, scenarios: Mapping[str, Settings]) -> Keywords:
+    shared = {k: v for k, v in keywords.items() if k not in ("params", "initial", "changes")}
+    own = {name: {"base": one.base, **scenario_keywords(one)} for name, one in scenarios.items()}
+    return shared | {"scenario": own}
+
+
+def _zipped(texts: dict[str, str]) -> Download:
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, text in texts.items():
+            archive.writestr(name, text)
+    return Download("study.zip", "application/zip", packed.getvalue())
+
+
+def study_file(now: Settings, baseline: Settings | None, model_file: Path | None) -> Download:
+    """With a baseline, the two are its scenarios. It comes in a zip if it needs other files."""
+    keywords = {
+        k: v for k, v in keywords_of(now).items() if k not in _DEFAULTS or v != _DEFAULTS[k]
+    }
+    remarks, beside = ["Saved by the explorer. Run it with `harmoney run`."], dict[str, str]()
+    if baseline:
+        if not have_same_members(now, baseline):
+            raise InputError("the baseline has other uncertainties or members; pin it again")
+        keywords = _as_scenarios(keywords, {"baseline": baseline, "now": now})
+    holders: list[Any] = list(keywords["scenario"].values()) if baseline else [keywords]
+    if not now.varied:
+        name = _untouched(now, baseline or now)
+        keywords |= {"n": 1, "vary": {name: {"values": [now.published(name)]}}}
+        remarks.append(f"A study varies something, so this single run gives {name} one level.")
+    elif isinstance(members := keywords["vary"], Members):
+        beside["members.csv"] = csv_text(pd.DataFrame(members.values, columns=members.names))
+        keywords["members"], _ = "members.csv", keywords.pop("vary")
+    for holder in holders:
+        _set_paths_aside(holder, beside)
+    if not now.model.is_default:
+        keywords["model"] = model_file.as_posix() if model_file else "model.py"
+        remarks += [] if model_file else ["Save the definition of your model as model.py."]
+    body = _SHORT_LIST.sub(lambda m: f"[{' '.join(m[1].split())[:-1]}]", tomli_w.dumps(keywords))
+    text = "".join(f"# {remark}\n" for remark in remarks) + body
+    if len(text.encode()) > limits.STUDY_FILE_BYTES:
+        raise InputError(f"the study is over the limit of {limits.STUDY_FILE_BYTES:,} bytes")
+    if beside:
+        return _zipped({_STUDY: text} | beside)
+    return Download(_STUDY, "application/toml", text.encode())
+
+
+def _untouched(*scenarios: Settings) -> str:
+    """A parameter that has its one published value in all of them."""
+    first = scenarios[0]
+    for name in (*first.model.parameters, *first.model.inputs):
+        is_moved = any(name in first.factors[c].targets for one in scenarios for c in one.changes)
+        values = {value for one in scenarios for value in (one.value(name), one.published(name))}
+        if len(values) == 1 and not is_moved:
+            return name
+    raise InputError("every parameter is set; give one of them an uncertainty")
+
+
+def _csv(name: str, content: bytes) -> Download:
+    return Download(name, "text/csv; charset=utf-8", content)
+
+
+def charts_file(pictures: Mapping[str, Picture]) -> Download:
+    """The lines and bands, with a row for each output and time."""
+    tables = []
+    for label, picture in pictures.items():
+        for name, band in picture.bands.items():
+            running = pd.notna(picture.arrays[name]).sum(axis=0)
+            columns = {"run": label, "output": name, "time": picture.times, "members": running}
+            tables.append(pd.DataFrame(columns | dict(zip(QUANTILES, band.quantiles, strict=True))))
+    return _csv("charts.csv", csv_text(pd.concat(tables)).encode())
+
+
+def members_file(picture: Picture, folder: Path) -> Download:
+    to_csv(picture.dataset(), path := folder / "members.csv")
+    return _csv("runs.csv", path.read_bytes())

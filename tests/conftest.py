@@ -58,6 +58,21 @@ def all_failed():
     return hf.run_ensemble(vary, 40, params={"gamma": 0}, spin_up=200, seed=1, dt=50)
 
 
+@pytest.fixture(scope="session")
+def wide():
+    """Over a third of these run away."""
+    return hf.run_ensemble({"mu": (0.08, 0.16), "r_l": (0, 0.12)}, 500, scenario="MC-100", seed=1)
+
+
+@pytest.fixture(scope="session")
+def dear_money():
+    """A rise in interest at an uncertain date, against no change."""
+    rise = {"base": "MC-100", "changes": {"r_l": {"start": 80, "to": 0.08}}}
+    options = {"scenario": {"as is": "MC-100", "dear money": rise}, "seed": 1, "dt": 2}
+    vary = {"kappa_1": "10%", "r_l_start": (40, 160)}
+    return hf.run_ensemble(vary, 300, outputs=["debt_ratio", "real_gdp"], **options)
+
+
 @pytest.fixture(scope="module")
 def browser():
     from playwright.sync_api import sync_playwright

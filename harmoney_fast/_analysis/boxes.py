@@ -15,6 +15,7 @@ Limits = dict[int, tuple[float, float]]  # by column: low < x <= high
 
 _LEAVES = 16
 _PRICE_OF_AN_EDGE = 0.01  # in the score: what a limit must add to be kept
+_MOST_LIMITED = 5  # parameters: nobody reads a longer rule
 _LEAST_NEW_COVERAGE = 0.05
 _LEAST_LIFT = 1.2  # a box's density over that of the points it was picked from
 _OPEN = (-np.inf, np.inf)
@@ -34,6 +35,8 @@ def _score(caught: Any, size: Any, hits: int, points: int) -> Any:
 
 
 def _merit(limits: Limits, x: Array, hit: Any) -> float:
+    if sum(ends != _OPEN for ends in limits.values()) > _MOST_LIMITED:
+        return -np.inf
     mask, edges = inside(limits, x), np.isfinite(list(limits.values())).sum()
     score = _score(float(hit[mask].sum()), float(mask.sum()), int(hit.sum()), len(hit))
     return float(score - _PRICE_OF_AN_EDGE * edges)

@@ -8,12 +8,16 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy import stats
 
+from .._model.status import FLAGS
+from .._store.endings import flag_of
 from .._store.holdings import Holdings
 from . import estimators
 from .layouts import is_constant
 from .values import Array
 
-_TAIL = 0.01  # of the members: the tail is heavy if so few hold half of the variance
+# The tail is heavy if such a share of the members holds such a share of the variance. For a normal
+# distribution they hold 0.08 and 0.28, and for an exponential one 0.22 and 0.5.
+_TAILS = ((0.01, 0.5), (0.05, 0.6))
 _LEAST_FOR_A_TAIL = 30  # members: among fewer, one often holds half by chance
 _WIDEST_USEFUL_INTERVAL = 0.3  # half-width, as a share of the largest index
 _LEAST_DEPENDENCE = 0.03  # share of the variance of one parameter's ranks that another explains
@@ -25,10 +29,27 @@ _PAIRS_NAMED = 5
 def has_heavy_tail(y: Array) -> NDArray[np.bool_]:
     """For each time, whether a few members hold most of the variance."""
     squares = (y - y.mean(axis=0)) ** 2
-    few = math.ceil(_TAIL * len(y))
-    held = np.partition(squares, -few, axis=0)[-few:].sum(axis=0) / squares.sum(axis=0)
+    is_heavy = np.zeros(y.shape[1], bool)
+    for members, variance in _TAILS if len(y) >= _LEAST_FOR_A_TAIL else ((0.01, 0.85),):
+        few = math.ceil(members * len(y))
+        held = np.partition(squares, -few, axis=0)[-few:].sum(axis=0)
+        is_heavy |= held > variance * squares.sum(axis=0)
     is_flag = ((y == y.min(axis=0)) | (y == y.max(axis=0))).all(axis=0)  # ranks change nothing
-    return np.asarray((held > (0.5 if len(y) >= _LEAST_FOR_A_TAIL else 0.85)) & ~is_flag)
+    return np.asarray(is_heavy & ~is_flag)
+
+
+def on_broken_members(held: Holdings, y: Array, usable: NDArray[np.bool_], name: str) -> list[str]:
+    """Where the economies that broke are so far from the others that little else shows."""
+    flags = [flag for kind in FLAGS if (flag := flag_of(held, kind)) is not None]
+    if not flags or flags[0].shape != y.shape or len(np.unique(y[usable])) < 3:
+        return []
+    y, broke = y[usable], np.any([flag.values == 1 for flag in flags], axis=0)[usable]
+    if is_constant(broke.astype(float)) or np.corrcoef(broke, y / abs(y).max())[0, 1] ** 2 < 0.5:
+        return []
+    return [
+        f"most of the variance of {name} lies between the {broke.sum():,} members that ran away "
+        "or died off and the others, so its indices mainly say what leads to that"
+    ]
 
 
 def dependent_pairs(x: Array, names: list[str]) -> list[tuple[str, str, float]]:

@@ -144,14 +144,15 @@ def _note_findings(part: Part, x: Array, constant: Mask, heavy: Mask) -> None:
     if method.group_size == 1 and not (method.advice and method.used.all()):
         notes += cautions.on_dependence(x, part.held.parameters)
     if heavy.any() and method.name not in ("pawn", "delta"):
-        way_out = (
-            "read `share`, which is of the ranks there"
+        outcome = (
+            f"the share that ranks the parameters is of its ranks; {SHARE_INDEX[method.name]} "
+            "describes only those few"
             if method.name in SHARE_INDEX
-            else "narrow the ranges, or analyse its logarithm"
+            else "mu_star describes only them; narrow the ranges, or analyse its logarithm"
         )
         notes.append(
             f"a few extreme or runaway members hold most of the variance of {part.subject(heavy)}, "
-            f"so {SHARE_INDEX.get(method.name, 'mu_star')} describes only them; {way_out}"
+            f"so {outcome}"
         )
 
 
@@ -179,6 +180,10 @@ def analyse_part(
         notes.append(
             f"the indices of {part.subject()} look like those of solver noise, which could not be "
             f"measured here; see if they hold with rtol={max(held.study['rtol'] / 1e4, 1e-12):g}"
+        )
+    if "time" not in values.dims and not flat.all() and not result.get("of_ranks", False):
+        notes += cautions.on_broken_members(
+            held, values.values.astype(float), usable, part.subject()
         )
     if values.name in (*EVENTS, *END_TYPES):
         if held.is_cut_in_time:

@@ -82,12 +82,14 @@ def _troubles(counts: Mapping[Any, int]) -> str:
     return troubles_in_words(counts["members_ended_early"], *flags)
 
 
-def troubles_of(holders: Sequence[Holdings]) -> str:
-    return _troubles(count_members(holders))
-
-
-def members_in_words(result: xr.Dataset) -> str:
-    return f"{result.attrs['members']:,} members, {_troubles(result.attrs)}"
+def members_in_words(counts: Mapping[Any, int], scenarios: int = 1) -> str:
+    """For the title of a plot."""
+    troubles = _troubles(counts)
+    if troubles == troubles_in_words(0, 0, 0):
+        troubles = "none ended early, ran away or died off"
+    if scenarios == 1:
+        return f"{counts['members']:,} members: {troubles}"
+    return f"{counts['members']:,} members in {scenarios} scenarios together:\n{troubles}"
 
 
 def meanings_of(result: xr.Dataset) -> dict[str, str]:
@@ -96,7 +98,10 @@ def meanings_of(result: xr.Dataset) -> dict[str, str]:
 
 def heading_in_words(result: xr.Dataset) -> str:
     """What a table of indices is of, and how to read it."""
-    lines = [f"{result.attrs['output']} by {result.attrs['method']}: {members_in_words(result)}"]
+    said = result.attrs
+    lines = [
+        f"{said['output']} by {said['method']}: {said['members']:,} members, {_troubles(said)}"
+    ]
     if result.attrs["method"] == "prcc":
         lines.append("share: of the variance that a parameter explains alone; prcc: its direction")
     elif "share" in result:

@@ -1,7 +1,6 @@
 """The fixed parameters and the changes of a result, read from its file alone."""
 
 import json
-import re
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +10,7 @@ from numpy.typing import ArrayLike
 from .._errors import InputError
 from .._model.definition import HARMONEY
 from .._model.parameters import targets_of
+from .._model.schedule import PATH
 from .._model.states import INITIAL
 from .._store.holdings import Holdings
 from .._store.results import stored_changes
@@ -48,7 +48,9 @@ def _overlap(one: str, other: str) -> bool:
 
 def moves(held: Holdings, parameter: str) -> bool:
     """Whether it changes in time in some scenario, on a schedule or by a user's rule."""
-    moving = re.findall(r"""drives\(\s*["'](\w+)""", str(held.ds.attrs.get("model_source", "")))
+    if is_users_model(held) and "model_driven" not in held.ds.attrs:
+        return parameter + PATH in (*HARMONEY.series, *held.ds)  # it may
+    moving = json.loads(held.ds.attrs.get("model_driven", "[]"))
     moving += [name for scenario in held.scenarios for name in _changes(held, scenario)]
     return any(_overlap(parameter, name) for name in moving)
 

@@ -6,18 +6,18 @@ import xarray as xr
 
 from .. import plot
 from .._analysis.effects import Effect, effects_of
-from .._analysis.measures import effect_of
+from .._analysis.measures import effect_of, summary_of
 from .._analysis.rankings import leaders
 from .._errors import InputError
 from .._model.schedule import PATH
 from .._store.holdings import Holdings
 from . import page
-from .outputs import Outputs, deciders, ranking
+from .outputs import Glossary, Outputs, doubt, ranking, strongest
 from .sections import MOST_SCENARIOS, Section, amount, listed, percent, shown, unit_of
 
-_MOST_FANS, _MOST_EXPLAINED = 8, 3
+_MOST_FANS, _MOST_MEANS, _MOST_EXPLAINED = 8, 12, 2
 # Where the user chose no summary, these say most about a policy.
-_TELLING = ("real_gdp_final", "debt_ratio_max", "population_final")
+_TELLING = ("real_gdp_mean", "debt_ratio_max", "population_mean")
 
 
 def _row(effect: Effect, values: xr.DataArray) -> dict[str, object]:
@@ -42,17 +42,21 @@ def _finding(effect: Effect, values: xr.DataArray) -> str:
     (most, way), (fewer, other_way) = ways
     signs = [f"{way} {values.name} in {percent(most, effect.pairs)} of the members"]
     signs += [f"{other_way} it in {percent(fewer, effect.pairs)}"] * bool(fewer)
-    low, middle, high = (amount(x, signed=True) for x in (effect.low, effect.median, effect.high))
+    usual = abs(float(values.sel(scenario=effect.against).astype(float).median()))
+    size = amount(effect.median, signed=True) + unit_of(values)
+    if effect.median and abs(effect.median) < 10 * usual:
+        size += (
+            f", or {amount(100 * effect.median / usual, signed=True, digits=2)}% of its usual size"
+        )
     left_out = f" {effect.left_out:,} members lack a value in one of the two." * bool(
         effect.left_out
     )
-    return (
-        f"{subject} {listed(signs)}. The median change is {middle}{unit_of(values)}, with 90% "
-        f"between {low} and {high}.{left_out}"
-    )
+    return f"{subject} {listed(signs)}. The median change is {size}.{left_out}"
 
 
-def _explained(held: Holdings, effect: Effect, name: str) -> tuple[list[str], str]:
+def _explained(
+    held: Holdings, effect: Effect, name: str, glossary: Glossary
+) -> tuple[list[str], str]:
     """Pictures of what decides an effect, and a sentence on it."""
     if effect.same == effect.pairs:
         return [], ""
@@ -65,13 +69,18 @@ def _explained(held: Holdings, effect: Effect, name: str) -> tuple[list[str], st
         pair = [one.parameter for one in leaders(found.result) if one.parameter in varied]
         if pair and len(pair := list(dict.fromkeys([*pair, *varied]))) > 1:
             pictures.append(shown(plot.heatmap(held.ds, change, *pair[:2]), f"map of {subject}"))
-    return pictures, deciders(found).replace("It depends", "The change depends")
+    named = listed([glossary(leader.parameter) for leader in strongest(found)[:2]])
+    return pictures, f"It depends most on {named}.{doubt(found)}" if named else ""
 
 
 def effects(held: Holdings, outputs: Outputs) -> Section:
     against = held.scenarios[0]
     summaries = {str(v.name): v for v in outputs.summaries if "scenario" in v.dims}
+    series = [n for n in outputs.series if "scenario" in held.ds[n].dims and not n.endswith(PATH)]
     try:
+        # By the last year a passing effect is gone, or has even changed its sign.
+        means = (summary_of(held, f"{name}_mean", "an effect") for name in series[:_MOST_MEANS])
+        summaries = {str(mean.name): mean for mean in means} | summaries
         found = {name: effects_of(held, name) for name in summaries}
     except InputError as error:
         return Section([page.note(f"the scenarios cannot be compared: {error}")])
@@ -79,8 +88,7 @@ def effects(held: Holdings, outputs: Outputs) -> Section:
         f"Each member is compared with itself in “{against}”, so a difference is the effect of the "
         "scenario alone. One that the solver's tolerance could explain counts as the same."
     )
-    section = Section([page.text(guide)])
-    series = [n for n in outputs.series if "scenario" in held.ds[n].dims and not n.endswith(PATH)]
+    section, glossary = Section([page.text(guide)]), Glossary(held)
     fans = (
         shown(plot.fan(held.ds, effect_of(held, name, against, False)), f"effect on {name}")
         for name in section.first(series, _MOST_FANS, "series")
@@ -95,7 +103,7 @@ def effects(held: Holdings, outputs: Outputs) -> Section:
         if place >= MOST_SCENARIOS - 1:
             continue
         for name in explained:
-            pictures, sentence = _explained(held, found[name][place], name)
+            pictures, sentence = _explained(held, found[name][place], name, glossary)
             section.parts.append(page.grid(pictures))
             finding = _finding(found[name][place], summaries[name])
             section.findings.append(f"{finding} {sentence}".strip())

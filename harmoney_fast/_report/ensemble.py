@@ -102,10 +102,11 @@ def _sections(held: Holdings) -> dict[str, list[str]]:
     outputs = outputs_of(held)
     fates, causes, ranked = members(held), troubles(held), rankings(held, outputs)
     compared = effects(held, outputs) if held.ds.sizes.get("scenario", 1) > 1 else Section()
+    where = f", in “{held.scenarios[0]}”" if compared.parts else ""
     findings = {
         "The members": fates.findings + causes.findings,
         "What the scenarios do": compared.findings,
-        "What decides each output": ranked.findings,
+        f"What decides each output{where}": ranked.findings,
     }
     opening = [page.note(note) for note in _selection(held)]
     opening += [page.text(k, "h3") + page.bullets(lines) for k, lines in findings.items() if lines]

@@ -47,7 +47,7 @@ def _fates(held: Holdings) -> str:
     if sound is None:
         unknown = listed([name for name, count in counts.items() if count is None])
         return f"{text} This result cannot tell {unknown}; run it again to learn that."
-    return f"{text} That leaves {sound:,} ({percent(sound, total)}) with no trouble."
+    return f"{text} {sound:,} ({percent(sound, total)}) had no trouble at all."
 
 
 def members(held: Holdings) -> Section:
@@ -79,7 +79,7 @@ def members(held: Holdings) -> Section:
     return section
 
 
-def _boxes(section: Section, held: Holdings, condition: str, where: str, is_first: bool) -> None:
+def _boxes(section: Section, held: Holdings, condition: str, where: str) -> None:
     try:
         found, notes = search(held, condition, 3)
     except InputError as error:
@@ -93,10 +93,10 @@ def _boxes(section: Section, held: Holdings, condition: str, where: str, is_firs
     picture = shown(plot.boxes(found), f"boxes for {condition}{where}", notes)
     section.parts += [page.table(shares), picture]
     box = found.boxes[0]
-    if is_first and len(section.findings) < 2 and min(box.coverage, box.density) >= _TELLING_BOX:
+    if not section.findings and min(box.coverage, box.density) >= _TELLING_BOX:
         section.findings.append(
-            f"{_TROUBLES[condition][0]}{where} is most likely where {box}: it strikes "
-            f"{box.density:.0%} of the members there, and they are {box.coverage:.0%} of all cases."
+            f"{_TROUBLES[condition][0]}{where} strikes {box.density:.0%} of the members with "
+            f"{box}. That is {box.coverage:.0%} of its cases."
         )
 
 
@@ -121,5 +121,5 @@ def troubles(held: Holdings) -> Section:
             title = f"{_TROUBLES[condition][0]}: {count:,} of {part.runs:,} members"
             section.parts.append(page.text(title, "h4"))
             where = f" in “{scenario}”" if scenario else ""
-            _boxes(section, part, condition, where, scenario == scenarios[0][0])
+            _boxes(section, part, condition, where)
     return section

@@ -2,21 +2,20 @@
 
 from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
 from .. import plot
 from .._analysis.indices import analyse
 from .._analysis.measures import Output, parts_of, summary_of
-from .._analysis.rankings import leaders
+from .._analysis.rankings import Leader, leaders
 from .._analysis.values import quantiles
 from .._errors import InputError
 from .._model.schedule import PATH
 from .._store.holdings import AXES, Holdings
 from .._store.schema import END_TYPES, ORIGIN
 from . import page
-from .sections import MOST_SCENARIOS, Section, amount, in_words, listed, shown, unit_of
+from .sections import MOST_SCENARIOS, Section, amount, listed, shown
 
 _MOST_FANS, _MOST_RANKINGS, _MOST_ROWS = 12, 10, 40
 _NOT_OUTPUTS = (*END_TYPES, ORIGIN, "log_likelihood", "year_zero")
@@ -88,37 +87,58 @@ def ranking(held: Holdings, output: Output, name: str) -> Ranking:
     return Ranking(picture, result, is_doubtful)
 
 
-def deciders(found: Ranking) -> str:
-    """A sentence on which parameters decide "it"."""
+class Glossary:
+    """Gives a parameter's meaning the first time that it is named."""
+
+    def __init__(self, held: Holdings) -> None:
+        self._unsaid = {name: held.ds[name].attrs.get("long_name") for name in held.parameters}
+
+    def __call__(self, name: str) -> str:
+        meaning = self._unsaid.pop(name, None)
+        return f"{name} ({meaning.split(';')[0]})" if meaning else name
+
+
+def strongest(found: Ranking) -> list[Leader]:
+    """Up to three, and none that is slight beside the first."""
     if found.result is None or found.result.no_variance.all():
-        return ""
+        return []
     named = leaders(found.result)[:3]
-    if not named:
-        return "No parameter stands out from chance."
-    of = "variance of its ranks" if found.result.get("of_ranks", False) else "variance"
-    items: list[str] = []
-    for leader in named:
-        size = f"{min(leader.value, 1):.0%}" + f" of the {of}" * (not items)
-        words = [size if "share" in found.result else f"{leader.measure} {leader.value:.2g}"]
-        words += [f"{leader.direction} it"] * bool(leader.direction)
-        items.append(f"{leader.parameter} ({', '.join(words)})")
-    then = f", then {listed(items[1:])}" * (len(items) > 1)
-    doubt = " Mind the warning beside its figure." * found.is_doubtful
-    return f"It depends most on {items[0]}{then}.{doubt}"
+    return [leader for leader in named if leader.value >= named[0].value / 3]
 
 
-def _finding(values: xr.DataArray, found: Ranking, where: str) -> str:
-    low, middle, high = quantiles(values, (0.05, 0.5, 0.95))
-    subject = in_words(values) + where
-    if np.isnan(middle):
-        return f"{subject} has no value in any member."
-    if values.min() == values.max():
-        return f"{subject} is {amount(middle)}{unit_of(values)} in every member."
-    spread = f"90% of the members between {amount(low)} and {amount(high)}"
-    if amount(low) == amount(high):
-        spread = "little spread"
-    median = amount(middle) + unit_of(values)
-    return f"{subject} has a median of {median}, with {spread}. {deciders(found)}"
+def doubt(*found: Ranking) -> str:
+    return " Mind the warning beside the figure." * any(one.is_doubtful for one in found)
+
+
+def _findings(held: Holdings, found: dict[str, Ranking]) -> list[str]:
+    """A sentence for each set of outputs that the same parameters decide."""
+    glossary, sentences = Glossary(held), []
+    alike: dict[tuple[str, ...], list[str]] = {}
+    for name, one in found.items():
+        alike.setdefault(tuple(leader.parameter for leader in strongest(one)), []).append(name)
+    undecided = alike.pop((), [])
+    for parameters, names in alike.items():
+        first, *others = map(glossary, parameters)
+        shares = sorted(
+            min(leader.value, 1)
+            for name in names
+            if (leader := strongest(found[name])[0]).measure == "share"
+        )
+        sizes = " to ".join(dict.fromkeys(f"{share:.0%}" for share in shares[:1] + shares[-1:]))
+        verb, whose = ("depends", "its") if len(names) == 1 else ("depend", "their")
+        explains = f", which explains {sizes} of {whose} spread" * bool(shares)
+        then = f"; then on {listed(others)}" * bool(others)
+        warning = doubt(*(found[name] for name in names))
+        sentences.append(f"{listed(names)} {verb} most on {first}{explains}{then}.{warning}")
+    flat = [n for n in undecided if (r := found[n].result) is not None and r.no_variance.all()]
+    unranked = [name for name in undecided if found[name].result is None]
+    for names, sentence in (
+        (flat, "The members do not differ measurably in {}."),
+        (unranked, "Nothing can be ranked for {}; the notes below say why."),
+        ([n for n in undecided if n not in flat + unranked], "No parameter stands out for {}."),
+    ):
+        sentences += [sentence.format(listed(names))] if names else []
+    return sentences
 
 
 def rankings(held: Holdings, outputs: Outputs) -> Section:
@@ -140,7 +160,5 @@ def rankings(held: Holdings, outputs: Outputs) -> Section:
         section.parts += [page.text(scenario, "h3")] if scenario else []
         section.parts.append(page.grid(one.picture for one in found.values()))
         if scenario == scenarios[0][0]:
-            where = f" in “{scenario}”" if len(scenarios) > 1 else ""
-            for name, one in found.items():
-                section.findings.append(_finding(summary_of(part, name, name), one, where).strip())
+            section.findings += _findings(part, found)
     return section

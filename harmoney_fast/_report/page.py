@@ -16,7 +16,7 @@ from .._version import __version__
 
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1c1c1c; background: #fff;
-       max-width: 68rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: break-word; }
+       max-width: 76rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: break-word; }
 h2 { margin-top: 2.5rem; border-bottom: 1px solid #ccc; }
 nav a { margin-right: 1rem; color: #0072B2; display: inline-block; }
 .table { overflow-x: auto; margin: 1rem 0; }
@@ -27,7 +27,7 @@ th { background: #f3f3f3; }
 tr.marked td { background: #fdf0e3; }
 .note { border-left: 4px solid #E69F00; background: #fdf7e8; padding: 0.4rem 0.8rem;
         font-size: 0.9rem; margin: 0.4rem 0; }
-li { margin: 0.3rem 0; max-width: 52rem; } h3 { margin-bottom: 0.3rem; } ul { margin-top: 0; }
+li { margin: 0.3rem 0; max-width: 60rem; } h3 { margin-bottom: 0.3rem; } ul { margin-top: 0; }
 .grid { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(28rem, 100%), 1fr));
         gap: 1rem; }
 figure { margin: 1rem 0; } img { max-width: 100%; }
@@ -58,7 +58,7 @@ def text(words: str, tag: str = "p") -> str:
 def capitalised(words: str) -> str:
     """A name such as debt_ratio or n keeps its spelling."""
     first = words.partition(" ")[0]
-    is_name = "_" in first or first == "n" or first in HARMONEY.inputs
+    is_name = "_" in first or first == "n" or (first in HARMONEY.inputs and first != "a")
     return words if is_name else words[:1].upper() + words[1:]
 
 

@@ -40,21 +40,15 @@ def percent(count: float, total: float) -> str:
     return "over 99%" if 0.995 <= share < 1 else f"{share:.0%}"
 
 
-def amount(value: float, *, signed: bool = False) -> str:
+def amount(value: float, *, signed: bool = False, digits: int = 3) -> str:
     sign = "+" if signed and value else ""
-    return f"{value:{sign},.0f}" if 1000 <= abs(value) < 1e7 else f"{value:{sign}.3g}"
+    return f"{value:{sign},.0f}" if 10**digits <= abs(value) < 1e7 else f"{value:{sign}.{digits}g}"
 
 
 def unit_of(values: xr.DataArray) -> str:
     """To follow a number."""
     unit = str(values.attrs.get("units", ""))
     return {"": "", "1": "", "year": " years"}.get(unit, f" {unit}")
-
-
-def in_words(values: xr.DataArray) -> str:
-    """An output's name, with its meaning."""
-    meaning = str(values.attrs.get("long_name", values.name))
-    return str(values.name) if meaning == values.name else f"{values.name} ({meaning})"
 
 
 def listed(items: Sequence[str]) -> str:

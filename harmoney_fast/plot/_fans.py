@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from .._analysis.measures import Output, Result, parts_of, series_of
-from .._analysis.rankings import troubles_of
+from .._analysis.rankings import count_members, members_in_words
 from .._analysis.settings import changes_of
 from .._analysis.values import Array, quantiles, quantiles_over_time, time_slabs
 from .._store.holdings import Holdings, holding
@@ -30,9 +30,7 @@ def styles_of(held: Holdings, names: list[str | None]) -> list[Style]:
 
 def count_in_words(holders: list[Holdings]) -> str:
     holders = list(dict.fromkeys(holders))
-    runs = sum(holder.runs for holder in holders)
-    scenarios = f" in {len(holders)} scenarios" * (len(holders) > 1)
-    return f"{runs:,} members{scenarios}: {troubles_of(holders)}"
+    return members_in_words(count_members(holders), len(holders))
 
 
 def _count_off(series: xr.DataArray, window: Window) -> int:
@@ -45,7 +43,7 @@ def _count_off(series: xr.DataArray, window: Window) -> int:
 def _window(bands: Array) -> Window:
     """`bands` is (scenario, share, time)."""
     with np.errstate(all="ignore"):
-        widths = bands[:, 3] - bands[:, 1]
+        widths = 2 * np.diff(bands[:, 1:4], axis=1).min(axis=1)  # the other half may have run away
     usual = quantiles(widths[widths > 0], [0.5])[0]
     return window_for_lines(bands[:, 2], bands, float(np.nan_to_num(usual)))
 

@@ -161,6 +161,8 @@ def heatmap(
     extend = (("neither", "max"), ("min", "both"))[bool(below)][bool(above)]
     bar = figure.colorbar(mesh, ax=axes, extend=extend)
     what = "share of the members" if of_flags and statistic == "mean" else statistic
-    bar.set_label(f"{label(values, 46)}\n({what} in each cell)", fontsize=9)
+    bar.set_label(
+        f"{label(values, 54 if len(axes) == 1 else 44)}\n({what} in each cell)", fontsize=9
+    )
     bar.ax.tick_params(labelsize=9)
     return figure

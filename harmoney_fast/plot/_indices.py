@@ -1,5 +1,6 @@
 """Pictures of sensitivity indices."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -47,9 +48,9 @@ def _headings(figure: Figure, axes: list[Axes], result: xr.Dataset, shown: int) 
         text += f" at t = {float(result.time):g}"
     if shown < result.sizes["parameter"]:
         text += f": top {shown} of {result.sizes['parameter']} parameters"
-    text += f"\n{members_in_words(result)}"
+    text += f"\n{members_in_words(result.attrs, result.sizes.get('scenario', 1))}"
     if (used := int(result.members_used.sum())) != result.attrs["members"]:
-        text += f"; {used:,} used"
+        text += f"\n{used:,} of them are used"
     overall_heading(figure, axes, text)
     for axis, (scenario, part) in zip(axes, by_scenario(result), strict=True):
         if len(axes) > 1:
@@ -75,18 +76,20 @@ def _name_rows(ax: Axes, names: list[str], meanings: dict[str, str]) -> None:
     if not any(meanings.get(name) for name in names):
         return
     ax.yaxis.remove_overlapping_locs = False
-    words = [wrapped(meanings.get(name, "").split(";")[0], 36, 1) for name in names]
-    ax.set_yticks(rows, words, minor=True, fontsize=7.5, color="#555555")
-    for minor, points in ((False, 5), (True, -5)):
+    words = [wrapped(re.split(r";| \(\w+ sector", meanings.get(name, ""))[0], 30) for name in names]
+    ax.set_yticks(rows, words, minor=True, fontsize=8, color="#555555", linespacing=1.1)
+    pairs = zip(ax.get_yticklabels(), ax.get_yticklabels(minor=True), words, strict=True)
+    for name, meaning, text in pairs:
+        points = 4 * len(text.splitlines()) - 4.5  # so that the two are centred on the bar
         shift = ScaledTranslation(0, points / 72, ax.figure.dpi_scale_trans)
-        for text in ax.get_yticklabels(minor=minor):
-            text.set_transform(text.get_transform() + shift)
+        name.set(transform=name.get_transform() + shift, va="bottom")
+        meaning.set(transform=meaning.get_transform() + shift, va="top")
 
 
 def _draw_bars(ax: Axes, part: xr.Dataset, leading: str) -> None:
     is_sobol = part.attrs["method"] == "sobol"
     with_first = is_sobol and not part.get("of_ranks", False)
-    shown = {leading: "total (ST)" if is_sobol else "alone (S1)" if "S1" in part else leading}
+    shown = {leading: "total (ST)" if with_first else leading}
     shown |= {"S1": "alone (S1)"} if with_first else {}
     height, ends = 0.7 / len(shown), []
     for position, (index, name) in enumerate(shown.items()):
@@ -98,7 +101,9 @@ def _draw_bars(ax: Axes, part: xr.Dataset, leading: str) -> None:
         ends.append(np.nan_to_num(values + interval))
     right = np.max(ends, axis=0).clip(0, 1.3 if leading in _SHARES else np.inf)
     for row, value in enumerate(part[leading].values):
-        words = f"{max(value, 0):.0%}" if leading in _SHARES else f"{value:.3g}"
+        words = f"{value:.3g}"
+        if leading in _SHARES:
+            words = f"{value:.0%}" if value >= 0.005 else "0%" if value == 0 else "<1%"
         if "prcc" in part and (way := direction(part.prcc.values[row], part.prcc_conf.values[row])):
             words += f", {way} it"
         if not part.no_variance:
@@ -110,7 +115,7 @@ def _draw_bars(ax: Axes, part: xr.Dataset, leading: str) -> None:
     if leading in _SHARES:
         ax.set_xticks([x for x in ax.get_xticks() if x <= min(ax.get_xlim()[1], 1.001)])
         ax.xaxis.set_major_formatter(PercentFormatter(1, decimals=0 if right.max() > 0.1 else 1))
-    ax.set_xlabel(_axis_words(part, leading, 56))
+    ax.set_xlabel("share of the variance" if with_first else _axis_words(part, leading, 56))
 
 
 def indices(result: xr.Dataset, *, top: int = 15, ax: Any = None) -> Figure:
@@ -134,8 +139,8 @@ def indices(result: xr.Dataset, *, top: int = 15, ax: Any = None) -> Figure:
     """
     leading = _leading(result, over_time=False)
     names, parts = _strongest(result[leading], top), dict(by_scenario(result))
-    height = 1.5 + 0.38 * max(len(names), 2)
-    figure, axes = panels(len(parts), ax, (7.6, height), 2, (5.8, height - 0.4))
+    height = 1.4 + 0.44 * max(len(names), 2)
+    figure, axes = panels(len(parts), ax, (7.2, height), 2, (5.8, height - 0.4))
     for axis, part in zip(axes, parts.values(), strict=True):
         _draw_bars(axis, part.sel(parameter=names), leading)
         _name_rows(axis, names, meanings_of(result))
@@ -182,7 +187,7 @@ def indices_over_time(
             words = "heavy tail: of the ranks" if index == "share" else "heavy tail: unreliable"
             strip = {"transform": axis.get_xaxis_transform(), "color": GREY, "step": "mid"}
             axis.fill_between(part.time, 0.98, 1, part.of_ranks, label=words, **strip)
-        axis.set(xlabel=label(part.time), ylabel=_axis_words(part, index, 32))
+        axis.set(xlabel=label(part.time), ylabel=_axis_words(part, index, 44))
         if part.sizes["time"] > 1:
             axis.set_xlim(part.time[0], part.time[-1])
         mark_changes(axis, changes_from_json(result.attrs.get("changes", "[]")))

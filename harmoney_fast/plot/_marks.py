@@ -15,9 +15,10 @@ def in_words(change: Change) -> str:
     def years(earliest: float, latest: float) -> str:
         return f"{earliest:.4g}" if earliest == latest else f"{earliest:.0f}–{latest:.0f}"
 
+    start = f"t\xa0=\xa0{years(*change.begins)}"
     if change.ends is None:
-        return f"{change.parameter} changes at t = {years(*change.begins)}"
-    return f"{change.parameter} changes from t = {years(*change.begins)} to {years(*change.ends)}"
+        return f"{change.parameter} changes at {start}"
+    return f"{change.parameter} changes from {start} to {years(*change.ends)}"
 
 
 def mark_changes(ax: Axes, changes: Sequence[Change]) -> None:

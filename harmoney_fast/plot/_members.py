@@ -110,7 +110,7 @@ def _draw_cloud(
             ax.scatter(
                 gone, np.full(len(gone), edge), 14, alpha=0.5, label="off the scale", **rim, **faint
             )
-    bins = bins_of(x, int(np.clip(len(x) // 30, 1, 20)))
+    bins = bins_of(x, int(np.clip(np.sqrt(len(x)) / 2, 1, 20)))
     groups = [bins == number for number in range(bins.max() + 1)]
     middles = [y[rows].mean() if of_flags else quantiles(y[rows], [0.5])[0] for rows in groups]
     words = plain(f"{name} {'share of members' if of_flags else 'median'}".strip())
@@ -216,6 +216,7 @@ def boxes(found: Discovery, *, ax: Any = None) -> Figure:
         fit_parameter_axis(axis, "x", points[x])
         fit_parameter_axis(axis, "y", heights)
         quality = f"coverage {box.coverage:.0%}, density {box.density:.0%}"
-        heading(axis, f"box {number}: {quality}\n{box}", 40)
+        rule = " and ".join(part.replace(" ", "\xa0") for part in str(box).split(" and "))
+        heading(axis, f"box {number}: {quality}\n{rule}", 58 if len(axes) == 1 else 42)
     legend(figure, axes, markerscale=2)
     return figure

@@ -40,13 +40,23 @@ class Window:
         low, high = max(self.low - reach, -_LARGEST * 1e3), min(self.high + reach, _LARGEST * 1e3)
         return np.clip(np.asarray(values, float), low, high)
 
+    def _apply_symlog(self, ax: Axes) -> None:
+        """The straight part around 0 gets room, however many decades lie beyond it."""
+        edge = round(np.log10(self.linear_up_to))
+        decades = np.log10(np.maximum([-self.low, self.high], self.linear_up_to)) - edge
+        step = max(1, int(np.ceil(decades.sum() / 5)))
+        ax.set_yscale("symlog", linthresh=self.linear_up_to, linscale=step)
+        below, above = (10.0 ** (edge + np.arange(0, count + 1e-9, step)) for count in decades)
+        ticks = [*-below[::-1], 0, *above]
+        ax.set_yticks([tick for tick in ticks if self.low <= tick <= self.high])
+        ax.set_yticks([], minor=True)
+
     def apply(self, ax: Axes) -> None:
         """Before anything is drawn."""
         if self.is_cut:
             ax.set_autoscaley_on(False)
         if self.scale == "symlog":
-            ax.set_yscale("symlog", linthresh=self.linear_up_to)
-            ax.yaxis.get_major_locator().set_params(numticks=7)  # type: ignore[call-arg]
+            self._apply_symlog(ax)
         elif self.scale == "log":
             ax.set_yscale("log")
         else:
@@ -137,4 +147,4 @@ def fit_parameter_axis(ax: Axes, which: str, values: ArrayLike) -> None:
     if crowds_the_low_end(values):
         use_log_axis(ax, which, values)
     else:
-        getattr(ax, f"{which}axis").get_major_locator().set_params(nbins=4)
+        getattr(ax, f"{which}axis").get_major_locator().set_params(nbins=5, min_n_ticks=3)

@@ -133,6 +133,7 @@ def global_attributes(study: Study) -> dict[str, Any]:
         "equations": model.fingerprint,
         "model_name": model.name,
         **({"model_source": model.source} if model.source else {}),
+        **({} if model.is_default else {"model_driven": json.dumps(model.driven)}),
         "origins": json.dumps(study.origins),
         "design": study.design.kind,
         **seed,

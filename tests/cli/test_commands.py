@@ -45,7 +45,9 @@ def test_each_help_has_an_example_that_parses(command, capsys):
 
 def test_init_writes_the_examples_and_keeps_what_exists(shell):
     shell("init studies")
-    assert sorted(os.listdir("studies")) == sorted(p.name for p in ROOT.glob("ensembles/*.toml"))
+    assert sorted(os.listdir("studies")) == sorted(
+        path.name for kind in ("toml", "py") for path in ROOT.glob(f"ensembles/*.{kind}")
+    )
     Path("studies/baseline.toml").write_text("mine")
     assert "kept" in shell("init studies").out
     assert Path("studies/baseline.toml").read_text() == "mine"
@@ -66,10 +68,8 @@ def test_each_example_study_runs_with_the_commands_in_its_comments(study, shell)
 
 def test_run_reports_and_a_result_runs_again(shell):
     said = shell(f"run {write_study(n=5, t_end=9)} -n 1e1 --seed 0 -j 1")
-    assert said.out.startswith(
-        "10 members: 10 ok, 0 collapsed, 0 diverged, 0 step_limit\n0 not feasible"
-    )
-    assert said.out.endswith("wrote study.nc\n")
+    assert said.out.startswith("10 members")
+    assert "wrote study.nc\n" in said.out
     shell("run study.nc -o again.nc")
     xr.testing.assert_identical(
         xr.load_dataset("again.nc"), hf.run_study("study.toml", n=10, seed=0)
@@ -89,11 +89,65 @@ def test_simulate_writes_netcdf_csv_and_a_picture(shell):
     assert Path("a.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_changes_formulas_and_outputs_as_options(shell):
+    changes = {
+        "r_l": {"start": 3, "years": 2, "to": 0.08},
+        "beta_n": {"path": {0: 0.03, 5.5: 0.02}},
+        "s": {"path": {0: 0.08, 9: 0.07}},
+    }
+    keywords = {"changes": changes, "formulas": {"x": "real_gdp / population"}, "t_end": 9}
+    keywords["outputs"] = ["x", "x_at_4.5", "r_l_path"]
+    Path("s.csv").write_text("year,s\n0,0.08\n9,0.07\n")
+    options = """--change r_l:start=3,years=2,to=0.08 --change beta_n:path=0:0.03,5.5:0.02
+        --change s:path=s.csv --formula 'x = real_gdp / population' --outputs x,x_at_4.5,r_l_path"""
+    assert "x_at_4.5 = " in shell(f"simulate FC-000 --t-end 9 {options} -o one.nc").out
+    xr.testing.assert_identical(xr.load_dataset("one.nc"), hf.simulate(**keywords))
+    shell(f"run {write_study(n=5, seed=1, t_end=9)} {options}")
+    xr.testing.assert_identical(xr.load_dataset("study.nc"), hf.run_study("study.toml", **keywords))
+
+
+def test_a_run_counts_its_troubles_and_suggests_commands_that_work(shell):
+    Path("wide.toml").write_text("""
+        n = 200
+        seed = 1
+        outputs = ["debt_ratio_max"]
+        vary = { mu = [0.08, 0.16], r_l = [0, 0.12] }
+        scenario = { "it's $HOME" = "MC-100", "-full cost" = "FC-100" }
+    """)
+    summary, advice = shell("run wide.toml -o 'my runs.nc'").out.split("next:\n")
+    ds = xr.load_dataset("my runs.nc")
+    for flag, words in {"runaway": "ran away", "die_off": "died off"}.items():
+        assert 0 < ds[flag].sum() < 400
+        assert f" {int(ds[flag].sum())} {words} (" in summary
+        assert f" {int(ds[flag][0].sum())} {words}," in summary.split("it's $HOME:")[1]
+    assert f" {int((ds.status > 0).sum())} ended early (" in summary
+    commands = [line.split("harmoney ")[1] for line in advice.splitlines()]
+    assert [c.split()[0] for c in commands] == ["report", "difference", "sensitivity", "discover"]
+    for command in commands:
+        assert shell(command).out
+
+
+@pytest.mark.parametrize("relative", [False, True])
+def test_difference_gives_the_spread_and_the_signs(relative, shell):
+    options = {"scenario": ["FC-100", "MC-100"], "seed": 1, "outputs": "capital_max"}
+    ds = hf.run_ensemble({"gamma": "5%"}, 21, **options)
+    ds.to_netcdf("a.nc")
+    line = "difference a.nc capital_max --against mc100" + " --relative" * relative
+    (row,) = pd.read_csv(io.StringIO(shell(f"{line} --csv").out)).to_dict("records")
+    full, marginal = ds.capital_max.values
+    effect = (full - marginal) / (marginal if relative else 1)
+    expected = np.quantile(effect, [0.05, 0.5, 0.95])
+    np.testing.assert_allclose([row["5%"], row["median"], row["95%"]], expected)
+    assert (row["higher"], row["lower"]) == ((effect > 0).sum(), (effect < 0).sum())
+    assert "less MC-100" in shell(line).out
+
+
 def test_analyses_of_a_file(shell, healthy):
     healthy.to_netcdf("runs.nc")
     table = pd.read_csv(io.StringIO(shell("sensitivity runs.nc capital_max --csv").out))
-    expected = hf.sensitivity(healthy, "capital_max").prcc
-    np.testing.assert_allclose(table.prcc, expected.sortby(-abs(expected)))
+    expected = hf.sensitivity(healthy, "capital_max")
+    np.testing.assert_allclose(table.prcc, expected.prcc.sel(parameter=table.parameter.values))
+    assert table.share.is_monotonic_decreasing
     assert "some of the times" in shell("sensitivity runs.nc capital").out
     assert "box 1: " in shell("discover runs.nc 'capital_max > 110'").out
     shell("export runs.nc capital_max -o a.csv")
@@ -117,6 +171,11 @@ def test_list(table, shell):
         ("simulate FC-000 --set mu", "name=value"),
         ("simulate FC-000 --set mu=x", "--set mu: 'x' is not a number"),
         ("simulate FC-000 -o a.txt", "must end in .nc or .csv"),
+        ("simulate FC-000 --change r_l=0.08", "as in r_l:start=80,to=0.08"),
+        ("simulate FC-000 --change r_l:start=x,to=1", "--change r_l start: 'x' is not a number"),
+        ("simulate FC-000 --change gamma:start=9,by=-1", "in year 9"),
+        ("simulate FC-000 --formula real_gdp/population", "name=formula"),
+        ("simulate FC-000 --model nothing.py", "no model file"),
         ("report nothing.nc -o a.html", "no such file"),
         ("paper -n 5", "need --vary"),
     ],

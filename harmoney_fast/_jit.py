@@ -34,4 +34,6 @@ def where(condition: Any, yes: Chosen, no: Chosen) -> Chosen:
 
 @overload(where)
 def _where_for_one_member(condition, yes, no):  # type: ignore[no-untyped-def]
-    return where if isinstance(condition, types.Boolean) else None
+    if isinstance(condition, types.Boolean):
+        return lambda condition, yes, no: yes if condition else no
+    return None

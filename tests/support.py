@@ -3,7 +3,6 @@
 import itertools
 import json
 import os
-import re
 import signal
 import subprocess
 import sys
@@ -75,20 +74,18 @@ def start_harmoney(*arguments, **options):
     return subprocess.Popen([*HARMONEY, *arguments], preexec_fn=listen, **options)
 
 
-def step_assembly():
-    """The x86 machine code of one RK45 step. A kernel from the cache has none, so this compiles."""
+def rates_assembly():
+    """The machine code of the right-hand side. One from the cache has none, so this compiles."""
     import numba
-    import numpy as np
 
-    from harmoney_fast._engine import batch, cache
-    from harmoney_fast._model.scenarios import SCENARIOS
+    from harmoney_fast._engine import builds, cache, emitter
+    from harmoney_fast._model.definition import HARMONEY
 
-    kernel = numba.njit(**cache.OPTIONS)(cache.kernel.advance)
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(batch, "compiled_kernel", lambda arguments: kernel)
-        batch.solve_batch(SCENARIOS["FC-000"].inputs(), 1, [], np.ones(1), spin_up=0, rtol=1e-6)
-    assembly = kernel.inspect_asm(kernel.signatures[0])
-    return re.search(r"^_+ZN\w+make_step\w+:$(.*?)\bretq", assembly, re.M | re.S)[1]
+    build = builds.general_build(HARMONEY, "double")
+    function = emitter.as_function(build.staged.programs.rates, build.lanes)
+    signature = emitter.signature_of(build.lanes)
+    compiled = numba.njit(signature, no_cpython_wrapper=True, **cache.OPTIONS)(function)
+    return compiled.inspect_asm(signature)
 
 
 @contextmanager

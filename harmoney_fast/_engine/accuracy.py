@@ -49,15 +49,16 @@ def squared_error(w: Work, plan: Plan, scales: Any, h: Lane, old: Rows, new: Row
     """Of the step just taken: at most 1 if it meets the tolerance."""
     n, stages, people = plan.states, rows_from(w, plan.stages), abs(w.vitals.population)
     weight, total = h * h * plan.error_weight, 0.0 * h
+    weights, slopes = rk45.error_weights(w), rk45.slopes(old, new, stages)
     for i in range(plan.core_states):
         size = abs(new[i]) + (scales[i].least + scales[i].per_person * people)
-        scaled = rk45.error_rate(i, n, old, new, stages) * rough_reciprocal(size)
+        scaled = rk45.error_rate(i, weights, slopes) * rough_reciprocal(size)
         total = total + scaled * scaled
     for i in range(plan.core_states, n):
         scale = scales[i]
         size = abs(new[i]) + (scale.least + scale.per_person * people)
-        size = size + scale.years * abs(new[n + i])
-        scaled = rk45.error_rate(i, n, old, new, stages) * rough_reciprocal(size)
+        size = size + scale.years * abs(new[rk45.BLOCK + i])
+        scaled = rk45.error_rate(i, weights, slopes) * rough_reciprocal(size)
         stages[i] = scaled * scaled * weight
         if scale.controls:
             total = total + scaled * scaled

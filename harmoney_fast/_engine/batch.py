@@ -92,6 +92,7 @@ class _Frame:
     def __init__(self, job: Job, n_tracks: int) -> None:
         parts, model = job.build.staged, job.model
         n, active = len(parts.states), model.equations.active
+        assert n <= rk45.BLOCK
         by_name = {state.solver_name: state for state in model.states.values()}
         states = [by_name[name] for name in parts.states]
         controls = active | job.controlled
@@ -103,8 +104,8 @@ class _Frame:
             plan[name] = address
         plan["states"] = n
         plan["core_states"] = sum(s.solver_name in active and s.name in STATES for s in states)
-        plan["points"] = self.reserve(2 * rk45.POINT_BLOCKS * n)
-        plan["stages"] = self.reserve(rk45.STAGE_BLOCKS * n)
+        plan["points"] = self.reserve(2 * rk45.POINT_BLOCKS * rk45.BLOCK)
+        plan["stages"] = self.reserve(rk45.STAGE_BLOCKS * rk45.BLOCK)
         plan["moments"] = moments = self.reserve(kernel.MOMENTS * parts.moment_rows)
         plan["moment_rows"] = parts.moment_rows
         plan["start"] = self.start = self.reserve(n)
@@ -131,8 +132,10 @@ class _Frame:
             growths.append((sources[name], self.reserve(recorder.GROWTH_ROWS)))
             sources[name] = growths[-1][1]
         self.growths = np.array(growths, recorder.GROWTH)
-        self.wants = sorted(job.wants, key=lambda want: want.series in growing)
-        self.plan["prompt_sinks"] = sum(want.series not in growing for want in self.wants)
+        groups = {w: 2 * (w.series in growing) + (w.kind > recorder.SINGLES) for w in job.wants}
+        self.wants = sorted(job.wants, key=groups.__getitem__)
+        for first, name in enumerate(("tallies_from", "growth_from", "growth_tallies_from"), 1):
+            self.plan[name] = sum(group < first for group in groups.values())
         tallied = [want for want in self.wants if want.kind > recorder.SINGLES]
         self.tally_rows = {want: self.reserve(recorder.TALLY_ROWS) for want in tallied}
         rows = self.tally_rows

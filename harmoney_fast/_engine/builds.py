@@ -31,7 +31,11 @@ class Build:
 
 @cache
 def lane_count(precision: str) -> int:
-    """How many members advance at once on this CPU."""
+    """How many members advance at once on this CPU.
+
+    Two registers' worth hide each other's latency. But with 16 doubles, two of AVX-512's, the work
+    array would no longer fit in a 32 kB first-level cache.
+    """
     doubles = 8 if "+avx2" in cpu_features().split(",") else 4
     return doubles if precision == "double" else 2 * doubles
 

@@ -30,7 +30,8 @@ from .programs import Program
 Made = TypeVar("Made")
 
 _PACKAGE = Path(__file__).parent.parent
-_SOURCES = ("_jit.py", "_engine/*.py", "_model/endings.py", "_model/records.py", "_model/status.py")
+_IN_KERNEL = ("endings", "growth", "records", "status")
+_SOURCES = ("_jit.py", "_engine/*.py", *(f"_model/{name}.py" for name in _IN_KERNEL))
 # Taken at import, with the code: a later edit must not label what is loaded now.
 _SOURCE_DIGEST = hashlib.sha256(
     b"".join(file.read_bytes() for files in _SOURCES for file in sorted(_PACKAGE.glob(files)))

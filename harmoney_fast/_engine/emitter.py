@@ -11,7 +11,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from . import lane_math
-from .lane_code import Code
+from .lane_code import Code, volatile
 from .lanes import Lanes
 from .programs import Array, Program
 from .records import keep_stack_aligned
@@ -53,7 +53,8 @@ def _emit(code: Code, program: Program, arrays: list[ir.Value]) -> None:
     def value(index: int) -> ir.Value:
         op, _, payload = program.nodes[index]
         if op == "load":
-            return builder.load(address(payload))
+            # Reading it again is cheaper than the spill that LLVM would keep it in.
+            return volatile(builder.load(address(payload)))
         return code.number(payload) if op == "number" else values[index]
 
     for index, (op, args, _) in enumerate(program.nodes):

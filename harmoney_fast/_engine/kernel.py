@@ -78,7 +78,7 @@ def _reset(w: Work, plan: Plan, fresh: Lane, point: Rows, first_time: float) -> 
         w[row] = where(fresh, np.nan, w[row])
     for i in range(plan.states):
         point[i] = where(fresh, w[plan.start + i], point[i])
-        point[plan.states + i] = where(fresh, 0.0, point[plan.states + i])
+        point[rk45.BLOCK + i] = where(fresh, 0.0, point[rk45.BLOCK + i])
 
 
 @inlined
@@ -143,15 +143,16 @@ def advance(
     align_stack()
     w, plan, cells = _view(work, zeros), plans[0], cursor[CELL]
     n, stages, moment = plan.states, rows_from(w, plan.stages), rows_from(w, plan.moments)
-    old, new = rows_from(w, plan.points), rows_from(w, plan.points + rk45.POINT_BLOCKS * n)
-    first_sink = min(plan.prompt_sinks, 0)  # a literal 0 would compile `keep` a second time
+    old, new = rows_from(w, plan.points), rows_from(w, plan.points + rk45.POINT_BLOCKS * rk45.BLOCK)
+    prompt = sinks[: plan.tallies_from], sinks[plan.tallies_from : plan.growth_from]
+    late = sinks[plan.growth_from : plan.growth_tallies_from], sinks[plan.growth_tallies_from :]
     for _ in range(ROUNDS_PER_CALL):
         ended = w.status >= OK
         if bits(ended):
             if len(growths):
                 recorder.settle_growth(w, growths, ended, w.t * np.nan)
                 due, position = ended & (w.position > 0.0), w.position - 1.0
-                recorder.keep(w, sinks, plan.prompt_sinks, len(sinks), grid, cells, due, position)
+                recorder.keep(w, late, grid, cells, due, position)
             _swap_members(w, plan, bits(ended), cursor, sinks, (inputs, loads, reported, ends))
             _reset(w, plan, ended & (w.status == RUNNING), old, grid[0])
         running = w.status == RUNNING
@@ -195,19 +196,20 @@ def advance(
                 break
             passed = where(due, position + 1.0, position)
             w.next_time = gather(grid, 0, passed)
-            rk45.interpolate(where(h > 0.0, (time - t) / h, 0.0), h, observed, n, old, new, stages)
+            rk45.interpolate(where(h > 0.0, (time - t) / h, 0.0), h, observed, old, new, stages)
             timetable.set_moment(w, tracks, time, moment)
             call(plan.observe, w, stages, new, moment)
-            recorder.keep(w, sinks, first_sink, plan.prompt_sinks, grid, cells, due, position)
+            recorder.keep(w, prompt, grid, cells, due, position)
             if len(growths):
                 recorder.settle_growth(w, growths, due, time)
                 due, position = due & (position > 0.0), position - 1.0
-                recorder.keep(w, sinks, plan.prompt_sinks, len(sinks), grid, cells, due, position)
+                recorder.keep(w, late, grid, cells, due, position)
             w.position = passed
 
         # Nearly always every lane accepts, and moving on is a swap of two pointers.
         if bits(running & ~accepted):
-            for row in range(rk45.POINT_BLOCKS * n):
-                new[row] = where(accepted, new[row], old[row])
+            for i in range(n):
+                for row in (i, rk45.BLOCK + i):
+                    new[row] = where(accepted, new[row], old[row])
         old, new = new, old
     return False

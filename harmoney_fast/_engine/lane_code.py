@@ -9,6 +9,18 @@ from numba.core import cgutils
 Operand = Any  # an LLVM vector, or a Python number that goes into every lane
 
 
+def volatile(access: ir.Instruction) -> ir.Instruction:
+    """Have LLVM leave a load or a store as it is. llvmlite has no option for that."""
+    describe = access.descr
+
+    def marked(words: list[str]) -> None:
+        describe(words)
+        words[-1] = words[-1].replace(access.opname, f"{access.opname} volatile", 1)
+
+    access.descr = marked
+    return access
+
+
 class Code:
     """Every operation is IEEE's. The one liberty is that `fma` rounds twice on a CPU without it."""
 
@@ -25,6 +37,28 @@ class Code:
             return value
         too_large = not self.is_double and abs(value) > 3.4028234e38
         return self.floats(value * float("inf") if too_large else float(value))
+
+    def opaque(self, x: ir.Value) -> ir.Value:
+        """The same floats, of which LLVM knows nothing, so that it cannot improve on them."""
+        vector = f"v{x.type.count}" if isinstance(x.type, ir.VectorType) else ""
+        name, kind = (
+            f"llvm.arithmetic.fence.{vector}f{self.size}",
+            ir.FunctionType(x.type, [x.type]),
+        )
+        return self.builder.call(
+            cgutils.get_or_insert_function(self.builder.module, kind, name), [x]
+        )
+
+    def splat(self, number: ir.Value) -> ir.Value:
+        index = ir.IntType(32)
+        first = self.builder.insert_element(self.floats(ir.Undefined), number, index(0))
+        return self.builder.shuffle_vector(
+            first, first, ir.VectorType(index, self.floats.count)(None)
+        )
+
+    def held(self, number: float) -> ir.Value:
+        """A constant that stays in one register, where LLVM would fetch it at each use."""
+        return self.splat(self.opaque(self.floats.element(number)))
 
     def _binary(self, instruction: str, a: Operand, b: Operand) -> ir.Value:
         return getattr(self.builder, instruction)(self.number(a), self.number(b))
@@ -69,6 +103,8 @@ class Code:
         return self.select(self.compare(b, "<", a), b, a)
 
     def max(self, a: Operand, b: Operand) -> ir.Value:
+        if isinstance(b, ir.Constant) and b == self.number(0.0):  # LLVM would make that two
+            b = self.held(0.0)
         return self.select(self.compare(b, ">", a), b, a)
 
     def to_bits(self, x: Operand) -> ir.Value:

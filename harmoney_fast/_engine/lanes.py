@@ -40,11 +40,14 @@ class Lanes(types.Type):
 
 
 class Mask(types.Type):
-    """One truth value per lane."""
+    """One truth value per lane, as all the bits of a float.
 
-    def __init__(self, width: int) -> None:
-        self.width = width
-        super().__init__(f"Mask{width}")
+    LLVM packs its own masks into bytes between uses, which takes several instructions each time.
+    """
+
+    def __init__(self, lanes: Lanes) -> None:
+        self.lanes = lanes
+        super().__init__(f"MaskOf{lanes}")
 
 
 @register_model(Lanes)
@@ -56,7 +59,7 @@ class _LanesModel(models.PrimitiveModel):
 @register_model(Mask)
 class _MaskModel(models.PrimitiveModel):
     def __init__(self, manager: Any, mask: Mask) -> None:
-        super().__init__(manager, mask, ir.VectorType(ir.IntType(1), mask.width))
+        super().__init__(manager, mask, mask.lanes.vector)
 
 
 def common_lanes(*operands: Any) -> Lanes | None:
@@ -70,10 +73,7 @@ def as_vector(context: Any, builder: Any, value: Any, given: Any, lanes: Lanes) 
     """The LLVM vector of an operand. A plain number goes into every lane."""
     if isinstance(given, Lanes):
         return value
-    number = context.cast(builder, value, given, lanes.scalar)
-    index = ir.IntType(32)
-    first = builder.insert_element(lanes.vector(ir.Undefined), number, index(0))
-    return builder.shuffle_vector(first, first, ir.VectorType(index, lanes.width)(None))
+    return Code(builder, lanes.vector).splat(context.cast(builder, value, given, lanes.scalar))
 
 
 @lower_cast(types.Number, Lanes)
@@ -91,7 +91,7 @@ _MIXES = ((Lanes, Lanes), (Lanes, types.Number), (types.Number, Lanes))
 def _binary(function: Any, emit: Callable[..., Any], *, compares: bool = False) -> None:
     def typer(a: Any, b: Any) -> Any:
         lanes = common_lanes(a, b)
-        return Mask(lanes.width) if lanes and compares else lanes
+        return Mask(lanes) if lanes and compares else lanes
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         lanes = common_lanes(*signature.args)
@@ -127,7 +127,22 @@ def _fusable(instruction: str) -> Callable[..., Any]:
 
 
 def _comparison(sign: str) -> Callable[..., Any]:
-    return lambda code, a, b: code.compare(a, sign, b)
+    def emit(code: Code, a: Any, b: Any) -> Any:
+        return code.opaque(
+            code.from_bits(code.builder.sext(code.compare(a, sign, b), code.integers))
+        )
+
+    return emit
+
+
+def _truth(builder: Any, mask: Any) -> Any:
+    code = Code(builder, mask.type)
+    return builder.icmp_signed("<", code.to_bits(mask), code.integers(0))
+
+
+def _on_masks(builder: Any, instruction: str, *masks: Any) -> Any:
+    code = Code(builder, masks[0].type)
+    return code.from_bits(getattr(builder, instruction)(*map(code.to_bits, masks)))
 
 
 _binary(operator.add, _fusable("fadd"))
@@ -152,14 +167,16 @@ def _logical(function: Any, instruction: str) -> None:
 
     type_callable(function)(lambda context: typer)
     lower_builtin(function, Mask, Mask)(
-        lambda context, builder, signature, values: getattr(builder, instruction)(*values)
+        lambda context, builder, signature, values: _on_masks(builder, instruction, *values)
     )
 
 
 _logical(operator.and_, "and_")
 _logical(operator.or_, "or_")
 type_callable(operator.invert)(lambda context: lambda a: a if isinstance(a, Mask) else None)
-lower_builtin(operator.invert, Mask)(lambda context, builder, _, values: builder.not_(*values))
+lower_builtin(operator.invert, Mask)(
+    lambda context, builder, _, values: _on_masks(builder, "not_", *values)
+)
 
 
 @type_callable(where)
@@ -169,7 +186,7 @@ def _type_where(context: Any) -> Any:
 
 def _lower_where(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     choices = _operands(context, builder, signature.args[1:], values[1:], signature.return_type)
-    return builder.select(values[0], *choices)
+    return builder.select(_truth(builder, values[0]), *choices)
 
 
 for _mix in _MIXES:
@@ -181,7 +198,7 @@ def bits(typing_context: Any, mask: Any) -> Any:
     """The mask as an integer, with lane 0 in the lowest bit. It is 0 where no lane is set."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        packed = builder.bitcast(values[0], ir.IntType(mask.width))
+        packed = builder.bitcast(_truth(builder, values[0]), ir.IntType(mask.lanes.width))
         return builder.zext(packed, ir.IntType(64))
 
     return types.int64(mask), lower

@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from .._jit import compiled, inlined, where
+from .._jit import inlined, where
+from .._model.growth import growth_rate
 from .lanes import bits, gather, lowest_lane, pick
-from .records import align_stack, store_at
+from .records import store_at
 from .workspace import Lane, Plan, Work, dtype_of
 
 DOUBLES, SINGLES, MOST, LEAST, LAST, AT, WEIGHTED = range(7)
@@ -31,57 +32,61 @@ class Growth:
 SINK, GROWTH = dtype_of(Sink), dtype_of(Growth)
 
 
-@compiled
-def keep(
-    w: Work, sinks: Any, start: int, stop: int, grid: Any, cells: Any, due: Lane, position: Lane
-) -> None:
-    """Hand some sinks their values. cells[lane] is the member's first cell in a series."""
-    align_stack()
-    for i in range(start, stop):
-        sink = sinks[i]
-        kind, row, value = sink.kind, sink.row, w[sink.source]
-        if kind <= SINGLES:
-            lanes = bits(due)
-            while lanes:
-                lane = lowest_lane(lanes)
-                lanes &= lanes - 1
-                cell, number = cells[lane] + int(pick(position, lane)), w[sink.source, lane]
-                if kind == DOUBLES:
-                    store_at(sink.detail, cell, np.float64(number))
-                else:
-                    store_at(sink.detail, cell, np.float32(number))
-        elif kind == WEIGHTED:  # Kahan's sum
-            total, lost = where(position > 0.0, w[row], 0.0), where(position > 0.0, w[row + 1], 0.0)
-            term = value * gather(grid, sink.detail, max(position, 0.0)) + lost
-            summed = total + term
-            lost = where(abs(summed) < np.inf, term - (summed - total), 0.0)
-            w[row], w[row + 1] = where(due, summed, w[row]), where(due, lost, w[row + 1])
-        else:
-            if kind == MOST:  # so written that the first value beats the NaN before it
-                better = ~(value <= w[row]) & (value == value)
-            elif kind == LEAST:
-                better = ~(value >= w[row]) & (value == value)
-            elif kind == LAST:
-                better = value == value
+@inlined
+def _write(w: Work, sinks: Any, cells: Any, due: Lane, position: Lane) -> None:
+    lanes = bits(due)
+    while lanes:
+        lane = lowest_lane(lanes)
+        lanes &= lanes - 1
+        cell = cells[lane] + int(pick(position, lane))
+        for sink in sinks:
+            if sink.kind == DOUBLES:
+                store_at(sink.detail, cell, np.float64(w[sink.source, lane]))
             else:
-                better = position == sink.detail
-            w[row] = where(due & better, value, w[row])
-            w[row + 1] = where(due & better, position, w[row + 1])
+                store_at(sink.detail, cell, np.float32(w[sink.source, lane]))
+
+
+@inlined
+def _tally(w: Work, sink: Any, grid: Any, due: Lane, position: Lane) -> None:
+    kind, row, value = sink.kind, sink.row, w[sink.source]
+    if kind == WEIGHTED:  # Kahan's sum
+        total, lost = where(position > 0.0, w[row], 0.0), where(position > 0.0, w[row + 1], 0.0)
+        term = value * gather(grid, sink.detail, max(position, 0.0)) + lost
+        summed = total + term
+        lost = where(abs(summed) < np.inf, term - (summed - total), 0.0)
+        w[row], w[row + 1] = where(due, summed, w[row]), where(due, lost, w[row + 1])
+        return
+    if kind == MOST:  # so written that the first value beats the NaN before it
+        better = ~(value <= w[row]) & (value == value)
+    elif kind == LEAST:
+        better = ~(value >= w[row]) & (value == value)
+    elif kind == LAST:
+        better = value == value
+    else:
+        better = position == sink.detail
+    w[row] = where(due & better, value, w[row])
+    w[row + 1] = where(due & better, position, w[row + 1])
+
+
+@inlined
+def keep(w: Work, sinks: tuple[Any, Any], grid: Any, cells: Any, due: Lane, position: Lane) -> None:
+    """Hand values to series and tallies. cells[lane] is the member's first cell in a series."""
+    series, tallies = sinks
+    if len(series):
+        _write(w, series, cells, due, position)
+    for sink in tallies:
+        _tally(w, sink, grid, due, position)
 
 
 @inlined
 def settle_growth(w: Work, growths: Any, due: Lane, time: Lane) -> None:
-    """A level gives the growth at the time before: a central difference, one-sided at the ends.
-
-    A time of NaN says that there will be no more levels.
-    """
+    """A level gives the growth at the time before. A time of NaN says that none will follow."""
     gap = time - w.last_time
     per_gap, share = 1.0 / gap, w.last_gap / (w.last_gap + gap)
     for growth in growths:
         level, row = w[growth.source], growth.row
         before, after = w[row + 2], (level - w[row + 1]) * per_gap
-        central = where(after == after, before + (after - before) * share, before)
-        w[row] = where(w.position == 1.0, after, central)
+        w[row] = growth_rate(before, after, share, w.position == 1.0)
         w[row + 1], w[row + 2] = where(due, level, w[row + 1]), where(due, after, before)
     w.last_time, w.last_gap = where(due, time, w.last_time), where(due, gap, w.last_gap)
 

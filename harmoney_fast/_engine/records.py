@@ -15,7 +15,7 @@ from numba.core.imputils import lower_getattr_generic, lower_setattr_generic
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from .lane_code import Code
+from .lane_code import Code, volatile
 from .lanes import Lanes, as_vector
 from .layout import Layout, layout
 
@@ -36,6 +36,11 @@ class _RecordModel(models.PrimitiveModel):
 
 def _shift(builder: Any, pointer: Any, rows: Any) -> Any:
     return builder.gep(pointer, [ir.IntType(64)(rows) if isinstance(rows, int) else rows], True)
+
+
+def _store(builder: Any, value: Any, place: Any) -> None:
+    """LLVM would turn `x = where(mask, y, x)` into a masked store, which is very slow on AMD."""
+    volatile(builder.store(value, place))
 
 
 @infer_getattr
@@ -60,7 +65,7 @@ def _get_field(context: Any, builder: Any, record: Record, pointer: Any, name: s
 def _set_field(context: Any, builder: Any, signature: Any, values: Any, name: str) -> None:
     record, given = signature.args
     vector = as_vector(context, builder, values[1], given, record.lanes)
-    builder.store(vector, _shift(builder, values[0], record.layout.row(name)))
+    _store(builder, vector, _shift(builder, values[0], record.layout.row(name)))
 
 
 def _place(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -100,7 +105,7 @@ def _setitem(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         value = as_vector(context, builder, values[2], given, record.lanes)
     else:
         value = context.cast(builder, values[2], given, record.lanes.scalar)
-    builder.store(value, _place(context, builder, signature, values))
+    _store(builder, value, _place(context, builder, signature, values))
     return context.get_dummy_value()
 
 
@@ -143,6 +148,19 @@ def weighted_sum(typing_context: Any, row: Any, base: Any, weights: Any, terms: 
         return total
 
     return base.lanes(types.intp, base, weights, terms), lower
+
+
+@intrinsic
+def held(typing_context: Any, record: Any, number: Any) -> Any:
+    """A constant for a loop over these rows: see Code.held."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        code = Code(builder, record.lanes.vector)
+        return code.splat(
+            code.opaque(context.cast(builder, values[1], number, record.lanes.scalar))
+        )
+
+    return record.lanes(record, number), lower
 
 
 @intrinsic

@@ -13,7 +13,7 @@ from typing import Any
 
 from .._jit import inlined, where
 from .lanes import rough_exp, rough_log
-from .records import rows_from, weighted_sum
+from .records import held, rows_from, weighted_sum
 from .workspace import Lane, Rows
 
 C2, C3, C4, C5 = 2 / 9, 1 / 3, 5 / 9, 2 / 3
@@ -35,10 +35,21 @@ LEAST_FACTOR, MOST_FACTOR = 0.2, 5.0  # how fast a step may shrink and grow
 ERROR_EXPONENT, MEMORY_EXPONENT = 0.17, 0.04
 LEAST_LOG_ERROR = -9.0  # a freak tiny error must not hold the next step back
 
-# A point is n rows of states and n of their slopes: the last stage of a step is the next one's
-# first. The stages are n rows for a trial state, and n for each inner slope.
+# A point is a block of states and one of their slopes: the last stage of a step is the next one's
+# first. The stages are a block for a trial state, and one for each inner slope.
 POINT_BLOCKS, STAGE_BLOCKS = 2, 6
+# Rows from one block to the next. A constant spares the loops their pointers, and this one spreads
+# blocks of some 23 rows evenly over the cache's 64 sets.
+BLOCK = 151
 STAGE_TIMES = (C2, C3, C4, C5, 1.0)
+
+
+@inlined
+def slopes(old: Rows, new: Rows, stages: Rows) -> tuple[Rows, ...]:
+    """All but the second, which only the step itself needs."""
+    k3, k4 = rows_from(stages, 2 * BLOCK), rows_from(stages, 3 * BLOCK)
+    k5, k6 = rows_from(stages, 4 * BLOCK), rows_from(stages, 5 * BLOCK)
+    return rows_from(old, BLOCK), k3, k4, k5, k6, rows_from(new, BLOCK)
 
 
 def make_step(rates: Callable[[int, Rows, Rows, Any], None]) -> Callable[..., None]:
@@ -47,8 +58,8 @@ def make_step(rates: Callable[[int, Rows, Rows, Any], None]) -> Callable[..., No
     @inlined
     def step(h: Lane, n: int, y: Rows, new: Rows, trial: Rows, system: Any) -> None:
         """Go from the point `y` to the point `new`."""
-        k1, k2, k3 = rows_from(y, n), rows_from(trial, n), rows_from(trial, 2 * n)
-        k4, k5, k6 = rows_from(trial, 3 * n), rows_from(trial, 4 * n), rows_from(trial, 5 * n)
+        k1, k3, k4, k5, k6, k7 = slopes(y, new, trial)
+        k2 = rows_from(trial, BLOCK)
         for i in range(n):
             trial[i] = weighted_sum(i, y, (h * A21,), (k1,))
         rates(0, trial, k2, system)
@@ -68,22 +79,25 @@ def make_step(rates: Callable[[int, Rows, Rows, Any], None]) -> Callable[..., No
         weights = h * B1, h * B3, h * B4, h * B5, h * B6
         for i in range(n):
             new[i] = weighted_sum(i, y, weights, (k1, k3, k4, k5, k6))
-        rates(4, new, rows_from(new, n), system)
+        rates(4, new, k7, system)
 
     return step
 
 
 @inlined
-def error_rate(i: int, n: int, old: Rows, new: Rows, stages: Rows) -> Lane:
-    """The estimated error of state i in the step just taken, over the step's length."""
-    early = E1 * old[n + i] + E3 * stages[2 * n + i] + E4 * stages[3 * n + i]
-    return early + E5 * stages[4 * n + i] + E6 * stages[5 * n + i] + E7 * new[n + i]
+def error_weights(w: Rows) -> tuple[Lane, ...]:
+    return held(w, E1), held(w, E3), held(w, E4), held(w, E5), held(w, E6), held(w, E7)
 
 
 @inlined
-def interpolate(
-    theta: Lane, h: Lane, wanted: Any, n: int, old: Rows, new: Rows, stages: Rows
-) -> None:
+def error_rate(i: int, e: tuple[Lane, ...], k: tuple[Rows, ...]) -> Lane:
+    """The estimated error of state i in the step just taken, over the step's length."""
+    early = e[0] * k[0][i] + e[1] * k[1][i] + e[2] * k[2][i]
+    return early + e[3] * k[3][i] + e[4] * k[4][i] + e[5] * k[5][i]
+
+
+@inlined
+def interpolate(theta: Lane, h: Lane, wanted: Any, old: Rows, new: Rows, stages: Rows) -> None:
     """Set the wanted rows of the trial state to the solution part way through (order 4)."""
     rest = 1.0 - theta
     chord = h * theta * theta * (3.0 - 2.0 * theta)
@@ -92,11 +106,9 @@ def interpolate(
     w3, w4 = chord * B3 + bump * D3, chord * B4 + bump * D4
     w5, w6 = chord * B5 + bump * D5, chord * B6 + bump * D6
     w7 = bump * D7 - h * theta * theta * rest
-    k3, k4 = rows_from(stages, 2 * n), rows_from(stages, 3 * n)
-    k5, k6 = rows_from(stages, 4 * n), rows_from(stages, 5 * n)
-    slopes = rows_from(old, n), k3, k4, k5, k6, rows_from(new, n)
+    k = slopes(old, new, stages)
     for i in wanted:
-        stages[i] = weighted_sum(i, old, (w1, w3, w4, w5, w6, w7), slopes)
+        stages[i] = weighted_sum(i, old, (w1, w3, w4, w5, w6, w7), k)
 
 
 @inlined

@@ -83,7 +83,10 @@ class Plan:
     doubts: int
     blank_from: int  # rows that are NaN when a member starts
     blank_to: int
-    prompt_sinks: int  # the sinks before these are not of growth rates
+    # Where the groups of sinks begin: series come first, and growth rates are known a time late.
+    tallies_from: int
+    growth_from: int
+    growth_tallies_from: int
 
 
 def dtype_of(table: type) -> np.dtype[np.void]:

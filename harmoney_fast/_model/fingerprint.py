@@ -14,6 +14,7 @@ import numpy as np
 from . import endings
 from .expressions import parse
 from .graph import Freezer, Node
+from .growth import growth_rate
 from .outputs import Output
 from .parameters import Parameter
 from .scenarios import SCENARIOS
@@ -26,9 +27,9 @@ from .tracing import own_functions
 from .views import Table, View
 
 # For a fingerprint, those of earlier releases that meant the same. Their unfinished runs resume.
-EQUIVALENT: dict[str, tuple[str, ...]] = {"4975481fd8231c36": ("d38ba942c80ed53b",)}
+EQUIVALENT: dict[str, tuple[str, ...]] = {"eaaefd1a0e76a6dd": ("d38ba942c80ed53b",)}
 
-_PROBE_TIMES = np.array([0.0, 2.0, 4.0, 6.0, 7.0])
+_PROBE_TIMES = np.array([[0.0, 2.0, 4.0, 6.0, 7.0], [0.0, 2.0, 4.0, 6.0, 8.0]])
 _PROBE_SERIES = np.array([[1.0, 7.0, -3.0, 7.0, 2.5], [2.0, 11.0, 5.0, np.nan, np.nan]])
 _PROBE_FORMULAS = (
     "-x ** 2 / 3 - 1 - x * 2 ** -1",
@@ -56,7 +57,7 @@ def _shapes(nodes: Sequence[Node], *roots: Mapping[str, int]) -> list[list[tuple
     return [sorted((name, digests[node]) for name, node in named.items()) for named in roots]
 
 
-def _endings() -> object:
+def _in_kernel() -> object:
     def leaf(name: str) -> Term:
         return Term("state", payload=name)
 
@@ -66,6 +67,7 @@ def _endings() -> object:
     rebind, freeze = own_functions(), Freezer(lambda term: term)
     found["collapsed"] = rebind(endings.has_collapsed)(vitals, seen, leaf("first"))
     rebind(endings.raise_flags)(vitals, seen, leaf("accepted"), leaf("counted"))
+    found["growth"] = rebind(growth_rate)(*map(leaf, ("before", "after", "share", "first")))
     roots = {name: freeze(term) for name, term in found.items()}
     return STATUSES, _shapes(freeze.graph.nodes, roots)
 
@@ -73,13 +75,17 @@ def _endings() -> object:
 @cache
 def _shared_by_all_models() -> str:
     requests = [*(Request("x", kind) for kind in sorted(SUMMARIES)), Request("x", AT, 2.5)]
-    summaries = [(r.kind, _rounded(reduce(r, _PROBE_SERIES, _PROBE_TIMES))) for r in requests]
+    summaries = [
+        (r.kind, _rounded(reduce(r, _PROBE_SERIES, times)))
+        for r in requests
+        for times in _PROBE_TIMES
+    ]
     with np.errstate(all="ignore"):
         formulas = [
             _rounded(parse(text).evaluate(lambda _: _PROBE_SERIES)) for text in _PROBE_FORMULAS
         ]
     scenarios = sorted((name, sorted(row.inputs().items())) for name, row in SCENARIOS.items())
-    return _digest((_endings(), summaries, formulas, scenarios))
+    return _digest((_in_kernel(), summaries, formulas, scenarios))
 
 
 def fingerprint(

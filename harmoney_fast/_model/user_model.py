@@ -20,6 +20,7 @@ from .states import STATES, Held, State
 from .tracing import Additions, Equation, own_functions, trace
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+MOST_STATES = 120  # the stepper has room for 151 in all
 _RULES = (*rules.ECONOMY_RULES, *both(*rules.SECTOR_RULES))
 _KINDS = {Parameter: "parameter", State: "state", Output: "output"}
 
@@ -139,6 +140,8 @@ class Model:
         its nominal change, in units of the current price of goods.
         """
         with _declaring() as origin:
+            if len(self._names(State).keys() - {str(name)}) >= MOST_STATES:
+                raise InputError(f"a model may add at most {MOST_STATES} states")
             start, valid = _ranged(name, initial, low, high)
             unit, meaning, held = self._described(name, unit, meaning, money)
             self._declare(State(name, start, start, valid, unit, meaning, held), origin)

@@ -37,7 +37,7 @@ def test_the_cache_is_shared_safely_and_never_stale(package):
     warm = run_python(RUN)
     assert (warm.stdout, warm.stderr) == (first, "")
 
-    (damaged,) = package.glob("_engine/__pycache__/*.nbc")
+    (damaged,) = package.glob("_engine/__pycache__/*rates*.nbc")
     damaged.write_bytes(damaged.read_bytes()[:1000])
     assert run_python(RUN).stdout == first
 

@@ -7,7 +7,9 @@ import pytest
 import xarray as xr
 
 import harmoney_fast as hf
-from tests.support import WORKLOAD, step_assembly, workload
+from harmoney_fast._engine import builds
+from harmoney_fast._ensemble import members
+from tests.support import WORKLOAD, rates_assembly, workload
 
 
 @pytest.fixture(scope="module")
@@ -147,9 +149,66 @@ def test_single_precision_stays_within_a_thousandth():
 
 
 @pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="reads x86 assembly")
-def test_the_step_is_packed_arithmetic_with_no_call():
-    step = step_assembly()
-    packed, scalar = (len(re.findall(rf"(?:mul|add|sub|div)\d*{kind}d\b", step)) for kind in "ps")
-    assert packed > 1500
+def test_the_right_hand_side_is_packed_arithmetic_with_no_call():
+    code = rates_assembly()
+    packed, scalar = (len(re.findall(rf"(?:mul|add|sub|div)\d*{kind}d\b", code)) for kind in "ps")
+    assert packed > 200
     assert scalar == 0
-    assert "call" not in step
+    assert "\tcall" not in code
+
+
+@pytest.mark.parametrize("changes", [None, {"w_1": {"start": 50, "years": 20, "to": 0.5}}])
+def test_programs_tailored_to_a_job_give_the_same_bits(wide, changes, monkeypatch):
+    outputs = ["population", "debt_e", "decoupling", "entropy_max", "cpi_final"]
+    options = {"scenario": "FC-111", "outputs": outputs, "changes": changes, "dtype": "float64"}
+    used, runs, choose = [], [], members.build_for
+
+    def spy(*arguments, **keywords):
+        used.append(choose(*arguments, **keywords))
+        return used[-1]
+
+    monkeypatch.setattr(members, "build_for", spy)
+    for threshold in (np.inf, 0):
+        monkeypatch.setattr(builds, "TAILOR_FROM", threshold)
+        runs.append(hf.run_ensemble(members_of(wide)[:300], dt=7, n_jobs=1, **options))
+    assert len(used[0].staged.states) > len(used[-1].staged.states)
+    assert_same_bits(*runs)
+
+
+@pytest.mark.parametrize("series", ["debt_ratio", "decoupling", "cpi", "value_added_lag_e"])
+def test_summaries_made_in_the_kernel_are_those_of_the_series(wide, series):
+    suffixes = ["final", "last", "max", "min", "mean", "peak_time", "total", "at_70"]
+    options = {"scenario": "FC-111", "dt": 7, "dtype": "float64"}
+    whole = hf.run_ensemble(members_of(wide)[:400], outputs=series, **options)[series]
+    names = [f"{series}_{suffix}" for suffix in suffixes]
+    ds = hf.run_ensemble(members_of(wide)[:400], outputs=names, **options)
+    weights = xr.DataArray([*[7] * 42, 6.5, 6.5], dims="time")  # the last gap is 6
+    expected = [
+        whole.isel(time=-1),
+        [row[~np.isnan(row)][-1] if (row == row).any() else np.nan for row in whole.values],
+        whole.max("time"),
+        whole.min("time"),
+        (whole * weights).sum("time", skipna=False) / 307,
+        whole.idxmax("time"),
+        whole.integrate("time"),
+        whole.sel(time=70),
+    ]
+    assert 0 < whole.isel(time=-1).isnull().sum() < 100
+    for name, values in zip(names, expected, strict=True):
+        np.testing.assert_allclose(ds[name], values, rtol=1e-10, err_msg=name)
+
+
+def test_a_year_between_the_output_times_is_solved_not_interpolated():
+    names = ["debt_ratio_at_87.5", "debt_ratio_max"]
+    coarse, fine = hf.simulate("MC-111", outputs=names, dt=50), hf.simulate("MC-111", dt=0.5)
+    assert coarse[names[0]] == fine.debt_ratio.sel(time=87.5)
+    assert coarse[names[1]] == fine.debt_ratio[::100].max()
+
+
+@pytest.mark.parametrize("lag", [0.5, 0.01])
+def test_a_lag_that_drives_nothing_changes_no_other_bit(lag):
+    usual, other = hf.simulate(), hf.simulate(params={"tau_v": lag})
+    own = ["value_added_lag_e", "value_added_lag_g"]
+    assert_same_bits(usual.drop_vars(own), other.drop_vars(own))
+    exact = hf.simulate(params={"tau_v": lag}, rtol=1e-10, outputs=own)
+    np.testing.assert_allclose(other[own].to_array(), exact[own].to_array(), rtol=1e-4)

@@ -1,68 +1,51 @@
-import math
+"""The type that the kernel is written in."""
 
 import numpy as np
 import pytest
 from numba import njit
 
 from harmoney_fast._engine.batch import aligned_zeros
-from harmoney_fast._engine.lane_math import rough_log, rough_reciprocal
-from harmoney_fast._engine.records import flat, nested, viewer
+from harmoney_fast._engine.lanes import bits, gather, rough_exp, rough_log, rough_reciprocal
+from harmoney_fast._engine.layout import layout
+from harmoney_fast._engine.records import viewer
+from harmoney_fast._jit import where
 from harmoney_fast._model.lookup import utilization_table
 from tests.reference_model import TABLE
 
-LAYOUT = nested(
-    x=None,
-    exp=None,
-    log=None,
-    reciprocal=None,
-    table=None,
-    mixed=None,
-    p=flat(["d"], reciprocals=True),
-)
-view = viewer(LAYOUT)
+LAYOUT = layout(["x", "exp", "log", "reciprocal", "table", "mixed", "gathered", "positive"])
+ROWS, view = LAYOUT.rows, viewer(LAYOUT)
+SHAPES = [(1, np.float64), (8, np.float64), (16, np.float32)]
 
 
 @njit(error_model="numpy")
-def apply(work, zeros, values, results):
+def apply(work, zeros, values, squares, results):
     r = view(work, zeros)
     for start in range(0, len(values), len(zeros)):
         for lane in range(len(zeros)):
             r[0, lane] = values[start + lane]
-        r.exp, r.log, r.reciprocal = math.exp(r.x), rough_log(r.x), rough_reciprocal(r.x)
+        r.exp, r.log, r.reciprocal = rough_exp(r.x), rough_log(r.x), rough_reciprocal(r.x)
         r.table = utilization_table(r.x)
-        r.p.d = r.x + 3
-        r.mixed = np.where((r.x > 0) & ~(r.x >= 2), 1 / r.p.d, -abs(min(r.x, 5) - max(r.x, 1)))
-        for row in range(5):
+        chosen = (r.x > 0) & ~(r.x >= 2) | (r.x != r.x)
+        r.mixed = where(chosen, 1 / (r.x + 3), -abs(min(r.x, 5) - max(r.x, 1)))
+        r.gathered = gather(squares, 1, where((r.x >= 0) & (r.x < 9), r.x, 0))
+        r.positive = bits(r.x > 0)
+        for row in range(ROWS):
             for lane in range(len(zeros)):
-                results[row, start + lane] = r[row + 1, lane]
+                results[row, start + lane] = r[row, lane]
 
 
-def evaluate(name, values, width=4, dtype=np.float64):
-    results = np.empty((5, len(values)))
-    apply(aligned_zeros(LAYOUT.rows * width, dtype), (0,) * width, np.array(values, float), results)
-    return results[LAYOUT.row(name) - 1]
-
-
-@pytest.mark.parametrize(
-    ("width", "dtype", "reach", "rtol"),
-    [(1, np.float64, 700, 1e-13), (4, np.float64, 5, 2e-15), (16, np.float32, 10, 2e-6)],
-)
-def test_exp_matches_numpy(width, dtype, reach, rtol):
-    x = np.linspace(-reach, reach, 4096).astype(dtype).astype(float)
-    np.testing.assert_allclose(evaluate("exp", x, width, dtype), np.exp(x), rtol=rtol)
-
-
-def test_exp_at_the_edges():
-    one, nan, huge, tiny = evaluate("exp", [0, np.nan, 1e9, -np.inf])
-    assert (one, huge) == (1, np.inf)
-    assert np.isnan(nan)
-    assert 0 <= tiny < 1e-300
+def evaluate(name, values, width=8, dtype=np.float64):
+    results, squares = np.empty((ROWS, len(values))), np.arange(10, dtype=dtype) ** 2
+    apply(aligned_zeros(ROWS * width, dtype), (0,) * width, values, squares, results)
+    return results[LAYOUT.row(name)]
 
 
 def test_rough_functions_are_as_close_as_they_claim():
     x = np.geomspace(1e-200, 1e200, 4096)
     np.testing.assert_allclose(evaluate("log", x), np.log(x), atol=0.04)
     np.testing.assert_allclose(evaluate("reciprocal", x), 1 / x, rtol=0.06)
+    x = np.linspace(-80, 80, 4096)
+    np.testing.assert_allclose(evaluate("exp", x), np.exp(x), rtol=1e-3)
 
 
 def test_the_lookup_table_matches_numpy():
@@ -70,7 +53,12 @@ def test_the_lookup_table_matches_numpy():
     np.testing.assert_allclose(evaluate("table", x), np.interp(x, *TABLE), atol=1e-15)
 
 
-def test_operators_match_numpy():
-    x = np.linspace(-2.5, 8, 400)
+@pytest.mark.parametrize(("width", "dtype"), SHAPES)
+def test_operators_match_numpy(width, dtype):
+    x = np.random.default_rng(0).permutation(np.append(np.arange(-20, 59) / 8, np.nan))
     expected = np.where((x > 0) & (x < 2), 1 / (x + 3), -abs(np.minimum(x, 5) - np.maximum(x, 1)))
-    np.testing.assert_allclose(evaluate("mixed", x), expected, rtol=1e-15)
+    np.testing.assert_allclose(evaluate("mixed", x, width, dtype), expected, np.finfo(dtype).eps)
+    squares = (1 + np.floor(np.where(x >= 0, x, 0))) ** 2
+    np.testing.assert_array_equal(evaluate("gathered", x, width, dtype), squares)
+    packed = (x > 0).reshape(-1, width) @ 2 ** np.arange(width)
+    np.testing.assert_array_equal(evaluate("positive", x, width, dtype)[::width], packed)

@@ -7,14 +7,12 @@ from scipy.integrate import RK45
 
 from harmoney_fast._engine import rk45
 from harmoney_fast._engine.batch import aligned_zeros
-from harmoney_fast._engine.records import flat, nested, viewer
+from harmoney_fast._engine.layout import layout
+from harmoney_fast._engine.records import rows_from, viewer
 
-STATE = flat(["u", "v", "x", "z", "w"])
-POINT = rk45.point_layout(STATE)
-LAYOUT = nested(
-    old=POINT, new=POINT, stages=rk45.stage_layout(STATE), t=None, h=None, theta=None, error=None
-)
+LAYOUT = layout(["t", "h", "theta", "error"])
 view = viewer(LAYOUT)
+OLD, NEW, STAGES, ROWS = (LAYOUT.rows + blocks * rk45.BLOCK for blocks in (0, 2, 4, 10))
 START = 0.3
 
 
@@ -27,33 +25,33 @@ def slope(t, y):
 
 
 @njit
-def rates(t, y, k, args):
-    k.u, k.v, k.x, k.z, k.w = y.u * y.x, -y.v * y.v, y.z, -y.x, -t * y.w
+def rates(moment, y, k, w):
+    t = w.t + rk45.STAGE_TIMES[moment] * w.h
+    k[0], k[1], k[2], k[3], k[4] = y[0] * y[2], -y[1] * y[1], y[3], -y[2], -t * y[4]
 
 
-@njit
-def magnitude(y, row):
-    return 1.0 + 0.0 * y[row]
-
-
-step = rk45.make_step(rates, magnitude)
+step = rk45.make_step(rates)
 
 
 @njit
 def step_and_interpolate(work, zeros):
     w = view(work, zeros)
-    w.error = step(w.t, w.h, w.old, w.new, w.stages, 0)
-    rk45.interpolate(w.theta, w.h, w.old, w.new, w.stages)
+    old, new, stages = rows_from(w, OLD), rows_from(w, NEW), rows_from(w, STAGES)
+    step(w.h, 5, old, new, stages, w)
+    for i in range(5):
+        error = w.h * rk45.error_rate(i, rk45.error_weights(w), rk45.slopes(old, new, stages))
+        w.error = w.error + error * error
+    rk45.interpolate(w.theta, w.h, (0, 1, 2, 3, 4), old, new, stages)
 
 
 def one_step(t, y, h, theta=0.5):
     """Four lanes, each with its own step. Returns the new point, the interpolant and the error."""
-    work = aligned_zeros(LAYOUT.rows * 4, float)
+    work = aligned_zeros(ROWS * 4, float)
     rows, t = work.reshape(-1, 4), np.broadcast_to(t, 4)
-    rows[:5], rows[5:10] = y, slope(t, y)
+    rows[OLD:][:5], rows[OLD + rk45.BLOCK :][:5] = y, slope(t, y)
     rows[LAYOUT.row("t")], rows[LAYOUT.row("h")], rows[LAYOUT.row("theta")] = t, h, theta
     step_and_interpolate(work, (0,) * 4)
-    return rows[10:15], rows[20:25], np.sqrt(rows[LAYOUT.row("error")])
+    return rows[NEW:][:5], rows[STAGES:][:5], np.sqrt(rows[LAYOUT.row("error")])
 
 
 def fitted_order(h, error):

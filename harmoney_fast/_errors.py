@@ -2,6 +2,7 @@
 
 import difflib
 import reprlib
+import sys
 from collections.abc import Iterable
 
 
@@ -9,6 +10,11 @@ class InputError(ValueError):
     """Something is wrong with the input. The message names the cause."""
 
     __module__ = "harmoney_fast"
+
+
+def say(text: str) -> None:
+    """Tell the user what a run is doing, or waiting for."""
+    print(text, file=sys.stderr, flush=True)
 
 
 def show(value: object) -> str:

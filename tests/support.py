@@ -18,6 +18,7 @@ WORKLOAD = "gamma delta_y a_ge a_gg nu_g y_xg delta r_l beta_n s eta mu kappa_1 
 HARMONEY = [sys.executable, "-m", "harmoney_fast"]
 
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's process controls")
+not_on_windows = pytest.mark.skipif(os.name == "nt", reason="Windows forbids it")
 
 
 def workload(spread="10%"):

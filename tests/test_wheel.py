@@ -1,20 +1,65 @@
+"""The package as users install it: from a wheel, and with no checkout in sight."""
+
 import os
 import subprocess
 import sys
 import zipfile
 from pathlib import Path
 
-from tests.support import ROOT, harmoney, run_python
+import pytest
+import xarray as xr
+
+import harmoney_fast as hf
+from tests.support import ROOT, harmoney, has_saved_work, run_python, wait_until
 
 
-def test_the_wheel_works_outside_the_checkout():
-    build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", Path.cwd()]
+@pytest.fixture(scope="module")
+def installed(tmp_path_factory):
+    """The environment in which Python finds the wheel's package first."""
+    folder = tmp_path_factory.mktemp("installed")
+    build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", folder]
     subprocess.run(build, cwd=ROOT, check=True)
-    with zipfile.ZipFile(next(Path().glob("*.whl"))) as wheel:
-        wheel.extractall()
-    assert Path("harmoney_fast/py.typed").exists()
-    assert run_python("import harmoney_fast; print(harmoney_fast.__file__)").stdout.startswith(
-        os.getcwd()
-    )
-    assert harmoney("init").returncode == 0
-    assert "50 members: 50 ok" in harmoney("run", "baseline.toml", "-n", "50").stdout
+    with zipfile.ZipFile(next(folder.glob("*.whl"))) as wheel:
+        wheel.extractall(folder)
+    return os.environ | {"PYTHONPATH": str(folder)}
+
+
+def test_the_wheel_holds_every_file_of_the_package(installed):
+    def contents(folder):
+        files = (path for path in Path(folder, "harmoney_fast").rglob("*") if path.is_file())
+        return {path.relative_to(folder) for path in files if "__pycache__" not in path.parts}
+
+    assert contents(ROOT) - contents(installed["PYTHONPATH"]) == set()
+    found = run_python("import harmoney_fast; print(harmoney_fast.__file__)", env=installed)
+    assert found.stdout.startswith(installed["PYTHONPATH"])
+
+
+def test_the_example_study_runs(installed):
+    assert harmoney("init", env=installed).returncode == 0
+    done = harmoney("run", "baseline.toml", "-n", "50", env=installed)
+    assert "50 members: 50 ok" in done.stdout
+
+
+def test_a_users_model_runs_is_killed_and_resumes(installed):
+    assert harmoney("init", env=installed).returncode == 0
+    lines = ["n = 40_000", "seed = 1", 'outputs = ["carbon_final"]', "vary = {damage = [0, 2]}"]
+    Path("study.toml").write_text("\n".join(lines))
+    arguments = ["run", "study.toml", "--model", "climate.py", "-j", "1"]
+    command = [sys.executable, "-m", "harmoney_fast", *arguments]
+    with subprocess.Popen(command, env=installed) as run:
+        try:
+            wait_until(lambda: has_saved_work("study.nc") or run.poll() is not None)
+        finally:
+            run.kill()
+    assert not Path("study.nc").exists()
+
+    source = Path("climate.py").read_text(encoding="utf-8")
+    Path("climate.py").write_text(source.replace("** 2", "** 3"), encoding="utf-8")
+    refused = harmoney(*arguments, env=installed)
+    assert refused.returncode == 2
+    assert "equations of the model have changed" in refused.stderr
+
+    Path("climate.py").write_text(source, encoding="utf-8")
+    assert "already done" in harmoney(*arguments, env=installed).stdout
+    whole = hf.run_study("study.toml", model="climate.py")
+    xr.testing.assert_identical(xr.load_dataset("study.nc"), whole)

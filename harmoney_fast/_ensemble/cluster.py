@@ -7,13 +7,13 @@ Whatever can hang runs in the client's event loop, so the caller's thread always
 
 import asyncio
 import pickle
-import sys
 import time
 from collections.abc import Coroutine, Generator, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
 from itertools import chain, islice
 from typing import TYPE_CHECKING, Any, TypeVar, cast
 
+from .._errors import say
 from . import tasks
 from .tasks import Results, Task
 
@@ -26,20 +26,20 @@ _LEAST_QUEUED = 16  # tasks, which make an adaptive cluster ask for workers
 T = TypeVar("T")
 
 
-def _say(text: str) -> None:
-    print(text, file=sys.stderr, flush=True)
+def _longest_silence() -> float:
+    """Seconds. Dask applies this to dead connections, but not to a peer that is merely frozen."""
+    import dask
+
+    return float(dask.utils.parse_timedelta(dask.config.get("distributed.comm.timeouts.tcp")))
 
 
 class Cluster:
     def __init__(self, client: "Client", patience: float | None, options: Mapping[str, Any]):
         """`patience` is the seconds to wait with no worker, and `options` go to `Client.submit`."""
-        import dask
-
         self._client, self._patience, self._options = client, patience, options
         self._loop: asyncio.AbstractEventLoop = cast(Any, client.loop).asyncio_loop
         self._name = f"the Dask scheduler at {getattr(client.scheduler, 'address', 'its address')}"
-        timeout = dask.config.get("distributed.comm.timeouts.tcp")
-        self._longest_silence = float(dask.utils.parse_timedelta(timeout))
+        self._longest_silence = _longest_silence()
         self._threads: dict[str, int] = {}
         self._checks: dict[str, Future[bool]] = {}
         self._idle_since: float | None = None
@@ -107,12 +107,12 @@ class Cluster:
                 del self._checks[worker]
         if self._threads:
             if self._idle_since is not None:
-                _say(f"The worker {next(iter(self._threads))} has joined.")
+                say(f"The worker {next(iter(self._threads))} has joined.")
             self._idle_since = None
         elif self._idle_since is None:
             self._idle_since = time.monotonic()
-            _say(f"Waiting for workers: {self._name} has none. Ctrl-C stops, and loses nothing.")
-        elif self._patience and time.monotonic() - self._idle_since > self._patience:
+            say(f"Waiting for workers: {self._name} has none. Ctrl-C stops, and loses nothing.")
+        elif self._patience is not None and time.monotonic() - self._idle_since > self._patience:
             raise TimeoutError(f"{self._name} has had no worker for {self._patience:g} s")
 
     def _check_those_present(self) -> None:
@@ -123,7 +123,7 @@ class Cluster:
             w for w in self._threads if w in self._checks and not self._checks[w].done()
         ]:
             if time.monotonic() > deadline:
-                return _say(f"The worker {silent[0]} has not yet said which release it has.")
+                return say(f"The worker {silent[0]} has not yet said which release it has.")
             wait([self._checks[worker] for worker in silent], _GLANCE)
             self._watch()
         return self._watch()

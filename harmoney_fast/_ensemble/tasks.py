@@ -1,7 +1,9 @@
 """A block of members as it travels to a worker, and the proof that the worker is fit for it."""
 
+import hashlib
 import threading
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
@@ -12,7 +14,17 @@ from .._study.study import Solving
 from .._version import __version__
 
 Results = dict[str, NDArray[Any]]
-Identity = tuple[str, str]  # the release, and the fingerprint of what its numbers mean
+Identity = tuple[str, str, str]  # the release, the fingerprint, and a digest of what solves
+
+_SOLVING = ("_jit.py", "_model/*.py", "_engine/*.py", "_ensemble/members.py", "_ensemble/passes.py")
+# Two checkouts may share a release's number. Taken at import: a later edit is not what runs.
+_BUILD = hashlib.sha256(
+    b"".join(
+        file.read_bytes().replace(b"\r\n", b"\n")
+        for files in _SOLVING
+        for file in sorted(Path(__file__).parent.parent.glob(files), key=lambda file: file.name)
+    )
+).hexdigest()
 
 
 class Task(NamedTuple):
@@ -47,7 +59,7 @@ def _portable() -> tuple[Callable[[], Identity | str], Callable[[Identity, bytes
             from harmoney_fast import __version__ as found
 
             if found != release:
-                return found, ""
+                return found, "", ""
             from harmoney_fast._ensemble import members  # noqa: F401  (and all that it needs)
             from harmoney_fast._ensemble.tasks import own_identity
 
@@ -91,6 +103,8 @@ def check_worker(who: str, found: Identity | str, expected: Identity) -> None:
         fault = f"cannot import harmoney_fast ({found})"
     elif found[0] != expected[0]:
         fault = f"has harmoney_fast {found[0]}, and this run has {expected[0]}"
+    elif found[1] == expected[1]:
+        fault = f"has another build of harmoney_fast {found[0]}: its solver's source differs"
     else:
         fault = (
             f"has other equations, tables, outputs or summaries ({found[1]}, and this run has "
@@ -104,7 +118,7 @@ def check_worker(who: str, found: Identity | str, expected: Identity) -> None:
 
 def own_identity() -> Identity:
     """A user's model travels with each task, so only HARMONEY's own can differ."""
-    return __version__, HARMONEY.fingerprint
+    return __version__, HARMONEY.fingerprint, _BUILD
 
 
 def results_of(answer: tuple[str, Identity | str, Results | str]) -> Results:

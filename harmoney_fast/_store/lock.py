@@ -13,14 +13,18 @@ import socket
 import sys
 import threading
 import time
+import weakref
 from contextlib import suppress
 from pathlib import Path
 
 import psutil
 
+from .._errors import say
+
 BEAT = 1.0  # seconds between touches of a claim
 LEASE = 20.0  # seconds without one, after which a claim from another machine is dead
 _HELD_BY_ANOTHER = (errno.EAGAIN, errno.EWOULDBLOCK, errno.EACCES, errno.EDEADLK)
+_locks: "weakref.WeakSet[FolderLock]" = weakref.WeakSet()
 
 
 class Busy(Exception):
@@ -46,7 +50,7 @@ def _machine() -> str:
     """The same for processes that can see each other. Containers may share a host name."""
     parts = [socket.gethostname()]
     with suppress(OSError):
-        parts.append(Path("/proc/sys/kernel/random/boot_id").read_text())
+        parts.append(Path("/proc/sys/kernel/random/boot_id").read_text(encoding="ascii"))
         parts.append(os.readlink("/proc/self/ns/pid"))
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:12]
 
@@ -81,6 +85,7 @@ class FolderLock:
         self._folder, self._claim = folder, folder / name
         self._released = threading.Event()
         self._descriptor: int | None = None
+        _locks.add(self)
 
     def acquire(self) -> None:
         """Each claims before it looks, so of two that come at once, at least one sees the other."""
@@ -112,11 +117,9 @@ class FolderLock:
         last = _touched(claim)
         left = LEASE - max(0.0, _touched(self._claim) - last)
         if left > 0:
-            print(
+            say(
                 f"Waiting up to {left:.0f} s to see whether the run that last used "
-                f"{self._folder} is still alive ...",
-                file=sys.stderr,
-                flush=True,
+                f"{self._folder} is still alive ..."
             )
         deadline = time.monotonic() + left
         while time.monotonic() < deadline and _touched(claim) == last:
@@ -127,15 +130,28 @@ class FolderLock:
         """A run that stood still for longer than the lease may have been taken for dead."""
         return self._claim.exists()
 
+    def close_descriptor(self) -> None:
+        if self._descriptor is not None:
+            os.close(self._descriptor)
+            self._descriptor = None
+
     def release(self, *, tidy: bool = False) -> None:
         """`tidy` also removes the folder, unless another run has just arrived."""
         self._released.set()
         with suppress(OSError):
             self._claim.unlink()
-        if self._descriptor is not None:
-            os.close(self._descriptor)
-            self._descriptor = None
+        self.close_descriptor()
         if tidy:
             with suppress(OSError):
                 (self._folder / "lock").unlink()
                 self._folder.rmdir()
+
+
+def _let_go_in_child() -> None:
+    """A forked worker shares the system's lock, and would keep it after the run was killed."""
+    for lock in list(_locks):
+        lock.close_descriptor()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_let_go_in_child)

@@ -29,14 +29,14 @@ def available_memory() -> float:
         if limit != resource.RLIM_INFINITY:
             room.append(limit - used.vms)
         with suppress(OSError):
-            own = Path("/proc/self/cgroup").read_text().strip().rpartition(":")[2]
+            own = Path("/proc/self/cgroup").read_text(encoding="utf-8").strip().rpartition(":")[2]
             group = Path("/sys/fs/cgroup" + own)
             for file in (
                 *(folder / "memory.max" for folder in (group, *group.parents)),
                 Path("/sys/fs/cgroup/memory/memory.limit_in_bytes"),
             ):
                 with suppress(OSError, ValueError):  # absent, or "max"
-                    room.append(int(file.read_text()) - used.rss)
+                    room.append(int(file.read_text(encoding="utf-8")) - used.rss)
     return max(0.0, min(room))
 
 

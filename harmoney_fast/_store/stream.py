@@ -1,6 +1,5 @@
 """Stream the blocks of a run to disk, in a folder OUT.partial from which it can be resumed."""
 
-import sys
 import threading
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
@@ -11,7 +10,7 @@ import numpy as np
 import xxhash
 from numpy.typing import NDArray
 
-from .._errors import InputError
+from .._errors import InputError, say
 from .._model.status import OK
 from .._study.sampling import draw_sample, with_seed
 from .._study.study import Study
@@ -30,10 +29,6 @@ if TYPE_CHECKING:
 
 # The manifest is written last and removed first: where it stands, the others are in order.
 _CONTENTS = "manifest.json draft data assembled addresses.npz journal sample.npy complete".split()
-
-
-def _say(text: str) -> None:
-    print(text, file=sys.stderr, flush=True)
 
 
 class FileStore:
@@ -140,7 +135,7 @@ class FileStore:
         for name, size in stored["sizes"].items():
             manifest.check_size(self._folder / name, size)
         if is_format_1(stored) and not means_the_same_in_format_1(study):
-            _say(f"The means in {self._folder} weigh uneven times alike: solving them again.")
+            say(f"The means in {self._folder} weigh uneven times alike: solving them again.")
             return self._start(self.sample)
         if __version__ not in stored["releases"]:  # the attributes in `data` do not name this one
             stored |= {"releases": [*stored["releases"], __version__], "frame": None}
@@ -155,7 +150,7 @@ class FileStore:
         manifest.write(self._manifest, stored)
         self._keep_sound_blocks()
         if is_format_1(stored):
-            _say(
+            say(
                 f"{self._out} was begun in format 1 and is finished in it, without the flags "
                 "runaway and die_off. Run the result again to get them."
             )
@@ -168,7 +163,7 @@ class FileStore:
                 if is_sound(entry, data, self._writer, self._layout):
                     self.done[block] = entry.failures
         if unsound := len(entries) - len(self.done):
-            _say(
+            say(
                 f"{unsound:,} of {len(entries):,} finished blocks in {self._folder} did not pass "
                 "their check: solving them again."
             )

@@ -1,10 +1,8 @@
 import json
 import os
-import shutil
 import signal
 import subprocess
 import sys
-import threading
 import time
 from pathlib import Path
 
@@ -13,7 +11,7 @@ import pytest
 import xarray as xr
 
 import harmoney_fast as hf
-from harmoney_fast._store import stream
+from tests.store.support import STUDY, interrupt
 from tests.support import (
     ROOT,
     harmoney,
@@ -23,23 +21,6 @@ from tests.support import (
     wait_until,
     write_study,
 )
-
-STUDY = {"vary": {"mu": "10%"}, "n": 200, "seed": 1, "t_end": 20, "n_jobs": 4}
-
-
-def interrupt(**study):
-    """Leave an unfinished run in a.nc.partial, with two blocks done."""
-    put, calls, in_turn = stream.FileStore.put, iter(range(2)), threading.Lock()
-
-    def put_two(*arguments):
-        with in_turn:  # or the interrupt could overtake the two
-            if next(calls, None) is None:
-                raise KeyboardInterrupt
-            put(*arguments)
-
-    with pytest.MonkeyPatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(stream.FileStore, "put", put_two)
-        hf.run_ensemble(**study, out="a.nc")
 
 
 @linux_only
@@ -151,29 +132,6 @@ def test_a_changed_table_is_refused():
     table.loc[199, "mu"] = 0.2
     with pytest.raises(hf.InputError, match="values of the members have changed"):
         hf.run_ensemble(table, t_end=20, out="a.nc")
-
-
-@pytest.mark.parametrize(
-    ("file", "old", "new", "message"),
-    [
-        ("equations.py", "x = 3.0 * max", "x = 3.1 * max", "equations of the model have changed"),
-        (
-            "parameters.py",
-            '"gamma", 0.01,',
-            '"gamma", 0.02,',
-            "FC-000.gamma was 0.01 and is now 0.02",
-        ),
-    ],
-)
-def test_a_changed_model_is_refused(file, old, new, message):
-    interrupt(**STUDY)
-    shutil.copytree(ROOT / "harmoney_fast", "harmoney_fast")
-    source = Path("harmoney_fast/_model", file)
-    source.write_text(source.read_text().replace(old, new))
-    Path("a.toml").write_text('n = 200\nseed = 1\nt_end = 20\nvary = {mu = "10%"}')
-    done = harmoney("run", "a.toml")
-    assert done.returncode == 2
-    assert message in done.stderr
 
 
 def test_a_torn_journal_and_another_number_of_jobs_do_no_harm():

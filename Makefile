@@ -1,9 +1,10 @@
 # Each target sets up what it needs in .venv. Python 3.11 or newer is required.
 PYTHON ?= python3
 BIN := .venv/bin
+ARM ?= .venv/arm
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test lint bench test-generic test-oldest reference
+.PHONY: demo test lint bench test-generic test-oldest test-arm reference
 
 demo: .venv/base
 	$(BIN)/harmoney run ensembles/baseline.toml -o baseline.nc --overwrite
@@ -29,6 +30,14 @@ test-oldest: .venv/base
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv/oldest
 	$(BIN)/uv pip install --quiet --compile-bytecode --python .venv/oldest --resolution lowest-direct -e ".[dev]"
 	.venv/oldest/bin/pytest -n auto --maxprocesses 4 $(ARGS)
+
+# On an emulated ARM processor, against this one. Needs Debian or Ubuntu, and qemu-user.
+test-arm: .venv/dev
+	$(INSTALL) uv
+	UV=$(BIN)/uv bash tests/platforms/arm-python.sh $(ARM)
+	$(BIN)/python tests/platforms/compare.py record $(ARM)/native
+	$(ARM)/python tests/platforms/compare.py check $(ARM)/native
+	$(ARM)/python -m pytest -p no:cacheprovider tests/engine/test_lane_math.py $(ARGS)
 
 # Rewrite docs/reference.md from the model's tables.
 reference: .venv/base

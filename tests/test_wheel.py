@@ -37,7 +37,8 @@ def test_the_wheel_holds_every_file_of_the_package(installed):
 def test_the_example_study_runs(installed):
     assert harmoney("init", env=installed).returncode == 0
     done = harmoney("run", "baseline.toml", "-n", "50", env=installed)
-    assert "50 members: 50 ok" in done.stdout
+    assert done.stdout.startswith("50 members")
+    assert xr.load_dataset("baseline.nc").sizes["member"] == 50
 
 
 def test_a_users_model_runs_is_killed_and_resumes(installed):

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
     from .server import Site
 
-_NEEDED = ("bokeh", "tomli_w")
+_NEEDED = ("bokeh", "tomlkit")
 _LAST_PORT = 65535
 
 

@@ -12,7 +12,7 @@ from .._errors import InputError
 from .._model.outputs import DEFAULT_OUTPUTS, OUTPUTS
 from .._model.parameters import targets_of
 from .._model.schedule import PATH
-from ..plot._style import COLOURS
+from ..plot._colours import COLOURS
 from . import words
 from .changes import Mark, marks_of
 from .pictures import QUANTILES, Band, Limits, Picture
@@ -104,6 +104,22 @@ def _with_chart(old: str | None, settings: Settings, new: str | None) -> Setting
     return replace(settings, charts=charts)
 
 
+def _texts(name: str, marks: Widget) -> tuple[Widget, Widget]:
+    """The names of the changes, and a note at the top of the chart."""
+    style: dict[str, Any] = {
+        "y_units": "screen",
+        "text_font_size": "11px",
+        "text_color": "#A34700",
+        "background_fill_color": "white",
+        "background_fill_alpha": 0.7,
+    }
+    place = {"x": "start", "y": "height", "text": "name", "text_align": "side"}
+    return (
+        models.LabelSet(source=marks, text_font={"value": _FONT}, **place, **style),
+        models.Label(name=f"{name} note", x=6, y=138, x_units="screen", text_font=_FONT, **style),
+    )
+
+
 class Chart:
     def __init__(self, kit: Kit, name: str, settings: Settings, marks: Widget) -> None:
         self.name = name
@@ -112,20 +128,27 @@ class Chart:
         self._hover_for: object = None
         self._limits: Limits = (0.0, 0.0)
         self._plot = plot = self._figure(words.series_in_words(settings, name)[1])
-        plot.vstrip("start", "end", source=marks, color=_CHANGE, alpha=0.09, line_color=None)
-        plot.vspan("start", source=marks, color=_CHANGE, line_width=1.2)
         now = {"source": self._now.source, "color": _NOW}
-        self._areas = [
-            plot.varea("time", low, high, alpha=alpha, **now)
-            for low, high, alpha in (("q05", "q95", 0.16), ("q25", "q75", 0.26))
-        ]
-        line = plot.line("time", "median", width=2.4, **now)
         pinned = partial(plot.line, "time", source=self._baseline.source, color=_BASELINE)
-        self._edges = [pinned(q, width=1, line_dash=[1, 3]) for q in ("q05", "q95")]
-        pinned("median", width=1.4, line_dash=[5, 4])
-        self._hover = models.HoverTool(renderers=[line], mode="vline", attachment="vertical")
+        self._layers = {  # from the back to the front
+            "marks": [
+                plot.vstrip("start", "end", source=marks, color=_CHANGE, alpha=0.09, line_width=0),
+                plot.vspan("start", source=marks, color=_CHANGE, line_width=1.2),
+            ],
+            "bands": [
+                plot.varea("time", low, high, alpha=alpha, **now)
+                for low, high, alpha in (("q05", "q95", 0.16), ("q25", "q75", 0.26))
+            ],
+            "line": [plot.line("time", "median", width=2.4, **now)],
+            "baseline's band": [pinned(q, width=1, line_dash=[1, 3]) for q in ("q05", "q95")],
+            "baseline": [pinned("median", width=1.4, line_dash=[5, 4])],
+        }
+        self._hover = models.HoverTool(
+            renderers=self._layers["line"], mode="vline", attachment="vertical"
+        )
         plot.add_tools(self._hover)
-        self._add_labels(marks)
+        self._grid = plot.ygrid[0]
+        self._labels, self._note = _texts(name, marks)
         self.menu = kit.wide("Select", f"{name} chart", name, css_classes=["heading"])
         kit.on(self.menu, partial(_with_chart, name))
         remove = kit.icon(
@@ -139,6 +162,7 @@ class Chart:
             x_range=models.Range1d(0, 1),
             y_range=models.Range1d(0, 1),
             tools=[],
+            title=None,
             toolbar_location=None,
             height=196,
             sizing_mode="stretch_width",
@@ -161,27 +185,10 @@ class Chart:
                 axis_line_color="#999999",
             )
         plot.yaxis.ticker.desired_num_ticks = 4
+        plot.xaxis.ticker.desired_num_ticks = 4
+        plot.axis.ticker.num_minor_ticks = 0
         plot.grid.grid_line_color = "#ededed"
         return plot
-
-    def _add_labels(self, marks: Widget) -> None:
-        style: dict[str, Any] = {
-            "y_units": "screen",
-            "text_font_size": "11px",
-            "text_font": {"value": _FONT},
-        }
-        style |= {"text_color": "#A34700", "background_fill_color": "white"}
-        style |= {"background_fill_alpha": 0.7}
-        self._plot.add_layout(
-            models.LabelSet(
-                x="start", y="height", text="name", text_align="side", source=marks, **style
-            )
-        )
-        style["text_font"] = _FONT
-        self._note = models.Label(
-            name=f"{self.name} note", x=6, y=138, x_units="screen", text="", **style
-        )
-        self._plot.add_layout(self._note)
 
     def _draw_baseline(self, baseline: Picture | None) -> None:
         """Again only for a new one, or for an axis that may reach what was clipped."""
@@ -193,15 +200,11 @@ class Chart:
             self._baseline.clear()
             return
         self._baseline.show(baseline, baseline.bands[self.name], self._limits)
-        for edge in self._edges:
-            edge.visible = bool(baseline.settings.varied)
 
-    def _show_bands(self, has_bands: bool) -> None:
+    def _set_hover(self, has_bands: bool) -> None:
         if (has_bands, self._now.is_clipped) == self._hover_for:
             return
         self._hover_for = has_bands, self._now.is_clipped
-        for area in self._areas:
-            area.visible = has_bands
         fields = {q: f"@{'true_' * self._now.is_clipped}{q}" for q in _TOLD}
         low, median, high = (field + "{%.4g}" for field in fields.values())
         tips = [("median", median), ("90%", f"{low} to {high}")] if has_bands else [("now", median)]
@@ -210,7 +213,7 @@ class Chart:
             formatters=dict.fromkeys(("@time", *fields.values()), "printf"),
         )
 
-    def draw(self, now: Picture, baseline: Picture | None) -> None:
+    def draw(self, now: Picture, baseline: Picture | None, has_marks: bool) -> None:
         band = now.bands[self.name]
         bulks = [picture.bands[self.name].bulk for picture in (now, baseline) if picture]
         wanted = float(np.fmin.reduce(bulks)[0]), float(np.fmax.reduce(bulks)[1])
@@ -219,12 +222,22 @@ class Chart:
             update(self._plot.y_range, start=low, end=high)
         update(self._plot.x_range, end=now.settings.t_end)
         self._now.show(now, band, self._limits)
-        self._show_bands(bool(now.settings.varied))
+        self._set_hover(bool(now.settings.varied))
         self._draw_baseline(baseline)
         beyond = [f"{end:.2g}" for end in band.whole if end < low or end > high]
         note = f"runs off the chart, to {' and '.join(beyond)}" * bool(beyond)
         note = "no values" if math.isnan(band.whole[0]) else note
-        update(self._note, text=note, visible=bool(note))
+        update(self._note, text=note)
+        # A layer that is merely hidden still costs the browser time at every move.
+        used = {"marks": has_marks, "bands": now.settings.varied, "line": True}
+        used |= {"baseline": baseline, "baseline's band": baseline and baseline.settings.varied}
+        update(
+            self._plot,
+            renderers=[
+                part for name, layer in self._layers.items() if used[name] for part in layer
+            ],
+            center=[self._grid, *[self._labels] * has_marks, *[self._note] * bool(note)],
+        )
 
 
 class Charts:
@@ -273,5 +286,5 @@ class Charts:
             self.show_choices()
         self._mark(settings)
         for chart in self._charts.values():
-            chart.draw(now, baseline)
+            chart.draw(now, baseline, bool(self._marked))
         update(self.layout, children=[chart.layout for chart in self._charts.values()])

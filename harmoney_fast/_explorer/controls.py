@@ -5,9 +5,11 @@ from dataclasses import replace
 from html import escape
 
 from .._model.parameters import BARE_PARAMETERS, PARAMETERS, targets_of
+from .._model.ranges import Range
 from .._model.scenarios import SCENARIOS
+from .._study import limits
 from .._study.factors import is_start_state
-from .._study.values import whole_number
+from .._study.values import number, whole_number
 from . import words
 from .changes import ChangeCard
 from .dials import Dial
@@ -24,6 +26,7 @@ _TOPICS = {
     "beta_n": "Population and households",
     "lambda_n_max": "Work and wages",
 }
+_YEARS = Range(1e-6, limits.YEARS, True, True)
 _OF_ONE_SECTOR = {target for bare in BARE_PARAMETERS for target in targets_of(bare)}
 
 
@@ -100,7 +103,10 @@ class Controls:
     @staticmethod
     def _size_boxes(kit: Kit) -> dict[str, Widget]:
         edits = {
-            "t_end": ("years", lambda s, v: replace(s, t_end=needed(v, "years"))),
+            "t_end": (
+                "years",
+                lambda s, v: replace(s, t_end=number(needed(v, "years"), "years", _YEARS)),
+            ),
             "n": ("members", lambda s, v: replace(s, n=_whole(v, "members", 1))),
             "seed": ("seed", lambda s, v: replace(s, seed=_whole(v, "seed", 0))),
         }

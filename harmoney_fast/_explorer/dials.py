@@ -41,7 +41,7 @@ def _with_levels(name: str, settings: Settings, text: str) -> Settings:
 class SpreadRow:
     def __init__(self, kit: Kit, name: str) -> None:
         self._kit, self._name = kit, name
-        self._shape = kit.wide("Select", f"{name} shape", title="uncertain", min_width=110)
+        self._shape = kit.wide("Select", f"{name} shape", title="distribution", min_width=100)
         kit.on(self._shape, lambda settings, shape: settings.with_shape(name, shape))
         self._fields: dict[str, Widget] = {}
         self.layout = kit.row(css_classes=["spread"])
@@ -49,14 +49,21 @@ class SpreadRow:
     def _field(self, field: str) -> Widget:
         kit, name = self._kit, self._name
         if field == "values":
-            box = kit.wide("TextInput", f"{name} values", title="equally likely")
+            box = kit.wide("TextInput", f"{name} values", title="equally likely", min_width=150)
             return kit.on(box, partial(_with_levels, name))
         edit = partial(_with_field, name, field)
-        return kit.number(f"{name} {field}", "", edit, title=_FIELD_TITLES[field], width=58)
+        return kit.number(
+            f"{name} {field}",
+            "",
+            edit,
+            title=_FIELD_TITLES[field],
+            sizing_mode="stretch_width",
+            min_width=76,
+        )
 
     def show(self, spread: Spread, has_members: bool) -> None:
         shape = shape_of(spread)
-        options = SHAPES | ({MEMBERS: "as in the opened members"} if has_members else {})
+        options = SHAPES | ({MEMBERS: "that of the opened members"} if has_members else {})
         options.setdefault(shape, f"SciPy's {spread.get('name')}")
         update(self._shape, options=list(options.items()), value=shape)
         fields = ("values",) if shape == "values" else FIELDS.get(shape, ())
@@ -89,7 +96,7 @@ class Dial:
             f"{name} value",
             meaning,
             lambda settings, value: settings.with_value(name, needed(value, name)),
-            width=70,
+            width=84,
         )
         self._toggle = kit.make(
             "Toggle", f"{name} uncertain", "Make it uncertain", label="±", css_classes=["square"]
@@ -142,6 +149,7 @@ class Dial:
             if not settings.factors[self.name].key:
                 place = min(max((published - low) / (high - low), 0), 1)
                 slider.styles = {"--published": f"{place:.2%}", "--tick": "block"}
+        value = min(max(value, slider.start), slider.end)
         if abs(slider.value - value) > slider.step * 1e-6:
             slider.value = value
 
@@ -149,7 +157,7 @@ class Dial:
         name, spread = self.name, settings.vary.get(self.name)
         value, published = settings.value(name), settings.published(name)
         has_path = settings.follows_path(name)
-        is_stuck = has_path or (spread is not None and shape_of(spread) not in SHAPES)
+        is_stuck = has_path or (spread is not None and shape_of(spread) not in (*SHAPES, MEMBERS))
         update(self._box, value=words.number(value))  # also after a mistake in it
         update(self._toggle, active=spread is not None)
         if spread and self._spread is None:

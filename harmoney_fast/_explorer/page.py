@@ -212,7 +212,7 @@ class Page:
 
     def _show_ranking(self, picture: Picture, subject: str, html: str) -> None:
         if picture is self.screen.now and subject == self._subject.value:
-            self._ranking.update(text=html, css_classes=[])
+            update(self._ranking, text=html, css_classes=[])
 
     def _fail(self, number: int, error: Exception) -> None:
         self._drawn, self._busy.visible = number, False
@@ -220,6 +220,9 @@ class Page:
             self._say([f"{error}. The charts show the last setting that worked."], [])
 
     # In the background
+
+    def complain(self, message: str) -> None:
+        self._later(self._say, [message], [])
 
     def _later(self, callback: Callable[..., None], *arguments: object) -> None:
         with suppress(AttributeError, RuntimeError):  # the page has been closed

@@ -2,6 +2,8 @@
 
 from html import escape
 
+from .._analysis.indices import analyse
+from .._analysis.rankings import direction, ranked_table
 from .._errors import InputError
 from .._store.holdings import Holdings
 from . import words
@@ -45,9 +47,6 @@ def ranking(picture: Picture, subject: str) -> str:
     if not settings.varied:
         hint = "Press ± beside two or more sliders, or ± all, to see which of them matter most."
         return words.paragraphs([hint], "hint")
-    from .._analysis.indices import analyse  # SciPy takes a second to load
-    from .._analysis.rankings import direction, ranked_table
-
     model = None if settings.model.is_default else settings.model
     try:
         result, notes = analyse(Holdings(picture.dataset()), subject, model=model)

@@ -1,14 +1,13 @@
 """What is on screen, as files."""
 
 import io
-import re
 import zipfile
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import pandas as pd
-import tomli_w
+import tomlkit
 
 from .._analysis.export import csv_text, to_csv
 from .._errors import InputError
@@ -23,8 +22,7 @@ _DEFAULTS = {"title": "", "dt": 1, "spin_up": 0, "rtol": 1e-6, "design": "lhs"}
 _DEFAULTS |= {"precision": "double", "dtype": "float64"}
 _INLINE_POINTS = 100  # a longer path gets a file of its own
 _STUDY = "study.toml"
-# tomli-w gives each number of a list a line.
-_SHORT_LIST = re.compile(r"\[\n((?: +[-+.\de]+,\n)+) *\]")
+_SECTIONS = ("formulas", "params", "initial", "changes", "vary")
 
 
 class Download(NamedTuple):
@@ -52,6 +50,30 @@ def _as_scenarios(keywords: Keywords, scenarios: Mapping[str, Settings]) -> Keyw
     shared = {k: v for k, v in keywords.items() if k not in ("params", "initial", "changes")}
     own = {name: {"base": one.base, **scenario_keywords(one)} for name, one in scenarios.items()}
     return shared | {"scenario": own}
+
+
+def _inline(value: object) -> Any:
+    if not isinstance(value, dict):
+        return value
+    table = tomlkit.inline_table()
+    table.update({key: _inline(part) for key, part in value.items()})
+    return table
+
+
+def _as_toml(keywords: Keywords) -> str:
+    """Entries stay on their lines: as tables they would move, and the order of `vary` decides
+    which draws a parameter gets."""
+
+    def sections(holder: Keywords) -> Keywords:
+        plain = {key: value for key, value in holder.items() if key not in _SECTIONS}
+        own = (key for key in _SECTIONS if key in holder)
+        return plain | {key: {k: _inline(v) for k, v in holder[key].items()} for key in own}
+
+    document = sections(keywords)
+    if isinstance(scenarios := document["scenario"], dict):
+        del document["scenario"]
+        document["scenario"] = {name: sections(own) for name, own in scenarios.items()}
+    return tomlkit.dumps(document)
 
 
 def _zipped(texts: dict[str, str]) -> Download:
@@ -85,8 +107,7 @@ def study_file(now: Settings, baseline: Settings | None, model_file: Path | None
     if not now.model.is_default:
         keywords["model"] = model_file.as_posix() if model_file else "model.py"
         remarks += [] if model_file else ["Save the definition of your model as model.py."]
-    body = _SHORT_LIST.sub(lambda m: f"[{' '.join(m[1].split())[:-1]}]", tomli_w.dumps(keywords))
-    text = "".join(f"# {remark}\n" for remark in remarks) + body
+    text = "".join(f"# {remark}\n" for remark in remarks) + _as_toml(keywords)
     if len(text.encode()) > limits.STUDY_FILE_BYTES:
         raise InputError(f"the study is over the limit of {limits.STUDY_FILE_BYTES:,} bytes")
     if beside:

@@ -32,10 +32,10 @@ def _usual(name: str, factor: Factor, published: float, t_end: float) -> tuple[f
         return 0.0, t_end / 2 if factor.key == "years" else t_end
     if factor.key in ("factor", "growth"):
         return (0.0, 2.0) if factor.key == "factor" else (-0.02, 0.02)
-    name = factor.parameter or name
+    name, width = factor.parameter or name, factor.valid.high - factor.valid.low
     if known := _USUAL.get(name) or _USUAL.get(name.removesuffix("_e").removesuffix("_g")):
         low, high = known
-    elif math.isfinite(factor.valid.high - factor.valid.low):
+    elif width < math.inf and (width <= max(1, 20 * abs(published)) or not published):
         low, high = factor.valid.low, factor.valid.high
     elif published:
         low, high = sorted((0.0, 2 * published))

@@ -88,7 +88,11 @@ class _Save(web.RequestHandler):
     async def get(self, key: str, kind: str) -> None:
         if (page := self._site.pages.get(key)) is None:
             raise web.HTTPError(404)
-        file = await asyncio.to_thread(self._site.file, page.screen, kind)
+        try:
+            file = await asyncio.to_thread(self._site.file, page.screen, kind)
+        except (InputError, OSError) as error:
+            page.complain(f"Nothing was saved: {error}.")
+            raise web.HTTPError(409) from None
         self.set_header("Content-Type", file.kind)
         self.set_header("Content-Disposition", f'attachment; filename="{file.name}"')
         self.set_header("Cache-Control", "no-store")

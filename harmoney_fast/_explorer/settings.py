@@ -157,7 +157,7 @@ class Settings:
     def with_shape(self, name: str, shape: str | None = None) -> "Settings":
         if shape == MEMBERS:
             centre = float(f"{np.median(self.table[name]):.4g}")
-            return self.with_spread(name, {"dist": MEMBERS, "centre": centre})
+            return self.with_spread(name, {"dist": MEMBERS, "centre": centre, "median": centre})
         low, high, _ = self.scale(name)
         spread = spreads.new_spread(shape, self.value(name), self.valid(name), high - low)
         return self.with_spread(name, spread)

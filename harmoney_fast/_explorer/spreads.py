@@ -13,16 +13,16 @@ from .._study.distributions import parse_distribution
 Spread = dict[str, Any]
 
 PERCENT = "percent"  # uniform around a centre, which the slider moves
-MEMBERS = "members"  # a column of the members that were opened
+MEMBERS = "members"  # a column of the opened members, shifted from its median to the centre
 
 SHAPES = {
-    PERCENT: "within a percentage",
-    "uniform": "anywhere in a range",
+    PERCENT: "± percent",
+    "uniform": "uniform",
     "triangular": "triangular",
     "normal": "normal",
     "lognormal": "lognormal",
     "loguniform": "log-uniform",
-    "values": "one of a few values",
+    "values": "a few values",
 }
 FIELDS = {
     PERCENT: ("percent",),
@@ -32,7 +32,13 @@ FIELDS = {
     "lognormal": ("sigma", "low", "high"),
     "loguniform": ("low", "high"),
 }
-_CENTRES = {PERCENT: "centre", "triangular": "mode", "normal": "mean", "lognormal": "median"}
+_CENTRES = {
+    MEMBERS: "centre",
+    PERCENT: "centre",
+    "triangular": "mode",
+    "normal": "mean",
+    "lognormal": "median",
+}
 USUAL_PERCENT = 10.0
 
 
@@ -56,8 +62,8 @@ def as_entry(spread: Spread) -> object:
 
 def centre_of(name: str, spread: Spread, model: Definition) -> float:
     shape = shape_of(spread)
-    if shape in (*_CENTRES, MEMBERS):
-        return float(spread[_CENTRES.get(shape, "centre")])
+    if shape in _CENTRES:
+        return float(spread[_CENTRES[shape]])
     if shape == "loguniform" and min(spread["low"], spread["high"]) > 0:
         return tidy(math.sqrt(spread["low"]) * math.sqrt(spread["high"]))
     if shape in SHAPES:

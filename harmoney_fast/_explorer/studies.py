@@ -69,7 +69,8 @@ def _entries(varied: dict[str, Spread]) -> dict[str, object]:
 def _given_members(settings: Settings) -> Members:
     """The members that were opened, with a draw for each of whatever else is uncertain."""
     varied, table = settings.varied, settings.table
-    columns = {name: table[name] for name in varied if shape_of(varied[name]) == MEMBERS}
+    given = {name: spread for name, spread in varied.items() if shape_of(spread) == MEMBERS}
+    columns = {name: table[name] + (s["centre"] - s["median"]) for name, s in given.items()}
     count = len(next(iter(columns.values())))
     if added := {name: spread for name, spread in varied.items() if name not in columns}:
         # The given columns stand in at their centres, since changes may need their numbers.

@@ -21,6 +21,8 @@ TROUBLES = {
 _PLAINER = {
     "real_gdp": "Real GDP",
     "resources": "Resource stock",
+    "participation": "Share of people in work",
+    "decoupling": "Decoupling: GDP less extraction growth",
     "gamma": "Regeneration rate (0 is fossil)",
     "eta_drop": "Efficiency gain of capital",
 }
@@ -74,10 +76,11 @@ def paragraphs(texts: Iterable[str], kind: str) -> str:
     return "".join(f'<p class="{kind}">{escape(text)}</p>' for text in texts)
 
 
-def _count(picture: Picture, trouble: str) -> str:
+def _count(picture: Picture, trouble: str, known: int = 0) -> str:
+    """`known` is a number of members that need not be said again."""
     count = picture.troubles[trouble]
     if picture.settings.varied:
-        return f"{count:,} of {picture.members:,}"
+        return f"{count:,}" + f" of {picture.members:,}" * (picture.members != known)
     if count and trouble == "failed":
         return f"in year {picture.arrays['t_stop'][0]:.0f}"
     return "yes" if count else "no"
@@ -86,7 +89,9 @@ def _count(picture: Picture, trouble: str) -> str:
 def endings(now: Picture, baseline: Picture | None) -> str:
     tiles = []
     for name, (title, meaning) in TROUBLES.items():
-        before = f" <small>baseline: {_count(baseline, name)}</small>" if baseline else ""
+        before = (
+            f" <small>baseline: {_count(baseline, name, now.members)}</small>" if baseline else ""
+        )
         tiles.append(
             f'<div class="tile{" bad" * bool(now.troubles[name])}" title="{sentence(meaning)}" '
             f'data-trouble="{name}">{title}<br><b>{_count(now, name)}</b>{before}</div>'

@@ -40,9 +40,9 @@ class MemoryStore:
 
     def put(self, block: int, results: dict[str, NDArray[Any]]) -> None:
         rows, lent = self._rows(block), self._lent.pop(block, {})
-        for name, values in results.items():
-            if values is not lent.get(name):
-                self._arrays[name][rows] = values
+        for name, array in self._arrays.items():
+            if results[name] is not lent.get(name):
+                array[rows] = results[name]
 
     def finish(self) -> "xr.Dataset":
         """A run in which nothing is varied has no `member` dimension."""

@@ -6,14 +6,17 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._errors import InputError, show
 from .._model.definition import HARMONEY, Definition
 from .._model.extension import definition_of
 from .._study.check import STORED_KEYS, check_study, with_stored_design
+from .._study.factors import factors_of
 from .._study.members import Members
 from .._study.overrides import Keywords, chosen_scenarios, merged, on_stored_scenario
 from .._study.study import EXPLICIT, Carried, Study
+from .._study.varied import check_all_have_effect
 from .._version import __version__
 from .holdings import Holdings, to_rerun
 from .results import stored_study
@@ -79,6 +82,16 @@ def _carried(ds: "xr.Dataset", count: int) -> dict[str, Carried]:
     return carried
 
 
+def _added_factors(held: Holdings, model: Definition) -> dict[str, NDArray[np.float64]]:
+    """Coordinates such as `r_l_start`, by which the user gives each member a number of its own."""
+    known = factors_of(model).keys() - set(held.parameters)
+    return {
+        str(name): values.values.astype(float)
+        for name, values in held.ds.coords.items()
+        if name in known and values.dims == ("member",) and values.dtype.kind in "fiu"
+    }
+
+
 def _with_scenarios(stored: Keywords, held: list[str], overrides: Keywords) -> Keywords:
     """The overrides, with the scenarios to run spelt out."""
     own = stored["scenario"]
@@ -117,9 +130,13 @@ def restore_study(
     sample = rerun.sample if held.parameters else rerun.sample[:1]
     carried = _carried(held.ds, len(sample))
     labels = carried["member"].values.tolist() if "member" in carried else range(len(sample))
-    table: Keywords = {"vary": Members(held.parameters, sample, "member", labels), "n": None}
+    added = _added_factors(held, definition)
+    sample = np.column_stack([sample, *added.values()]) if added else sample
+    members = Members([*held.parameters, *added], sample, "member", labels)
+    table: Keywords = {"vary": members, "n": None}
     table |= {"design": EXPLICIT, "second_order": False, "groups": None}
     study = check_study(**merged(stored | table, overrides), model=definition, is_restored=True)
-    if rerun.keywords["design"] != EXPLICIT:
+    check_all_have_effect(study, added)
+    if rerun.keywords["design"] != EXPLICIT and not added:
         study = with_stored_design(study, stored)
     return replace(study, has_scenario_axis=has_axis, carried=carried)

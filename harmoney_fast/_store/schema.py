@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._model.definition import HARMONEY
+from .._model.definition import HARMONEY, Definition
 from .._model.status import STATUSES
 from .._model.summaries import describe
 from .._study.factors import factors_of
@@ -67,7 +67,11 @@ def _variables(solving: Solving) -> dict[str, Variable]:
 
 
 def variables(study: Study) -> dict[str, Variable]:
-    return dict(_variables(study.solving))
+    """A single run has no `origin`, so that two with equal numbers are equal."""
+    found = dict(_variables(study.solving))
+    if not study.design.factors:
+        del found[ORIGIN]
+    return found
 
 
 def sizes(study: Study, variable: Variable) -> dict[str, int]:
@@ -118,6 +122,20 @@ def coordinates(study: Study, sample: NDArray[Any]) -> dict[str, tuple[str, Any,
     return result
 
 
+def _of_own_model(model: Definition) -> dict[str, str]:
+    """What an analysis needs to know of it, from the file alone."""
+    added = (row for name, row in model.inputs.items() if name not in HARMONEY.inputs)
+    inputs = {
+        row.name: {"default": float(row.default), "unit": row.unit, "meaning": row.meaning}
+        for row in added
+    }
+    return {
+        **({"model_source": model.source} if model.source else {}),
+        "model_inputs": json.dumps(inputs),
+        "model_driven": json.dumps(model.driven),
+    }
+
+
 def global_attributes(study: Study) -> dict[str, Any]:
     """Nothing here depends on when or how a run was made, so equal runs give equal Datasets."""
     seed = {} if study.design.seed is None else {"seed": str(study.design.seed)}  # may be huge
@@ -132,9 +150,8 @@ def global_attributes(study: Study) -> dict[str, Any]:
         "harmoney_fast_version": __version__,
         "equations": model.fingerprint,
         "model_name": model.name,
-        **({"model_source": model.source} if model.source else {}),
-        **({} if model.is_default else {"model_driven": json.dumps(model.driven)}),
-        "origins": json.dumps(study.origins),
+        **({} if model.is_default else _of_own_model(model)),
+        **({"origins": json.dumps(study.origins)} if study.design.factors else {}),
         "design": study.design.kind,
         **seed,
         "study": study.to_json(),

@@ -175,7 +175,7 @@ def _warn_if_idle(name: str, change: Change, schedule: Schedule, t_end: float) -
     if begins > t_end:
         warnings.warn(
             f"the change of {name} starts in year {begins:g}, after the run ends at t_end = "
-            f"{t_end:g}; its times are the model's years, which begin at 0",
+            f"{t_end:g}; its times are the model's years, which begin at 0, also for a fit",
             stacklevel=2,
         )
     elif change.kind in ("factor", "growth") and not schedule.value.any():

@@ -1,6 +1,7 @@
 """The points of a path: from a mapping, a list of pairs, pandas, or a file of two columns."""
 
 import os
+import re
 import sys
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -10,11 +11,13 @@ import numpy as np
 from .._errors import InputError, show
 from . import limits
 from .cells import to_number
+from .headings import check_unit, is_unit, without_unit
 from .tables import Table, read_table
 from .values import as_list, number
 
 Points = tuple[tuple[float, float], ...]  # (year, value), by increasing year
 
+_TIME = re.compile(r"(model[ _]?)?(t|time|year|jahr|année|año|anno)", re.IGNORECASE)
 _FORMS = "a mapping such as {0: 0.03, 100: 0.02}, a pandas Series, or a file of two columns"
 
 
@@ -46,6 +49,20 @@ def _columns_of_numbers(table: Table, body: list[tuple[int, list[str]]]) -> list
     return columns
 
 
+def _by_headings(table: Table, first: int, columns: list[int]) -> list[int]:
+    """The columns of the year and of the value. `first` is the first row of numbers."""
+    cells = table.rows[first][1]
+    for _, row in table.rows[max(0, first - 2) : first]:  # a header, and units
+        if len(row) == len(cells) > columns[1] and all(row[column] for column in columns):
+            for column in columns:
+                if "%" not in cells[column]:
+                    check_unit(row[column], f"{table.path}: column {column + 1}")
+            is_time = [bool(_TIME.fullmatch(without_unit(row[column])[0])) for column in columns]
+            if is_time == [False, True] and not is_unit(row[columns[0]]):
+                return columns[::-1]
+    return columns
+
+
 def _from_file(path: Path) -> list[tuple[float, float]]:
     """Titles, a header and units may stand above the numbers, and notes below them."""
     table = read_table(path)
@@ -66,7 +83,7 @@ def _from_file(path: Path) -> list[tuple[float, float]]:
     columns, read = _columns_of_numbers(table, body), table.number_reader()
     if len(body) > 1 and body[0][1][columns[0] :] == ["0", "1"] and body[0][1][0] == "":
         body = body[1:]  # what pandas calls columns that have no names
-    points = []
+    columns, points = _by_headings(table, data[0], columns), []
     for line, row in body:
         try:
             year, value = (read(row[column] if column < len(row) else "") for column in columns)
@@ -95,6 +112,8 @@ def _pairs(given: object) -> list[object]:
         if given.shape[1] not in (1, 2):
             raise InputError(f"a path is one column by year, or two; this has {given.shape[1]}")
         _check_count(len(given))
+        if [bool(_TIME.fullmatch(str(name))) for name in given.columns] == [False, True]:
+            given = given.iloc[:, ::-1]
         return list(given.itertuples(index=given.shape[1] == 1, name=None))
     if pandas and isinstance(given, pandas.Series):
         if isinstance(given.index, (pandas.DatetimeIndex, pandas.PeriodIndex)):

@@ -211,7 +211,7 @@ class Study:
             sorted(self.fixed_in(scenario).items()),
             sorted((name, change.to_dict()) for name, change in self.changes_in(scenario).items()),
             sorted(self.design.factors),
-            (solving.t_end, solving.dt, solving.spin_up, solving.rtol, solving.precision),
+            (solving.t_end, solving.spin_up, solving.rtol, solving.precision),
             solving.formulas,
             solving.model.fingerprint,
         )

@@ -11,12 +11,12 @@ from tests.support import linux_only, run_python, write_study
 
 VARY = {"Kappa_1": (1.2, 1.8), "mu": "10%", "initial_population": "5%"}
 DEFAULTS = "resources population capital extraction real_gdp participation debt_ratio wage_share"
-ENDS = ["status", "t_stop", "feasible", "steps", "runaway", "die_off", "origin"]
+ENDS = ["status", "t_stop", "feasible", "steps", "runaway", "die_off"]
 
 
 def test_the_shape_of_an_ensemble():
     ds = hf.run_ensemble(VARY, 5, seed=1)
-    assert list(ds.data_vars) == [*DEFAULTS.split(), *ENDS]
+    assert list(ds.data_vars) == [*DEFAULTS.split(), *ENDS, "origin"]
     assert ds.real_gdp.dims == ("member", "time")
     assert ds.time.values.tolist() == list(range(301))
     assert {ds[name].dims for name in ("kappa_1", "mu", "initial_population", *ENDS)} == {

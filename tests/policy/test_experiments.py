@@ -151,6 +151,7 @@ def test_a_path_of_the_greatest_length_is_stored_and_runs_again():
         b"0,0.03\n87.5,0.025",
         "\ufeffBirths, 2020 edition\r\n\r\nJahr;Rate\r\n0;0,03\r\n87,5;0,025\r\n".encode(),
         "year\trate\nyr\t1/yr\n87.5\t2.5%\n0\t3%\n".encode("utf-16"),
+        b"rate,Year\n0.03,0\n0.025,87.5\n",
         b",year,rate\n0,0,0.03\n1,87.5,0.025\n",
         b"# year rate\n0.0e+00 3.0e-02\n8.75e+01 2.5e-02\n",
     ],
@@ -159,6 +160,13 @@ def test_a_path_file_as_people_save_it(content):
     Path("births.csv").write_bytes(content)
     run = hf.simulate(changes={"beta_n": {"path": "births.csv"}}, t_end=175, dt=43.75)
     np.testing.assert_allclose(run.beta_n_path, [0.03, 0.0275, 0.025, 0.025, 0.025])
+
+
+@pytest.mark.parametrize("header", ["year,r_l (%)", "year,r_l\nyr,percent", "month,r_l"])
+def test_a_path_file_in_other_units_is_refused(header, no_solving):
+    Path("rates.csv").write_text(f"{header}\n0,5\n80,8\n")
+    with pytest.raises(hf.InputError, match="takes fractions and years"):
+        hf.simulate(changes={"r_l": {"path": "rates.csv"}})
 
 
 def test_an_interrupted_experiment_resumes_but_not_with_another_change(experiment):
@@ -219,9 +227,20 @@ def test_a_policy_on_the_members_of_a_result():
 def test_a_policy_on_a_fit_keeps_its_members_and_their_calendar():
     truth = hf.simulate("MC-100", t_end=40, dt=4).real_gdp.to_series()
     observed = {"real_gdp": truth.set_axis(truth.index + 1900)}
-    options = {"scenario": "MC-100", "year_zero": 1900, "error": 0.05, "t_end": 100, "seed": 1}
+    options = {
+        "scenario": "MC-100",
+        "year_zero": (1895, 1900),
+        "error": 0.05,
+        "t_end": 100,
+        "seed": 1,
+    }
     fit = hf.calibrate(observed, {"gamma": "20%"}, n=40, **options)
     ds = hf.run_ensemble(fit, scenario=SCENARIOS)
     np.testing.assert_array_equal(ds.real_gdp.sel(scenario="as is"), fit.real_gdp)
     np.testing.assert_array_equal(ds.year_zero, fit.year_zero)
     assert (ds.debt_ratio[0, :, -1] != ds.debt_ratio[1, :, -1]).all()
+    dated = fit.assign_coords(r_l_start=1950 - fit.year_zero)
+    ds = hf.run_ensemble(dated, changes={"r_l": {"to": 0.08}}, outputs="r_l_path")
+    np.testing.assert_array_equal(ds.r_l_path == 0.08, ds.year_zero + ds.time >= 1950)
+    with pytest.raises(hf.InputError, match="no scenario changes r_l"):
+        hf.run_ensemble(dated)

@@ -60,6 +60,8 @@ def test_a_result_records_the_model_and_never_runs_it():
         first = ds.load()
     assert first.model_name == "HARMONEY with climate damage"
     assert first.model_source == Path("climate.py").read_text()
+    assert json.loads(first.model_inputs)["carbon_years"]["default"] == 120
+    assert json.loads(first.model_driven) == ["delta"]
     assert first.equations != hf.simulate(t_end=1).equations
     Path("was-run").unlink()
     named = json.dumps(json.loads(first.study) | {"model": "climate.py"})

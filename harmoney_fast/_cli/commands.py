@@ -152,12 +152,13 @@ def sensitivity(args: Namespace) -> None:
 def difference(args: Namespace) -> None:
     import pandas as pd
 
-    from .._analysis import effects, export, measures, rankings, values
+    from .._analysis import effects, export, measures, values
+    from .._ensemble.progress import troubles_by_scenario
     from .._store.holdings import holding
 
     with holding(args.runs) as held:
         found = effects.effects_of(held, args.output, args.against)
-        troubles = rankings.troubles_of([held])
+        troubles = troubles_by_scenario(held)
         table = pd.DataFrame(found).rename(columns={"low": "5%", "high": "95%"})
         if args.relative:
             shares = measures.difference(held.given, args.output, args.against, relative=True)
@@ -171,9 +172,9 @@ def difference(args: Namespace) -> None:
     against = found[0].against
     share = f", as a share of its value in {against}" if args.relative else ""
     print(f"{args.output}: each scenario less {against}, member by member{share}")
-    print(f"in all scenarios together: {troubles}")
     _print_table(table.drop(columns="against"))
     print("The last four columns count members. Left out are those with no value in either run.")
+    print(*troubles, sep="\n")
 
 
 def discover(args: Namespace) -> None:

@@ -52,7 +52,7 @@ class Progress:
             self._bar.close()
 
 
-def _by_scenario(held: Holdings) -> list[str]:
+def troubles_by_scenario(held: Holdings) -> list[str]:
     """A total would hide in which scenario the troubles are."""
     if not 1 < len(held.scenarios) <= _MOST_SCENARIOS_LISTED:
         return []
@@ -74,7 +74,7 @@ class Run:
     seconds: float
 
     def summary(self) -> str:
-        lines = [describe_endings(self.ds), *_by_scenario(Holdings(self.ds))]
+        lines = [describe_endings(self.ds), *troubles_by_scenario(Holdings(self.ds))]
         speed = f"{self.solved / self.seconds:,.0f} members per second ({self.seconds:.1f} s)"
         earlier = self.ds.status.size - self.solved
         lines.append(speed + (f"; resumed with {earlier:,} already done" if earlier else ""))

@@ -91,7 +91,11 @@ def _with_measures(study: Study, outputs: object, formulas: object) -> Study:
     checked = parse_formulas(formulas, solving, study.design.factors)
     moving = [name for scenario in study.scenarios for name in study.changes_in(scenario)]
     named = [*study.changes, *(name for own in study.named.values() for name in own.changes)]
-    moving += [name for name in named if name in BARE_PARAMETERS and sectors_agree(study, name)]
+    moving += [
+        name
+        for name in dict.fromkeys(named)
+        if name in BARE_PARAMETERS and sectors_agree(study, name)
+    ]
     names = parse_outputs(outputs, solving, checked, [*moving, *model.driven])
     solving = _shared(replace(solving, outputs=names, formulas=checked))
     read = [name for _, text in checked for name in parse(text).names]

@@ -198,10 +198,12 @@ def accounts(
     True
     """
     from .._ensemble.members import solve_members
+    from .agreement import require_same_run
 
     with holding(run) as held:
         one = _one_run(held, member, scenario)
         study = restore_study(one.ds, model)
+        require_same_run(one, study, "accounts")
     outputs = (*OUTPUTS, *BOOKED, "r_m_path")
     solving = replace(study.solving, outputs=outputs, formulas=(), dtype="float64")
     time = number(time, "time", Range(0, solving.t_end, True, True))

@@ -14,8 +14,6 @@ from .measures import Output, Result, parts_of, values_of
 from .methods import LEADING_INDEX, Method, choose_method
 from .noise import measure_noise, recipe_of
 from .rankings import count_members
-from .rankings import ranked_table as ranked_table
-from .rankings import strongest_pairs as strongest_pairs
 from .settings import changes_of
 
 _MEANINGS = {

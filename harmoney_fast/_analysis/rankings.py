@@ -82,6 +82,10 @@ def _troubles(counts: Mapping[Any, int]) -> str:
     return troubles_in_words(counts["members_ended_early"], *flags)
 
 
+def troubles_of(holders: Sequence[Holdings]) -> str:
+    return _troubles(count_members(holders))
+
+
 def members_in_words(counts: Mapping[Any, int], scenarios: int = 1) -> str:
     """For the title of a plot."""
     troubles = _troubles(counts)

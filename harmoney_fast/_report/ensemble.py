@@ -14,6 +14,7 @@ from .._store.holdings import Holdings, holding
 from ..plot._style import off_screen
 from . import page
 from .effects import effects
+from .fit import fit_sections
 from .members import members, troubles
 from .outputs import outcomes, outputs_of, rankings
 from .sections import Section
@@ -112,6 +113,7 @@ def _sections(held: Holdings) -> dict[str, list[str]]:
     opening += [page.text(k, "h3") + page.bullets(lines) for k, lines in findings.items() if lines]
     sections = {
         "What was found": Section(opening),
+        **{heading: Section(parts) for heading, parts in fit_sections(held).items()},
         "Members": fates,
         "Outcomes": outcomes(held, outputs),
         "Effects of the scenarios": compared,

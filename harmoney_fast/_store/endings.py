@@ -6,6 +6,7 @@ import numpy as np
 
 from .._model.status import DIE_OFF_FRACTION, FLAGS, RUNAWAY_DEBT_RATIO, STATUSES
 from .holdings import Holdings
+from .masks import per_run
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -39,7 +40,9 @@ def _derived_flag(held: Holdings, name: str) -> "xr.DataArray | None":
 def flag_of(held: Holdings, name: str) -> "xr.DataArray | None":
     """`runaway` or `die_off`, from its series where it was not stored. None if neither was."""
     stored = held.ds[name].compute() if name in held.ds else None
-    if stored is not None and not (stored.isnull() & held.ds.status.notnull()).any():
+    if stored is not None and (
+        stored.dtype == bool or not (stored.isnull() & held.ds.status.notnull()).any()
+    ):
         return stored
     derived = _derived_flag(held, name)
     if derived is None:
@@ -58,7 +61,7 @@ def count_endings(held: Holdings) -> dict[str, int]:
 def count_flags(held: Holdings) -> dict[str, int | None]:
     """None stands for a count that the result cannot tell."""
     flags = {name: flag_of(held, name) for name in FLAGS}
-    return {name: None if v is None else int((v == 1).sum()) for name, v in flags.items()}
+    return {name: None if v is None else int((v.values == 1).sum()) for name, v in flags.items()}
 
 
 def count_infeasible(held: Holdings) -> int:
@@ -67,11 +70,11 @@ def count_infeasible(held: Holdings) -> int:
 
 def count_sound(held: Holdings) -> int | None:
     """Members that reached the end with no flag raised."""
-    sound = (held.ds.status == 0) & (held.ds.feasible == 1)
+    sound = (held.ds.status.values == 0) & (per_run(held.ds, held.ds.feasible) == 1)
     for name in FLAGS:
         if (flag := flag_of(held, name)) is None:
             return None
-        sound = sound & (flag == 0)
+        sound = sound & (per_run(held.ds, flag) == 0)
     return int(sound.sum())
 
 

@@ -20,7 +20,7 @@ from .._model.status import OK
 from .._model.summaries import SUMMARIES, Request, parse_request
 from .._study.members import Members
 from .._study.study import EXPLICIT, Design
-from .masks import is_held, unmasked
+from .masks import is_held, per_run, unmasked
 from .results import reading, stored_origins, stored_study
 
 if TYPE_CHECKING:
@@ -68,15 +68,14 @@ class Holdings:
     @property
     def runs(self) -> int:
         """How many there are, in all scenarios together."""
-        return int(is_held(self.ds).sum())
+        return int(np.count_nonzero(~np.isnan(per_run(self.ds, self.ds.status))))
 
     @property
     def ended_early(self) -> int:
         """How many runs ended before the last time that is held."""
-        status = self.ds.status.variable.astype(float)
-        early = status > OK
+        early = per_run(self.ds, self.ds.status) > OK
         if self.is_cut_in_time:
-            early = early & (self.ds.t_stop.variable <= self.ds.time.values.max())
+            early = early & (per_run(self.ds, self.ds.t_stop) <= self.ds.time.values.max())
         return int(early.sum())
 
     @cached_property
@@ -217,7 +216,8 @@ class Holdings:
                 "first one's. Pass the result that these members came from"
             )
         unknown = [name for name in self.scenarios if name not in self.scenarios_run]
-        if not self.scenarios or (unknown and len(self.scenarios_run) + len(self.scenarios) > 2):
+        is_renamed = len(self.scenarios_run) == len(self.scenarios) == 1 and bool(self.origins)
+        if not self.scenarios or (unknown and not is_renamed):
             raise InputError(
                 f"{purpose} needs the settings of the run, and this Dataset no longer says which "
                 f"of its scenarios ({', '.join(self.scenarios_run)}) it holds"
@@ -256,9 +256,9 @@ def to_rerun(ds: "xr.Dataset") -> Rerun:
     held = Holdings(ds)
     held.require_plain("running it again")
     held.require_own_settings("running it again")
-    if "member" in held.ds.dims and ds.attrs["format_version"] < 2:
+    if "member" in held.ds.dims and not held.origins:
         labels = held.ds.member.values
-        if len(np.unique(labels)) < len(labels):
+        if len(np.unique(labels)) < len(labels) or (len(labels) > 1 and not held.parameters):
             raise InputError(
                 "this result joins several runs and records only the first one's settings; "
                 "run each of them again by itself"

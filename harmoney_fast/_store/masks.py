@@ -2,6 +2,7 @@
 
 `where` sets the status of what it masks to NaN, which a run never does. It also spreads each
 variable over the dimensions of its condition, as `concat` does over the one that it joins.
+A result that nobody changed is checked in NumPy alone: xarray's arithmetic would import Dask.
 """
 
 from collections.abc import Collection
@@ -16,6 +17,13 @@ from .schema import END_TYPES
 
 if TYPE_CHECKING:
     import xarray as xr
+
+
+def per_run(ds: "xr.Dataset", values: "xr.DataArray") -> NDArray[np.float64]:
+    """As floats, in the shape of `status`."""
+    if values.dims != ds.status.dims:
+        return np.asarray(values.variable.set_dims(ds.status.sizes).values, float)
+    return np.asarray(values.values, float)
 
 
 def is_held(ds: "xr.Dataset") -> "xr.DataArray":
@@ -54,9 +62,9 @@ def _in_time_order(ds: "xr.Dataset") -> "xr.Dataset":
 
 
 def _check_statuses(ds: "xr.Dataset") -> None:
-    status = ds.status.variable.astype(float)
-    is_possible = np.isin(status.values, range(len(STATUSES))) | np.isnan(status.values)
-    never_ran = (status == OK) & (ds.t_stop.variable.astype(float) <= 0)
+    status = per_run(ds, ds.status)
+    is_possible = np.isin(status, range(len(STATUSES))) | np.isnan(status)
+    never_ran = (status == OK) & (per_run(ds, ds.t_stop) <= 0)
     if not is_possible.all() or never_ran.any():
         raise InputError(
             "the `status` and `t_stop` of this Dataset are not those of any run, as after "
@@ -96,4 +104,4 @@ def unmasked(
         if name in ds and ds[name].dtype != dtype:
             values = ds[name].astype(float)
             types[name] = values if values.isnull().any() else values.astype(dtype)
-    return ds.assign(types), kept
+    return ds.assign(types) if types else ds, kept

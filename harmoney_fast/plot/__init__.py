@@ -4,6 +4,7 @@ Each function returns a Matplotlib figure. Where it draws one panel it takes ``a
 """
 
 from ._fans import fan
+from ._fits import fit, pairs
 from ._heatmaps import heatmap
 from ._indices import indices, indices_over_time, morris
 from ._members import boxes, scatter
@@ -13,10 +14,12 @@ __all__ = [
     "boxes",
     "compare",
     "fan",
+    "fit",
     "heatmap",
     "indices",
     "indices_over_time",
     "morris",
+    "pairs",
     "phase",
     "scatter",
 ]

@@ -2,7 +2,6 @@ import warnings
 
 import pandas as pd
 
-
 import harmoney_fast as hf
 
 VARY = {"kappa_1": (1.2, 1.8), "mu": "10%", "gamma": "10%"}

@@ -1,16 +1,30 @@
 import numpy as np
 import pytest
+import xarray as xr
 
 import harmoney_fast as hf
+from tests.support import DATA, ROOT
 
 PONZI = "Ponzi and unbuilt investment"
 
 
-@pytest.mark.parametrize("scenario", hf.scenarios().name)
-def test_rows_and_columns_sum_as_they_should(scenario):
-    run = hf.simulate(scenario, {"r_m": 0.02})
+CHANGES = {
+    "r_l": {"start": 80, "years": 10, "to": 0.07},
+    "r_m": {"start": 85, "until": 100, "by": 0.01},
+    "delta": {"start": 70, "factor": 1.05},
+    "a": {"start": 0, "growth": 0.001},
+}
+RUNS = {name: {"scenario": name} for name in hf.scenarios().name}
+RUNS |= {"changes": {"changes": CHANGES}, "climate": {"model": ROOT / "ensembles/climate.py"}}
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize("name", RUNS)
+def test_rows_and_columns_sum_as_they_should(name):
+    run, model = hf.simulate(params={"r_m": 0.02}, **RUNS[name]), RUNS[name].get("model")
     for time in (0, 85, 150, 300):
-        tables, now = hf.accounts(run, time), run.sel(time=time)
+        tables, now = hf.accounts(run, time, model=model), run.sel(time=time)
+        assert not tables.imbalances.any()
 
         def same(a, b, scale=float(now.nominal_gdp)):
             np.testing.assert_allclose(np.array(a, float), b, rtol=0, atol=1e-11 * scale)
@@ -61,3 +75,52 @@ def test_any_member_of_a_file_that_kept_no_output():
 def test_times_that_the_run_did_not_reach(time, message):
     with pytest.raises(hf.InputError, match=message):
         hf.accounts(hf.simulate(params={"gamma": 0}), time)
+
+
+@pytest.mark.parametrize(
+    ("time", "r_l", "r_m"), [(60, 0.05, 0), (85, 0.06, 0.01), (99, 0.07, 0.01), (100, 0.07, 0)]
+)
+def test_rates_are_those_of_the_time(time, r_l, r_m):
+    tables = hf.accounts(hf.simulate(changes=CHANGES, outputs=[]), time)
+    sheet, paid = tables.balance_sheet, tables.transactions
+    loans = sheet.loc["Loans", "Banks"]
+    assert paid.loc["Interest on loans", "Banks"] == pytest.approx(r_l * loans)
+    assert paid.loc["Interest on deposits", "Households"] == pytest.approx(r_m * loans)
+    worn = (0.0315 if time > 70 else 0.03) * sheet.loc["Capital", "Goods"]
+    assert paid.loc["Depreciation", "Goods capital"] == pytest.approx(worn)
+
+
+def test_a_members_own_date_of_a_change(dear_money):
+    for member, rate in (
+        (dear_money.r_l_start.idxmin(), 0.08),
+        (dear_money.r_l_start.idxmax(), 0.05),
+    ):
+        tables = hf.accounts(dear_money, 100, member=int(member), scenario="dear money")
+        loans = tables.balance_sheet.loc["Loans", "Banks"]
+        assert tables.transactions.loc["Interest on loans", "Banks"] == pytest.approx(rate * loans)
+
+
+def test_a_users_term_that_no_transaction_explains_is_shown():
+    model = hf.Model("debt relief")
+
+    @model.adds("debt_g")
+    def relief(t, s, p, f):
+        return -0.01 * s.debt_g
+
+    run = hf.simulate("MC-100", model=model, outputs="debt_g")
+    with pytest.warns(UserWarning, match="do not balance.*Goods debt"):
+        tables = hf.accounts(run, 120, model=model)
+    assert "Unexplained" in repr(tables)
+    gaps = tables.imbalances
+    assert gaps.pop("Goods debt") == pytest.approx(-0.01 * float(run.debt_g.sel(time=120)))
+    assert not gaps.any()
+    with pytest.raises(hf.InputError, match="model="):
+        hf.accounts(run, 120)
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_each_member_of_a_result_of_format_1():
+    with xr.open_dataset(DATA / "format-1/result.nc") as ds:
+        for place in np.ndindex(ds.status.shape):
+            one = ds.isel(dict(zip(ds.status.dims, place, strict=True)))
+            assert hf.accounts(one, 1).balance_sheet.loc["Capital", "Total"] > 0

@@ -79,6 +79,16 @@ def test_joined_runs_are_never_solved_with_the_first_ones_settings(dim):
             refused()
 
 
+def test_joined_runs_that_record_no_origin_are_told_apart_by_their_numbers():
+    first, second = (hf.simulate(params={"r_m": rate}, dt=10) for rate in (0, 0.01))
+    joined = xr.concat([first, second], "member").drop_vars("origin", errors="ignore")
+    assert repr(hf.accounts(joined, 50, member=0)) == repr(hf.accounts(first, 50))
+    with pytest.raises(hf.InputError, match="another bank_dividends"):
+        hf.accounts(joined, 50, member=1)
+    with pytest.raises(hf.InputError, match="joins several runs"):
+        hf.run_ensemble(joined)
+
+
 def test_a_stored_summary_follows_a_slice_in_time_or_is_refused(thousand):
     early = thousand.sel(time=slice(0, 50))
     np.testing.assert_array_equal(hf.summary(early, "real_gdp_max"), early.real_gdp.max("time"))

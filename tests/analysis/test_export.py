@@ -1,9 +1,12 @@
+from pathlib import Path
+
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 
 import harmoney_fast as hf
-from harmoney_fast._analysis import values
+from harmoney_fast._analysis import export, values
 
 
 @pytest.fixture(scope="module")
@@ -57,3 +60,38 @@ def test_ema_rows_follow_scenario_then_member(two_scenarios):
     same = two_scenarios.sel(scenario=row.policy, member=row.scenario)
     assert (row.policy, row.gamma) == ("MC-000", same.gamma)
     np.testing.assert_array_equal(outcomes["capital"][11], same.capital)
+
+
+def test_the_ending_of_the_name_decides_the_format(two_scenarios):
+    ds = two_scenarios.assign_coords(scenario=["=1+1", "b"])
+    for name in ("a.csv", "a.XLSX", "a.tsv", "a.csv.gz"):
+        hf.to_csv(ds, name)
+    plain = pd.read_csv("a.csv")
+    assert plain.equals(pd.read_csv("a.tsv", sep="\t")) and plain.equals(pd.read_csv("a.csv.gz"))
+    sheet = pd.read_excel("a.XLSX")
+    numbers = list(plain.select_dtypes("number"))
+    np.testing.assert_allclose(sheet[numbers], plain[numbers], rtol=1e-14)
+    assert sheet.status.equals(plain.status)
+    cell = openpyxl.load_workbook("a.XLSX").active["A2"]
+    assert (cell.value, cell.data_type) == ("=1+1", "s")
+
+
+def test_a_format_that_cannot_hold_the_table_is_refused(two_scenarios, monkeypatch):
+    monkeypatch.setattr(export, "_SHEET_ROWS", 70)
+    for name, message in (("a.parquet", "end it in .csv"), ("a.xlsx", "has 72 rows")):
+        with pytest.raises(hf.InputError, match=message):
+            hf.to_csv(two_scenarios, name)
+    assert not list(Path().iterdir())
+
+
+def test_a_difference_is_exported_beside_what_it_is_of(dear_money):
+    effect = hf.difference(dear_money, "debt_ratio_max")
+    hf.to_csv(dear_money, "a.csv", ["debt_ratio_max", effect, "runaway", "kappa_1"])
+    table = pd.read_csv("a.csv").set_index("scenario")
+    assert table.loc["as is"].debt_ratio_max_difference.isna().all()
+    np.testing.assert_allclose(table.loc["dear money"].debt_ratio_max_difference, effect[0])
+    experiments, outcomes = hf.to_ema(dear_money, effect)
+    assert set(experiments.policy) == {"dear money"}
+    np.testing.assert_array_equal(outcomes["debt_ratio_max_difference"], effect[0])
+    with pytest.raises(hf.InputError, match="two columns would be named"):
+        hf.to_csv(dear_money, "b.csv", [effect, effect * 2])

@@ -25,7 +25,8 @@ def test_formulas_and_suffixes_of_a_run(series, source):
         ds = hf.run_ensemble(VARY, n=200, seed=1, formulas=formulas, outputs=OUTPUTS)
     else:
         Path("a.toml").write_text(
-            f'n = 200\nseed = 1\noutputs = {OUTPUTS}\n[formulas]\nper_head = "real_gdp / population"'
+            f"n = 200\nseed = 1\noutputs = {OUTPUTS}\n"
+            '[formulas]\nper_head = "real_gdp / population"'
             '\n[vary]\nkappa_1 = [1.2, 1.8]\nmu = "10%"\ngamma = "10%"'
         )
         ds = hf.run_study("a.toml")

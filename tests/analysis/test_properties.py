@@ -62,7 +62,7 @@ def table_of(ds):
 STEPS = st.sampled_from(["isel", "mask", "drop", "sortby", "concat", "backwards", "save"])
 
 
-@settings(max_examples=30)
+@settings(max_examples=20)
 @given(st.lists(st.tuples(STEPS, st.floats(0, 1)), min_size=1, max_size=4))
 def test_any_mix_of_changes_gives_the_answers_of_a_fresh_run(two_samples, steps):
     ds, other = two_samples

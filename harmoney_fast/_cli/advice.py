@@ -3,9 +3,11 @@
 import os
 import shlex
 import subprocess
+from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from .._ensemble.progress import MOST_SCENARIOS_LISTED
 from .._store.endings import count_endings, count_flags
 from .._store.holdings import Holdings
 
@@ -22,16 +24,16 @@ def _command(*words: str | Path) -> str:
 
 
 def _leading_output(held: Holdings) -> str | None:
-    """The first summary that was asked for, or one of the first series."""
+    """The first summary that was asked for, or else one of a series that was kept."""
     summaries = [name for name, request in held.requests.items() if request.kind]
-    series = [f"{name}_last" for name in held.requests]
-    return next(iter(summaries or series), None)
+    summaries += ["debt_ratio_max"] * ("debt_ratio" in held.requests)
+    return next(iter(summaries + [f"{name}_last" for name in held.requests]), None)
 
 
 def _commonest_trouble(held: Holdings) -> list[str]:
     """As the arguments of `discover`."""
     cases = []
-    for scenario, part in held.by_scenario():
+    for scenario, part in islice(held.by_scenario(), MOST_SCENARIOS_LISTED):
         counts = count_flags(part) | {"collapsed": count_endings(part)["collapsed"]}
         where = [f"--scenario={scenario}"] if scenario else []
         cases += [

@@ -15,9 +15,7 @@ def is_result(vary: object) -> bool:
     if isinstance(vary, (str, os.PathLike)):
         path = Path(os.path.expanduser(vary))
         return "\0" not in str(path) and (path.suffix == ".nc" or results.is_netcdf(path))
-    if "xarray" in sys.modules and isinstance(vary, sys.modules["xarray"].Dataset):
-        return "status" in vary or "study" in vary.attrs  # any other is a mapping of ranges
-    return False
+    return "xarray" in sys.modules and isinstance(vary, sys.modules["xarray"].Dataset)
 
 
 def study_of_result(result: object, overrides: Keywords) -> Study:

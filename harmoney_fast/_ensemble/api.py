@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, ParamSpec
 from .._errors import InputError, match_name
 from .._store import files, results
 from .._study.check import ONE_MEMBER, STORED_KEYS, check_study
-from .._study.overrides import Keywords, chosen_scenarios, merged
+from .._study.overrides import Keywords, chosen_scenarios, merged, with_overrides_on_top
 from .._study.study import Study
 from .._study.study_file import read_study_file
 from . import driver
@@ -253,9 +253,12 @@ def run_file(path: object, overrides: Keywords, defaults: Keywords) -> Run:
     overrides = {match_name(key, KEYWORDS, "keyword"): value for key, value in overrides.items()}
     holds_result = results.is_netcdf(path) or path.suffix == ".nc"
     stored = {} if holds_result else read_study_file(path, KEYWORDS)
-    chosen = chosen_scenarios(stored.get("scenario"), overrides.get("scenario"))
-    has_axis = not (chosen and isinstance(overrides.pop("scenario"), str))
     try:
+        own = stored.get("scenario")
+        chosen = chosen_scenarios(own, overrides.get("scenario"))
+        has_axis = not (chosen and isinstance(overrides.pop("scenario"), str))
+        if isinstance(own, dict) and len(alone := chosen or list(own)) == 1:
+            own[alone[0]] = with_overrides_on_top(own[alone[0]], overrides)
         keywords = overrides if holds_result else merged(stored, overrides)
         options = defaults | taken_options(keywords)
         if holds_result:

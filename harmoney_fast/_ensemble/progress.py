@@ -11,7 +11,7 @@ from .._store.holdings import Holdings
 if TYPE_CHECKING:
     import xarray as xr
 
-_MOST_SCENARIOS_LISTED = 20
+MOST_SCENARIOS_LISTED = 20
 
 
 def is_watched() -> bool:
@@ -54,7 +54,7 @@ class Progress:
 
 def troubles_by_scenario(held: Holdings) -> list[str]:
     """A total would hide in which scenario the troubles are."""
-    if not 1 < len(held.scenarios) <= _MOST_SCENARIOS_LISTED:
+    if not 1 < len(held.scenarios) <= MOST_SCENARIOS_LISTED:
         return []
     lines, width = [], max(map(len, held.scenarios)) + 1
     for name, part in held.by_scenario():

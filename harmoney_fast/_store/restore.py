@@ -14,7 +14,13 @@ from .._model.extension import definition_of
 from .._study.check import STORED_KEYS, check_study, with_stored_design
 from .._study.factors import factors_of
 from .._study.members import Members
-from .._study.overrides import Keywords, chosen_scenarios, merged, on_stored_scenario
+from .._study.overrides import (
+    Keywords,
+    chosen_scenarios,
+    merged,
+    on_stored_scenario,
+    with_overrides_on_top,
+)
 from .._study.study import EXPLICIT, Carried, Study
 from .._study.varied import check_all_have_effect
 from .._version import __version__
@@ -95,11 +101,14 @@ def _added_factors(held: Holdings, model: Definition) -> dict[str, NDArray[np.fl
 def _with_scenarios(stored: Keywords, held: list[str], overrides: Keywords) -> Keywords:
     """The overrides, with the scenarios to run spelt out."""
     own = stored["scenario"]
+    chosen = chosen_scenarios(own, overrides.get("scenario"))
+    if isinstance(own, Mapping) and len(chosen or held) == 1:
+        own = {name: with_overrides_on_top(entry, overrides) for name, entry in own.items()}
     if "scenario" not in overrides:
         kept = {name: own[name] for name in held} if isinstance(own, Mapping) else held
         return overrides | {"scenario": kept}
     given = overrides["scenario"]
-    if chosen := chosen_scenarios(own, given):
+    if chosen:
         given = {name: own[name] for name in chosen}
     elif len(held) == 1:
         given = on_stored_scenario(given, own[held[0]] if isinstance(own, Mapping) else held[0])
@@ -127,7 +136,12 @@ def restore_study(
         keywords = merged(stored, overrides)
         study = check_study(**keywords, model=definition, is_restored="vary" not in overrides)
         return replace(study, has_scenario_axis=has_axis)
-    sample = rerun.sample if held.parameters else rerun.sample[:1]
+    sample = rerun.sample
+    if len(sample) > 1 and not held.parameters:
+        raise InputError(
+            f"{label} joins single runs and records only the first one's settings; "
+            "run each of them again by itself"
+        )
     carried = _carried(held.ds, len(sample))
     labels = carried["member"].values.tolist() if "member" in carried else range(len(sample))
     added = _added_factors(held, definition)

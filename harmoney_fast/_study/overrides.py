@@ -5,6 +5,7 @@ from typing import Any
 
 from .._errors import InputError, match_name, squash
 from .._model.parameters import BARE_PARAMETERS, targets_of
+from .._model.scenarios import SCENARIOS
 from .._model.states import INITIAL
 from .values import mapping
 
@@ -48,8 +49,13 @@ def merged(stored: Keywords, overrides: Keywords) -> Keywords:
         if isinstance(value, OnTop):
             keywords[key] = _layered(key, stored.get(key), value)
     added, outputs = overrides.get("formulas"), stored.get("outputs")
-    if isinstance(added, OnTop) and "outputs" not in overrides and isinstance(outputs, (str, list)):
-        keywords["outputs"] = [*([outputs] if isinstance(outputs, str) else outputs), *added]
+    if (
+        isinstance(added, Mapping)
+        and "outputs" not in overrides
+        and isinstance(outputs, (str, list))
+    ):
+        new = (name for name in added if name not in mapping(stored.get("formulas"), "formulas"))
+        keywords["outputs"] = [*([outputs] if isinstance(outputs, str) else outputs), *new]
     return keywords
 
 
@@ -58,10 +64,20 @@ def chosen_scenarios(stored: object, given: object) -> list[str] | None:
     listed = [given] if isinstance(given, str) else given
     if not isinstance(stored, Mapping) or not isinstance(listed, (list, tuple)) or not listed:
         return None
-    try:
-        return list(dict.fromkeys(match_name(name, stored, "scenario") for name in listed))
-    except InputError:
-        return None
+    known = [*(name for name in SCENARIOS if squash(name) not in map(squash, stored)), *stored]
+    names = list(dict.fromkeys(match_name(name, known, "scenario") for name in listed))
+    own = [name for name in names if name in stored]
+    if own and own != names:
+        raise InputError("choose either among the study's own scenarios, or among the published")
+    return own or None
+
+
+def with_overrides_on_top(own: object, overrides: Keywords) -> object:
+    """For a scenario that runs alone. Its own settings would otherwise hide those of the call."""
+    if not isinstance(own, Mapping):
+        return own
+    on_top = {key: overrides[key] for key in own if isinstance(overrides.get(key), OnTop)}
+    return merged(dict(own), on_top)
 
 
 def on_stored_scenario(given: object, stored: object) -> object:

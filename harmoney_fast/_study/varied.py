@@ -106,7 +106,9 @@ def check_none_is_fixed(study: Study) -> None:
         for name in study.design.factors if setters else ():
             for target in filter(setters.__contains__, targets_of(name)):
                 spelling = "" if setters[target] == name else f" (as {setters[target]} and {name})"
-                problem = f"{target} is both fixed and varied{spelling}; choose one"
+                problem = (
+                    f"{target if spelling else name} is both fixed and varied{spelling}; choose one"
+                )
                 if not scenario:
                     raise InputError(problem)
                 raise InputError(

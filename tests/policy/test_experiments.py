@@ -9,6 +9,7 @@ import pytest
 import xarray as xr
 
 import harmoney_fast as hf
+from harmoney_fast._cli.main import main
 from tests.support import interrupted
 
 DEAR = {"r_l": {"start": 80, "to": 0.08}}
@@ -222,6 +223,33 @@ def test_a_policy_on_the_members_of_a_result():
     xr.testing.assert_equal(
         changed.debt_ratio, expected.debt_ratio.sel(scenario="dear money", member=[4, 2], drop=True)
     )
+
+
+def test_what_a_call_adds_to_a_single_scenario_wins_over_its_own(experiment):
+    cheap = {"changes": {"r_l": {"start": 3, "to": 0.02}}}
+    ds = hf.run_ensemble(experiment.sel(scenario="dear money"), **cheap)
+    assert (ds.r_l_path[:, -1] == 0.02).all()
+    both = hf.run_ensemble(experiment, **cheap)
+    assert both.r_l_path[:, 0, -1].values.tolist() == [0.02, 0.08]
+    Path("a.toml").write_text(STUDY_FILE.replace("PATH", "[[0, 0.03], [87.5, 0.025]]"))
+    assert main(["run", "a.toml", "--scenario=dear money", "--change=r_l:start=3,to=0.02"]) == 0
+    np.testing.assert_array_equal(xr.load_dataset("a.nc").per_head, ds.per_head)
+
+
+def test_a_result_runs_again_in_one_of_its_scenarios_and_with_new_formulas(experiment):
+    experiment.to_netcdf("a.nc")
+    ds = hf.run_study("a.nc", scenario="As is", formulas=STUDY["formulas"] | {"x": "2 * per_head"})
+    np.testing.assert_array_equal(ds.x, 2 * experiment.per_head.sel(scenario="as is"))
+    with pytest.raises(hf.InputError, match="did you mean dear money"):
+        hf.run_study("a.nc", scenario="dear mony")
+
+
+def test_joined_runs_of_other_settings_do_not_run_again(experiment):
+    other = hf.run_ensemble(**STUDY | {"changes": {}})
+    singles = [hf.simulate(params={"r_l": r_l}, t_end=1) for r_l in (0.04, 0.06)]
+    for parts in ([experiment, other], singles):
+        with pytest.raises(hf.InputError, match="only the first one's"):
+            hf.run_ensemble(xr.concat(parts, "member"))
 
 
 def test_a_policy_on_a_fit_keeps_its_members_and_their_calendar():

@@ -4,7 +4,7 @@ BIN := .venv/bin
 ARM ?= .venv/arm
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test lint bench test-generic test-oldest test-arm reference
+.PHONY: demo test lint docs bench test-generic test-oldest test-arm reference
 
 demo: .venv/base
 	$(BIN)/harmoney run ensembles/baseline.toml -o baseline.nc --overwrite
@@ -16,6 +16,11 @@ lint: .venv/dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# The manual as a site with search. Any warning fails it.
+docs: .venv/dev
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --doctree-dir build/doctrees docs build/site
+	@echo "open build/site/index.html"
 
 bench: .venv/bench
 	$(BIN)/pytest benchmarks $(ARGS)

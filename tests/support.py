@@ -1,13 +1,11 @@
 """What several test files share."""
 
-import itertools
 import json
 import os
 import signal
 import subprocess
 import sys
 import time
-from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
@@ -87,20 +85,3 @@ def rates_assembly():
     signature = emitter.signature_of(build.lanes)
     compiled = numba.njit(signature, no_cpython_wrapper=True, **cache.OPTIONS)(function)
     return compiled.inspect_asm(signature)
-
-
-@contextmanager
-def interrupted(after_blocks):
-    """The run inside must meet Ctrl-C once it has written this many blocks to its file."""
-    from harmoney_fast._store.stream import FileStore
-
-    put, written = FileStore.put, itertools.count(1)
-
-    def put_then_stop(*arguments):
-        put(*arguments)
-        if next(written) == after_blocks:
-            raise KeyboardInterrupt
-
-    with pytest.MonkeyPatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(FileStore, "put", put_then_stop)
-        yield

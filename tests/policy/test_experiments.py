@@ -10,7 +10,7 @@ import xarray as xr
 
 import harmoney_fast as hf
 from harmoney_fast._cli.main import main
-from tests.support import interrupted
+from tests.store.support import interrupt
 
 DEAR = {"r_l": {"start": 80, "to": 0.08}}
 SCENARIOS = {"as is": "MC-100", "dear money": {"base": "MC-100", "changes": DEAR}}
@@ -171,8 +171,7 @@ def test_a_path_file_in_other_units_is_refused(header, no_solving):
 
 
 def test_an_interrupted_experiment_resumes_but_not_with_another_change(experiment):
-    with interrupted(after_blocks=1):
-        hf.run_ensemble(**STUDY, out="a.nc", n_jobs=1)
+    interrupt(1, **STUDY)
     other = STUDY | {"changes": {"beta_n": {"path": {0: 0.03, 87.5: 0.026}}}}
     with pytest.raises(hf.InputError, match="differs: changes.beta_n.path"):
         hf.run_ensemble(**other, out="a.nc")

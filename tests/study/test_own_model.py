@@ -11,7 +11,8 @@ import xarray as xr
 
 import harmoney_fast as hf
 from harmoney_fast._cli.main import main
-from tests.support import ROOT, interrupted
+from tests.store.support import interrupt
+from tests.support import ROOT
 
 STUDY = {
     "vary": {"damage": (0, 2), "initial_carbon": (0, 50), "carbon_years_start": (10, 50)},
@@ -86,8 +87,7 @@ def test_solving_again_checks_the_equations_and_not_the_comments():
 
 def test_an_unfinished_run_resumes_only_with_its_own_model():
     study = STUDY | {"scenario": ["FC-000", "MC-100"], "n_jobs": 1}
-    with interrupted(after_blocks=1):
-        hf.run_ensemble(**study, model="climate.py", out="a.nc")
+    interrupt(1, **study, model="climate.py")
     Path("other.py").write_text(Path("climate.py").read_text().replace("/ 1000", "/ 1001"))
     with pytest.raises(hf.InputError, match="equations of the model have changed"):
         hf.run_ensemble(**study, model="other.py", out="a.nc")

@@ -32,6 +32,6 @@ def script():
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_it_gives_the_same_numbers():
-    then = []
-    then += []
+    then = [24.64373, 1.462132, 0.4007762, 1.294724, 0.4067883, 1.429812, 0.4134646, 1.333333]
+    then += [0.4660863, 1.2, 0.4117674, 59.3069, 0.8325659, 1, 75.39748]
     assert [float(value) for value in script()] == pytest.approx(then, rel=1e-4)

@@ -1,8 +1,5 @@
 """What to type after a run."""
 
-import os
-import shlex
-import subprocess
 from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -10,17 +7,12 @@ from typing import TYPE_CHECKING
 from .._ensemble.progress import MOST_SCENARIOS_LISTED
 from .._store.endings import count_endings, count_flags
 from .._store.holdings import Holdings
+from .shell import command_line
 
 if TYPE_CHECKING:
     import xarray as xr
 
 _ENOUGH_CASES = 20  # with and without an outcome, to look for its causes
-
-
-def _command(*words: str | Path) -> str:
-    plain = [os.path.join(".", w) if isinstance(w, Path) and str(w)[0] == "-" else w for w in words]
-    join = subprocess.list2cmdline if os.name == "nt" else shlex.join
-    return "harmoney " + join(list(map(str, plain)))
 
 
 def _leading_output(held: Holdings) -> str | None:
@@ -47,12 +39,12 @@ def _commonest_trouble(held: Holdings) -> list[str]:
 def next_steps(ds: "xr.Dataset", out: Path) -> str:
     held = Holdings(ds)
     output = _leading_output(held)
-    steps = {"everything on one page": _command("report", out, "-o", out.with_suffix(".html"))}
+    steps = {"everything on one page": command_line("report", out, "-o", out.with_suffix(".html"))}
     if output and len(held.scenarios) > 1:
-        steps["what each scenario changes"] = _command("difference", out, output)
+        steps["what each scenario changes"] = command_line("difference", out, output)
     if output and ds.sizes.get("member", 1) >= 2 * _ENOUGH_CASES:
-        steps["which parameters matter"] = _command("sensitivity", out, output)
+        steps["which parameters matter"] = command_line("sensitivity", out, output)
     if trouble := _commonest_trouble(held):
-        steps["where the trouble lies"] = _command("discover", out, *trouble)
+        steps["where the trouble lies"] = command_line("discover", out, *trouble)
     width = max(map(len, steps))
     return "\n".join(["next:", *(f"  {why:<{width}}   {line}" for why, line in steps.items())])

@@ -33,6 +33,7 @@ def _some_times(ds: Any) -> Any:
 
 def init(args: Namespace) -> None:
     from .._store import files
+    from .shell import command_line
 
     package = Path(__file__).parent.parent
     examples = package / "_examples"  # in a wheel; a checkout has them beside the package
@@ -47,7 +48,7 @@ def init(args: Namespace) -> None:
         with files.replacing(files.check_output(target, overwrite=False)) as draft:
             draft.write_bytes(source.read_bytes())
         print(f"wrote {target}")
-    print(f"next: harmoney run {folder / 'baseline.toml'}")
+    print(f"next: {command_line('run', folder / 'baseline.toml')}")
 
 
 def run(args: Namespace) -> None:

@@ -31,8 +31,7 @@ def _latin_hypercube(design: Design, rng: Any) -> Iterator[Array]:
 
     Written out, since importing scipy.stats takes longer than solving thousands of members.
     """
-    for _ in design.factors:
-        (own,) = rng.spawn(1)
+    for own in rng.spawn(len(design.factors)):
         offsets, strata = own.random(design.n), np.arange(1, design.n + 1)
         own.shuffle(strata)
         yield (strata - offsets) / design.n

@@ -1,6 +1,8 @@
 import io
 import os
+import re
 import shlex
+import subprocess
 from pathlib import Path
 
 import numpy as np
@@ -89,6 +91,13 @@ def test_simulate_writes_netcdf_csv_and_a_picture(shell):
     assert Path("a.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_a_suggested_command_works_where_harmoney_is_not_on_the_path():
+    bare = os.environ | {"PATH": ""}
+    line = harmoney("init", "my studies", env=bare).stdout.split("next: ")[1]
+    subprocess.run([*shlex.split(line), "-n", "2"], env=bare, check=True)
+    assert Path("baseline.nc").exists()
+
+
 def test_changes_formulas_and_outputs_as_options(shell):
     changes = {
         "r_l": {"start": 3, "years": 2, "to": 0.08},
@@ -121,7 +130,7 @@ def test_a_run_counts_its_troubles_and_suggests_commands_that_work(shell):
         assert f" {int(ds[flag].sum())} {words} (" in summary
         assert f" {int(ds[flag][0].sum())} {words}," in summary.split("it's $HOME:")[1]
     assert f" {int((ds.status > 0).sum())} ended early (" in summary
-    commands = [line.split("harmoney ")[1] for line in advice.splitlines()]
+    commands = [re.split("harmoney(?:_fast)? ", line)[1] for line in advice.splitlines()]
     assert [c.split()[0] for c in commands] == ["report", "difference", "sensitivity", "discover"]
     for command in commands:
         assert shell(command).out

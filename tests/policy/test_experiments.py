@@ -64,6 +64,17 @@ def test_the_example_of_four_changes():
     np.testing.assert_allclose(run.beta_n_path.sel(time=[50, 200, 300]), [0.025, 0.012, 0.012])
 
 
+def test_the_example_of_dear_money():
+    vary = {"kappa_1": "10%", "r_l_start": (40, 160)}
+    ds = hf.run_ensemble(vary, n=400, scenario=SCENARIOS, seed=1)
+    effect = hf.difference(ds, "debt_ratio_max", against="as is")
+    peaks = ds.debt_ratio.max("time").values
+    np.testing.assert_array_equal(effect.sel(scenario="dear money"), peaks[1] - peaks[0])
+    direction = hf.sensitivity(ds, effect).prcc.squeeze()
+    assert direction.sel(parameter="r_l_start") < -0.5 < 0.5 < direction.sel(parameter="kappa_1")
+    assert "r_l_start" in hf.plot.heatmap(ds, effect, "r_l_start", "kappa_1").axes[0].get_xlabel()
+
+
 def test_a_member_of_a_scenario_is_the_single_run_with_its_numbers(experiment):
     member = experiment.isel(member=17)
     dear = {"r_l": {"start": float(member.r_l_start), "to": 0.08}}

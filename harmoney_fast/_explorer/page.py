@@ -19,7 +19,7 @@ from .latest import Latest
 from .opening import Opened
 from .pictures import Picture, take_picture
 from .ranking import ranking, subjects
-from .saving import have_same_members
+from .saving import with_members_of_both
 from .settings import Settings, overlap
 from .studies import Checked, checked
 from .widgets import Edit, Kit, asset, update
@@ -59,7 +59,7 @@ class Page:
         self.key, self.screen = secrets.token_urlsafe(12), screen
         self._document, self._opened, self._on_draw = document, opened, on_draw
         self._settings = screen.now.settings
-        self._pinned = self._fitted = screen.baseline
+        self._pinned = self._last_baseline = screen.baseline
         self._wanted: Checked = checked(self._settings)
         self._solver, self._ranker = Latest(), Latest(_QUIET_BEFORE_RANKING)
         self._asked = self._drawn = 0
@@ -140,13 +140,15 @@ class Page:
         )
 
     def _pin(self, picture: Picture | None) -> None:
-        self._pinned = self._fitted = picture
+        self._pinned = self._last_baseline = picture
         self._solve()
 
     def _solve(self) -> None:
         self._asked += 1
         self._ranker.ask(None)
-        self._solver.ask(partial(self._take, self._asked, self._wanted, self._baseline_job()))
+        self._solver.ask(
+            partial(self._take, self._asked, self._wanted, self._pinned, self._baseline_job())
+        )
         self._document.add_timeout_callback(partial(self._say_if_slow, self._drawn), _SLOW)
 
     def _say_if_slow(self, drawn: int) -> None:
@@ -155,11 +157,11 @@ class Page:
 
     def _baseline_job(self) -> Picture | Checked | None:
         """The baseline is solved again only for other charts or years."""
-        if self._pinned is None or self._fitted is None:
+        if self._pinned is None:
             return None
-        now, held = self._wanted.settings, self._fitted.settings
-        if set(now.charts) <= set(held.charts) and now.t_end == held.t_end:
-            return self._fitted
+        now, last = self._wanted.settings, self._last_baseline
+        if last and set(now.charts) <= set(last.bands) and now.t_end == last.settings.t_end:
+            return last
         for t_end in (now.t_end, self._pinned.settings.t_end):  # growth may leave its range
             with suppress(InputError):
                 return checked(replace(self._pinned.settings, charts=now.charts, t_end=t_end))
@@ -169,7 +171,7 @@ class Page:
         now, baseline = screen.now, screen.baseline
         self.screen, self._drawn = screen, number
         if pinned is self._pinned:
-            self._fitted = baseline
+            self._last_baseline = baseline
         self._on_draw(screen)
         self._document.hold("combine")
         try:
@@ -188,7 +190,7 @@ class Page:
     def _show_links(self) -> None:
         now, baseline = self.screen.now, self.screen.baseline
         links = dict(_LINKS)
-        if baseline is None or not have_same_members(now.settings, baseline.settings):
+        if baseline is None or not with_members_of_both(now.settings, baseline.settings):
             del links["comparison"]
         self._links.text = "Save: " + " · ".join(
             f'<a href="save/{self.key}/{kind}" title="{hint}" data-save="{kind}" download>'
@@ -229,9 +231,13 @@ class Page:
             self._document.add_next_tick_callback(partial(callback, *arguments))
 
     def _take(
-        self, number: int, job: Checked, baseline: Picture | Checked | None, cancel: threading.Event
+        self,
+        number: int,
+        job: Checked,
+        pinned: Picture | None,
+        baseline: Picture | Checked | None,
+        cancel: threading.Event,
     ) -> None:
-        pinned = self._pinned
         try:
             if isinstance(baseline, Checked):
                 baseline = take_picture(baseline, cancel)

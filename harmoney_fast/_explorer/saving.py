@@ -3,6 +3,7 @@
 import io
 import zipfile
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -31,11 +32,15 @@ class Download(NamedTuple):
     content: bytes
 
 
-def have_same_members(first: Settings, second: Settings) -> bool:
-    """Whether the two can be the scenarios of one study."""
-    if list(first.varied.items()) != list(second.varied.items()):
-        return False
-    return not first.varied or (first.n, first.seed) == (second.n, second.seed)
+def with_members_of_both(first: Settings, second: Settings) -> Settings | None:
+    """The one whose members serve both, if the two can be the scenarios of one study. It may
+    also vary the numbers of changes that the other lacks."""
+    fewer, more = sorted((second, first), key=lambda settings: len(settings.varied))
+    own = list(fewer.varied.items())
+    is_start = own == list(more.varied.items())[: len(own)]
+    if not is_start or replace(fewer, vary=more.varied).varied != fewer.varied:
+        return None
+    return more if not own or (fewer.n, fewer.seed) == (more.n, more.seed) else None
 
 
 def _set_paths_aside(holder: Keywords, beside: dict[str, str]) -> None:
@@ -86,16 +91,16 @@ def _zipped(texts: dict[str, str]) -> Download:
 
 def study_file(now: Settings, baseline: Settings | None, model_file: Path | None) -> Download:
     """With a baseline, the two are its scenarios. It comes in a zip if it needs other files."""
-    keywords = {
-        k: v for k, v in keywords_of(now).items() if k not in _DEFAULTS or v != _DEFAULTS[k]
-    }
+    drawn = with_members_of_both(now, baseline or now)
+    if drawn is None:
+        raise InputError("the baseline has other uncertainties or members; pin it again")
+    stated = keywords_of(replace(drawn, charts=now.charts, t_end=now.t_end))
+    keywords = {k: v for k, v in stated.items() if k not in _DEFAULTS or v != _DEFAULTS[k]}
     remarks, beside = ["Saved by the explorer. Run it with `harmoney run`."], dict[str, str]()
     if baseline:
-        if not have_same_members(now, baseline):
-            raise InputError("the baseline has other uncertainties or members; pin it again")
         keywords = _as_scenarios(keywords, {"baseline": baseline, "now": now})
     holders: list[Any] = list(keywords["scenario"].values()) if baseline else [keywords]
-    if not now.varied:
+    if not drawn.varied:
         name = _untouched(now, baseline or now)
         keywords |= {"n": 1, "vary": {name: {"values": [now.published(name)]}}}
         remarks.append(f"A study varies something, so this single run gives {name} one level.")

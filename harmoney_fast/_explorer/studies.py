@@ -75,9 +75,9 @@ def _given_members(settings: Settings) -> Members:
     if added := {name: spread for name, spread in varied.items() if name not in columns}:
         # The given columns stand in at their centres, since changes may need their numbers.
         centres = {name: {"values": [settings.value(name)]} for name in columns}
-        drawn = _keywords(settings, {"vary": centres | _entries(added), "n": count})
+        drawn = _keywords(settings, {"vary": _entries(added) | centres, "n": count})
         sample = draw_sample(check_study(**drawn, seed=settings.seed, model=settings.model))
-        columns |= dict(zip(added, sample.T[len(centres) :], strict=True))
+        columns |= dict(zip(added, sample.T[: len(added)], strict=True))
     return Members(list(columns), np.column_stack(list(columns.values())), "member", range(count))
 
 

@@ -8,10 +8,11 @@ import numpy as np
 
 LAPTOP, TABLET = {"width": 1366, "height": 768}, {"width": 820, "height": 1100}
 SHARES = {"q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95}
+ENDS = ("start", "end")
 MODEL = "name => Bokeh.documents[0].get_model_by_name(name)"
 
 
-def eventually(check, seconds=60):
+def eventually(check, seconds=30):
     """The page answers in its own time."""
     deadline = time.monotonic() + seconds
     while True:
@@ -88,7 +89,10 @@ class Visitor:
         mouse.down()
         mouse.move(box["x"] + box["width"] / 2 + pixels, box["y"] + box["height"] / 2, steps=steps)
         mouse.up()
-        return round(float(handle.get_attribute("aria-valuenow")), 9)
+        value = self.find(f"{name} slider").evaluate(
+            "element => [...Bokeh.index.all_views()].find(view => view.el == element).model.value"
+        )
+        return round(value, 9)
 
     def property(self, model, path):
         return self.page.evaluate(f"name => ({MODEL})(name).{path}", model)
@@ -110,9 +114,12 @@ class Visitor:
                 running = ~np.isnan(values).all(axis=0)
                 plotted = self.plotted(f"{output} {role}")
                 np.testing.assert_array_equal(plotted.get("time"), ds.time.values[running])
+                frame = [self.property(f"{output} plot", f"y_range.{end}") for end in ENDS]
+                assert ((frame[0] < plotted["median"]) & (plotted["median"] < frame[1])).any()
                 for column, share in SHARES.items() if "member" in ds.dims else [("median", 0.5)]:
                     expected = np.nanquantile(values[:, running], share, axis=0)
-                    np.testing.assert_allclose(plotted[column], expected, 1e-10, 1e-13)
+                    drawn = np.clip(plotted[column], *frame)  # what is far off is drawn nearer
+                    np.testing.assert_allclose(drawn, np.clip(expected, *frame), 1e-10, 1e-13)
 
         eventually(check)
 

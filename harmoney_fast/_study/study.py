@@ -205,7 +205,11 @@ class Study:
 
         It has 24 bits, so that it survives xarray's conversions to floats of either size.
         """
+        from .._model.fingerprint import EQUIVALENT
+
         solving = self.solving
+        # The oldest that means the same, so that a run resumed by a later release stays one run.
+        equations, *_ = EQUIVALENT.get(solving.model.fingerprint) or [solving.model.fingerprint]
         settings = (
             self._own(scenario).base,
             sorted(self.fixed_in(scenario).items()),
@@ -213,7 +217,7 @@ class Study:
             sorted(self.design.factors),
             (solving.t_end, solving.spin_up, solving.rtol, solving.precision),
             solving.formulas,
-            solving.model.fingerprint,
+            equations,
         )
         return int.from_bytes(hashlib.sha256(repr(settings).encode()).digest()[:3])
 

@@ -1,5 +1,6 @@
 """Changes and named scenarios together with sampling, files, workers and reruns."""
 
+import json
 from pathlib import Path
 
 import joblib
@@ -146,6 +147,18 @@ def test_a_result_runs_again_to_the_same_bits_when_the_file_of_its_path_is_gone(
         xr.testing.assert_identical(streamed, experiment)
     Path("studies/births.csv").unlink()
     xr.testing.assert_identical(hf.run_study("a.nc"), experiment)
+
+
+def test_a_result_never_reads_a_file_that_it_names(experiment, no_solving):
+    Path("mine.csv").write_text("0,0.03\n")
+    changes = {"beta_n": {"path": "mine.csv"}}
+    for edit in (
+        {"changes": changes},
+        {"scenario": {"as is": {"base": "MC-100", "Changes": changes}}},
+    ):
+        study = json.dumps(json.loads(experiment.study) | edit)
+        with pytest.raises(hf.InputError, match="damaged"):
+            hf.run_ensemble(experiment.assign_attrs(study=study))
 
 
 def test_a_path_of_the_greatest_length_is_stored_and_runs_again():

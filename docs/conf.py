@@ -26,5 +26,6 @@ toc_object_entries_show_parents = "hide"
 
 html_theme = "furo"  # which uses the reader's own fonts
 html_title = f"{project} {release}"
+html_static_path, html_css_files = ["_static"], ["manual.css"]
 html_math_renderer = "mathml"
 html_copy_source = html_show_copyright = html_use_index = False

@@ -39,6 +39,7 @@ ROWS = for_each_sector(re.findall(r"^\| \$(.+?) = (.+?)\$ \| (.+?) \|", PAGE, re
 SYMBOLS = [*GIVEN, *(row[0] for row in ROWS), "t", "P_{0,e}", "P_{0,g}"]
 WORDS = "|".join(map(re.escape, sorted([*SYMBOLS, *FUNCTIONS], key=len, reverse=True)))
 MARKS = {r"\left(": "(", r"\right)": ")", r"\dfrac{": "((", "}{": ")/(", "}": "))", "^": "**"}
+MARKS[r"\cdot"] = "*"
 TOKEN = re.compile(f"({WORDS})|({'|'.join(map(re.escape, MARKS))}|\\S)")
 
 

@@ -39,6 +39,20 @@ def test_any_page_of_the_data_may_be_lost(compress, expected, capsys):
     assert compress is False or "6 of 6" not in said
 
 
+def test_the_zeros_of_a_lost_write_do_not_pass_for_results():
+    study = STUDY | {"n": 2000, "outputs": ["real_gdp"], "t_end": 15}
+    whole = hf.run_ensemble(**study)
+    interrupt(**study)
+    content = Path("a.nc.partial/data").read_bytes()
+    zero(
+        "a.nc.partial/data",
+        max(content.find(row.tobytes()) for row in whole.real_gdp.values[::125]),
+    )
+    with hf.run_ensemble(**study, out="a.nc") as resumed:
+        assert (resumed.real_gdp == 0).sum() == 0
+        xr.testing.assert_identical(resumed, whole)
+
+
 def test_one_flipped_bit_costs_one_block(expected, capsys):
     interrupt(4, **SMALL | {"n_jobs": 2})
     data = Path("a.nc.partial/data")

@@ -30,6 +30,7 @@ def test_without_locks_a_run_keeps_others_out_is_killed_and_resumes():
     with subprocess.Popen(command) as first:
         try:
             wait_until(lambda: has_saved_work("study.nc") or first.poll() is not None)
+            assert first.poll() is None
             first.send_signal(signal.SIGSTOP)
             with pytest.raises(hf.InputError, match="another run is writing"):
                 hf.run_study(study, out="study.nc")

@@ -47,7 +47,7 @@ class ChangeCard:
         label = kit.text(html=f"<b>{meaning}</b> <small><code>{escape(name)}</code></small>")
         self._kind = kit.wide("Select", f"{name} change kind", options=list(_KINDS.items()))
         kit.on(self._kind, lambda settings, kind: settings.with_change_kind(name, kind))
-        self._ends = kit.make("Checkbox", f"{name} change ends", label="for a time", align="center")
+        self._ends = kit.make("Checkbox", f"{name} change ends", label="temporary", align="center")
         kit.on(self._ends, lambda settings, ends: settings.with_end(name, ends), "active")
         self._path = kit.wide("TextInput", f"{name} change path", title="year: value; year: value")
         kit.on(self._path, partial(_with_path, name))
@@ -96,5 +96,6 @@ def marks_of(settings: Settings) -> list[Mark]:
             continue
         times = {settings.factors[n].key: settings.value(n) for n in settings.numbers_of(name)}
         start = times["start"] if "start" in times else float(change["start"])
-        marks.append(Mark(name, start, times.get("until", start + times.get("years", 0))))
+        label = name + " (year varies)" * (f"{name}_start" in settings.vary)
+        marks.append(Mark(label, start, times.get("until", start + times.get("years", 0))))
     return [mark for mark in marks if mark.start <= settings.t_end]

@@ -24,6 +24,7 @@ _MARGIN = 0.06  # of the span, above and below
 _LEAST_FILL = 0.5  # of an axis, before it shrinks
 _FAR = 1000  # spans; a canvas cannot draw to points much further off
 _MOST_LABELS = 4
+_TOP, _LINE = 136, 14  # pixels: the first line of text in a chart, and each further one
 _TOLD = ("q05", "median", "q95")  # under the pointer
 _FONT = "system-ui, sans-serif"
 
@@ -116,7 +117,7 @@ def _texts(name: str, marks: Widget) -> tuple[Widget, Widget]:
     place = {"x": "start", "y": "height", "text": "name", "text_align": "side"}
     return (
         models.LabelSet(source=marks, text_font={"value": _FONT}, **place, **style),
-        models.Label(name=f"{name} note", x=6, y=138, x_units="screen", text_font=_FONT, **style),
+        models.Label(name=f"{name} note", x=6, y=_TOP, x_units="screen", text_font=_FONT, **style),
     )
 
 
@@ -228,6 +229,7 @@ class Chart:
         note = f"runs off the chart, to {' and '.join(beyond)}" * bool(beyond)
         note = "no values" if math.isnan(band.whole[0]) else note
         update(self._note, text=note)
+        update(self._labels, y_offset=-_LINE * bool(note))
         # A layer that is merely hidden still costs the browser time at every move.
         used = {"marks": has_marks, "bands": now.settings.varied, "line": True}
         used |= {"baseline": baseline, "baseline's band": baseline and baseline.settings.varied}
@@ -263,7 +265,7 @@ class Charts:
             "name": ["" if is_crowded else f" {mark.name} " for mark in marks],
             "start": [mark.start for mark in marks],
             "end": [mark.end for mark in marks],
-            "height": [3 + 14 * row for row in range(len(marks))],
+            "height": [_TOP - _LINE * row for row in range(len(marks))],
             "side": ["right" if mark.start > 0.7 * settings.t_end else "left" for mark in marks],
         }
 

@@ -128,8 +128,8 @@ class Dial:
         factor = settings.factors[self.name]
         unit = escape(words.unit_in_words(factor.unit))
         if self._in_change:
-            is_time = factor.key in ("start", "years", "until")
-            return _NUMBERS_OF_A_CHANGE[factor.key] + f" <small>{unit}</small>" * (not is_time)
+            has_unit = bool(unit) and factor.key not in ("start", "years", "until")
+            return _NUMBERS_OF_A_CHANGE[factor.key] + f" <small>(unit: {unit})</small>" * has_unit
         both = ", both sectors" * (self.name in BARE_PARAMETERS)
         published = f"published {words.number(settings.published(self.name))}" * (not factor.key)
         return (

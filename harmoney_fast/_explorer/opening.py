@@ -38,6 +38,7 @@ class Opened(NamedTuple):
     name: str  # of the file
     notes: list[str]  # where the page differs from what was opened
     model_file: Path | None
+    summaries: list[str]  # that the study keeps
 
 
 def _study_of(keywords: Keywords) -> Study:
@@ -148,7 +149,7 @@ def _settings(study: Study, has_chosen_outputs: bool, notes: list[str]) -> Setti
     if len(study.scenarios) > 1:
         notes.append(
             f"Its {len(study.scenarios):,} scenarios are shown one at a time, beside the "
-            f"baseline, which starts as {scenario}."
+            f"baseline, which starts as “{scenario}”."
         )
     added = tuple(row.name for row in solving.model.added_parameters)
     settings = Settings(
@@ -220,7 +221,6 @@ def open_source(source: object, **keywords: object) -> Opened:
     said = (str(warning.message) for warning in caught if warning.category is UserWarning)
     notes += [text for text in dict.fromkeys(said) if text not in cautions]
     model = given.get("model")
-    is_file = isinstance(model, (str, os.PathLike))
-    return Opened(
-        settings, name, notes, files.as_path(model, "model").resolve() if is_file else None
-    )
+    file = files.as_path(model, "model").resolve() if isinstance(model, str | os.PathLike) else None
+    summaries = [name for name, request in study.solving.requests.items() if request.kind]
+    return Opened(settings, name, notes, file, summaries)

@@ -201,8 +201,8 @@ class Page:
     def _show_subjects(self) -> None:
         menu = subjects(self.screen.now.settings)
         names = [name for entries in menu.values() for name, _ in entries]
-        chosen = self._subject.value
-        update(self._subject, options=menu, value=chosen if chosen in names else names[0])
+        wishes = (self._subject.value, *self._opened.summaries, names[0])
+        update(self._subject, options=menu, value=next(name for name in wishes if name in names))
 
     def _rank(self) -> None:
         now, subject = self.screen.now, self._subject.value

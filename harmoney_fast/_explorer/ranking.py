@@ -30,6 +30,17 @@ def subjects(settings: Settings) -> dict[str, list[tuple[str, str]]]:
     return menu | {"Troubles": [(name, words.TROUBLES[name][0]) for name in _EVENTS]}
 
 
+def _effect(subject: str, prcc: float, interval: float) -> str:
+    if subject in _EVENTS:
+        ways = {"raises": "makes it likelier", "lowers": "makes it rarer"}
+    elif subject.endswith("_peak_time"):
+        ways = {"raises": "makes it later", "lowers": "makes it earlier"}
+    else:
+        ways = {"raises": "raises it", "lowers": "lowers it"}
+    way = direction(prcc, interval)
+    return way and f"more {ways[way]}"
+
+
 def _row(settings: Settings, name: str, share: float, interval: float, way: str) -> str:
     share = min(max(share, 0.0), 1.0)
     meaning = escape(words.meaning_of(settings, name))
@@ -37,7 +48,7 @@ def _row(settings: Settings, name: str, share: float, interval: float, way: str)
         f'<tr data-parameter="{escape(name)}"><td>{meaning} <small><code>{escape(name)}</code>'
         f'</small></td><td class="bar"><i style="width:{share:.1%}"></i></td>'
         f"<td><b>{share:.0%}</b> <small>± {interval:.0%}</small></td>"
-        f"<td>{way and f'more {way} it'}</td></tr>"
+        f"<td>{way}</td></tr>"
     )
 
 
@@ -56,7 +67,7 @@ def ranking(picture: Picture, subject: str) -> str:
         return words.paragraphs(["This is the same in all members that have a value."], "hint")
     table = ranked_table(result).dropna(subset="share")
     rows = (
-        _row(settings, r.parameter, r.share, r.share_conf, direction(r.prcc, r.prcc_conf))
+        _row(settings, r.parameter, r.share, r.share_conf, _effect(subject, r.prcc, r.prcc_conf))
         for r in table.head(_MOST_ROWS).itertuples()
     )
     of_what = "the members' ranks" if result.of_ranks.item() else "the members"

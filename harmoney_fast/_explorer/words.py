@@ -122,6 +122,7 @@ def legend(now: Picture, baseline: Picture | None) -> str:
         told = [baseline.settings.scenario, *_differences(baseline.settings, now.settings)]
         keys["dashed"] = f"Baseline: {', '.join(told)}"
         keys |= {"dotted": "its 90%"} if baseline.settings.varied else {}
+    keys |= {"mark": "change in time"} if now.settings.changes else {}
     return _keys(keys)
 
 

@@ -100,10 +100,11 @@ class Visitor:
     def plotted(self, source):
         columns = self.page.evaluate(
             f"""name => Object.entries(({MODEL})(name)?.data ?? {{}})
+                .filter(([column, values]) => typeof values[0] != "string")
                 .map(([column, values]) => [column, Array.from(values)])""",
             source,
         )
-        return {column: np.array(values) for column, values in columns}
+        return {column: np.array(values, float) for column, values in columns}
 
     def shows(self, ds, outputs, role="now"):
         """Wait until the lines and bands are the quantiles of this result."""

@@ -11,7 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import gammaln, logsumexp
+from scipy.special import gammaln
+
+from .mixture import log_sum_exp
 
 Array = NDArray[np.float64]
 
@@ -86,7 +88,7 @@ class ErrorModel:
         """Of misses over (member, year). A member with one that is not finite has none."""
         result, usable = np.full(len(misses), -np.inf), (np.abs(misses) < 1e100).all(1)
         if usable.any():
-            result[usable] = logsumexp(self._by_node(self._squares(misses[usable])[0]), axis=1)
+            result[usable] = log_sum_exp(self._by_node(self._squares(misses[usable])[0]), axis=1)
         return result
 
     def draw(self, misses: Array, rng: np.random.Generator) -> Noise:

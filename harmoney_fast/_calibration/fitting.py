@@ -28,7 +28,6 @@ from .sampler import NothingFits, sample
 from .stored import Fit, as_fit, with_fit_of, years_of
 from .words import doubts_of
 
-_LEAST_POPULATION, _PER_UNKNOWN = 400, 60  # however few members are asked for
 _RUNS_EXPECTED = 50_000
 
 
@@ -148,12 +147,11 @@ def _ensemble(study: Study, members: Members, n_jobs: int) -> xr.Dataset:
 def fit(problem: Problem, options: Options, announce: bool = True) -> Fitted:
     started, design = time.perf_counter(), problem.study.design
     likelihood = Likelihood(problem, solver(problem, options.n_jobs))
-    size = max(design.n, _LEAST_POPULATION, _PER_UNKNOWN * likelihood.dimensions)
     rng = np.random.default_rng(design.seed)
     # The matrices are small: more threads would only slow them, and change their rounding.
     with closing(_Bar(options.shown)) as bar, threadpool_limits(1, "blas"):
         try:
-            population = sample(likelihood, likelihood.dimensions, size, rng, bar.report)
+            population = sample(likelihood, likelihood.dimensions, design.n, rng, bar.report)
         except NothingFits as failure:
             raise likelihood.why_nothing_fits(failure.alive, failure.drawn, rng) from None
         points, years = population.points[: design.n], years_of(problem)

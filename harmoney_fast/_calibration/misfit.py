@@ -1,6 +1,5 @@
 """How well a fit follows each series, in the fitted years and in those held out."""
 
-import warnings
 from functools import cached_property
 
 import numpy as np
@@ -43,8 +42,12 @@ class Comparison:
 
     def model_band(self, *shares: float) -> Array:
         """Quantiles over the members that reach each year, as (share, year)."""
-        with warnings.catch_warnings(action="ignore"):  # a year that none reaches is NaN
-            return np.nanquantile(self._members, shares, axis=0)
+        ordered = np.sort(self._members, axis=0)  # NaN comes last; nanquantile is ten times slower
+        ranks = np.multiply.outer(shares, np.maximum(np.isfinite(ordered).sum(0) - 1, 0))
+        below, above = (
+            np.take_along_axis(ordered, f(ranks).astype(int), 0) for f in (np.floor, np.ceil)
+        )
+        return np.asarray(below + (ranks % 1) * (above - below))
 
     @cached_property
     def misses(self) -> Array:

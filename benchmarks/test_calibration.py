@@ -1,0 +1,114 @@
+"""calibrate against an outside sampler, and the coverage of its intervals."""
+
+import json
+
+import numpy as np
+import pytest
+from threadpoolctl import threadpool_limits
+
+import harmoney_fast as hf
+from benchmarks.twins import NOISE, SCENARIO, SERIES, YEARS, observe, priors
+from harmoney_fast._ensemble.repeated import RepeatedSolver
+from harmoney_fast._study.check import check_study
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
+MEMBERS, TWINS = 2000, 40
+# Its time goes into its bounds and networks, not into the model, so it is fastest with few live
+# points and no network.
+SET_UPS = {
+    "default": {"n_batch": 500},
+    "lean": {"n_batch": 200, "n_live": 500, "n_networks": 0},
+}
+
+
+def by_nautilus(observed, set_up):
+    """Vectorised on the same engine, with a likelihood of its own."""
+    nautilus = pytest.importorskip("nautilus")
+    study = check_study(priors(), 1, scenario=SCENARIO, outputs=SERIES, t_end=YEARS[-1])
+    solver, (low, high) = RepeatedSolver(study, 1, 100_000), np.array(list(priors().values())).T
+
+    def log_likelihood(sample):
+        solved = solver.solve(sample, YEARS.astype(float))
+        misses = np.hstack([np.log(observed[name].values / solved[name]) for name in SERIES])
+        terms = -((misses / NOISE) ** 2) / 2 - np.log(NOISE * np.sqrt(2 * np.pi))
+        return np.nan_to_num(terms.sum(1), nan=-np.inf)
+
+    sampler = nautilus.Sampler(
+        lambda unit: low + unit * (high - low),
+        log_likelihood,
+        n_dim=len(low),
+        vectorized=True,
+        seed=1,
+        **SET_UPS[set_up],
+    )
+    with threadpool_limits(1):
+        assert sampler.run(n_eff=MEMBERS)
+    return sampler
+
+
+@pytest.mark.parametrize("set_up", SET_UPS)
+def test_against_nautilus(set_up, one_core, race, record):
+    """Eight unknowns, 90 observations and 2,000 members."""
+    observed, found = observe({}, np.random.default_rng(1)), {}
+
+    def ours():
+        found["fit"] = hf.calibrate(
+            observed, priors(), MEMBERS, scenario=SCENARIO, scale=1, error=NOISE, seed=1, n_jobs=1
+        )
+
+    ours()  # compiles the kernel, for both
+    rivals = {"ours": ours, "theirs": lambda: found.update(theirs=by_nautilus(observed, set_up))}
+    seconds = race(rivals, rounds=1, warm_up=False)
+    fit, theirs, name = found["fit"], found["theirs"], f"nautilus, {set_up}"
+    record("calibrate: seconds", seconds["ours"])
+    record("calibrate: runs", json.loads(fit.calibration)["sampler"]["evaluations"])
+    record(f"{name}: seconds", seconds["theirs"])
+    record(f"{name}: runs", theirs.n_like)
+    record(f"{name}: its time over ours", seconds["theirs"] / seconds["ours"], at_least=10)
+
+    points, log_weights, _ = theirs.posterior()
+    mean = np.exp(log_weights) @ points
+    width = np.sqrt(np.exp(log_weights) @ (points - mean) ** 2)
+    members = np.column_stack([fit[unknown] for unknown in priors()])
+    shifts, ratios = (members.mean(0) - mean) / width, members.std(0) / width
+    record("largest difference of a mean, in widths", np.abs(shifts).max(), at_most=0.15)
+    record("largest relative difference of a width", np.abs(ratios - 1).max(), at_most=0.1)
+    record("difference of the log evidence", abs(fit.log_evidence - theirs.log_z), at_most=0.2)
+
+
+def twin(seed, correlation):
+    """Whether each interval holds its truth. Scales, errors and year_zero are all estimated."""
+    rng, ranges = np.random.default_rng(seed), priors() | {"year_zero": (1880, 1940)}
+    observed = None
+    while observed is None:  # a truth that ends early has no weight in the fit either
+        truth = {name: rng.uniform(*ends) for name, ends in ranges.items()}
+        params = {name: truth[name] for name in priors()}
+        years = np.arange(1950, 2000)
+        observed = observe(params, rng, years, correlation, truth["year_zero"], (8, 300, 5))
+    fit = hf.calibrate(
+        observed,
+        priors(),
+        500,
+        scenario=SCENARIO,
+        year_zero=ranges["year_zero"],
+        outputs=[],
+        seed=seed,
+        n_jobs=1,
+    )
+    table = hf.posterior(fit)
+    held = [table.low[name] <= value <= table.high[name] for name, value in truth.items()]
+    return held, table.unconstrained.values, json.loads(fit.calibration)["sampler"]["has_mixed"]
+
+
+@pytest.mark.parametrize("correlation", [0, 0.8])
+def test_coverage(correlation, benchmark, record):
+    def twins():
+        return [twin(seed + round(1000 * correlation), correlation) for seed in range(TWINS)]
+
+    held, is_free, has_mixed = map(np.array, zip(*benchmark.pedantic(twins), strict=True))
+    name = f"{TWINS} twins, correlation {correlation:g}"
+    record(f"{name}: 90% intervals that hold, %", 100 * held.mean(), at_least=85)
+    record("the same", 100 * held.mean(), at_most=95)
+    record(f"the same, of the {(~is_free).sum()} that the data narrow", 100 * held[~is_free].mean())
+    record("populations that had not mixed", (~has_mixed).sum())

@@ -4,7 +4,7 @@ BIN := .venv/bin
 ARM ?= .venv/arm
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test lint docs bench test-generic test-oldest test-arm reference
+.PHONY: demo test lint docs bench bench-all race test-generic test-oldest test-arm reference
 
 demo: .venv/base
 	$(BIN)/harmoney run ensembles/baseline.toml -o baseline.nc --overwrite
@@ -17,13 +17,24 @@ lint: .venv/dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+<<<<<<< HEAD
 # The manual as a site with search. Any warning fails it.
 docs: .venv/dev
 	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --doctree-dir build/doctrees docs build/site
 	@echo "open build/site/index.html"
 
+=======
+# Each goal is reported as met or missed. Only a wrong result or a regression fails.
+>>>>>>> 5efc094 (Make the benchmark quick, report goals, and race any commit)
 bench: .venv/bench
-	$(BIN)/pytest benchmarks $(ARGS)
+	$(BIN)/pytest benchmarks -m quick --benchmark-columns=median $(ARGS)
+
+bench-all: .venv/bench .venv/dev
+	$(BIN)/pytest benchmarks --benchmark-columns=median $(ARGS)
+
+# The working tree beside an earlier commit: make race COMMIT=HEAD~3
+race: .venv/bench
+	COMMIT=$(COMMIT) $(BIN)/pytest benchmarks/test_commits.py --benchmark-columns=median $(ARGS)
 
 # As on a CPU with no AVX and no fused multiply-add.
 test-generic:

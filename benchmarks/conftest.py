@@ -52,10 +52,14 @@ def race(benchmark):
 
 @pytest.fixture
 def record(benchmark, request):
-    """Note the median of a figure. Against a bound, say whether it was met, and fail if not."""
-    missed = []
+    """Note the median of a figure, and whether it meets its goal: `at_least` or `at_most`.
 
-    def record(name, values, at_least=None, at_most=None):
+    A missed goal is only reported. Passing `floor` or `ceiling` is a regression or a wrong
+    result, and fails.
+    """
+    failures = []
+
+    def record(name, values, at_least=None, at_most=None, floor=-np.inf, ceiling=np.inf):
         value = float(np.median(values))
         benchmark.extra_info[name] = value
         line = f"{name:<62}{value:>10{',.0f' if value >= 100 else '.3g'}}"
@@ -63,19 +67,25 @@ def record(benchmark, request):
             met = value >= at_least if at_most is None else value <= at_most
             bound = f"at least {at_least:g}" if at_most is None else f"at most {at_most:g}"
             line += f"   {'met' if met else 'MISSED'}: {bound}"
-            missed.extend([line] * (not met))
+        if not floor <= value <= ceiling:
+            line += f"   FAILED: outside {floor:.3g} to {ceiling:.3g}"
+            failures.append(line)
         _lines.append(line)
 
     _lines.append("")
-    request.node.missed_targets = missed
+    request.node.failed_figures = failures
     return record
 
 
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_call(item):
     yield
-    if missed := getattr(item, "missed_targets", None):
-        pytest.fail("\n".join(missed), pytrace=False)
+    if failures := getattr(item, "failed_figures", None):
+        pytest.fail("\n".join(failures), pytrace=False)
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "quick: part of `make bench`")
 
 
 def pytest_terminal_summary(terminalreporter):

@@ -10,28 +10,19 @@ import os
 import numpy as np
 from scipy.integrate import odeint, solve_ivp
 
-from . import traced
+from .traced import ARITHMETIC, STATES, System
 
 T_END = 300.0
 ABSOLUTE_SCALE = 1e-2  # atol / rtol
 
 
-class Peer:
-    def __init__(self, inputs):
-        values = traced.with_constants(inputs)
-        self.varied = [name for name, value in values.items() if np.ndim(value)]
-        self.sample = np.column_stack([values[name] for name in self.varied])
-        self.fixed = {name: float(v) for name, v in values.items() if name not in self.varied}
-        self.start = traced.start_state(inputs)
-
-
-class SciPy(Peer):
+class SciPy(System):
     """One member at a time, with a flat right-hand side in Python or compiled by Numba."""
 
     def __init__(self, inputs, method, compiled):
-        super().__init__(inputs)
+        super().__init__(inputs, rearranged=True)
         namespace = {"exp": math.exp, "array": np.array}
-        exec(traced.flat_source(self.fixed, self.varied), namespace)
+        exec(self.flat_source(), namespace)
         self.method, flat = method, namespace["rhs"]
         if compiled:
             import numba
@@ -51,22 +42,22 @@ class SciPy(Peer):
         return solve_ivp(self.rhs, (0, T_END), self.start, self.method, **options).y[:, -1]
 
 
-class Diffrax(Peer):
+class Diffrax(System):
     """A solver under jit and vmap, the state a tuple, with a PI controller, in batches."""
 
     def __init__(self, inputs, method, batch=1024):
-        super().__init__(inputs)
+        super().__init__(inputs, rearranged=False)
         os.environ.setdefault("XLA_FLAGS", "--xla_cpu_multi_thread_eigen=false")
         import diffrax
         import jax
         import jax.numpy as jnp
 
         jax.config.update("jax_enable_x64", True)
-        model = traced.model_with(jnp.exp, jnp.minimum, jnp.maximum, jnp.where)
+        operations = ARITHMETIC | {"min": jnp.minimum, "max": jnp.maximum, "where": jnp.where}
+        operations |= {"lt": jnp.less, "quick_exp": jnp.exp}
 
         def field(t, state, member):
-            parameters = self.fixed | dict(zip(self.varied, member, strict=True))
-            return tuple(traced.right_hand_side(model, t, state, parameters))
+            return tuple(self.rates(operations, t, state, member))
 
         def solve(member, rtol):
             controller = diffrax.PIDController(rtol, rtol * ABSOLUTE_SCALE, pcoeff=0.2, icoeff=0.65)
@@ -92,7 +83,7 @@ class Diffrax(Peer):
         return np.vstack([np.hstack(self.solve(batch, rtol)) for batch in self.batches])
 
 
-class Heyoka(Peer):
+class Heyoka(System):
     """Taylor's method in batch mode, with fast_math. The tolerance is compiled in.
 
     A Taylor series cannot see a kink ahead, so the error stays near 1e-4 at any tolerance unless
@@ -100,7 +91,7 @@ class Heyoka(Peer):
     """
 
     def __init__(self, inputs, tolerance, events=(), batch=8):
-        super().__init__(inputs)
+        super().__init__(inputs, rearranged=False)
         import heyoka as hy
 
         hy.llvm_state.clear_memcache()
@@ -112,13 +103,16 @@ class Heyoka(Peer):
             self.kinks.append(a - b)
             return hy.relu(a - b)
 
-        model = traced.model_with(
-            hy.exp, lambda a, b: a - above(a, b), lambda a, b: b + above(a, b), hy.select
-        )
-        state = hy.make_vars(*traced.STATE.names)
-        parameters = self.fixed | {name: hy.par[i] for i, name in enumerate(self.varied)}
-        hy.expression.__gt__ = lambda a, b: hy.gt(a, hy.expression(b))
-        rates = traced.right_hand_side(model, hy.time, state, parameters)
+        operations = ARITHMETIC | {
+            "min": lambda a, b: a - above(a, b),
+            "max": lambda a, b: b + above(a, b),
+            "lt": lambda a, b: hy.lt(hy.expression(a), b),
+            "where": hy.select,
+            "quick_exp": hy.exp,
+        }
+        state = hy.make_vars(*STATES)
+        member = [hy.par[i] for i in range(len(self.varied))]
+        rates = self.rates(operations, hy.time, state, member)
         self.starts = np.tile(np.array(self.start)[:, None], batch)
         crossings = ((-1e-5, hy.event_direction.positive), (1e-5, hy.event_direction.negative))
         self.integrator = hy.taylor_adaptive_batch(
@@ -146,7 +140,7 @@ class Heyoka(Peer):
         """A pilot run, not timed, so that events watch only the kinks that this sample meets."""
         import heyoka as hy
 
-        distances = hy.cfunc(self.kinks, hy.make_vars(*traced.STATE.names))
+        distances = hy.cfunc(self.kinks, hy.make_vars(*STATES))
         times, crossed = np.linspace(0, T_END, 1501), np.zeros(len(self.kinks), bool)
         for part in self._batches():
             paths = self.integrator.propagate_grid(np.tile(times[:, None], len(part)))[-1]

@@ -7,9 +7,11 @@ import numba
 import numpy as np
 import pytest
 
-from harmoney_fast._engine import batch
-from harmoney_fast._engine.records import flat, viewer
-from tests.support import step_assembly
+from harmoney_fast._engine import batch, builds
+from harmoney_fast._engine.layout import layout
+from harmoney_fast._engine.records import viewer
+from harmoney_fast._model.definition import HARMONEY
+from tests.support import rates_assembly
 from tests.support import workload as varied
 
 from . import workload
@@ -18,26 +20,15 @@ from .workload import MEMBERS, errors
 pytestmark = pytest.mark.usefixtures("one_core")
 
 CHAINS, REPEATS = 10, 20_000_000
-_view = viewer(flat(f"x{row}" for row in range(CHAINS + 1)))
+_view = viewer(layout(f"x{row}" for row in range(CHAINS + 1)))
 
 
 @numba.njit
 def multiply_add(work, zeros):
     """Enough independent chains to keep every multiplier busy."""
     w = _view(work, zeros)
-    a, b, c, d, e, f, g, h, i, j, x = (
-        w[0],
-        w[1],
-        w[2],
-        w[3],
-        w[4],
-        w[5],
-        w[6],
-        w[7],
-        w[8],
-        w[9],
-        w[10],
-    )
+    a, b, c, d, e, x = w[0], w[1], w[2], w[3], w[4], w[10]
+    f, g, h, i, j = w[5], w[6], w[7], w[8], w[9]
     for _ in range(REPEATS):
         a, b, c, d, e = a * x + x, b * x + x, c * x + x, d * x + x, e * x + x
         f, g, h, i, j = f * x + x, g * x + x, h * x + x, i * x + x, j * x + x
@@ -45,16 +36,23 @@ def multiply_add(work, zeros):
 
 
 def test_distance_to_the_arithmetic_limit(race, record):
-    width, assembly = batch.lane_count("double"), step_assembly()
-    products = len(re.findall(r"\bv?(?:mul|fn?m(?:add|sub)\d+)pd\b", assembly))
-    steps = float(workload.run().steps.mean())
-    work = batch.aligned_zeros((CHAINS + 1) * width, float)
-    seconds = race({"limit": partial(multiply_add, work, (0,) * width), "W": workload.run}, 21)
-    limit = CHAINS * REPEATS / seconds["limit"] * width / (products * steps)
+    """The limit counts only the products of six right-hand sides, the stages and the error."""
+    ds, series = workload.run(), frozenset(workload.FINALS)
+    build = builds.build_for(HARMONEY, workload.inputs(), series, "double", job_years=np.inf)
+    code, width = rates_assembly(build), build.lanes.width
+    per_register = 8 if "zmm" in code else 4 if "ymm" in code else 2
+    registers = width // per_register
+    in_rates = len(re.findall(r"\bv?(?:mul|fn?m(?:add|sub)\d+)pd\b", code)) / registers
+    products, steps = 6 * in_rates + 28 * len(build.staged.states), float(ds.steps.mean())
+    work = batch.aligned_zeros((CHAINS + 1) * per_register, float)
+    most = partial(multiply_add, work, (0,) * per_register)
+    seconds = race({"limit": most, "W": workload.run}, 21)
+    limit = CHAINS * REPEATS / seconds["limit"] * per_register / (products * steps)
     record("lanes", width)
     record("steps per member", steps)
-    record("packed multiplications per step", products)
-    record("packed divisions per step", len(re.findall(r"\bv?divpd\b", assembly)))
+    record("instructions in the right-hand side", len(re.findall(r"^\t[a-z]", code, re.M)))
+    record("divisions in the right-hand side", len(re.findall(r"divpd\b", code)) / registers)
+    record("multiplications per member and step", products)
     record("members per second, were multiplying all the work", limit)
     record("share of that limit", MEMBERS / seconds["W"] / limit)
 
@@ -80,4 +78,4 @@ def test_single_precision(race, record):
     single = partial(workload.finals, precision="single")
     seconds = race({"double": workload.finals, "single": single})
     record("single precision: speed-up", seconds["double"] / seconds["single"], at_least=1.6)
-    record("single precision: worst error", np.max(errors(single())), at_most=1e-3)
+    record("single precision: worst error", np.max(errors(single())), ceiling=1e-3)

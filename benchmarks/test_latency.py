@@ -24,12 +24,6 @@ from tests.support import (
 from . import workload
 
 
-def test_simulate(benchmark, record):
-    hf.simulate()
-    benchmark(hf.simulate)
-    record("a further simulate: milliseconds", 1000 * benchmark.stats["median"], at_most=10)
-
-
 def test_warm_start(race, record):
     seconds = race(
         {

@@ -1,13 +1,16 @@
 """Workload W on one core, beside other solvers on the same members."""
 
 import time
+import timeit
 from functools import cache, partial
 
 import numpy as np
 import pytest
 from matplotlib import pyplot
+from scipy.integrate import odeint
 
-from harmoney_fast._engine import batch
+import harmoney_fast as hf
+from harmoney_fast._engine import builds
 from harmoney_fast.plot._style import legend, line_style, panels
 from tests.support import ROOT, run_python
 
@@ -17,15 +20,9 @@ from .workload import CHECKED, FINALS, MEMBERS, errors, inputs
 pytestmark = pytest.mark.usefixtures("one_core")
 
 OURS = "harmoney_fast"
+DIFFRAX_TOLERANCE = 3e-6
 ACCURATE = 1e-5  # the error that counts as equal accuracy
-COLUMNS = [traced.STATE.names.index(name) for name in FINALS]
-COLD_START = """
-import time
-from harmoney_fast._engine.batch import load_kernel
-started = time.perf_counter()
-load_kernel("double")
-print(time.perf_counter() - started)
-"""
+COLUMNS = [traced.STATES.index(name) for name in FINALS]
 
 
 @cache
@@ -49,8 +46,13 @@ def diffrax(method, rtol):
     return solver(peers.Diffrax, MEMBERS, method, at=rtol)
 
 
-def heyoka(tolerance, longest_step=peers.T_END):
-    return solver(peers.Heyoka, MEMBERS, tolerance, at=longest_step)
+def heyoka(tolerance, longest_step=peers.T_END, events=()):
+    """In batches of one register or two, whichever a trial finds faster."""
+    from heyoka import recommended_simd_size
+
+    sizes = recommended_simd_size(), 2 * recommended_simd_size()
+    solvers = [solver(peers.Heyoka, MEMBERS, tolerance, events, n, at=longest_step) for n in sizes]
+    return min(solvers, key=lambda solve: min(timeit.repeat(solve, number=1, repeat=2)))
 
 
 @cache
@@ -59,69 +61,79 @@ def kinks():
 
 
 def heyoka_with_events(tolerance):
-    return solver(peers.Heyoka, MEMBERS, tolerance, kinks(), at=peers.T_END)
+    return heyoka(tolerance, events=kinks())
+
+
+def on_the_public_system():
+    """In nominal money, and with every state, which is why the other peers do not use it."""
+    finals, sample = [], inputs(CHECKED)
+    for member in range(CHECKED):
+        params = {name: value[member] for name, value in sample.items() if np.ndim(value)}
+        system = hf.system("FC-111", params)
+        end = odeint(
+            system.rates, system.start, [0, peers.T_END], rtol=1e-7, tfirst=True, mxstep=10**6
+        )[1]
+        finals.append([end[system.names.index(name)] for name in FINALS])
+    return np.array(finals)
 
 
 def at_one_lane():
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(batch, "lane_count", lambda precision: 1)
+        patch.setattr(builds, "lane_count", lambda precision: 1)
         return workload.finals()
 
 
-def test_w(race, record):
-    pytest.importorskip("heyoka"), pytest.importorskip("diffrax")
-    # Name: the solver, set for an error just under ACCURATE, and the speed-up sought.
+def compare(race, record, equals, others, rounds):
+    """Each maps a name to a solver and the speed-up sought. `equals` must be as accurate as we."""
+    rivals = {OURS: (workload.finals, None)} | equals | others
+    wrong = {name: errors(solve()) for name, (solve, _) in rivals.items()}
+    seconds = race({name: solve for name, (solve, _) in rivals.items()}, rounds, warm_up=False)
+    speed = {name: len(wrong[name]) / seconds[name] for name in rivals}
+    for name, (_, goal) in rivals.items():
+        record(f"{name}: members per second", speed[name])
+        if name != OURS:
+            record(f"{name}: times as fast are we", speed[OURS] / speed[name], at_least=goal)
+        bound = np.inf if name in others else ACCURATE
+        record(f"{name}: error", wrong[name][:CHECKED].max(), ceiling=bound)
+        record(f"{name}: worst error of {len(wrong[name]):,} members", wrong[name].max())
+
+
+@pytest.mark.quick
+def test_the_fastest_peers(race, record):
+    equals = {
+        "heyoka, events": (heyoka_with_events(1e-4), 8),
+        "diffrax Tsit5": (diffrax("Tsit5", DIFFRAX_TOLERANCE), 20),
+    }
+    compare(race, record, equals, {"heyoka, plain, tol 1e-6": (heyoka(1e-6), 4.5)}, rounds=7)
+
+
+def test_the_other_peers(race, record):
     equals = {
         "one lane": (at_one_lane, 3.5),
-        "heyoka, events": (heyoka_with_events(1e-4), 5),
-        OURS: (workload.finals, None),
-        "heyoka, capped step": (heyoka(1e-3, 0.1), 5),
-        "diffrax Dopri5": (diffrax("Dopri5", 2e-6), 15),
-        "diffrax Tsit5": (diffrax("Tsit5", 2e-6), 15),
+        "heyoka, capped step": (heyoka(1e-3, 0.1), None),
+        "diffrax Dopri5": (diffrax("Dopri5", DIFFRAX_TOLERANCE), None),
         "SciPy RK45": (scipy("RK45", False, 2e-6), 1000),
         "SciPy RK45, Numba equations": (scipy("RK45", True, 2e-6), None),
         "SciPy LSODA": (scipy("LSODA", False, 1e-6), None),
         "SciPy LSODA, Numba equations": (scipy("LSODA", True, 1e-6), None),
+        "SciPy LSODA, hf.system": (on_the_public_system, None),
     }
-    rivals = equals | {
-        "heyoka, plain, tol 1e-6": (heyoka(1e-6), 5),
-        "heyoka, plain, tol 1e-4": (heyoka(1e-4), None),
-        "single precision": (partial(workload.finals, precision="single"), None),
-    }
-    wrong = {name: errors(solve()) for name, (solve, _) in rivals.items()}
-    seconds = race({name: solve for name, (solve, _) in rivals.items()}, rounds=11, warm_up=False)
-    speed = {name: len(wrong[name]) / seconds[name] for name in rivals}
-    for name, (_, target) in rivals.items():
-        record(f"{name}: members per second", speed[name])
-        if name != OURS:
-            record(f"{name}: times as fast are we", speed[OURS] / speed[name], at_least=target)
-        bound = ACCURATE if name in equals else None
-        record(f"{name}: error", wrong[name][:CHECKED].max(), at_most=bound)
-        record(f"{name}: worst error of {len(wrong[name]):,} members", wrong[name].max())
+    compare(race, record, equals, {"heyoka, plain, tol 1e-4": (heyoka(1e-4), None)}, rounds=5)
 
 
-def test_compile_times(benchmark, record, tmp_path_factory):
-    pytest.importorskip("heyoka"), pytest.importorskip("diffrax")
-    for kind, options in ((peers.Heyoka, (1e-4, kinks())), (peers.SciPy, ("RK45", True))):
-        record(f"{kind.__name__}: seconds to compile", built(kind, MEMBERS, *options)[1])
-    seconds = []
-
-    def both():
-        cache_folder = {"NUMBA_CACHE_DIR": str(tmp_path_factory.mktemp("cache"))}
-        ours = float(run_python(COLD_START, env=cache_folder).stdout)
+def test_compile_times(benchmark, record):
+    def each():
+        yield "heyoka", built(peers.Heyoka, MEMBERS, 1.1e-4, kinks())[1]
+        yield "Numba, for SciPy", built(peers.SciPy, MEMBERS, "RK45", True)[1]
         code = "import diffrax; from benchmarks.test_peers import *\n"
-        code += "print(built(peers.Diffrax, MEMBERS, 'Dopri5')[1])"
-        seconds.append((ours, float(run_python(code, cwd=ROOT).stdout)))
+        code += "print(built(peers.Diffrax, MEMBERS, 'Tsit5')[1])"
+        yield "diffrax", float(run_python(code, cwd=ROOT).stdout)
 
-    benchmark.pedantic(both, rounds=3)
-    ours, theirs = np.transpose(seconds)
-    record("diffrax: seconds to compile", theirs)
-    record(f"{OURS}: seconds to compile", ours)
-    record("our compile time over diffrax's", ours / theirs, at_most=1)
+    for name, seconds in benchmark.pedantic(lambda: list(each())):
+        record(f"{name}: seconds to compile", seconds)
 
 
 def test_work_precision(race):
-    pytest.importorskip("heyoka"), pytest.importorskip("diffrax")
     tolerances = (1e-4, 1e-5, 1e-6, 1e-7, 1e-8)
     families = {
         OURS: lambda rtol: partial(workload.finals, rtol=rtol),

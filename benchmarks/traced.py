@@ -1,113 +1,85 @@
 """The package's own equations on other kinds of number, so that every peer solves the same system.
 
-That includes the change of variables (money in units of goods), which saves them steps too.
+They get all that helps us too: money in units of goods, which saves steps; no states that drive
+nothing; fixed parameters as constants; and what follows from parameters alone worked out ahead.
 """
-
-import types
 
 import numpy as np
 
-from harmoney_fast._engine.system import STATE
-from harmoney_fast._model import equations, lookup
-from harmoney_fast._model.states import INITIAL, STATES, Held
+from harmoney_fast._engine.batch import start_state
+from harmoney_fast._engine.optimiser import optimised
+from harmoney_fast._model.definition import HARMONEY
+from harmoney_fast._model.graph import OPERATIONS, needed
+
+STATES = [name for name in HARMONEY.equations.rates if name in HARMONEY.equations.active]
+ARITHMETIC = {name: OPERATIONS[name] for name in ("add", "sub", "mul", "div", "neg")}
+ARITHMETIC["fma"] = lambda a, b, c: a * b + c
+_ON_NUMBERS = OPERATIONS | ARITHMETIC | {"logistic": lambda z: 1 / (1 + np.exp(z))}
 
 
-class Fields:
-    """A record in plain Python: `.e.x` is `x_e`."""
+class System:
+    """`sample` is (member, constant).
 
-    def __init__(self, values, suffix=""):
-        self.__dict__.update(_values=values, _suffix=suffix)
+    `rearranged` takes the arithmetic as our kernel runs it, which slows heyoka and diffrax.
+    """
 
-    def __getattr__(self, name):
-        if name in ("e", "g"):
-            return Fields(self._values, f"_{name}")
-        return self._values[name + self._suffix]
+    def __init__(self, inputs, rearranged):
+        equations = optimised(HARMONEY.equations) if rearranged else HARMONEY.equations
+        self.nodes, self.roots = equations.nodes, [equations.rates[name] for name in STATES]
+        self.start = [float(start_state(HARMONEY, inputs)[name]) for name in STATES]
+        known, self.moving = {}, []
+        for index in needed(self.nodes, self.roots):
+            op, args, payload = self.nodes[index]
+            if op in ("time", "state") or any(arg not in known for arg in args):
+                self.moving.append(index)
+            elif args:
+                known[index] = _ON_NUMBERS[op](*(known[arg] for arg in args))
+            else:
+                known[index] = payload if op == "number" else (inputs | {"running": 1.0})[payload]
+        read = sorted({arg for i in self.moving for arg in self.nodes[i].args} & known.keys())
+        self.varied = [index for index in read if np.ndim(known[index])]
+        self.fixed = {index: float(known[index]) for index in read if index not in self.varied}
+        self.sample = np.column_stack([known[index] for index in self.varied])
 
-    def __setattr__(self, name, value):
-        self._values[name + self._suffix] = value
+    def rates(self, operations, t, state, member):
+        values = self.fixed | dict(zip(self.varied, member, strict=True))
+        for index in self.moving:
+            op, args, name = self.nodes[index]
+            if args:
+                values[index] = operations[op](*(values[arg] for arg in args))
+            else:
+                values[index] = t if op == "time" else state[STATES.index(name)]
+        return [values[root] for root in self.roots]
 
+    def flat_source(self):
+        """The right-hand side as one flat function `rhs(t, y, p)`: as fast as Python gets."""
+        lines = []
 
-def _with_operations(module, operations):
-    namespace = vars(module) | operations
-    for name, value in vars(module).items():
-        if hasattr(value, "py_func") and name not in operations:
-            namespace[name] = types.FunctionType(value.py_func.__code__, namespace)
-    return types.SimpleNamespace(**namespace)
+        def line(form):
+            def emit(*operands):
+                lines.append(f"v{len(lines)} = {form.format(*operands)}")
+                return f"v{len(lines) - 1}"
 
+            return emit
 
-def model_with(exp, minimum, maximum, where):
-    operations = {"exp": exp, "min": minimum, "max": maximum}
-    operations["np"] = types.SimpleNamespace(where=where)
-    operations["utilization_table"] = _with_operations(lookup, operations).utilization_table
-    return _with_operations(equations, operations)
-
-
-def with_constants(inputs):
-    """The parameters and what follows from them alone: numbers, or arrays over members."""
-    values = dict(inputs, clock_running=1.0)
-    model_with(np.exp, np.minimum, np.maximum, np.where).set_constants(Fields(values))
-    return values
-
-
-def start_state(inputs):
-    start = {}
-    for name, state in STATES.items():
-        value = inputs[INITIAL + name]
-        if state.held is Held.IN_GOODS:
-            value /= inputs[INITIAL + "price_g"]
-        start[state.solver_name] = float(np.log(value)) if state.held is Held.AS_LOG else value
-    return [start[name] for name in STATE.names]
-
-
-def right_hand_side(model, t, state, parameters):
-    values, rate = dict(zip(STATE.names, state, strict=True)), {}
-    s, p, f = Fields(values), Fields(parameters), Fields({})
-    model.forcing(t, s, p, f)
-    model.production(s, p, f)
-    model.spending(s, p, f)
-    model.state_rates(s, p, f, Fields(rate))
-    for name, row in STATES.items():
-        if row.held is Held.IN_GOODS:
-            rate[name] = rate[name] - rate["log_price_g"] * values[name]
-    return [rate[name] for name in STATE.names]
+        state = [line("y[{}]")(i) for i in range(len(STATES))]
+        member = [line("p[{}]")(i) for i in range(len(self.varied))]
+        rates = self.rates({op: line(form) for op, form in _FORMS.items()}, "t", state, member)
+        lines.append(f"return array(({', '.join(rates)}))")
+        return "def rhs(t, y, p):\n" + "".join(f"    {line}\n" for line in lines)
 
 
-class Symbol:
-    """A name in straight-line Python source; arithmetic on it appends a line."""
-
-    __array_ufunc__ = None
-
-    def __init__(self, name, lines):
-        self.name, self.lines = name, lines
-
-    def emit(self, template, *operands):
-        names = [x.name if isinstance(x, Symbol) else repr(float(x)) for x in operands]
-        result = Symbol(f"v{len(self.lines)}", self.lines)
-        self.lines.append(f"{result.name} = {template.format(*names)}")
-        return result
-
-    def __neg__(self):
-        return self.emit("-{}", self)
-
-
-for _name, _sign in {"add": "+", "sub": "-", "mul": "*", "truediv": "/", "gt": ">"}.items():
-    _template = "{} " + _sign + " {}"
-    setattr(Symbol, f"__{_name}__", lambda a, b, form=_template: a.emit(form, a, b))
-    setattr(Symbol, f"__r{_name}__", lambda a, b, form=_template: a.emit(form, b, a))
-
-
-def flat_source(parameters, varied):
-    """The right-hand side as one flat function `rhs(t, y, p)`: as fast as Python gets."""
-    lines = []
-    t = Symbol("t", lines)
-    model = model_with(
-        lambda x: t.emit("exp({})", x),
-        lambda a, b: t.emit("{1} if {1} < {0} else {0}", a, b),
-        lambda a, b: t.emit("{1} if {1} > {0} else {0}", a, b),
-        lambda c, a, b: t.emit("{1} if {0} else {2}", c, a, b),
-    )
-    state = [t.emit(f"y[{i}]") for i in range(STATE.rows)]
-    symbols = {name: t.emit(f"p[{i}]") for i, name in enumerate(varied)}
-    rates = right_hand_side(model, t, state, parameters | symbols)
-    lines.append(f"return array(({', '.join(rate.name for rate in rates)}))")
-    return "def rhs(t, y, p):\n" + "".join(f"    {line}\n" for line in lines)
+_FORMS = {
+    "add": "{} + {}",
+    "sub": "{} - {}",
+    "mul": "{} * {}",
+    "div": "{} / {}",
+    "neg": "-{}",
+    "fma": "{} * {} + {}",
+    "lt": "{} < {}",
+    "min": "{1} if {1} < {0} else {0}",
+    "max": "{1} if {1} > {0} else {0}",
+    "where": "{1} if {0} else {2}",
+    "quick_exp": "exp({})",
+    "logistic": "1.0 / (1.0 + exp({}))",
+}

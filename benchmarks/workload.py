@@ -20,10 +20,12 @@ W = {
     "seed": 1,
     "outputs": [f"{name}_final" for name in FINALS],
 }
+ONE_CORE = {"n_jobs": 1, "progress": False}
+FOUR_SUMMARIES = ["debt_ratio_max", "decoupling_max", "extraction_peak_time", "wage_share_final"]
 
 
 def run(**changes):
-    return hf.run_ensemble(**W | {"n_jobs": 1, "progress": False} | changes)
+    return hf.run_ensemble(**W | ONE_CORE | changes)
 
 
 def run_to_file(**changes):

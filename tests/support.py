@@ -73,14 +73,14 @@ def start_harmoney(*arguments, **options):
     return subprocess.Popen([*HARMONEY, *arguments], preexec_fn=listen, **options)
 
 
-def rates_assembly():
+def rates_assembly(build=None):
     """The machine code of the right-hand side. One from the cache has none, so this compiles."""
     import numba
 
     from harmoney_fast._engine import builds, cache, emitter
     from harmoney_fast._model.definition import HARMONEY
 
-    build = builds.general_build(HARMONEY, "double")
+    build = build or builds.general_build(HARMONEY, "double")
     function = emitter.as_function(build.staged.programs.rates, build.lanes)
     signature = emitter.signature_of(build.lanes)
     compiled = numba.njit(signature, no_cpython_wrapper=True, **cache.OPTIONS)(function)

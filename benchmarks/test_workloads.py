@@ -1,0 +1,55 @@
+"""What users really ask for, as a share of the speed of W."""
+
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from tests.support import ROOT, run_python
+
+from .test_commits import COLD_START
+from .workload import FOUR_SUMMARIES, MEMBERS, run
+
+pytestmark = [pytest.mark.quick, pytest.mark.usefixtures("one_core")]
+
+CLIMATE = ROOT / "ensembles" / "climate.py"
+RAMP_AND_STEP = {
+    "r_l": {"start": 80, "years": 10, "to": 0.08},
+    "gamma": {"start": 120, "factor": 0.9},
+}
+
+
+def test_shares_of_w(race, record):
+    # Name: the call, its goal, and the share under which it has regressed.
+    cases = {
+        "four summaries": (partial(run, outputs=FOUR_SUMMARIES), 0.9, 0.75),
+        "eight series": (partial(run, outputs=None), None, 0.65),
+        "calls of 256": (lambda: [run(n=256) for _ in range(MEMBERS // 256)], 0.85, 0.75),
+        "a ramp and a step": (partial(run, changes=RAMP_AND_STEP), 0.8, 0.7),
+        "the climate example": (partial(run, model=CLIMATE), 0.75, 0.65),
+    }
+    seconds = race({"W": run} | {name: case[0] for name, case in cases.items()}, rounds=15)
+    record("W: members per second", MEMBERS / seconds["W"])
+    for name, (_, goal, floor) in cases.items():
+        record(f"{name}: share of W", seconds["W"] / seconds[name], at_least=goal, floor=floor)
+
+
+def test_from_an_edit_to_a_result(benchmark, record, tmp_path_factory):
+    seconds = []
+
+    def edited(power, env):
+        Path("climate.py").write_text(CLIMATE.read_text().replace("** 2", f"** {power}"))
+        code = COLD_START.replace("simulate()", "simulate(model='climate.py')")
+        return float(run_python(code, env=env).stdout)
+
+    def one_round():
+        warm, cold = ({"NUMBA_CACHE_DIR": str(tmp_path_factory.mktemp("cache"))} for _ in "ab")
+        default = float(run_python(COLD_START, env=warm).stdout)
+        seconds.append((default, edited(3, warm), edited(2, cold)))
+
+    benchmark.pedantic(one_round, rounds=2)
+    default, after_edit, from_nothing = np.transpose(seconds)
+    record("the climate example, from an edit to a result: seconds", after_edit)
+    record("that over the default's first compilation", after_edit / default, at_most=1.5)
+    record("the same with nothing in the cache", from_nothing / default, at_most=1.5)

@@ -46,6 +46,7 @@ def test_checksums(label, outputs, one_core, race, record, monkeypatch):
     seconds = race({"with": partial(run, Timed), "without": partial(run, Skipped)})
     spent = np.array(inside[-len(seconds["with"]) :])
     assert spent.all()
-    record(f"checksums, {label}: share of the time", spent / seconds["with"], at_most=0.03)
+    share = spent / seconds["with"]
+    record(f"checksums, {label}: share of the time", share, at_most=0.03, ceiling=0.06)
     lost = 1 - seconds["without"] / seconds["with"]
     record(f"checksums, {label}: share of speed lost", lost, at_most=0.03)

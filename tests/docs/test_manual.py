@@ -8,11 +8,14 @@ import socket
 import subprocess
 import sys
 import tomllib
+import webbrowser
 from contextlib import ExitStack
 from pathlib import Path
+from urllib.request import ProxyHandler, build_opener
 
 import pytest
 
+from harmoney_fast import Explorer
 from harmoney_fast._cli.main import main
 from harmoney_fast._paper import page as paper_page
 from harmoney_fast._study import check, limits
@@ -50,7 +53,10 @@ class Shell:
 
     def pip(self, arguments):
         extras = tomllib.loads(text_of("pyproject.toml"))["project"]["optional-dependencies"]
-        assert arguments[-1] in [f".[{extra}]" for extra in extras]
+        assert arguments[-1] in [".", *(f".[{extra}]" for extra in extras)]
+
+    def python(self, arguments):
+        runpy.run_path(arguments[0], run_name="__main__")
 
     def dask(self, arguments):
         assert arguments.pop() == "&"
@@ -70,19 +76,36 @@ def small_samples(monkeypatch):
     monkeypatch.setattr(paper_page, "FIGURES", paper_page.FIGURES[2:3])  # tests/paper draws all
 
 
+@pytest.fixture
+def short_visits(monkeypatch):
+    """An explorer that would serve until Ctrl-C shows its page once. None outlives its test."""
+    opened, open_explorer = [], Explorer.__init__
+
+    def visit(explorer):
+        with explorer, build_opener(ProxyHandler({})).open(explorer.url) as page:
+            assert b"<title>" in page.read()
+
+    monkeypatch.setattr(Explorer, "__init__", lambda *a: opened.append(a[0]) or open_explorer(*a))
+    monkeypatch.setattr(Explorer, "wait", visit)
+    monkeypatch.setattr(webbrowser, "open", lambda url: True)
+    yield
+    for explorer in opened:
+        explorer.close()
+
+
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize(
     "page",
     [p for p in PAGES if BLOCK.search(text_of(p)) and p.stem != "architecture"],
     ids=lambda p: p.stem,
 )
-def test_every_block_runs(page, small_samples):
+def test_every_block_runs(page, small_samples, short_visits):
     shutil.copytree(ROOT / "ensembles", "ensembles", ignore=shutil.ignore_patterns("*.nc"))
     names = {}
     with ExitStack() as stack:
         shell = Shell(stack)
         for language, name, code in BLOCK.findall(text_of(page)):
-            if language == "python":
+            if language == "python" and not name.endswith(".py"):
                 compiled = compile(code, page.name, "exec")
                 if name == "not-run":
                     assert "SLURM" in code
@@ -93,7 +116,7 @@ def test_every_block_runs(page, small_samples):
                     Path("baseline.nc").unlink()
                 for line in code.splitlines():
                     shell.run(line)
-            else:
+            elif name:  # without one, it shows what is printed
                 Path(name).write_text(code, encoding="utf-8")
 
 
@@ -136,7 +159,16 @@ def test_the_reference_and_the_limits_are_current():
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_links_lead_somewhere(page):
     for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text_of(page)):
-        assert (page.parent / file).is_file()
+        target = page.parent / file if file else page
+        assert target.exists()
         if anchor:
-            headings = re.findall(r"^#+ (.*)", text_of(page.parent / file), re.M)
-            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+            headings = re.findall(r"^#+ (.*)", BLOCK.sub("", text_of(target)), re.M)
+            slugs = [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+            assert anchor in slugs
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_no_block_escapes_being_run(page):
+    assert "```" not in BLOCK.sub("", text_of(page)), "a block is indented, or has no language"
+    for language, name, _ in BLOCK.findall(text_of(page)):
+        assert name or language in ("python", "sh", "bat", "text"), "say which file this block is"

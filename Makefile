@@ -17,15 +17,12 @@ lint: .venv/dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-<<<<<<< HEAD
 # The manual as a site with search. Any warning fails it.
 docs: .venv/dev
 	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --doctree-dir build/doctrees docs build/site
 	@echo "open build/site/index.html"
 
-=======
 # Each goal is reported as met or missed. Only a wrong result or a regression fails.
->>>>>>> 5efc094 (Make the benchmark quick, report goals, and race any commit)
 bench: .venv/bench
 	$(BIN)/pytest benchmarks -m quick --benchmark-columns=median $(ARGS)
 

@@ -84,7 +84,7 @@ def find_boxes(x: Array, hit: NDArray[np.bool_], most: int) -> list[Limits]:
     boxes: list[Limits] = []
     least_caught = max(3.0, _LEAST_NEW_COVERAGE * hit.sum())
     while len(boxes) < most and least_caught <= hit.sum() < len(hit):
-        box = _best_box(x, hit)
+        box = _best_box(np.asfortranarray(x), hit)  # it is read column by column
         mask = inside(box, x)
         needed = min(_LEAST_LIFT * hit.mean(), (1 + hit.mean()) / 2)
         if not box or hit[mask].sum() < least_caught or hit[mask].mean() < needed:

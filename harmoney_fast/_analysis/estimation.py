@@ -1,6 +1,8 @@
 """The indices of one output in one scenario, with notes on what a reader must know."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import xarray as xr
@@ -20,9 +22,12 @@ from .noise import DOMINANT, NOTICEABLE, Noise, Recipe, at_labels_of
 from .values import quantiles_over_time, time_slabs
 
 Mask = NDArray[np.bool_]
+Estimator = Callable[[Array], Indices]
 
 _ROUNDING_OF_ZERO = 1e-14
 _ROUNDING = 1e-12  # of a value, after all the steps of a run
+
+_last_prepared = WeakKeyDictionary[Holdings, tuple[object, Estimator]]()
 
 
 @dataclass
@@ -94,9 +99,19 @@ def _least_spread(part: Part, scale: Array, noise: Array, recipe: Recipe | None)
     return np.where(noise > DOMINANT, np.inf, np.maximum(least, _ROUNDING_OF_ZERO / scale))
 
 
+def _prepared(part: Part, usable: Mask, x: Array) -> Estimator:
+    """A report analyses many outputs on one sample, which is ranked and binned only once."""
+    if part.method.group_size > 1:
+        return part.method.prepare(x)
+    key = part.method.name, usable.tobytes()
+    if part.held not in _last_prepared or _last_prepared[part.held][0] != key:
+        _last_prepared[part.held] = key, part.method.prepare(x)
+    return _last_prepared[part.held][1]
+
+
 def _estimate(part: Part, usable: Mask, noise: Array, recipe: Recipe | None) -> xr.Dataset:
     method, values, x = part.method, part.values, part.held.sample[usable]
-    estimate, share = method.prepare(x), SHARE_INDEX.get(method.name)
+    estimate, share = _prepared(part, usable, x), SHARE_INDEX.get(method.name)
     scale = _largest(values, usable)  # in its units, or the squares of nominal money overflow
     least = _least_spread(part, scale, noise, recipe)
     flat, heavy = np.zeros((2, len(scale)), bool)

@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 from .._errors import InputError
 from .._model.definition import HARMONEY
 from .._model.parameters import targets_of
-from .._model.schedule import PATH
 from .._model.states import INITIAL
 from .._store.holdings import Holdings
 from .._store.results import stored_changes
@@ -48,21 +47,24 @@ def _overlap(one: str, other: str) -> bool:
 
 def moves(held: Holdings, parameter: str) -> bool:
     """Whether it changes in time in some scenario, on a schedule or by a user's rule."""
-    if is_users_model(held) and "model_driven" not in held.ds.attrs:
-        return parameter + PATH in (*HARMONEY.series, *held.ds)  # it may
     moving = json.loads(held.ds.attrs.get("model_driven", "[]"))
     moving += [name for scenario in held.scenarios for name in _changes(held, scenario)]
     return any(_overlap(parameter, name) for name in moving)
 
 
+def _added_inputs(held: Holdings) -> dict[str, float]:
+    """The parameters and start states of a user's model, with their defaults."""
+    rows = json.loads(held.ds.attrs.get("model_inputs", "{}"))
+    return {name: row["default"] for name, row in rows.items()}
+
+
 def fixed_names(held: Holdings) -> list[str]:
-    layers = (layer for scenario in held.scenarios_run for layer in _layers(held, scenario))
-    return [*HARMONEY.inputs, *(name for layer in layers for name in layer.get("params", {}))]
+    return [*HARMONEY.inputs, *_added_inputs(held)]
 
 
 def _own_value(held: Holdings, scenario: str, name: str) -> xr.DataArray:
     study, own = _layers(held, scenario)
-    values: dict[str, float | xr.DataArray] = dict(HARMONEY.start(own["base"]))
+    values: dict[str, float | xr.DataArray] = {**HARMONEY.start(own["base"]), **_added_inputs(held)}
     given = [
         (prefix + key, value)
         for layer in (study, own)

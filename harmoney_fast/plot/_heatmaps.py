@@ -146,10 +146,16 @@ def heatmap(
         "cmap": colormaps["RdBu_r" if is_signed else "viridis"],
         "norm": Normalize(low, high),
     }
+    span = high - low
     for axis, cloud, table in zip(axes, clouds, cells, strict=True):
         axis.grid(False)
         axis.patch.set(hatch="////", edgecolor="#cccccc")
-        mesh = axis.pcolormesh(*edges, np.ma.masked_invalid(table), rasterized=True, **colours)
+        mesh = axis.pcolormesh(
+            *edges,
+            np.ma.masked_invalid(table.clip(low - span, high + span)),
+            rasterized=True,
+            **colours,
+        )
         for which, across, column in zip("xy", acrosses, columns, strict=True):
             axis.set(**{f"{which}label": label(across)})
             _fit_axis(axis, which, column)

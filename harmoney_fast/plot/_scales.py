@@ -147,4 +147,7 @@ def fit_parameter_axis(ax: Axes, which: str, values: ArrayLike) -> None:
     if crowds_the_low_end(values):
         use_log_axis(ax, which, values)
     else:
-        getattr(ax, f"{which}axis").get_major_locator().set_params(nbins=5, min_n_ticks=3)
+        low, high = quantiles(values, (0, 1))
+        is_narrow = 0 < high - low < 1e-2 * max(abs(low), abs(high), 1)  # so its labels are long
+        locator = getattr(ax, f"{which}axis").get_major_locator()
+        locator.set_params(nbins=3 if is_narrow else 5, min_n_ticks=2 if is_narrow else 3)

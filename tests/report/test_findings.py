@@ -1,0 +1,75 @@
+"""The report says what the data show."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import harmoney_fast as hf
+from tests.support import ROOT
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning:tests")
+
+
+def opening(page):
+    return "\n".join(page.locator("li").all_inner_texts())
+
+
+def test_members_that_ran_away(wide, open_page):
+    ds = wide[["debt_ratio", "status", "t_stop", "feasible", "steps", "runaway", "die_off"]]
+    page = open_page(hf.report(ds, "report.html"))
+    said = opening(page)
+    assert f"Of 500 members, {int(wide.runaway.sum())} (36%) ran away" in said
+    assert f"{int(wide.die_off.sum())} (37%) died off" in said
+    share = float(hf.sensitivity(ds, "debt_ratio_max").share.sel(parameter="mu"))
+    assert (
+        f"debt_ratio_max depends most on mu (markup of price over cost), which explains {share:.0%}"
+        in said
+    )
+    figure = page.locator("figure", has=page.get_by_alt_text("indices of debt_ratio_max"))
+    assert "runaway members hold most of the variance" in figure.inner_text()
+    assert page.get_by_alt_text("boxes for runaway").is_visible()
+
+
+def test_a_policys_effect(dear_money, open_page):
+    ds = dear_money.drop_vars("real_gdp")
+    page = open_page(hf.report(ds, "report.html"))
+    peak = ds.debt_ratio.max("time").values
+    change = peak[1] - peak[0]
+    row = page.locator("table", has_text="higher in").locator("tr", has_text="debt_ratio_max")
+    _, _, *spread, higher, lower, same, _ = row.locator("td").all_inner_texts()
+    np.testing.assert_allclose(
+        list(map(float, spread)), np.quantile(change, (0.05, 0.5, 0.95)), 5e-3
+    )
+    # A rise that comes after the peak leaves no more than the solver's error.
+    assert (change <= 3e-5).any()
+    assert (higher, lower, same) == (
+        f"{np.mean(change > 3e-5):.0%}",
+        "0%",
+        f"{np.mean(change <= 3e-5):.0%}",
+    )
+    sentence = (
+        f"“dear money” raises debt_ratio_max in {higher} of the members. .* most on r_l_start"
+    )
+    assert re.search(sentence, opening(page))
+
+
+def test_a_users_model_needs_only_the_file_and_its_code_is_never_run():
+    source = (ROOT / "ensembles/climate.py").read_text() + "\nopen('ran', 'w').close()\n"
+    Path("mine.py").write_text(source)
+    outputs = ["carbon", "capital_max"]
+    vary = {"damage": (0, 0.2), "kappa_1": "1%"}
+    hf.run_ensemble(vary, 80, model="mine.py", outputs=outputs, seed=1, dt=30, out="a.nc").close()
+    Path("ran").unlink()
+    page = hf.report("a.nc", "report.html").read_text()
+    assert "depend most on damage (rise of depreciation" in page
+    assert "--model MODEL.py" in page
+    assert hf.discover("a.nc", "carbon_total * damage > 2e4").boxes
+    assert "extracted, and not yet absorbed" in hf.plot.fan("a.nc", "carbon").axes[0].get_ylabel()
+    with xr.open_dataset("a.nc") as ds:
+        np.testing.assert_array_equal(hf.summary(ds, "carbon / carbon_years"), ds.carbon / 120)
+        with pytest.raises(hf.InputError, match="delta changes in time"):
+            hf.summary(ds, "carbon * delta")
+    assert not Path("ran").exists()

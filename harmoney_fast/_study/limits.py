@@ -12,6 +12,7 @@ TABLE_LINES = 2_000_000
 SCENARIOS = 1_000
 NAME_CHARACTERS = 100  # of a scenario or a formula
 FORMULAS = 200
+FORMULA_CHAIN = 50  # formulas that each read the one before
 OUTPUTS = 10_000
 PATH_POINTS = 10_000
 SHORTEST_RAMP = 1e-9  # years; a shorter one is a step

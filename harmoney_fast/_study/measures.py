@@ -102,6 +102,18 @@ def _spelt_properly(
     return text
 
 
+def _check_chains(formulas: Iterable[tuple[str, str]]) -> None:
+    depths: dict[str, int] = {}
+    for name, text in formulas:
+        read = filter(None, (parse_request(word, depths) for word in parse(text).names))
+        depths[name] = 1 + max((depths[request.series] for request in read), default=0)
+        if depths[name] > limits.FORMULA_CHAIN:
+            raise InputError(
+                f"the formula {name} ends a chain of {depths[name]} formulas that each read the "
+                f"one before, and the limit is {limits.FORMULA_CHAIN}; join some of them"
+            )
+
+
 def parse_formulas(formulas: object, solving: Solving, varied: Collection[str]) -> Formulas:
     given, model = mapping(formulas, "formulas"), solving.model
     if not given:
@@ -119,6 +131,7 @@ def parse_formulas(formulas: object, solving: Solving, varied: Collection[str]) 
         except InputError as error:
             raise InputError(f"the formula {name}: {error}") from None
         known[name] = series[name] = None
+    _check_chains(checked)
     return tuple(checked)
 
 

@@ -275,6 +275,7 @@ def test_joined_runs_of_other_settings_do_not_run_again(experiment):
             hf.run_ensemble(xr.concat(parts, "member"))
 
 
+@pytest.mark.filterwarnings("ignore:unconstrained by the data")
 def test_a_policy_on_a_fit_keeps_its_members_and_their_calendar():
     truth = hf.simulate("MC-100", t_end=40, dt=4).real_gdp.to_series()
     observed = {"real_gdp": truth.set_axis(truth.index + 1900)}

@@ -60,6 +60,13 @@ def test_a_study_file_and_its_result_give_the_same(measured):
     xr.testing.assert_identical(hf.run_study("a.nc"), measured)
 
 
+def test_the_longest_chain_of_formulas_runs_and_a_longer_one_is_refused():
+    chain = {"f1": "time"} | {f"f{i + 1}": f"f{i}_at_0 + 1 + time" for i in range(1, 50)}
+    assert float(hf.simulate(formulas=chain, outputs="f50_final").f50_final) == 349
+    with pytest.raises(hf.InputError, match="chain of 51 .* limit is 50"):
+        hf.simulate(formulas=chain | {"f51": "f50"})
+
+
 def test_formulas_are_kept_unless_outputs_say_otherwise():
     formulas = {"per_head": "Real_GDP / Population"}
     assert "per_head" in hf.simulate(formulas=formulas, t_end=1)

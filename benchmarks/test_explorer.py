@@ -60,4 +60,9 @@ def test_from_a_move_to_the_redrawn_charts(case, browser, benchmark, record):  #
         benchmark.pedantic(move, rounds=MOVES, warmup_rounds=WARM_UP)
         visitor.shows(explorer.result(), SIX_CHARTS)
         visitor.context.close()
-    record(f"explorer, six charts, {case}: milliseconds", milliseconds[-MOVES:], at_most=target)
+    record(
+        f"explorer, six charts, {case}: milliseconds",
+        milliseconds[-MOVES:],
+        at_most=target,
+        ceiling=4 * target,
+    )

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 _NEEDED = ("bokeh", "tomlkit")
 _LAST_PORT = 65535
+_on_port: dict[int, "Explorer"] = {}  # so that a notebook's cell can be run again
 
 
 def start(source: object, port: object, secret: str = "", **keywords: object) -> "Site":
@@ -103,7 +104,8 @@ def explore(
     model : Model or path, optional
         Your own equations. A result of them needs this, since the code that it holds is never run.
     port : int, optional
-        Of the page, which is served to this machine alone. Default: any that is free.
+        Of the page, which is served to this machine alone. Default: any that is free. An earlier
+        call's page on that port is closed.
     height : int
         Of the page in a notebook, in pixels.
     **keywords
@@ -127,6 +129,11 @@ def explore(
     """
     height = whole_number(height, "height", 1)
     secret = secrets.token_urlsafe(12)
-    explorer = Explorer(start(source, port or 0, secret, model=model, **keywords))
+    port = whole_number(port or 0, "port", 0)
+    if earlier := _on_port.pop(port, None):
+        earlier.close()
+    explorer = Explorer(start(source, port, secret, model=model, **keywords))
+    if port:
+        _on_port[port] = explorer
     _show_in_notebook(explorer.url, height)
     return explorer

@@ -126,7 +126,7 @@ class Page:
             self._settings = edit(before)
             self._wanted = checked(self._settings)
         except InputError as error:
-            self._say([f"{error}. The charts show the last setting that worked."], [])
+            self._refuse(error)
         else:
             self._say([], [*self._wanted.cautions, *_unused_values(before, self._settings)])
             self._solve()
@@ -135,9 +135,11 @@ class Page:
             self._charts.show_choices()
 
     def _say(self, errors: list[str], cautions: list[str]) -> None:
-        self._message.text = words.paragraphs(errors, "error") + words.paragraphs(
-            cautions, "caution"
-        )
+        html = words.paragraphs(errors, "error") + words.paragraphs(cautions, "caution")
+        update(self._message, text=html)
+
+    def _refuse(self, error: Exception) -> None:
+        self._say([f"{error}. The charts show the last setting that worked."], [])
 
     def _pin(self, picture: Picture | None) -> None:
         self._pinned = self._last_baseline = picture
@@ -218,8 +220,9 @@ class Page:
 
     def _fail(self, number: int, error: Exception) -> None:
         self._drawn, self._busy.visible = number, False
+        self._rank()
         if number == self._asked:
-            self._say([f"{error}. The charts show the last setting that worked."], [])
+            self._refuse(error)
 
     # In the background
 

@@ -101,6 +101,9 @@ def test_a_port_in_use_is_named_and_a_closed_one_is_free(capsys):
     assert f"port {port} is in use; choose another with --port" in capsys.readouterr().err
     socket.create_server(("127.0.0.1", port)).close()
     assert main(["explore", "--port", "70000"]) == 2
+    first = hf.explore(port=port)
+    with hf.explore(port=port) as second:  # a cell that is run again
+        assert (get(first.url)[0], get(second.url, "static/js/bokeh.min.js")[0]) == (404, 200)
 
 
 def test_without_the_extra_it_says_what_to_install(monkeypatch, capsys):

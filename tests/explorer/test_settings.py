@@ -130,6 +130,14 @@ def test_opening_a_result_never_runs_the_code_that_it_holds():
     assert_same(open_source("runs.nc", model="model.py").settings, ds)
 
 
+def test_a_single_run_opens_with_a_few_of_its_series():
+    run = hf.simulate("FC-110", {"mu_e": 0.15}, changes={"mu": {"start": 9, "by": 0.01}}, t_end=60)
+    state, _, notes, *_ = open_source(run)
+    assert len(state.charts) == 6 and "the others are in the menu" in notes[0]
+    assert_same(state, run)
+    assert not open_source(saved(state)).settings.varied
+
+
 def test_a_long_path_is_saved_beside_the_study():
     years = np.linspace(0, 60, 5000)
     changes = {"beta_n": {"path": pd.Series(0.03 + np.sin(years) / 300, years)}}

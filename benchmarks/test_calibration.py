@@ -75,6 +75,9 @@ def test_against_nautilus(set_up, one_core, race, record):
     record("largest difference of a mean, in widths", np.abs(shifts).max(), at_most=0.15)
     record("largest relative difference of a width", np.abs(ratios - 1).max(), at_most=0.1)
     record("difference of the log evidence", abs(fit.log_evidence - theirs.log_z), at_most=0.2)
+    assert np.abs(shifts).max() < 0.15
+    assert ratios == pytest.approx(1, abs=0.1)
+    assert fit.log_evidence == pytest.approx(theirs.log_z, abs=0.2)
 
 
 def twin(seed, correlation):
@@ -112,3 +115,4 @@ def test_coverage(correlation, benchmark, record):
     record("the same", 100 * held.mean(), at_most=95)
     record(f"the same, of the {(~is_free).sum()} that the data narrow", 100 * held[~is_free].mean())
     record("populations that had not mixed", (~has_mixed).sum())
+    assert 0.85 <= held.mean() <= 0.95

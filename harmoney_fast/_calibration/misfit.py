@@ -88,6 +88,8 @@ class Comparison:
         return _rms(misses[self.periods[period]])
 
     def in_words(self, miss: float) -> str:
+        if np.isnan(miss):
+            return "unknown"
         if self.series.is_logged:
             return f"{miss:.1%}" if miss < 1 else f"a factor of {np.exp(min(miss, 700)):.3g}"
         return f"{miss:.3g} {'' if self.series.unit == '1' else self.series.unit}".strip()

@@ -45,6 +45,10 @@ class Mixture:
     What lies beyond the faces is missing data, and is filled in by draws of the mixture so far.
     """
 
+    _weights: Array
+    _heights: Array  # the logarithm of each component's peak
+    _falls: Array  # from there, as coefficients of the moments
+
     def __init__(self, points: Array, weights: Array, rng: np.random.Generator) -> None:
         self._d = d = points.shape[1]
         self._effective = weights.sum() ** 2 / (weights**2).sum()

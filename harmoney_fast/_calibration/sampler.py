@@ -155,7 +155,7 @@ class _Sampler:
         return _pool([np.column_stack([points, values])]), math.log(len(points) / drawn)
 
     def _halves(self, pool: _Pool, log_weights: Array, sides: NDArray[np.bool_]) -> list[Half]:
-        """Of chains on these sides. A mixture that had seen a chain's own points would favour it."""
+        """For chains on these sides. A mixture that saw a chain's own points would favour it."""
         halves = []
         for side in (True, False):
             others = np.flatnonzero(pool.side != side)
@@ -205,7 +205,7 @@ class _Sampler:
         return pool._replace(log_weights=-self._log_factor(pool.points))
 
     def direct_evidence(self) -> float | None:
-        """The last mixtures' draws are an importance sample, and a far closer one where they fit."""
+        """The last mixtures' draws are an importance sample: far closer, where they fit."""
         log_weights = np.concatenate([[], *self._final_weights])
         if not np.isfinite(log_weights).any():
             return None

@@ -9,8 +9,9 @@ from typing import Any
 import xarray as xr
 from matplotlib.figure import Figure
 
+from ..plot._colours import scenario_styles
 from ..plot._runs import draw_paths, use_log_axes
-from ..plot._style import GREY, heading, legend, line_style, panels
+from ..plot._style import GREY, heading, legend, panels
 from .observed import ObservedLoop, ObservedSeries
 from .runs import SETTLED
 
@@ -198,7 +199,7 @@ def _draw_panel(ax: Any, panel: Panel, runs: Mapping[str, xr.Dataset], styles: A
 
 def draw(spec: PaperFigure, datasets: Mapping[str, xr.Dataset]) -> Figure:
     runs = {name: _with_distance(datasets[name]) for name in spec.scenarios}
-    styles = {name: line_style(position) for position, name in enumerate(runs)}
+    styles = scenario_styles(runs)
     figure, axes = panels(len(spec.panels), columns=spec.columns)
     for letter, ax, panel in zip(ascii_lowercase, axes, spec.panels, strict=False):
         title = _draw_panel(ax, panel, runs, styles) if isinstance(panel, Panel) else panel.draw(ax)

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from .._calibration.misfit import Comparison
 from .._calibration.stored import ATTRIBUTE, Fit
 from .._calibration.words import doubts_of, misfit_in_words, posterior_in_words
 from .._errors import InputError
@@ -10,7 +11,7 @@ from .._store.holdings import Holdings
 from ..plot._fits import MOST_PAIRED, draw_fit, draw_pairs
 from . import page
 
-_MOST_SERIES = 12
+_MOST_SERIES, _MOST_FINDINGS = 12, 3
 
 
 def _noise(fit: Fit) -> pd.DataFrame:
@@ -65,6 +66,34 @@ def _unknowns(fit: Fit) -> list[str]:
             "compares fits to the same data, in the same years and units: the higher is the better."
         ),
     ]
+
+
+def _finding(compared: Comparison) -> str:
+    parts = []
+    for period, years in compared.periods.items():
+        if years.any():
+            ours, plain = compared.rms(period), compared.rms(period, compared.trend())
+            trend = f" (a plain trend: {compared.in_words(plain)})" * bool(np.isfinite(plain))
+            parts.append(
+                f"{compared.in_words(ours)} in the {period.replace('_', '-')} years{trend}"
+            )
+    return f"The fit misses {compared.series.label} by {' and by '.join(parts)}."
+
+
+def _findings(fit: Fit) -> list[str]:
+    judged = (Comparison(fit, series) for series in fit.series[:_MOST_FINDINGS])
+    findings = [_finding(c) for c in judged if any(years.any() for years in c.periods.values())]
+    count = len(doubts_of(fit))
+    doubts = "is a reason" if count == 1 else f"are {count} reasons"
+    return findings + [f"There {doubts} to doubt the fit: see “The fit”."] * bool(count)
+
+
+def fit_findings(held: Holdings) -> list[str]:
+    """Plain sentences for the opening of the report."""
+    try:
+        return _findings(Fit(held, "a report"))
+    except InputError:  # no fit, or one whose own section says what is wrong
+        return []
 
 
 def fit_sections(held: Holdings) -> dict[str, list[str]]:

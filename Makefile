@@ -4,7 +4,7 @@ BIN := .venv/bin
 ARM ?= .venv/arm
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test lint docs bench bench-all race test-generic test-oldest test-arm reference
+.PHONY: demo test lint docs bench bench-all race test-generic test-oldest test-arm reference pictures
 
 demo: .venv/base
 	$(BIN)/harmoney run ensembles/baseline.toml -o baseline.nc --overwrite
@@ -55,6 +55,10 @@ test-arm: .venv/dev
 # Rewrite docs/reference.md from the model's tables.
 reference: .venv/base
 	$(BIN)/python docs/make_reference.py
+
+# Redraw the tutorial's pictures from its own code.
+pictures: .venv/base
+	$(BIN)/python docs/make_pictures.py
 
 .venv/base: pyproject.toml
 	$(PYTHON) -m venv .venv

@@ -6,13 +6,15 @@ engine's source, a program's arithmetic, the CPU and the compiler. That also lea
 index file, so processes that compile at once cannot mix up each other's entries.
 """
 
+import gc
 import hashlib
 import sys
 import threading
 import types
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
@@ -81,6 +83,19 @@ def _warn_uncached() -> None:
     )
 
 
+@contextmanager
+def _no_collections() -> Iterator[None]:
+    """Compiling makes many objects and frees few, so looking for garbage only slows it."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+@_no_collections()
 def _through_cache(function: Any, signature: Any, options: dict[str, Any]) -> Any:
     dispatcher = numba.njit(cache=True, **options)(function)
     try:

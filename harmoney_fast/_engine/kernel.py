@@ -13,7 +13,7 @@ from .._model.endings import has_collapsed, raise_flags
 from .._model.status import COLLAPSED, DIVERGED, OK, STEP_LIMIT
 from . import accuracy, recorder, rk45, timetable
 from .emitter import call
-from .lanes import bits, gather, lowest_lane, pick
+from .lanes import bits, gather, lowest_lane, pick_whole
 from .records import align_stack, rows_from, viewer
 from .workspace import IDLE, RUNNING, WORKSPACE, Lane, Plan, Rows, Work
 
@@ -52,7 +52,7 @@ def _swap_members(
         if member >= 0:
             for column in range(len(reported)):
                 ends[column, member] = w[reported[column], lane]
-            recorder.pad(plan, sinks, cursor[CELL, lane], int(pick(w.position, lane)))
+            recorder.pad(plan, sinks, cursor[CELL, lane], pick_whole(w.position, lane))
         member = plan.loaded
         w[_STATUS, lane] = IDLE
         if member < plan.members:

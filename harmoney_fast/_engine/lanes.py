@@ -6,17 +6,17 @@ kernel is a packed instruction by construction, on whatever CPU LLVM compiles fo
 
 import operator
 from collections.abc import Callable
-from typing import Any
+from typing import Any, ClassVar
 
 from llvmlite import ir
 from numba import types
+from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import (
     intrinsic,
     lower_builtin,
     lower_cast,
     models,
     register_model,
-    type_callable,
 )
 
 from .._jit import where
@@ -85,6 +85,21 @@ def _operands(context: Any, builder: Any, kinds: Any, values: Any, lanes: Any) -
     return [as_vector(context, builder, v, k, lanes) for v, k in zip(values, kinds, strict=True)]
 
 
+def declare(function: Any, count: int, typer: Callable[..., Any]) -> None:
+    """Tell Numba the type of a call with `count` arguments. `typer` gives None for other types.
+
+    As `type_callable`, but a template for the CPU is tried before the dozens for NumPy's types.
+    """
+
+    @infer_global(function)
+    class Template(AbstractTemplate):
+        metadata: ClassVar = {"target": "cpu"}
+
+        def generic(self, args: Any, keywords: Any) -> Any:
+            result = typer(*args) if len(args) == count and not keywords else None
+            return None if result is None else result(*args)
+
+
 _MIXES = ((Lanes, Lanes), (Lanes, types.Number), (types.Number, Lanes))
 
 
@@ -99,7 +114,7 @@ def _binary(function: Any, emit: Callable[..., Any], *, compares: bool = False) 
         a, b = _operands(context, builder, signature.args, values, lanes)
         return emit(Code(builder, lanes.vector), a, b)
 
-    type_callable(function)(lambda context: typer)
+    declare(function, 2, typer)
     for mix in _MIXES:
         lower_builtin(function, *mix)(lower)
 
@@ -108,7 +123,7 @@ def _unary(function: Any, emit: Callable[[Code, Any], Any]) -> None:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return emit(Code(builder, signature.return_type.vector), *values)
 
-    type_callable(function)(lambda context: lambda x: common_lanes(x))
+    declare(function, 1, common_lanes)
     lower_builtin(function, Lanes)(lower)
 
 
@@ -165,7 +180,7 @@ def _logical(function: Any, instruction: str) -> None:
     def typer(a: Any, b: Any) -> Any:
         return a if isinstance(a, Mask) and a == b else None
 
-    type_callable(function)(lambda context: typer)
+    declare(function, 2, typer)
     lower_builtin(function, Mask, Mask)(
         lambda context, builder, signature, values: _on_masks(builder, instruction, *values)
     )
@@ -173,15 +188,13 @@ def _logical(function: Any, instruction: str) -> None:
 
 _logical(operator.and_, "and_")
 _logical(operator.or_, "or_")
-type_callable(operator.invert)(lambda context: lambda a: a if isinstance(a, Mask) else None)
+declare(operator.invert, 1, lambda a: a if isinstance(a, Mask) else None)
 lower_builtin(operator.invert, Mask)(
     lambda context, builder, _, values: _on_masks(builder, "not_", *values)
 )
 
 
-@type_callable(where)
-def _type_where(context: Any) -> Any:
-    return lambda mask, a, b: common_lanes(a, b) if isinstance(mask, Mask) else None
+declare(where, 3, lambda mask, a, b: common_lanes(a, b) if isinstance(mask, Mask) else None)
 
 
 def _lower_where(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -212,6 +225,16 @@ def pick(typing_context: Any, lanes: Any, lane: Any) -> Any:
         return builder.extract_element(*values)
 
     return lanes.scalar(lanes, types.intp), lower
+
+
+@intrinsic
+def pick_whole(typing_context: Any, lanes: Any, lane: Any) -> Any:
+    """The whole number in one lane, as an integer."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.fptosi(builder.extract_element(*values), ir.IntType(64))
+
+    return types.int64(lanes, types.intp), lower
 
 
 @intrinsic

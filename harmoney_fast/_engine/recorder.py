@@ -6,7 +6,7 @@ import numpy as np
 
 from .._jit import inlined, where
 from .._model.growth import growth_rate
-from .lanes import bits, gather, lowest_lane, pick
+from .lanes import bits, gather, lowest_lane, pick_whole
 from .records import store_at
 from .workspace import Lane, Plan, Work, dtype_of
 
@@ -38,7 +38,7 @@ def _write(w: Work, sinks: Any, cells: Any, due: Lane, position: Lane) -> None:
     while lanes:
         lane = lowest_lane(lanes)
         lanes &= lanes - 1
-        cell = cells[lane] + int(pick(position, lane))
+        cell = cells[lane] + pick_whole(position, lane)
         for sink in sinks:
             if sink.kind == DOUBLES:
                 store_at(sink.detail, cell, np.float64(w[sink.source, lane]))

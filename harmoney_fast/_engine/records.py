@@ -13,10 +13,10 @@ from numba import types
 from numba.core import cgutils
 from numba.core.imputils import lower_getattr_generic, lower_setattr_generic
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import intrinsic, lower_builtin, models, register_model
 
 from .lane_code import Code, volatile
-from .lanes import Lanes, as_vector
+from .lanes import Lanes, as_vector, declare
 from .layout import Layout, layout
 
 
@@ -78,24 +78,19 @@ def _place(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     return _shift(builder, builder.bitcast(_shift(builder, values[0], row), cells), lane)
 
 
-@type_callable(operator.getitem)
-def _type_getitem(context: Any) -> Any:
-    def typer(record: Any, index: Any) -> Any:
-        if not isinstance(record, Record):
-            return None
-        return record.lanes if isinstance(index, types.Integer) else record.lanes.scalar
+def _type_of_item(record: Any, index: Any) -> Any:
+    if not isinstance(record, Record):
+        return None
+    return record.lanes if isinstance(index, types.Integer) else record.lanes.scalar
 
-    return typer
+
+declare(operator.getitem, 2, _type_of_item)
+declare(operator.setitem, 3, lambda record, *_: types.none if isinstance(record, Record) else None)
 
 
 @lower_builtin(operator.getitem, Record, types.Any)
 def _getitem(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     return builder.load(_place(context, builder, signature, values))
-
-
-@type_callable(operator.setitem)
-def _type_setitem(context: Any) -> Any:
-    return lambda record, index, value: types.none if isinstance(record, Record) else None
 
 
 @lower_builtin(operator.setitem, Record, types.Any, types.Any)

@@ -60,26 +60,27 @@ def make_step(rates: Callable[[int, Rows, Rows, Any], None]) -> Callable[..., No
         """Go from the point `y` to the point `new`."""
         k1, k3, k4, k5, k6, k7 = slopes(y, new, trial)
         k2 = rows_from(trial, BLOCK)
+        first = n - n  # each literal would compile `rates` anew
         for i in range(n):
             trial[i] = weighted_sum(i, y, (h * A21,), (k1,))
-        rates(0, trial, k2, system)
+        rates(first, trial, k2, system)
         for i in range(n):
             trial[i] = weighted_sum(i, y, (h * A31, h * A32), (k1, k2))
-        rates(1, trial, k3, system)
+        rates(first + 1, trial, k3, system)
         for i in range(n):
             trial[i] = weighted_sum(i, y, (h * A41, h * A42, h * A43), (k1, k2, k3))
-        rates(2, trial, k4, system)
+        rates(first + 2, trial, k4, system)
         for i in range(n):
             trial[i] = weighted_sum(i, y, (h * A51, h * A52, h * A53, h * A54), (k1, k2, k3, k4))
-        rates(3, trial, k5, system)
+        rates(first + 3, trial, k5, system)
         weights = h * A61, h * A62, h * A63, h * A64, h * A65
         for i in range(n):
             trial[i] = weighted_sum(i, y, weights, (k1, k2, k3, k4, k5))
-        rates(4, trial, k6, system)
+        rates(first + 4, trial, k6, system)
         weights = h * B1, h * B3, h * B4, h * B5, h * B6
         for i in range(n):
             new[i] = weighted_sum(i, y, weights, (k1, k3, k4, k5, k6))
-        rates(4, new, k7, system)
+        rates(first + 4, new, k7, system)
 
     return step
 

@@ -58,5 +58,6 @@ def turn_corner(w: Work, plan: Plan, tracks: Any, segments: Any, cursor: Any, la
                 w[row + column, lane] = segments[segment, column]
             begun += 1
         cursor[1 + i, lane] = begun
-        corner = min(corner, segments[first + begun, START])
+        if segments[first + begun, START] < corner:
+            corner = segments[first + begun, START]
     w[_CORNER, lane] = corner

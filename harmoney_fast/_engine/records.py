@@ -35,6 +35,8 @@ class _RecordModel(models.PrimitiveModel):
 
 
 def _shift(builder: Any, pointer: Any, rows: Any) -> Any:
+    # Unrolled, the loops over rows crowd the core's cache of decoded instructions.
+    builder.function.attributes.add("optsize")
     return builder.gep(pointer, [ir.IntType(64)(rows) if isinstance(rows, int) else rows], True)
 
 

@@ -1,10 +1,14 @@
 """Write reference.md from the model's tables: `make reference`."""
 
+import inspect
+import re
 from pathlib import Path
 
 import pandas as pd
 
 import harmoney_fast as hf
+from harmoney_fast._model import rules
+from harmoney_fast._model.outputs import BOOKED
 
 PAGE = Path(__file__).with_name("reference.md")
 
@@ -19,6 +23,17 @@ def _table(frame: pd.DataFrame) -> str:
     rows = [(f"`{name}`", *rest) for name, *rest in frame.itertuples(index=False)]
     lines = [frame.columns, ["---"] * frame.shape[1], *rows]
     return "\n".join(f"| {' | '.join(map(_cell, line))} |" for line in lines)
+
+
+def _rules() -> pd.DataFrame:
+    rows = []
+    for name in (*rules.ECONOMY_RULES, *rules.SECTOR_RULES):
+        function = getattr(rules, name).py_func
+        reads = sorted(set(re.findall(r"\b[spf](?:\.\w+)+", inspect.getsource(function))))
+        scope = "each sector" if name in rules.SECTOR_RULES else "the economy"
+        names = ", ".join(re.sub(r"f\.e\.(\w+)", r"f.\1_e", f"`{word}`") for word in reads)
+        rows.append((name, scope, function.__doc__.rstrip("."), names))
+    return pd.DataFrame(rows, columns=["name", "of", "returns", "HARMONEY's reads"])
 
 
 def reference() -> str:
@@ -51,6 +66,17 @@ outputs marked `default` unless it is told otherwise.
 ## Other outputs
 
 {_table(outputs.drop(states.index))}
+
+## Rules
+
+[Your own model](extending.md) may replace these. Each is a function of `(t, s, p, f)`: the time, the
+states, the parameters and the outputs. The numbers are those of the equations in King (2021). A rule
+of each sector sees that sector's values under their bare names, with money in units of goods.
+
+{_table(_rules())}
+
+Beside the outputs, `f` holds each sector's `output`, `price` and these flows of money per year:
+{", ".join(f"`{name[:-2]}`" for name in BOOKED if name.endswith("_e"))}.
 """
 
 

@@ -5,6 +5,7 @@ well as after a kill. Entries are appended, each with a checksum, and a damaged 
 """
 
 import os
+import sys
 import threading
 import zlib
 from collections.abc import Sequence
@@ -90,7 +91,7 @@ class Journal:
     def _commit(self, entries: list[Entry]) -> None:
         size = os.fstat(self._data.fileno()).st_size
         files.sync(self._data.fileno())
-        if hasattr(os, "posix_fadvise"):  # or gigabytes of results push all else out of the cache
+        if sys.platform == "linux":  # or gigabytes of results push all else out of the cache
             with suppress(OSError):
                 os.posix_fadvise(self._data.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
         content = b"".join(

@@ -29,18 +29,17 @@ class Farm:
 
     def _start(self, prelude, *arguments, path=None):
         code = f"{prelude}\nfrom dask.__main__ import main; main()"
-        env = os.environ | {"DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES": "1"}
         return subprocess.Popen(
             [sys.executable, "-c", code, *arguments, *LOCAL],
             cwd=self.folder,
-            env=env | ({"PYTHONPATH": path} if path else {}),
+            env=os.environ | ({"PYTHONPATH": path} if path else {}),
             stderr=subprocess.DEVNULL,
         )
 
-    def add_process(self, prelude="", path=None):
-        """A worker of one thread. Returns its address and its process."""
+    def add_process(self, prelude="", path=None, threads=1):
+        """Returns the worker's address and its process."""
         before = self.client.nthreads().keys()
-        options = [self.address, "--nthreads=1", "--no-nanny"]
+        options = [self.address, f"--nthreads={threads}", "--no-nanny"]
         self._processes.append(self._start(prelude, "worker", *options, path=path))
         wait_until(lambda: self.client.nthreads().keys() - before)
         return (self.client.nthreads().keys() - before).pop(), self._processes[-1]

@@ -8,6 +8,7 @@ from pathlib import Path
 import joblib
 import pytest
 import xarray as xr
+from distributed import LocalCluster
 
 import harmoney_fast as hf
 from harmoney_fast._cli.main import main
@@ -114,19 +115,24 @@ def test_joblibs_limit_on_that_wait_is_kept(farm, study, seconds):
 @pytest.mark.parametrize(
     ("edit", "fault"),
     [
-        (None, "cannot import harmoney_fast (ModuleNotFoundError"),
         (OTHER_PROFIT_SHARE, "has other equations, tables, outputs or summaries"),
         (LATER_RELEASE, f"has harmoney_fast 99.0, and this run has {hf.__version__}"),
         (OTHER_SOLVER, "has another build of harmoney_fast"),
     ],
-    ids=["missing", "output", "release", "solver"],
+    ids=["output", "release", "solver"],
 )
 def test_an_unfit_worker_is_named_before_any_work(farm, study, said, edit, fault):
     farm.add_thread()
-    unfit, _ = farm.add_process(path=edited_copy(*edit)) if edit else farm.add_process(WITHOUT_US)
+    unfit, _ = farm.add_process(path=edited_copy(*edit))
     assert start(study, farm).result(PATIENCE) == 2
     assert f"the worker {unfit} {fault}" in said()
     assert not Path("study.nc").exists()
+
+
+def test_a_cluster_that_lacks_the_package_does_not_hang(farm, study, said):
+    unfit, _ = farm.add_process(WITHOUT_US, threads=2)
+    assert start(study, farm).result(PATIENCE) == 2
+    assert f"the worker {unfit} cannot import harmoney_fast (ModuleNotFoundError" in said()
 
 
 def test_an_unfit_worker_is_named_as_it_joins(farm, study, said, gate, capsys):
@@ -174,6 +180,34 @@ def test_the_blocks_of_a_killed_worker_go_to_the_next(farm, study, said):
     wait_until(lambda: "Waiting for workers" in said())
     farm.add_thread()
     assert run.result(PATIENCE) == 0
+    assert_right(study)
+
+
+DIES = """
+import os
+from harmoney_fast._ensemble import members
+members.solve_members = lambda *arguments, **options: os._exit(1)
+"""
+
+
+def test_a_block_that_kills_its_workers_ends_the_run(tmp_path, study, said, monkeypatch):
+    monkeypatch.setenv("DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES", "0")
+    with Farm(tmp_path) as farm:
+        victim, _ = farm.add_process(DIES)
+        assert start(study, farm).result(PATIENCE) == 1
+    assert f"workers keep dying on one block, last {victim}" in said()
+
+
+def test_an_adaptive_cluster_is_made_to_start_workers(study):
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "processes": False}
+    with LocalCluster(n_workers=0, threads_per_worker=1, protocol="tcp", **local) as empty:
+        empty.adapt(maximum=1, interval="100ms")
+        assert (
+            in_background(main, ["run", study, "--scheduler", empty.scheduler_address]).result(
+                PATIENCE
+            )
+            == 0
+        )
     assert_right(study)
 
 

@@ -126,6 +126,34 @@ def test_a_changed_study_is_refused_naming_what_differs(changes, message):
         xr.testing.assert_identical(afresh, hf.run_ensemble(**STUDY | changes))
 
 
+POLICY = STUDY | {
+    "vary": {"damage": (0, 2), "r_l_start": (2, 10)},
+    "model": ROOT / "ensembles/climate.py",
+    "scenario": {
+        "as is": "MC-100",
+        "teuer / ≥ 8%": {"base": "MC-100", "changes": {"r_l": {"start": 5, "to": 0.08}}},
+    },
+    "changes": {"beta_n": {"path": {0: 0.03, 10: 0.02}}},
+    "formulas": {"file": "carbon / population"},
+    "outputs": ["file", "file_at_7.5", "r_l_path"],
+}
+
+
+@pytest.mark.parametrize("compress", [False, True])
+def test_a_study_with_every_feature_resumes_but_not_once_it_is_changed(compress):
+    interrupt(**POLICY, compress=compress)
+    for changes, message in [
+        ({"formulas": {"file": "carbon"}}, "formulas.file was"),
+        ({"changes": {"beta_n": {"path": {0: 0.03, 10: 0.021}}}}, "changes.beta_n.path"),
+        ({"changes": None}, "changes was"),
+        ({"scenario": dict(reversed(POLICY["scenario"].items()))}, "order of scenario"),
+    ]:
+        with pytest.raises(hf.InputError, match=message):
+            hf.run_ensemble(**POLICY | changes, out="a.nc", compress=compress)
+    with hf.run_ensemble(**POLICY, out="a.nc", compress=compress) as resumed:
+        xr.testing.assert_identical(resumed, hf.run_ensemble(**POLICY))
+
+
 def test_a_changed_table_is_refused():
     table = pd.DataFrame({"mu": [0.1] * 200})
     interrupt(vary=table, t_end=20, n_jobs=4)

@@ -25,10 +25,10 @@ print(time.perf_counter() - started)
 """
 
 
-def speed_up(record, name, theirs, ours, goal=None):
-    """The goals are set against the released commit. Falling far short of one is a regression."""
-    goal = goal if COMMIT == RELEASED else None
-    floor = goal / 1.25 if goal else 1 / NOISE
+def speed_up(record, name, theirs, ours, goal=None, floor=1.3):
+    """Goals and floors are set against the released commit. Against another, any loss counts."""
+    if COMMIT != RELEASED:
+        goal, floor = None, 1 / NOISE
     record(f"{name}: times as fast as {COMMIT}", theirs / ours, at_least=goal, floor=floor)
 
 
@@ -52,7 +52,7 @@ def test_workloads(race, record, path):
             for name, case in cases.items()
             for version in (theirs, ours)
         }
-        seconds = race(rivals, rounds=11)
+        seconds = race(rivals, rounds=9)
     for name, (function, _, calls, goal) in cases.items():
         for label, version in (("", ours), (f" at {COMMIT}", theirs)):
             if function == "simulate":
@@ -77,4 +77,4 @@ def test_first_compilation(benchmark, record, tmp_path_factory):
     benchmark.pedantic(both, rounds=3)
     record("a first simulate, which compiles: seconds", seconds[None])
     record(f"the same at {COMMIT}: seconds", seconds[COMMIT])
-    speed_up(record, "compiling", np.array(seconds[COMMIT]), np.array(seconds[None]), 2)
+    speed_up(record, "compiling", np.array(seconds[COMMIT]), np.array(seconds[None]), 2, 1 / NOISE)

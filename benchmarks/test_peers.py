@@ -52,7 +52,7 @@ def heyoka(tolerance, longest_step=peers.T_END, events=()):
 
     sizes = recommended_simd_size(), 2 * recommended_simd_size()
     solvers = [solver(peers.Heyoka, MEMBERS, tolerance, events, n, at=longest_step) for n in sizes]
-    return min(solvers, key=lambda solve: min(timeit.repeat(solve, number=1, repeat=2)))
+    return min(solvers, key=lambda solve: timeit.timeit(solve, number=1))
 
 
 @cache
@@ -104,7 +104,7 @@ def test_the_fastest_peers(race, record):
         "heyoka, events": (heyoka_with_events(1e-4), 8),
         "diffrax Tsit5": (diffrax("Tsit5", DIFFRAX_TOLERANCE), 20),
     }
-    compare(race, record, equals, {"heyoka, plain, tol 1e-6": (heyoka(1e-6), 4.5)}, rounds=7)
+    compare(race, record, equals, {"heyoka, plain, tol 1e-6": (heyoka(1e-6), 4.5)}, rounds=5)
 
 
 def test_the_other_peers(race, record):

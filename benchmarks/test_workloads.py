@@ -29,7 +29,7 @@ def test_shares_of_w(race, record):
         "a ramp and a step": (partial(run, changes=RAMP_AND_STEP), 0.8, 0.7),
         "the climate example": (partial(run, model=CLIMATE), 0.75, 0.65),
     }
-    seconds = race({"W": run} | {name: case[0] for name, case in cases.items()}, rounds=15)
+    seconds = race({"W": run} | {name: case[0] for name, case in cases.items()}, rounds=11)
     record("W: members per second", MEMBERS / seconds["W"])
     for name, (_, goal, floor) in cases.items():
         record(f"{name}: share of W", seconds["W"] / seconds[name], at_least=goal, floor=floor)

@@ -21,7 +21,7 @@ from .terms import Term, Untraceable, apply, as_term
 from .traced import Equations
 from .views import Table, View, reference
 
-MOST_OPERATIONS = 10_000  # HARMONEY has about 700
+MOST_OPERATIONS = 10_000  # HARMONEY has about 600
 _FLOWS = {*records.Flows.__annotations__, *both(*records.SectorFlows.__annotations__)} - {*SECTORS}
 _OWN = "own "  # keeps the name of a user's output apart from those of the flows
 

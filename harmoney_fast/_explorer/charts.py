@@ -44,6 +44,12 @@ def axis_limits(wanted: Limits, shown: Limits) -> Limits:
     return floor, high + 2 * _MARGIN * span
 
 
+def _precision(low: float, high: float) -> int | str:
+    """1.5e+9 says as much as Bokeh's 1.500e+9, on an axis that reaches to near 0."""
+    largest = max(abs(low), abs(high))
+    return 1 if not 1e-3 < largest < 2e5 and high - low >= 0.9 * largest else "auto"
+
+
 class _Lines:
     """The numbers of one run in one chart. Sending them takes most of a move's time, so columns
     that nothing reads are left as they were."""
@@ -148,7 +154,7 @@ class Chart:
             renderers=self._layers["line"], mode="vline", attachment="vertical"
         )
         plot.add_tools(self._hover)
-        self._grid = plot.ygrid[0]
+        self._grid, self._ticks = plot.ygrid[0], plot.yaxis[0].formatter
         self._labels, self._note = _texts(name, marks)
         self.menu = kit.wide("Select", f"{name} chart", name, css_classes=["heading"])
         kit.on(self.menu, partial(_with_chart, name))
@@ -221,12 +227,13 @@ class Chart:
         low, high = self._limits = axis_limits(wanted, self._limits)
         if low < high:
             update(self._plot.y_range, start=low, end=high)
+            update(self._ticks, precision=_precision(low, high))
         update(self._plot.x_range, end=now.settings.t_end)
         self._now.show(now, band, self._limits)
         self._set_hover(bool(now.settings.varied))
         self._draw_baseline(baseline)
-        beyond = [f"{end:.2g}" for end in band.whole if end < low or end > high]
-        note = f"runs off the chart, to {' and '.join(beyond)}" * bool(beyond)
+        beyond = [end for end in band.whole if end < low or end > high]
+        note = f"goes on to {max(beyond, key=abs):.2g}" if beyond else ""
         note = "no values" if math.isnan(band.whole[0]) else note
         update(self._note, text=note)
         update(self._labels, y_offset=-_LINE * bool(note))
@@ -266,7 +273,7 @@ class Charts:
             "start": [mark.start for mark in marks],
             "end": [mark.end for mark in marks],
             "height": [_TOP - _LINE * row for row in range(len(marks))],
-            "side": ["right" if mark.start > 0.7 * settings.t_end else "left" for mark in marks],
+            "side": ["right" if mark.start > 0.55 * settings.t_end else "left" for mark in marks],
         }
 
     def show_choices(self) -> None:

@@ -41,7 +41,7 @@ def _with_levels(name: str, settings: Settings, text: str) -> Settings:
 class SpreadRow:
     def __init__(self, kit: Kit, name: str) -> None:
         self._kit, self._name = kit, name
-        self._shape = kit.wide("Select", f"{name} shape", title="distribution", min_width=100)
+        self._shape = kit.wide("Select", f"{name} shape", title="distribution")
         kit.on(self._shape, lambda settings, shape: settings.with_shape(name, shape))
         self._fields: dict[str, Widget] = {}
         self.layout = kit.row(css_classes=["spread"])
@@ -49,7 +49,7 @@ class SpreadRow:
     def _field(self, field: str) -> Widget:
         kit, name = self._kit, self._name
         if field == "values":
-            box = kit.wide("TextInput", f"{name} values", title="equally likely", min_width=150)
+            box = kit.wide("TextInput", f"{name} values", title="equally likely")
             return kit.on(box, partial(_with_levels, name))
         edit = partial(_with_field, name, field)
         return kit.number(
@@ -58,7 +58,6 @@ class SpreadRow:
             edit,
             title=_FIELD_TITLES[field],
             sizing_mode="stretch_width",
-            min_width=76,
         )
 
     def show(self, spread: Spread, has_members: bool) -> None:

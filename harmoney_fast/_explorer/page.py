@@ -69,7 +69,7 @@ class Page:
             kit.text, ("message", "legend", "endings", "links", "ranking")
         )
         self._busy = kit.text("busy", "<small>Solving…</small>", visible=False)
-        self._subject = kit.make("Select", "ranking of", width=300)
+        self._subject = kit.wide("Select", "ranking of", max_width=360)
         self._subject.on_change("value", lambda attr, old, new: self._rank())
         self._lay_out()
         with kit.showing():

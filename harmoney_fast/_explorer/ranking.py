@@ -76,5 +76,5 @@ def ranking(picture: Picture, subject: str) -> str:
     )
     if len(table) > _MOST_ROWS:
         method += f" The other {len(table) - _MOST_ROWS} explain less."
-    cautions = words.paragraphs((f"{note}." for note in notes), "caution")
+    cautions = words.paragraphs((f"Note: {note}." for note in notes), "caution")
     return f"<table>{''.join(rows)}</table>{words.paragraphs([method], 'hint')}{cautions}"

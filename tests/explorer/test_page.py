@@ -127,8 +127,8 @@ def test_members_that_run_away_are_counted_and_leave_the_chart_readable(visit):
     counts = [int(flags.sum()) for flags in (ds.runaway, ds.die_off, ds.status != 0)]
     assert re.findall(r"(\d+) of 100", user.text("endings"))[:3] == list(map(str, counts))
     assert 1 < user.property("debt_ratio plot", "y_range.end") < 20
-    assert "runs off the chart" in user.property("debt_ratio note", "text")
     highest = ds.debt_ratio.quantile(0.95, "member").values
+    assert user.property("debt_ratio note", "text") == f"goes on to {highest.max():.2g}"
     np.testing.assert_allclose(user.plotted("debt_ratio now")["true_q95"], highest, 1e-10)
     for part in ("aside", "main"):
         assert user.page.locator(part).evaluate("part => part.scrollWidth <= part.clientWidth")

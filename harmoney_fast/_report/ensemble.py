@@ -14,7 +14,7 @@ from .._store.holdings import Holdings, holding
 from ..plot._style import off_screen
 from . import page
 from .effects import effects
-from .fit import fit_sections
+from .fit import fit_findings, fit_sections
 from .members import members, troubles
 from .outputs import outcomes, outputs_of, rankings
 from .sections import Section
@@ -105,6 +105,7 @@ def _sections(held: Holdings) -> dict[str, list[str]]:
     compared = effects(held, outputs) if held.ds.sizes.get("scenario", 1) > 1 else Section()
     where = f", in “{held.scenarios[0]}”" if compared.parts else ""
     findings = {
+        "The fit": fit_findings(held),
         "The members": fates.findings + causes.findings,
         "What the scenarios do": compared.findings,
         f"What decides each output{where}": ranked.findings,

@@ -103,7 +103,7 @@ def strongest(found: Ranking) -> list[Leader]:
     if found.result is None or found.result.no_variance.all():
         return []
     named = leaders(found.result)[:3]
-    return [leader for leader in named if leader.value >= named[0].value / 3]
+    return [leader for leader in named if leader.value >= named[0].value / 4]
 
 
 def doubt(*found: Ranking) -> str:
@@ -117,6 +117,8 @@ def _findings(held: Holdings, found: dict[str, Ranking]) -> list[str]:
     for name, one in found.items():
         alike.setdefault(tuple(leader.parameter for leader in strongest(one)), []).append(name)
     undecided = alike.pop((), [])
+    doubts = [any(found[name].is_doubtful for name in names) for names in alike.values()]
+    all_in_doubt = len(doubts) > 1 and all(doubts)
     for parameters, names in alike.items():
         first, *others = map(glossary, parameters)
         shares = sorted(
@@ -126,10 +128,17 @@ def _findings(held: Holdings, found: dict[str, Ranking]) -> list[str]:
         )
         sizes = " to ".join(dict.fromkeys(f"{share:.0%}" for share in shares[:1] + shares[-1:]))
         verb, whose = ("depends", "its") if len(names) == 1 else ("depend", "their")
-        explains = f", which explains {sizes} of {whose} spread" * bool(shares)
+        ranked = [
+            (r := found[name].result) is not None and r.get("of_ranks", False) for name in names
+        ]
+        of = (
+            "variance in rank" if all(ranked) else "variance" + " or variance in rank" * any(ranked)
+        )
+        explains = f", which explains {sizes} of {whose} {of}" * bool(shares)
         then = f"; then on {listed(others)}" * bool(others)
-        warning = doubt(*(found[name] for name in names))
+        warning = "" if all_in_doubt else doubt(*(found[name] for name in names))
         sentences.append(f"{listed(names)} {verb} most on {first}{explains}{then}.{warning}")
+    sentences += ["Each of these has a warning beside its figure."] * all_in_doubt
     flat = [n for n in undecided if (r := found[n].result) is not None and r.no_variance.all()]
     unranked = [name for name in undecided if found[name].result is None]
     for names, sentence in (

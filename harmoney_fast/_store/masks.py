@@ -81,6 +81,8 @@ def unmasked(
     A member that is masked in some scenarios only stays, with NaN as its status in those.
     """
     kept = None
+    if "member" in ds.xindexes and ds.xindexes.is_multi("member"):  # as after set_index
+        ds = ds.reset_index("member").assign_coords(member=np.arange(ds.sizes["member"]))
     if ds.status.dtype.kind not in "iu":
         held = is_held(ds)
         for dim in held.dims:

@@ -117,6 +117,12 @@ def test_added_dimensions_work_or_say_what_to_select(thousand):
         hf.sensitivity(ds.astype(float).quantile([0.1, 0.9], "member", keep_attrs=True), PEAK)
 
 
+def test_members_that_are_indexed_by_their_parameters(thousand):
+    indexed = thousand.set_index(member=list(VARY))
+    hf.to_csv(indexed, "a.csv", indexed[PEAK].rename("peak"))
+    np.testing.assert_allclose(rows_of("a.csv")[["mu", "peak"]].T, [thousand.mu, thousand[PEAK]])
+
+
 def test_a_closed_result_never_shows_the_numbers_of_its_successor():
     options = {"n": 4, "outputs": "capital", "dt": 100, "out": "a.nc", "overwrite": True}
     first = hf.run_ensemble(VARY, seed=1, **options)

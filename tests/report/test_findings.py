@@ -56,6 +56,18 @@ def test_a_policys_effect(dear_money, open_page):
     assert re.search(sentence, opening(page))
 
 
+def test_a_fit_opens_with_how_it_fits_and_warns_beside_each_ranking(open_page):
+    truth = hf.simulate(outputs="capital", t_end=60, dt=5).capital.to_series()
+    options = {"n": 100, "seed": 1, "error": 0.05, "outputs": "capital_max", "t_end": 60}
+    fit = hf.calibrate({"capital": truth}, {"kappa_1": "20%", "mu": "20%"}, **options)
+    page = open_page(hf.report(fit, "report.html"))
+    assert page.locator("h3").first.inner_text() == "The fit"
+    figure = page.locator("figure", has=page.get_by_alt_text("indices of capital_max"))
+    assert "a fit, so their parameters are correlated" in figure.inner_text()
+    hf.to_csv(fit, "a.csv")
+    assert len(Path("a.csv").read_text().splitlines()) == 101
+
+
 def test_a_users_model_needs_only_the_file_and_its_code_is_never_run():
     source = (ROOT / "ensembles/climate.py").read_text() + "\nopen('ran', 'w').close()\n"
     Path("mine.py").write_text(source)

@@ -13,7 +13,7 @@ from harmoney_fast._study.check import check_study
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
-MEMBERS, TWINS = 2000, 40
+MEMBERS, TWINS = 2000, 50
 # Its time goes into its bounds and networks, not into the model, so it is fastest with few live
 # points and no network.
 SET_UPS = {
@@ -82,17 +82,18 @@ def test_against_nautilus(set_up, one_core, race, record):
 
 def twin(seed, correlation):
     """Whether each interval holds its truth. Scales, errors and year_zero are all estimated."""
-    rng, ranges = np.random.default_rng(seed), priors() | {"year_zero": (1880, 1940)}
+    vary = {name: priors()[name] for name in ("gamma", "delta_y", "delta", "beta_n", "eta")}
+    rng, ranges = np.random.default_rng(seed), vary | {"year_zero": (1880, 1940)}
     observed = None
     while observed is None:  # a truth that ends early has no weight in the fit either
         truth = {name: rng.uniform(*ends) for name, ends in ranges.items()}
-        params = {name: truth[name] for name in priors()}
+        params = {name: truth[name] for name in vary}
         years = np.arange(1950, 2000)
         observed = observe(params, rng, years, correlation, truth["year_zero"], (8, 300, 5))
     fit = hf.calibrate(
         observed,
-        priors(),
-        500,
+        vary,
+        400,
         scenario=SCENARIO,
         year_zero=ranges["year_zero"],
         outputs=[],

@@ -25,6 +25,7 @@ _INDICES = ("cpi", "deflator")  # they are 1 at t = 0, and the data have their o
 _SIGNED = re.compile(
     r"(.*_)?(debt|profit|interest|ponzi|unbuilt|investment|built|growth|change)(_.*)?"
     r"|mode|decoupling|inflation|deposits|bank_dividends|value_added_.*|nepr"
+    r"|bargaining_power|goods_per_person|consumption_g"
 )
 
 

@@ -65,8 +65,8 @@ def doubts_of_unknowns(fit: Fit) -> list[str]:
     doubts = []
     if crowded:
         doubts.append(
-            f"at a bound: {', '.join(crowded)}. The data pull further than the prior allows, so "
-            "the range decides the estimate; widen it, unless the values beyond make no sense"
+            f"at a bound: {', '.join(crowded)}. The members crowd against the end of the prior, "
+            "so the range shapes the estimate; widen it, unless the values beyond make no sense"
         )
     if free:
         doubts.append(

@@ -81,6 +81,7 @@ def _series_name(given: object, model: Definition, formulas: dict[str, object]) 
     known = [*model.series, *formulas]
     if isinstance(given, str):
         is_known = squash(given[:200]) in map(squash, map(str, known))
+        is_known &= not re.search(r"(^|\s)-", given)  # a minus, which spelling ignores
         if not is_known and re.search(r"[-+*/()<>]", given):
             names = (f"formula_{i}" for i in range(1, len(formulas) + 2))
             name = next(name for name in names if formulas.get(name, given) == given)
@@ -163,7 +164,7 @@ def _check_study(keywords: Keywords, names: list[str]) -> Study:
 def _check_years(problem: Problem, target: Target) -> None:
     years, (earliest, latest) = target.observed.years, problem.year_zero
     t_end, span = problem.study.solving.t_end, f"{years[0]:g} to {years[-1]:g}"
-    if years[0] > earliest + t_end and earliest == latest or years[-1] < latest:
+    if years[0] > latest + t_end or years[-1] < latest:
         ends = f"{latest:g} at the latest" if earliest < latest else f"{latest:g}"
         raise InputError(
             f"its years, {span}, do not overlap the run, which starts in {ends} and lasts "

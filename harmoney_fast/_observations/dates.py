@@ -20,6 +20,7 @@ _QUARTER = re.compile(r"(?P<y>\d{4})[-: ]?Q(?P<q>[1-4])|Q(?P<Q>[1-4])[-/ ]?(?P<Y
 _YEAR_FIRST = re.compile(r"(\d{4})(?:[-/]|-?M)(\d\d?)(?:[-/](\d\d?))?|(\d{4})\.(\d\d?)\.(\d\d?)")
 _DIGITS_ONLY = re.compile(r"(\d{4})(\d\d)(\d\d)?")
 _YEAR_LAST = re.compile(r"(?:(\d\d?)[-/.] ?)?(\d\d?)(?(1)[-/.] ?|[-/])(\d{4})")
+_WITH_SEPARATOR = re.compile(r"1[.,\s'][5-9]\d\d|2[.,\s'][01]\d\d|(19|20)\d[.,\s']\d[01]\d")
 _LONGEST_GAP = 14  # days without a value, inside a complete year of days or weeks
 _HOLIDAYS = 4  # days that may be missing at either end of a file of days
 
@@ -64,6 +65,14 @@ def is_day_first(cells: Iterable[str]) -> bool:
     return len(second) > len(first)
 
 
+def without_separators(cells: list[str]) -> list[str]:
+    """A column of years such as 1,950, or of months such as 195,013. A lone 1.125 is a time."""
+    numbers = [cell for cell in cells if to_number(cell) is not None]
+    if not all(map(_WITH_SEPARATOR.fullmatch, numbers)):
+        return cells
+    return [re.sub(r"\D", "", cell) if _WITH_SEPARATOR.fullmatch(cell) else cell for cell in cells]
+
+
 def parse_date(cell: str, day_first: bool = False) -> Date | None:
     text = _TIME_OF_DAY.sub("", cell[:50]).removeprefix("'")
     if (year := year_in_heading(text)) is not None:
@@ -76,8 +85,8 @@ def parse_date(cell: str, day_first: bool = False) -> Date | None:
         first, second, year = (int(part or 0) for part in found.groups())
         return checked(year, *((second, first) if day_first or not first else (first, second)))
     if (number := to_number(text)) is not None:
-        if re.fullmatch(r"[12][.,]\d{3}", text):  # a year with a thousands separator
-            return Date(round(number * 1000))
+        if number.is_integer() and 1e5 < number < 3e5:  # 201913.0
+            return checked(*divmod(int(number), 100))
         return Date(number) if -20_000 <= number < 10_000 and "%" not in text else None
     words = re.split(r"[-/., ]+", text)
     years = [word for word in words if re.fullmatch(r"\d{4}", word)]

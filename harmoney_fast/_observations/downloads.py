@@ -2,6 +2,7 @@
 
 import math
 import os
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -13,7 +14,7 @@ from .._study.cells import NumberReader
 from .._study.headings import without_unit
 from .._study.tables import Table, read_table
 from .dates import Date, yearly
-from .layouts import Found, find_series, is_missing
+from .layouts import Found, columns_left_out, find_series, is_missing
 from .shipped import EIA, WORLD_BANK, credit_line
 
 _LISTED = 30  # choices in a message
@@ -59,7 +60,8 @@ def _selected(candidates: list[Found], select: object) -> Found:
         try:
             name = match_name(str(word), names, "series", "it is not in the file")
         except InputError as error:
-            raise InputError(f"{error} (choices: {_choices(candidates)})") from None
+            choices = _choices(candidates).strip("; ")
+            raise InputError(f"{error}" + f" (choices: {choices})" * bool(choices)) from None
         candidates = [found for found in candidates if name in _names(found)]
     if len(candidates) > 1:
         if not (choices := _choices(candidates)):
@@ -109,6 +111,10 @@ def read_every_series(path: Path) -> list[pd.Series]:
             raise InputError(
                 "it gives years or columns more than once; take one series at a time, with "
                 f"`read_series` and `select`: {_choices(candidates)}"
+            )
+        for name in columns_left_out(table, candidates):
+            warnings.warn(
+                f"{path}: the column {show(name)} holds no series, and is left out", stacklevel=2
             )
         read, credit = table.number_reader(), _credit(table)
         return [_series(found, read, credit) for found in candidates]

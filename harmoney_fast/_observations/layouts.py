@@ -8,10 +8,21 @@ from .._errors import InputError, show
 from .._study.cells import to_number
 from .._study.headings import REMARK, is_unit, without_unit
 from .._study.tables import Row, Table, has_numbers
-from .dates import Date, checked, is_day_first, month_number, parse_date, year_in_heading
+from .dates import (
+    Date,
+    checked,
+    is_day_first,
+    month_number,
+    parse_date,
+    without_separators,
+    year_in_heading,
+)
 
-_TIME = re.compile(r"(observation.?)?date|years?|yyyy(mm)?|time(.?period)?|period|day|month", re.I)
+_TIME = re.compile(
+    r"(observation.?)?date|years?|yyyy(mm)?|time(.?period)?|period|day|month|quarter", re.I
+)
 _NUMBERED_LABEL = re.compile(r"column.?order|(.*[ _])?(code|id)|index|unnamed.*", re.I)
+_SERIAL = re.compile(r"[1-6]\d{4}")  # a spreadsheet's count of days
 _MISSING = re.compile(
     r"\.{0,3}|…|[-–—]{1,3}|:|#?n[/.]?a\.?|nan|nd|null|none|w|not (available|applicable|meaningful)"
     r"|no data( reported)?|withheld",
@@ -48,10 +59,11 @@ def _years_across(row: list[str]) -> dict[int, int]:
 
 def _wide(header: list[str], body: list[Row]) -> list[Found]:
     years = _years_across(header)
+    labelling = [i for i, name in enumerate(header) if i < min(years) or (name and i not in years)]
     return [
         Found(
             "",
-            {header[i] or f"column {i + 1}": _cell(row, i) for i in range(min(years))},
+            {header[i] or f"column {i + 1}": _cell(row, i) for i in labelling},
             [(line, Date(year), _cell(row, i)) for i, year in years.items()],
         )
         for line, row in body
@@ -62,9 +74,10 @@ def _wide(header: list[str], body: list[Row]) -> list[Found]:
 def _time_column(header: list[str], body: list[Row]) -> int:
     named = [i for i, name in enumerate(header) if _TIME.fullmatch(name)]
     if named:
-        return min(named, key=lambda i: header[i].lower() in ("month", "day"))
+        return min(named, key=lambda i: header[i].lower() in ("month", "quarter", "day"))
     for column in range(len(header)):
-        dates = [parse_date(_cell(row, column)) for _, row in body[:20]]
+        cells = without_separators([_cell(row, column) for _, row in body[:20]])
+        dates = list(map(parse_date, cells))
         if 2 * sum(date is not None and date.year >= 1000 for date in dates) > len(dates):
             return column
     raise InputError("it has no column of years or dates; head one `year`")
@@ -77,16 +90,18 @@ def _dates(header: list[str], body: list[Row], time: int) -> tuple[list[Date], s
         for i, name in enumerate(header)
         if name.lower() in ("month", "quarter", "day") and i != time
     }
-    day_first, dates = is_day_first(_cell(row, time) for _, row in body), []
-    for line, row in body:
-        date = parse_date(_cell(row, time), day_first)
+    cells = without_separators([_cell(row, time) for _, row in body])
+    day_first, dates = is_day_first(cells), []
+    for (line, row), cell in zip(body, cells, strict=True):
+        date = parse_date(cell, day_first)
         if date and not date.month and parts.keys() - {"day"}:
             number = {p: month_number(_cell(row, i).lstrip("Qq")) or 0 for p, i in parts.items()}
             month = number.get("month") or 3 * number.get("quarter", 0) - 2
             date = checked(date.year, month, number.get("day", 0))
         if date is None:
+            hint = "; in a spreadsheet, format the column as dates" * bool(_SERIAL.fullmatch(cell))
             raise InputError(
-                f"line {line}: {show(_cell(row, time))} is not a year, or a date such as 2019-12-31"
+                f"line {line}: {show(cell)} is not a year, or a date such as 2019-12-31{hint}"
             )
         dates.append(date)
     return dates, {time, *parts.values()}
@@ -180,8 +195,20 @@ def _header_and_body(table: Table) -> tuple[list[str], list[Row]]:
     raise InputError("it has no rows of years or dates with numbers")
 
 
+def columns_left_out(table: Table, found: list[Found]) -> list[str]:
+    """Those of a long table that give neither the time, a label nor a series."""
+    header, body = _header_and_body(table)
+    if _years_across(header):
+        return []
+    used = {header[_time_column(header, body)], "", *(own.column for own in found)}
+    used |= {heading for own in found for heading, label in own.labels.items() if label}
+    return [name for name in header if name not in used and not _TIME.fullmatch(name)]
+
+
 def find_series(table: Table) -> list[Found]:
     header, body = _header_and_body(table)
+    if not body:
+        raise InputError("it has a header, but no rows under it")
     found = _wide(header, body) if _years_across(header) else _long(header, body)
     if not found:
         raise InputError("it has no column of numbers beside its years")

@@ -118,10 +118,20 @@ def members_from_table(table: Table, model: Definition = HARMONEY) -> Members:
     if body and _holds_units(body[0][1], header, model):
         units += zip(header, body[0][1], strict=False)
         body = body[1:]
+    for line, text in table.comments:  # np.savetxt puts a row of units in a comment too
+        if line > header_line and len(cells := text.split()) == len(header):
+            units += zip(header, cells, strict=False)
     if not body:
         raise InputError(f"{path} has a header in line {header_line}, but no members under it")
     if _has_row_names(header, body):
-        header = ["", *header]
+        header, labels = ["", *header], [row[0] for _, row in body]
+        counted = [list(map(str, range(first, first + len(body)))) for first in (0, 1)]
+        if labels[0].isdigit() and (labels not in counted or len(labels) == 1):
+            warnings.warn(
+                f"{path}: the rows have a cell more than the header, and the first is taken as "
+                "the row's name; if it is not, look for a missing heading or a decimal comma",
+                stacklevel=2,
+            )
     named = [i for i, name in enumerate(header) if name and not _ROW_LABEL.fullmatch(name)]
     columns = [
         i
@@ -132,6 +142,9 @@ def members_from_table(table: Table, model: Definition = HARMONEY) -> Members:
         names = input_names((header[column] for column in columns), model)
         for heading, unit in units:
             if unit and names_an_input(heading, model):
+                i = header.index(heading)
+                if "%" in unit and all("%" in "".join(row[i : i + 1]) for _, row in body):
+                    continue  # each cell has its sign, and is converted
                 check_unit(unit, heading)
     except InputError as error:
         raise InputError(f"{path}, line {header_line}: {error}") from None
@@ -157,12 +170,18 @@ def members_from_table(table: Table, model: Definition = HARMONEY) -> Members:
 
 
 def members_from_frame(frame: Any, model: Definition = HARMONEY) -> Members:
+    labels, index = frame.index, frame.index.names
+    if indexed := [n for n in index if names_an_input(n, model) and n not in frame.columns]:
+        frame = frame.reset_index(indexed)  # as after set_index, or a product of levels
+    headings = [without_unit(name) if isinstance(name, str) else (name, "") for name in frame]
     columns = [
         i
-        for i, (name, cells) in enumerate(frame.items())
+        for i, ((name, _), (_, cells)) in enumerate(zip(headings, frame.items(), strict=True))
         if not _ROW_LABEL.fullmatch(str(name)) and not _is_remark(name, cells, model)
     ]
-    names = input_names((frame.columns[column] for column in columns), model)
+    names = input_names((headings[column][0] for column in columns), model)
+    for name, column in zip(names, columns, strict=True):
+        check_unit(headings[column][1], name)
     if not names or not len(frame):
         raise InputError("the table of members is empty")
     values = np.empty((len(frame), len(names)))
@@ -172,4 +191,4 @@ def members_from_frame(frame: Any, model: Definition = HARMONEY) -> Members:
             values[:, place] = cells.to_numpy(float, na_value=np.nan)
         else:
             values[:, place] = [number(x, f"row {row}, column {name}") for row, x in cells.items()]
-    return Members(names, values, "row", frame.index)
+    return Members(names, values, "row", labels)

@@ -18,6 +18,9 @@ COUNTS = {
     "triang": (2, 3),
     "weibull": (2, 3),
 }
+# Their full names, where we mean the same by them. Our lognormal and triangular differ.
+SPELT_OUT = {"uniform": "unif", "loguniform": "logunif", "normal": "norm"}
+NO_GROUP = ("", "NA", "N/A", "None", "nan", "NaN", "<NA>")
 _KEYS = ("names", "bounds", "dists", "groups", "num_vars")
 _ADDED_BY_SALIB = ("outputs", "sample_scaled", "emulated")  # while it samples and analyses
 _CORRELATED = (
@@ -40,8 +43,13 @@ def is_problem(vary: Mapping[Any, Any]) -> bool:
     return any(str(key).lower() in ("names", "bounds", "num_vars") for key in vary)
 
 
+def kind_of(name: str, dist: object) -> str:
+    spelt = SPELT_OUT.get(dist.lower(), dist) if isinstance(dist, str) else dist
+    return match_name(spelt, COUNTS, f"SALib distribution for {name}")
+
+
 def translate(name: str, dist: Any, bounds: Any) -> dict[str, Any]:
-    kind = match_name(dist, COUNTS, f"SALib distribution for {name}")
+    kind = kind_of(name, dist)
     values = [number(x, f"a bound of {name}") for x in as_list(bounds, f"the bounds of {name}")]
     if len(values) not in COUNTS[kind]:
         raise InputError(f"{name}: {kind} takes {COUNTS[kind][-1]} numbers, not {len(values)}")
@@ -97,6 +105,6 @@ def problem_entries(given: Mapping[Any, Any]) -> list[Entry]:
             f"num_vars is {show(problem['num_vars'])}, but there are {len(names)} names"
         )
     return [
-        Entry(name, translate(name, dist, bounds), None if group is None else str(group))
+        Entry(name, translate(name, dist, bounds), None if str(group) in NO_GROUP else str(group))
         for name, bounds, dist, group in zip(names, *columns, strict=True)
     ]

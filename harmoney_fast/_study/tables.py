@@ -24,6 +24,7 @@ _WHOLE_LINE_COMMENT = re.compile(r'\s*(?:"?#+|%+ |//)(.*)')  # NumPy's, MATLAB's
 _OPEN_QUOTE = re.compile(r'(?:^|[,;|\s])"(?:[^"]|"")*$')
 _CLOSING_QUOTE = re.compile(r'(?:[^"]|"")*"(?=[,;|\s]|$)')
 _BETWEEN_WORDS = re.compile(r'[\s,;|"]+')
+_PYTHON_LIST = re.compile(r"[\[(]('.*')[\])]")  # as header=str(names) writes it
 _SNIFFED_LINES = 200
 _LINES_OF_A_CELL = 50
 
@@ -45,6 +46,8 @@ class Table:
 
     def headings_in(self, text: str) -> list[list[str]]:
         """The ways to read a line as a header. It need not share the delimiter of the rows."""
+        if listed := _PYTHON_LIST.fullmatch(text.strip()):
+            return [words_of(listed[1].replace("'", " "))]
         delimiters = [mark for mark in _DELIMITERS if mark in text.strip()]
         return [_split(text.strip(), mark) for mark in delimiters] + [words_of(text)]
 
@@ -75,7 +78,11 @@ def _is_headed(rows: list[list[str]]) -> bool:
     first = next((i for i, row in enumerate(rows) if len(row) > 1 and has_numbers(row)), 0)
     widths = {len(row) for row in rows[:first] if sum(map(bool, row)) > 1}
     body = [row for row in rows[first:] if any(row)]
-    if body and sum(to_number(cell) is not None for cell in body[0]) > 1:
+    # Under a single name, 1,5 is one number.
+    may_be_one = first > 0 and all(
+        re.fullmatch(r"[-+]?\d+( \d[-+\deE%]*)?", " ".join(r)) for r in body
+    )
+    if body and sum(to_number(cell) is not None for cell in body[0]) > 1 and not may_be_one:
         widths.add(len(body[0]))  # a header of years, or none
     fused = (
         to_number(cell) is None and re.fullmatch(r"[-+\d.,eE]+([\s,;|]+[-+\d.,eE]+)+", cell)
@@ -141,7 +148,7 @@ def _records(lines: list[str]) -> Iterator[Line]:
 
 
 def _is_comment(line: str) -> bool:
-    is_marked = line.lstrip().startswith(("% ", "%% ", "//"))
+    is_marked = line.lstrip().startswith(("% ", "%% ", "//", "```"))
     return is_marked or ("#" in line and not _uncommented(line).strip())
 
 

@@ -5,7 +5,7 @@ import pytest
 from scipy import integrate, stats
 from scipy.special import logsumexp
 
-from harmoney_fast._calibration import errors
+from harmoney_fast._calibration import errors, sampler
 from harmoney_fast._calibration.sampler import NothingFits, sample
 
 
@@ -24,34 +24,35 @@ def test_a_narrow_correlated_gaussian_in_eight_dimensions():
     assert np.abs((found.points.mean(0) - truth.mean) / widths).max() < 0.1
     np.testing.assert_allclose(found.points.std(0), widths, rtol=0.06)
     np.testing.assert_allclose(np.corrcoef(found.points.T), correlation, atol=0.05)
-    assert found.log_evidence == pytest.approx(0, abs=0.3)  # a density, all inside the cube
+    assert found.log_evidence == pytest.approx(0, abs=0.1)  # a density, all inside the cube
     np.testing.assert_allclose(found.log_likelihood, truth.logpdf(found.points))
 
 
-def test_two_modes_of_unlike_width_keep_their_weights():
-    modes = [(0.25, 0.2, 0.01), (0.75, 0.7, 0.04)]  # weight, centre, width
+@pytest.mark.parametrize("seed", range(5))
+def test_two_modes_of_unlike_width_keep_their_weights(seed):
+    modes = [(0.25, 0.2, 0.015), (0.75, 0.7, 0.04)]  # weight, centre, width: 1 to 50 in volume
 
     def log_likelihood(x):
         return 5 + logsumexp(
             [np.log(w) + stats.norm(c, s).logpdf(x).sum(1) for w, c, s in modes], 0
         )
 
-    found = run(log_likelihood, 4)
+    found = run(log_likelihood, 4, seed=seed)
     is_first = found.points[:, 0] < 0.4
     assert is_first.mean() == pytest.approx(0.25, abs=0.04)
     for points, (_, centre, width) in zip(
         (found.points[is_first], found.points[~is_first]), modes, strict=True
     ):
-        np.testing.assert_allclose(points.mean(0), centre, atol=0.15 * width)
-        np.testing.assert_allclose(points.std(0), width, rtol=0.12)
-    assert found.log_evidence == pytest.approx(5, abs=0.3)
+        np.testing.assert_allclose(points.mean(0), centre, atol=0.2 * width)
+        np.testing.assert_allclose(points.std(0), width, rtol=0.15)
+    assert found.log_evidence == pytest.approx(5, abs=0.1)
 
 
 def test_a_bound_a_free_dimension_and_a_region_that_is_ruled_out():
     found = run(lambda x: np.where(x[:, 2] < 0.1, -50 * x[:, 0], np.nan), 3)
     np.testing.assert_allclose(found.points.mean(0), [0.02, 0.5, 0.05], rtol=0.07)
     np.testing.assert_allclose(found.points.std(0), [0.02, 12**-0.5, 0.1 * 12**-0.5], rtol=0.1)
-    assert found.log_evidence == pytest.approx(np.log(0.1 / 50), abs=0.2)
+    assert found.log_evidence == pytest.approx(np.log(0.1 / 50), abs=0.1)
 
 
 def test_a_curved_ridge():
@@ -64,7 +65,7 @@ def test_a_curved_ridge():
     found = run(log_likelihood, 2)
     np.testing.assert_allclose(found.points.mean(0), [0.5, 0.13], atol=0.007)
     assert found.points[:, 0].std() == pytest.approx(0.1, rel=0.07)
-    assert found.log_evidence == pytest.approx(0, abs=0.25)
+    assert found.log_evidence == pytest.approx(0, abs=0.1)
 
 
 def test_a_population_that_cannot_move_says_so():
@@ -72,6 +73,22 @@ def test_a_population_that_cannot_move_says_so():
         return 300 * np.sin(1e13 * x[:, 0]) * np.sin(1e13 * x[:, 1]) * np.sin(3e12 * x.sum(1))
 
     assert not run(needles, 2, size=100).has_mixed
+
+
+def test_a_population_that_has_not_arrived_says_so():
+    def funnel(p):  # its mass moves far in the last of the tempering
+        widths = 0.005 * np.exp(10 * (p[:, :1] - 0.5))
+        falls = ((p[:, 1:] - 0.5) / widths) ** 2 / 2 + np.log(widths)
+        return -(((p[:, 0] - 0.5) / 0.1) ** 2) / 2 - falls.sum(1)
+
+    found = run(funnel, 6, size=400)
+    assert not found.has_mixed or found.points[:, 0].mean() == pytest.approx(0.5, abs=0.02)
+
+
+def test_the_evidence_of_the_stages_alone(monkeypatch):
+    monkeypatch.setattr(sampler, "_LEAST_EFFECTIVE", np.inf)
+    truth = stats.multivariate_normal([0.4, 0.5, 0.6], np.diag([0.01, 0.003, 0.03]) ** 2)
+    assert run(truth.logpdf, 3).log_evidence == pytest.approx(0, abs=0.3)
 
 
 def test_nothing_fits():

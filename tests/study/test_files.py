@@ -46,6 +46,9 @@ TABLES = {
     "row of units in words": CLEAN.replace("\n", "\ndimensionless,per year\n", 1),
     "units in the header": CLEAN.replace("kappa_1,gamma", "kappa_1 [-],gamma (1/yr)"),
     "Markdown": "|kappa_1|gamma|\n|---|--:|\n|1.25|0.01|\n|1.5|0.009|\n|2|0.0125|\n",
+    "Markdown's fence": f"```csv\n{CLEAN}```\n",
+    "header as a Python list": CLEAN.replace("kappa_1,gamma", "# ['kappa_1', 'gamma']"),
+    "percent in the header and the cells": "kappa_1,gamma [%]\n1.25,1%\n1.5,0.9%\n2,1.25%\n",
     "percent and exponents": "kappa_1,gamma\n+1.25,1%\n1.5,9E-03\n2.,1.25 %",
 }
 
@@ -98,6 +101,7 @@ def test_what_numpy_saves(delimiter, header, comments):
 
 def test_one_column_with_decimal_commas():
     assert run(save("m.csv", "kappa_1\n1,5\n2,25\n")).kappa_1.values.tolist() == [1.5, 2.25]
+    assert run(save("m.csv", "r_l\n-0,01\n0\n1,5E-02\n")).r_l.values.tolist() == [-0.01, 0, 0.015]
 
 
 def test_workbooks():
@@ -183,6 +187,7 @@ def test_salib_files(content):
         "Parameter;von;bis\nr_l;0,03;0,05\nmu;0,1;0,2\ndelta;0,02;0,04\n",
     ],
 )
+@pytest.mark.filterwarnings("ignore:the header is read")
 def test_a_header_says_what_the_columns_of_a_parameter_file_are(content):
     vary = {"r_l": (0.03, 0.05), "mu": (0.1, 0.2), "delta": (0.02, 0.04)}
     xr.testing.assert_identical(run(save("params.txt", content), 5), run(vary, 5))

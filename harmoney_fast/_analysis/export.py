@@ -58,7 +58,7 @@ def _everything(held: Holdings) -> xr.Dataset:
         except InputError as error:
             warnings.warn(f"{name} is left out: {error}", stacklevel=4)
             data = data.drop_vars(name)
-    return data.drop_dims({*data.dims} - {*AXES, *data.status.dims})
+    return data.drop_dims({*data.dims}.difference(*(values.dims for values in data.values())))
 
 
 def _chosen(held: Holdings, outputs: Outputs) -> xr.Dataset:

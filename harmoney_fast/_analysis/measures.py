@@ -171,7 +171,7 @@ def effect_of(held: Holdings, output: object, against: object, relative: bool) -
     kind = "relative difference" if relative else "difference"
     effect = combined(change, operands).rename(f"{values.name}_{kind.replace(' ', '_')}")
     effect.attrs = {
-        "long_name": f"{values.attrs.get('long_name', values.name)}: {kind} from {against}",
+        "long_name": f"{values.attrs.get('long_name', values.name)}: {kind} from '{against}'",
         "units": "1" if relative else values.attrs.get("units", ""),
         "difference_of": str(values.name),
         "against": against,

@@ -1,6 +1,5 @@
 """In a report: each scenario's effect against the first."""
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -65,10 +64,11 @@ def _explained(
     found = ranking(held, change, subject)
     pictures = [found.picture]
     if found.result is not None and not found.result.no_variance:
-        varied = [one for one in held.parameters if np.ptp(held.ds[one].values)]
-        pair = [one.parameter for one in leaders(found.result) if one.parameter in varied]
-        if pair and len(pair := list(dict.fromkeys([*pair, *varied]))) > 1:
+        pair = [one.parameter for one in leaders(found.result) if one.parameter in held.parameters]
+        if len(pair) > 1:
             pictures.append(shown(plot.heatmap(held.ds, change, *pair[:2]), f"map of {subject}"))
+        elif pair:
+            pictures.append(shown(plot.scatter(held.ds, change, pair), f"scatter of {subject}"))
     named = listed([glossary(leader.parameter) for leader in strongest(found)[:2]])
     return pictures, f"It depends most on {named}.{doubt(found)}" if named else ""
 

@@ -33,6 +33,8 @@ def test_summaries_give_a_row_per_member(two_scenarios):
     hf.to_csv(two_scenarios, "a.csv", "capital_min")
     table = pd.read_csv("a.csv")
     assert list(table) == ["scenario", "member", "gamma", "capital_min", "status"]
+    hf.to_csv(two_scenarios.drop_vars("capital"), "b.csv")
+    assert len(pd.read_csv("b.csv")) == len(table)
     np.testing.assert_allclose(table.capital_min, two_scenarios.capital.min("time").values.ravel())
 
 

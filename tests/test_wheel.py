@@ -64,3 +64,19 @@ def test_a_users_model_runs_is_killed_and_resumes(installed):
     assert "already done" in harmoney(*arguments, env=installed).stdout
     whole = hf.run_study("study.toml", model="climate.py")
     xr.testing.assert_identical(xr.load_dataset("study.nc"), whole)
+
+
+def test_the_example_of_a_calibration_runs(installed):
+    code = """
+import harmoney_fast as hf
+us = hf.observations("us")
+observed = {"extraction": us.primary_energy_ej, "real_gdp": us.real_gdp_bn_usd2017}
+fit = hf.calibrate(observed, {"gamma": "50%", "kappa_1": (1.1, 2)}, n=2000,
+                   scenario="MC-100", year_zero=(1850, 1940), until=2000, seed=1)
+hf.plot.fit(fit)
+dear = {"base": "MC-100", "changes": {"r_l": {"start": 80, "to": 0.08}}}
+ds = hf.run_ensemble(fit, scenario={"as is": "MC-100", "dear money": dear})
+print(*hf.posterior(fit).index, *hf.misfit(fit).index, *ds.status.shape)
+"""
+    done = run_python(code, env=installed | {"MPLBACKEND": "Agg"})
+    assert done.stdout.strip() == "gamma kappa_1 year_zero extraction real_gdp 2 2000"

@@ -101,5 +101,9 @@ def save(ds: "xr.Dataset", path: Path) -> None:
         with suppress(OSError):
             ds.to_netcdf(path, engine="netcdf4", encoding=encoding)
             return
-    with path.open("w+b") as file:
-        ds.to_netcdf(file, engine="h5netcdf", encoding=encoding)
+    import h5netcdf
+    from xarray.backends import H5NetCDFStore
+
+    # to_netcdf cannot turn locks off, and given an open file, older ones write the classic format.
+    with h5netcdf.File(path, "w", locking=False) as file:
+        ds.dump_to_store(H5NetCDFStore(file, mode="w"), encoding=encoding)

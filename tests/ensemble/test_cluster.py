@@ -94,12 +94,12 @@ def test_an_empty_cluster_is_waited_for_aloud_and_late_workers_are_used(farm, st
     run = start(study, farm)
     wait_until(lambda: f"Waiting for workers: the Dask scheduler at {farm.address}" in said(), 30)
     first = farm.add_thread()
+    wait_until(lambda: f"The worker {first.address} has joined" in said())
     wait_until(lambda: has_saved_work("study.nc"))
     second = farm.add_thread()
     wait_until(lambda: second.state.executing_count)
     gate.set()
     assert run.result(PATIENCE) == 0
-    assert f"The worker {first.address} has joined" in said()
     assert_right(study)
 
 

@@ -29,7 +29,7 @@ def _holds_result(path: Path) -> bool:
 def is_calibration(path: Path) -> bool:
     """Whether this is a study file with `[observed]`, or a fit."""
     if not _holds_result(path):
-        text = decode(read_bytes(path, limits.STUDY_FILE_BYTES), path, keeps_words=True)
+        text = decode(read_bytes(path, limits.STUDY_FILE_BYTES), path)
         return "observed" in map(squash, parse_toml(text, path))
     with results.reading(path) as ds:
         return "calibration" in ds.attrs and "log_likelihood" in ds.variables
@@ -105,7 +105,7 @@ def calibrate_file(given: object, overrides: Keywords, defaults: Keywords) -> "F
     return fitting.fit(problem, fitting.check_options(problem.study, **options), announce)
 
 
-def _solved_again(path: Path, overrides: Keywords, defaults: Keywords) -> "Fitted":
+def _solved_again(path: Path, overrides: Keywords, defaults: Keywords) -> api.Run:
     from .._ensemble.again import study_of_result
     from . import fitting
     from .stored import reading_fit

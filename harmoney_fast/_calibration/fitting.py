@@ -15,13 +15,13 @@ import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from .._ensemble import driver
-from .._ensemble.progress import is_watched
+from .._ensemble.progress import Run
 from .._ensemble.repeated import RepeatedSolver
-from .._errors import InputError
+from .._errors import InputError, format_bytes
 from .._store import files, opening, results, room
+from .._store.endings import describe_endings
 from .._store.holdings import Holdings
 from .._study.study import Carried, Study
-from .._study.values import flag, whole_number
 from .likelihood import Likelihood, Members, Solve
 from .problem import Problem
 from .sampler import NothingFits, sample
@@ -48,11 +48,7 @@ def check_options(
     compress: Any = False,
     progress: Any = None,
 ) -> Options:
-    n_jobs = -1 if n_jobs is None else whole_number(n_jobs, "n_jobs")
-    if not 0 < abs(n_jobs) <= 10_000:
-        raise InputError("n_jobs must be a number of workers up to 10,000, or -1 for all cores")
-    overwrite, compress = flag(overwrite, "overwrite"), flag(compress, "compress")
-    shown = is_watched() if progress is None else flag(progress, "progress")
+    n_jobs, overwrite, compress, shown = driver.check_options(n_jobs, overwrite, compress, progress)
     if out is not None:
         out = files.check_output(out, overwrite)
         room.check_disk(study, out.parent, compress)
@@ -121,7 +117,10 @@ class Fitted(NamedTuple):
             f"fitted {len(fit.log_likelihood):,} members in {self.seconds:.1f} s "
             f"({fit.evaluations:,} runs); log evidence {fit.log_evidence:.1f}"
         )
-        return line + f"\nwrote {self.out}" * (self.out is not None)
+        endings = (
+            f"Over the whole run, to t = {self.ds.time.values[-1]:g}, {describe_endings(self.ds)}"
+        )
+        return f"{line}\n{endings}" + f"\nwrote {self.out}" * (self.out is not None)
 
 
 def saved(ds: xr.Dataset, options: Options) -> xr.Dataset:
@@ -144,7 +143,19 @@ def _ensemble(study: Study, members: Members, n_jobs: int) -> xr.Dataset:
     return driver.run(replace(study, has_scenario_axis=False), n_jobs=n_jobs, progress=False).ds
 
 
+def _check_room(problem: Problem) -> None:
+    """For the members at the observed years, and the copies that judging them makes."""
+    years = len(years_of(problem))
+    needed = 8 * problem.study.design.n * years * (2 * len(problem.targets) + 8)
+    if needed > 2**28 and needed > (free := room.available_memory()):
+        raise InputError(
+            f"this fit needs {format_bytes(needed)} of memory for its {years:,} years, and "
+            f"{format_bytes(free)} is free; lower n"
+        )
+
+
 def fit(problem: Problem, options: Options, announce: bool = True) -> Fitted:
+    _check_room(problem)
     started, design = time.perf_counter(), problem.study.design
     likelihood = Likelihood(problem, solver(problem, options.n_jobs))
     rng = np.random.default_rng(design.seed)
@@ -154,6 +165,9 @@ def fit(problem: Problem, options: Options, announce: bool = True) -> Fitted:
             population = sample(likelihood, likelihood.dimensions, design.n, rng, bar.report)
         except NothingFits as failure:
             raise likelihood.why_nothing_fits(failure.alive, failure.drawn, rng) from None
+        except KeyboardInterrupt as error:
+            error.add_note("A fit does not resume, and nothing was written.")
+            raise
         points, years = population.points[: design.n], years_of(problem)
         members, noise = likelihood.members(points), likelihood.noise(points, rng)
         series = likelihood.series_at(members, [years[years >= problem.since]] * len(noise))
@@ -168,7 +182,6 @@ def fit(problem: Problem, options: Options, announce: bool = True) -> Fitted:
     return result
 
 
-def solve_again(study: Study, old: Fit, options: Options) -> Fitted:
-    started = time.perf_counter()
-    ds = driver.run(study, n_jobs=options.n_jobs, progress=options.shown, announce=False).ds
-    return Fitted(saved(with_fit_of(ds, old), options), options.out, time.perf_counter() - started)
+def solve_again(study: Study, old: Fit, options: Options) -> Run:
+    run = driver.run(study, n_jobs=options.n_jobs, progress=options.shown, announce=False)
+    return replace(run, ds=saved(with_fit_of(run.ds, old), options), out=options.out)

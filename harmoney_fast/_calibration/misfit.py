@@ -91,7 +91,7 @@ class Comparison:
         if np.isnan(miss):
             return "unknown"
         if self.series.is_logged:
-            return f"{miss:.1%}" if miss < 1 else f"a factor of {np.exp(min(miss, 700)):.3g}"
+            return f"{miss:.1%}" if miss < 0.5 else f"a factor of {np.exp(min(miss, 700)):.3g}"
         return f"{miss:.3g} {'' if self.series.unit == '1' else self.series.unit}".strip()
 
     @cached_property
@@ -151,6 +151,12 @@ def doubts_of_series(fit: Fit) -> list[str]:
     for series in fit.series:
         compared = Comparison(fit, series)
         held_out = compared.periods["held_out"]
+        count, free = compared.periods["fitted"].sum(), len(fit.unknowns)
+        if series.stated_error is None and 0 < count <= free + (series.stated_scale is None):
+            doubts.append(
+                f"too few values of {series.label}: the unknowns may meet its {count} exactly, "
+                "and its estimated error then means nothing; state its error"
+            )
         if compared.failure:
             doubts.append(
                 f"the model cannot follow {series.label}: it misses by "

@@ -33,6 +33,7 @@ _Setting = TypeVar("_Setting")
 DEFAULT_MEMBERS = 2000
 OF_A_DESIGN = ("design", "second_order", "groups")
 YEAR = "year"
+FIT_ORIGIN = "fit_origin"  # tells apart the members of different fits, once they are joined
 PARTS = ("observed", "fitted", "scale", "error", "correlation")  # stored as <part>_<series>
 MOST_MEMBERS, MOST_UNKNOWNS = 100_000, 50
 _YEARS = Range(-1e6, 1e6)
@@ -155,7 +156,13 @@ def _check_study(keywords: Keywords, names: list[str]) -> Study:
             "a calibration fits one scenario. Fit each by itself and compare log_evidence, or "
             "run the others on the fitted members: run_ensemble(fit, scenario=...)"
         )
-    taken = {YEAR, "year_zero", "log_likelihood", *(f"{p}_{n}" for p in PARTS for n in names)}
+    taken = {
+        YEAR,
+        FIT_ORIGIN,
+        "year_zero",
+        "log_likelihood",
+        *(f"{p}_{n}" for p in PARTS for n in names),
+    }
     for name in sorted(taken & {*study.solving.outputs, *study.design.factors}):
         raise InputError(f"a fit stores its own {name}; give yours another name")
     return with_seed(study)

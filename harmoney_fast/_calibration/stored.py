@@ -5,6 +5,7 @@ The additions are coordinates, so that `where` and arithmetic leave their shapes
 
 import json
 import math
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -18,7 +19,7 @@ from .._errors import InputError
 from .._store.holdings import Holdings, holding
 from .._study.overrides import Keywords
 from .errors import Noise
-from .problem import PARTS, YEAR, Problem, Target
+from .problem import FIT_ORIGIN, PARTS, YEAR, Problem, Target
 from .sampler import Population
 
 Array = NDArray[np.float64]
@@ -97,6 +98,12 @@ def _record(problem: Problem, population: Population) -> dict[str, Any]:
     }
 
 
+def _origin(record: dict[str, Any]) -> int:
+    """Fits that differ only in their seed or size sample one posterior. 24 bits survive floats."""
+    settings = [record[key] for key in ("vary", "year_zero", "since", "until", "series")]
+    return zlib.crc32(json.dumps(settings).encode()) >> 8
+
+
 def _parts(target: Target, years: Array, series: Array, noise: Noise) -> dict[str, Any]:
     unit, label = target.observed.unit, target.label
     observed = np.full(len(years), np.nan)
@@ -140,19 +147,21 @@ def as_fit(
         coordinates |= _parts(target, years, np.hstack([before, values]), drawn)
     attributes = {"long_name": "log-likelihood of the fitted years", "units": "1"}
     likelihood = "member", population.log_likelihood[:count], attributes
-    record = {"log_evidence": population.log_evidence}
-    record_text = {ATTRIBUTE: json.dumps(_record(problem, population))}
-    return (
-        ds.assign_coords(coordinates)
-        .assign(log_likelihood=likelihood)
-        .assign_attrs(record | record_text)
-    )
+    record = _record(problem, population)
+    attributes = {"long_name": "digest of the priors and settings of the fit", "units": "1"}
+    coordinates[FIT_ORIGIN] = "member", np.full(count, _origin(record), "int32"), attributes
+    ds = ds.assign_coords(coordinates).assign(log_likelihood=likelihood)
+    return ds.assign_attrs({"log_evidence": population.log_evidence, ATTRIBUTE: json.dumps(record)})
 
 
 def with_fit_of(ds: xr.Dataset, fit: "Fit") -> xr.Dataset:
     """The same members, solved again, get back what the fit knew of them."""
     old = fit.held.ds
-    names = [YEAR, *(f"{part}_{series.name}" for series in fit.series for part in PARTS)]
+    names = [
+        YEAR,
+        FIT_ORIGIN,
+        *(f"{part}_{series.name}" for series in fit.series for part in PARTS),
+    ]
     ds = ds.assign_coords({name: old[name].variable.compute() for name in names})
     attributes = {key: old.attrs[key] for key in ("log_evidence", ATTRIBUTE)}
     return ds.assign(log_likelihood=old.log_likelihood.variable.compute()).assign_attrs(attributes)
@@ -169,11 +178,14 @@ class Fit:
             )
         held.require_plain(purpose)
         held.require_own_settings(purpose)
-        self.held, self._purpose = held, purpose
+        self.held, self._purpose, self._ds = held, purpose, held.ds
+        if YEAR in held.ds.indexes and not held.ds.indexes[YEAR].is_monotonic_increasing:
+            self._ds = held.ds.sortby(YEAR)
         self.log_likelihood = self._read("log_likelihood", "member")
         self.years = self._read(YEAR, YEAR)
         try:
             self._record = record = json.loads(held.ds.attrs[ATTRIBUTE])
+            origin = _origin(record)
             self.log_evidence = float(held.ds.attrs["log_evidence"])
             self.since = float(record["since"])
             self.until = math.inf if record["until"] is None else float(record["until"])
@@ -185,10 +197,17 @@ class Fit:
             raise
         except (AttributeError, KeyError, TypeError, ValueError):
             raise InputError(f"the `{ATTRIBUTE}` attribute of this fit is damaged") from None
+        if (self._read(FIT_ORIGIN, "member") != origin).any():
+            raise InputError(
+                f"this Dataset joins fits with different priors or settings; {purpose} takes one "
+                "fit at a time"
+            )
+        if not any(years.any() for s in self.series for years in self.periods(s).values()):
+            raise InputError("this fit has no observed years left: the selection is empty")
         self.unknowns = {name: self._read(name, "member") for name in self.priors}
 
     def _read(self, name: str, *dims: str) -> Array:
-        ds = self.held.ds
+        ds = self._ds
         if name not in ds.variables:
             raise InputError(
                 f"{self._purpose} needs {name}, which this fit has lost; pass it whole"

@@ -120,6 +120,7 @@ def yearly(values: dict[Date, float]) -> dict[float, float]:
         raise InputError("it has no values")
     if whole := {date.year: values[date] for date in known if not date.month}:
         return whole
+    values = {date: value for date, value in values.items() if date.month}
     by_year = defaultdict(list)
     for date in known:
         by_year[date.year].append(values[date])

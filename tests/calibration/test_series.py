@@ -97,6 +97,7 @@ def test_a_time_with_three_decimals_is_no_year_with_a_separator():
         ("our_world_in_data.csv", "Wrld", "did you mean World"),
         ("eia.csv", "NUETBUS", "fits 2 series.*Nuclear Production.*Nuclear Consumption"),
         ("DATE,X\n2017-11-01,1\n2017-11-02,2\n2018-01-02,3\n", None, "no complete year"),
+        ("DATE,X\n2017,\n2017-11-01,1\n2017-11-02,2\n", None, "no complete year"),
         ("year,x\n1950,1\n1950,2\n", None, "1950 is given twice, in lines 2 and 3"),
         ("year,x\n1950,1\n1951,#DIV/0!\n1952,2\n", None, "line 3, x"),
         ('year,x\n1950,"5,300"\n1951,1.5\n', None, "could be 5.3 or 5300"),

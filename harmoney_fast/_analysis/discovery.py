@@ -178,6 +178,8 @@ def search(held: Holdings, condition: object, max_boxes: int) -> tuple[Discovery
         coverage, density = (float(caught / size) if size else math.nan for size in sizes)
         return coverage, density
 
+    # One that holds no held-out member cannot be judged.
+    found = [limits for limits in found if inside(limits, x[held_out]).any()]
     masks = [inside(limits, x) for limits in found]
     boxes = [
         Box({names[column]: ends for column, ends in limits.items()}, *quality(mask))

@@ -38,8 +38,15 @@ class Names:
         self._underway: list[str] = []
         self.read: set[str] = set()
         stored_series = (request.series for request in held.requests.values())
+        paths = (name + PATH for name in settings.added_inputs(held))
         self._series = dict.fromkeys(
-            [*map(str, held.ds.data_vars), *self._formulas, *stored_series, *HARMONEY.series]
+            [
+                *map(str, held.ds.data_vars),
+                *self._formulas,
+                *stored_series,
+                *HARMONEY.series,
+                *paths,
+            ]
         )
 
     def values(self, text: str) -> xr.DataArray:

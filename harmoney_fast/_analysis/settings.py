@@ -52,19 +52,19 @@ def moves(held: Holdings, parameter: str) -> bool:
     return any(_overlap(parameter, name) for name in moving)
 
 
-def _added_inputs(held: Holdings) -> dict[str, float]:
+def added_inputs(held: Holdings) -> dict[str, float]:
     """The parameters and start states of a user's model, with their defaults."""
     rows = json.loads(held.ds.attrs.get("model_inputs", "{}"))
     return {name: row["default"] for name, row in rows.items()}
 
 
 def fixed_names(held: Holdings) -> list[str]:
-    return [*HARMONEY.inputs, *_added_inputs(held)]
+    return [*HARMONEY.inputs, *added_inputs(held)]
 
 
 def _own_value(held: Holdings, scenario: str, name: str) -> xr.DataArray:
     study, own = _layers(held, scenario)
-    values: dict[str, float | xr.DataArray] = {**HARMONEY.start(own["base"]), **_added_inputs(held)}
+    values: dict[str, float | xr.DataArray] = {**HARMONEY.start(own["base"]), **added_inputs(held)}
     given = [
         (prefix + key, value)
         for layer in (study, own)

@@ -19,7 +19,13 @@ from .sections import MOST_SCENARIOS, Section, amount, listed, shown
 
 _MOST_FANS, _MOST_RANKINGS, _MOST_ROWS = 12, 10, 40
 _NOT_OUTPUTS = (*END_TYPES, ORIGIN, "log_likelihood", "year_zero")
-_DOUBTS = ("solver", "n is too small", "biased sample", "correlated")  # words of notes that matter
+_DOUBTS = (
+    "solver",
+    "n is too small",
+    "biased sample",
+    "correlated",
+    "leads to that",
+)  # words of notes that matter
 
 
 class Outputs(NamedTuple):

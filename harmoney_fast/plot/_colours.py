@@ -16,7 +16,7 @@ GREY = "#8a8a8a"
 SLATE, PALE_SLATE = "#4a6178", "#b4c2cf"  # for what is no scenario
 
 # The paper's main scenarios get the colours that differ most.
-_MAIN = ("FC-000", "MC-100", "FC-100", "MC-000", "FC-110", "MC-110")
+_MAIN = ("FC-000", "MC-100", "FC-100", "MC-000", "FC-110", "MC-110", "FC-010", "FC-111")
 _PUBLISHED = {name: place for place, name in enumerate(dict.fromkeys([*_MAIN, *SCENARIOS]))}
 
 

@@ -75,7 +75,7 @@ def fan(ds: Result, output: Output, *, ax: Any = None) -> Figure:
         bands = np.array([quantiles_over_time(part, _SHARES) for part in parts])
         window = _window(bands)
         off = sum(_count_off(part, window) for part in parts) if window.is_cut else 0
-        lines, changes = [count_in_words(holders)], changes_of(held)
+        lines, changes = [count_in_words(holders), *window.remarks], changes_of(held)
         styles = styles_of(held, names)
         if any(holder.ended_early for holder in holders):
             lines.append("members are left out once they end")

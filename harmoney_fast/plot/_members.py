@@ -153,7 +153,7 @@ def scatter(
         everything = np.concatenate([cloud.values for cloud in clouds])
         window = window_for_points(everything, np.concatenate([cloud.is_sound for cloud in clouds]))
         off = int(window.is_off(everything).sum())
-        title = members_heading(clouds, f"{off:,} lie off the scale" * bool(off))
+        title = members_heading(clouds, f"{off:,} lie off the scale" * bool(off), *window.remarks)
         styles = styles_of(held, [cloud.name for cloud in clouds])
     figure, axes = panels(len(acrosses), ax)
     for column, (axis, across) in enumerate(zip(axes, acrosses, strict=True)):

@@ -30,6 +30,11 @@ class Window:
     def is_cut(self) -> bool:
         return bool(np.isfinite(self.high))
 
+    @property
+    def remarks(self) -> list[str]:
+        """The bend where an axis turns logarithmic would pass for one in the data."""
+        return [f"the axis is logarithmic beyond {self.linear_up_to:g}"] * (self.scale == "symlog")
+
     def is_off(self, values: ArrayLike) -> NDArray[np.bool_]:
         array = np.asarray(values, float)
         return np.asarray((array < self.low) | (array > self.high) | np.isinf(array))

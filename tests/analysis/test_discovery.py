@@ -30,6 +30,13 @@ def test_two_planted_boxes_are_recovered(cube):
     assert min(found.coverage, found.density) > 0.97
 
 
+def test_a_box_that_cannot_be_judged_is_not_given(cube):
+    few = cube.isel(member=slice(100))
+    is_fitted = ~hf.discover(few, few.mu > 0.5).points.held_out.to_numpy()
+    moved = few.assign_coords(mu=few.mu + is_fitted)
+    assert hf.discover(moved, is_fitted & (few.mu.values > 0.7)).boxes == []
+
+
 def test_chance_gives_no_box(cube):
     found = hf.discover(cube, np.random.default_rng(1).random(6000) < 0.3)
     assert found.boxes == []

@@ -84,4 +84,6 @@ def test_a_users_model_needs_only_the_file_and_its_code_is_never_run():
         np.testing.assert_array_equal(hf.summary(ds, "carbon / carbon_years"), ds.carbon / 120)
         with pytest.raises(hf.InputError, match="delta changes in time"):
             hf.summary(ds, "carbon * delta")
+        with pytest.raises(hf.InputError, match="damage_path_final was not kept"):
+            hf.summary(ds, "damage_path_final")
     assert not Path("ran").exists()

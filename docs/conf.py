@@ -29,3 +29,4 @@ html_title = f"{project} {release}"
 html_static_path, html_css_files = ["_static"], ["manual.css"]
 html_math_renderer = "mathml"
 html_copy_source = html_show_copyright = html_use_index = False
+html_show_search_summary = False  # it would fetch pages, which a browser refuses from a folder

@@ -24,6 +24,7 @@ from .values import member_slabs
 
 Outputs = Output | Sequence[Output] | Mapping[str, Output] | None
 
+_DIGESTS = (ORIGIN, f"fit_{ORIGIN}")  # of settings: they mean nothing outside a result
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _BYTES_PER_CELL = 32  # a table in the making holds several copies of each value
 _SHEET_ROWS = 2**20 - 1  # Excel's limit, less the header
@@ -48,7 +49,7 @@ def csv_text(table: pd.DataFrame, header: bool = True, separator: str = ",") -> 
 
 
 def _everything(held: Holdings) -> xr.Dataset:
-    names, data = Names(held), held.ds.drop_vars(ORIGIN, errors="ignore")
+    names, data = Names(held), held.ds.drop_vars(_DIGESTS, errors="ignore")
     for name in map(str, list(data.data_vars)):
         try:
             if extra := {*data[name].dims} - {*AXES, *data.status.dims}:
@@ -88,7 +89,7 @@ def _chosen(held: Holdings, outputs: Outputs) -> xr.Dataset:
     if "scenario" in data.dims and not data.get_index("scenario").equals(ds.get_index("scenario")):
         kept = [name for name in ds.scenario.values if name in data.get_index("scenario")]
         data, status = data.sel(scenario=kept), status.sel(scenario=kept)
-    return data.assign(status=status)
+    return data.assign(status=status).drop_vars(_DIGESTS[1], errors="ignore")
 
 
 def _tables(data: xr.Dataset) -> Iterator[pd.DataFrame]:

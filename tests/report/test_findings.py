@@ -66,6 +66,7 @@ def test_a_fit_opens_with_how_it_fits_and_warns_beside_each_ranking(open_page):
     assert "a fit, so their parameters are correlated" in figure.inner_text()
     hf.to_csv(fit, "a.csv")
     assert len(Path("a.csv").read_text().splitlines()) == 101
+    assert "origin" not in Path("a.csv").read_text()
 
 
 def test_a_users_model_needs_only_the_file_and_its_code_is_never_run():

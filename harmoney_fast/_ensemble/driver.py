@@ -17,7 +17,7 @@ from .._store.schema import ORIGIN, bytes_per_run
 from .._study.sampling import draw_sample, with_seed
 from .._study.study import Study
 from .._study.values import flag, whole_number
-from .progress import Progress, Run, is_watched
+from .progress import Progress, Run, is_watched, warn_of_gaps
 from .sizing import LANE_MULTIPLE, plan_blocks
 from .workers import Task, Workers
 
@@ -113,6 +113,7 @@ def run(
             solved, started = _fill(store, workers, shown)
             ds = store.finish()
     result = Run(ds, out, solved, time.perf_counter() - started)
+    warn_of_gaps(study, ds)
     if shown and announce:
         print(result.summary(), file=sys.stderr)
     return result

@@ -1,17 +1,24 @@
 """What a run tells the user: a progress bar while it lasts, and a few lines when it ends."""
 
 import sys
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from .._model.definition import HARMONEY
+from .._model.status import OK
 from .._store.endings import count_flags, describe_endings
 from .._store.holdings import Holdings
+from .._study.study import Study
 
 if TYPE_CHECKING:
     import xarray as xr
 
 MOST_SCENARIOS_LISTED = 20
+_VALUES_SEARCHED = 250_000  # of an output, for gaps: a result may be larger than memory
 
 
 def is_watched() -> bool:
@@ -50,6 +57,31 @@ class Progress:
     def close(self) -> None:
         if self._bar is not None:
             self._bar.close()
+
+
+def warn_of_gaps(study: Study, ds: "xr.Dataset") -> None:
+    """A user's state or output that the economy does not depend on fails without ending a run."""
+    solving, gaps = study.solving, []
+    if solving.model.is_default:
+        return
+    added = solving.model.outputs.keys() - HARMONEY.outputs.keys()
+    for name, request in solving.requests.items():
+        if request.series not in added:
+            continue
+        values, status = ds.variables[name], ds.variables["status"]
+        if "member" in status.dims:
+            some = {"member": slice(max(1, _VALUES_SEARCHED * ds.sizes["member"] // values.size))}
+            values, status = values.isel(some), status.isel(some)
+        missing = np.isnan(values.values).reshape(*status.shape, -1).any(axis=-1)
+        if count := np.count_nonzero(missing & (status.values == OK)):
+            first = "the first " * (status.size < study.runs)
+            gaps.append(f"{name} in {count:,} of {first}{status.size:,}")
+    if gaps:
+        warnings.warn(
+            f"some runs that reached the end have NaN: {', '.join(gaps[:5])}. An equation of "
+            "yours gave no number, or a state grew without bound or moved too fast to follow",
+            stacklevel=5,
+        )
 
 
 def troubles_by_scenario(held: Holdings) -> list[str]:

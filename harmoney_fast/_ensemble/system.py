@@ -37,6 +37,7 @@ class System:
     def __init__(self, model: Definition, inputs: Mapping[str, Any]) -> None:
         from .._engine.derivative import Derivative
 
+        self._given = model, inputs
         self.names = tuple(model.states)
         self.start = np.array([inputs[INITIAL + name] for name in self.names], float)
         self._schedules = {k: inputs[k + PATH] for k in model.parameters if k + PATH in inputs}
@@ -49,6 +50,10 @@ class System:
             for held in (Held.IN_GOODS, Held.AS_LOG)
         )
         self._price = self.names.index("price_g")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """For a pool of processes, each of which loads the compiled equations itself."""
+        return System, self._given
 
     def __repr__(self) -> str:
         return f"<System of {len(self.names)} states>"

@@ -3,6 +3,7 @@
 import inspect
 import linecache
 import os
+import sys
 from collections.abc import Callable, Iterable
 from types import CodeType, FrameType
 from typing import Any, NamedTuple
@@ -13,10 +14,34 @@ from .mistakes import Place
 MOST_SOURCE = 200_000  # characters kept in a result
 
 
+class CellRun(NamedTuple):
+    """Jupyter and VS Code name each cell, and each time that it runs."""
+
+    cell: str
+    run: str
+
+
+def _running_cell(frame: FrameType) -> CellRun | None:
+    shell: Any = getattr(sys.modules.get("IPython"), "get_ipython", lambda: None)()
+    request = shell.get_parent() if hasattr(shell, "get_parent") else {}
+    cell = request.get("metadata", {}).get("cellId")
+    while cell and frame.f_back and frame.f_code.co_name != "<module>":
+        frame = frame.f_back
+    # A module that the cell imports does not run again with it.
+    is_the_cells = cell and frame.f_globals is shell.user_global_ns
+    return CellRun(cell, request["header"]["msg_id"]) if is_the_cells else None
+
+
 class Origin(NamedTuple):
     place: Place
     code: CodeType
     text: str  # of the whole file or notebook cell, as it was then
+    cell_run: CellRun | None
+
+    def outdates(self, earlier: "Origin") -> bool:
+        """Whether this is known to be the same cell, in a later run."""
+        now, then = self.cell_run, earlier.cell_run
+        return bool(now and then and now.cell == then.cell and now.run != then.run)
 
     def is_rerun_of(self, earlier: "Origin") -> bool:
         """A notebook cell that runs again replaces what it declared. A file may not repeat."""
@@ -30,7 +55,8 @@ class Origin(NamedTuple):
 def origin_of(frame: FrameType) -> Origin:
     file = frame.f_code.co_filename
     linecache.checkcache(file)
-    return Origin(Place(file, frame.f_lineno), frame.f_code, "".join(linecache.getlines(file)))
+    text = "".join(linecache.getlines(file))
+    return Origin(Place(file, frame.f_lineno), frame.f_code, text, _running_cell(frame))
 
 
 def source_text(origins: Iterable[Origin], helpers: Iterable[str] = ()) -> str:

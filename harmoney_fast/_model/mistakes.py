@@ -7,12 +7,13 @@ import sysconfig
 import traceback
 from collections.abc import Iterable
 from pathlib import Path
+from types import FrameType
 from typing import NamedTuple
 
 from .._errors import InputError
-from .terms import SUPPORTED, Untraceable
+from .terms import FUNCTIONS, SUPPORTED, Untraceable
 
-_NOT_THE_USERS = (
+NOT_THE_USERS = (
     str(Path(__file__).parent.parent),
     "<frozen",
     *(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")),
@@ -49,7 +50,7 @@ def _cause(error: BaseException, names: list[str]) -> str:
     if isinstance(error, (Untraceable, InputError)):
         return str(error)
     if isinstance(error, NameError) and error.name:
-        if error.name in ("exp", "log", "sqrt", "tanh", "sin", "cos"):
+        if error.name in FUNCTIONS:
             return f"{error}; import it from math or numpy"
         return f"{error}{suggestion(error.name, names)}"
     if "Term" in str(error):  # Python's or NumPy's words for something that a term lacks
@@ -59,15 +60,24 @@ def _cause(error: BaseException, names: list[str]) -> str:
     return f"{type(error).__name__}: {error}"
 
 
+def _advice_for_methods(frame: FrameType) -> str:
+    """rebinding.py does not reach into classes, so only NumPy's functions take terms there."""
+    is_rebound = frame.f_builtins["min"] is not min
+    if is_rebound or {"min", "max", "math", *FUNCTIONS}.isdisjoint(frame.f_code.co_names):
+        return ""
+    return ". Outside a plain function, write np.minimum, np.maximum and np.exp, not min, max, math"
+
+
 def explain(error: BaseException, fallback: Place) -> InputError:
     """Blame the deepest line that the user wrote."""
     if isinstance(error, Mistake):
         return error
     if isinstance(error, SyntaxError) and error.filename and error.lineno:
         return Place(error.filename, error.lineno).mistake(error.msg)
-    place, names = fallback, dir(builtins)
+    place, names, advice = fallback, dir(builtins), ""
     for frame, line in traceback.walk_tb(error.__traceback__):
         file = frame.f_code.co_filename
-        if file == fallback.file or not file.startswith(_NOT_THE_USERS):
+        if file == fallback.file or not file.startswith(NOT_THE_USERS):
             place, names = Place(file, line), [*frame.f_locals, *frame.f_globals, *dir(builtins)]
-    return place.mistake(_cause(error, names))
+            advice = _advice_for_methods(frame) if isinstance(error, Untraceable) else ""
+    return place.mistake(_cause(error, names) + advice)

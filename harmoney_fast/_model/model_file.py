@@ -14,7 +14,7 @@ from typing import Any
 
 from .._errors import InputError
 from .definition import Definition
-from .mistakes import Place, explain
+from .mistakes import NOT_THE_USERS, Place, explain
 from .user_model import Model
 
 MOST_BYTES = 2_000_000
@@ -50,31 +50,62 @@ class _FreshLoader(machinery.SourceFileLoader):
         return compile(_read(Path(self.path)), self.path, "exec")
 
 
+class _EmptyLoader(machinery.SourceFileLoader):
+    def get_code(self, fullname: str) -> types.CodeType:
+        return compile("", self.path, "exec")
+
+
+def _is_installed(name: str, path: Any) -> bool:
+    """As in Python, a folder of the same name does not hide it."""
+    finders = (finder for finder in sys.meta_path if not isinstance(finder, _Beside))
+    specs = (finder.find_spec(name, path) for finder in finders if hasattr(finder, "find_spec"))
+    spec = next(filter(None, specs), None)
+    if spec is None:
+        return False
+    places = spec.submodule_search_locations or ()
+    return bool(spec.origin) or any(place.startswith(NOT_THE_USERS) for place in places)
+
+
 class _Beside:
-    """Finds the modules and packages in the model's folder."""
+    """Finds the modules and packages in the model's folder, and in any that it adds to sys.path."""
 
     def __init__(self, folder: Path) -> None:
-        self.prefix = os.path.join(folder, "")
+        self.folder, self.usual = str(folder), list(sys.path)
 
-    def holds(self, name: str, file: object) -> bool:
+    def added(self) -> list[str]:
+        new = (entry for entry in sys.path if entry not in self.usual and isinstance(entry, str))
+        return [entry for entry in new if not entry.startswith(NOT_THE_USERS)]
+
+    def folders(self) -> list[str]:
+        return [self.folder, *map(os.path.abspath, self.added())]
+
+    @staticmethod
+    def holds(folders: list[str], name: str, file: object) -> bool:
         top = name.partition(".")[0]
-        if top in _KEPT or not isinstance(file, str) or not file.startswith(self.prefix):
+        if top in _KEPT or not isinstance(file, str):
             return False
-        return file == f"{self.prefix}{top}.py" or file.startswith(f"{self.prefix}{top}{os.sep}")
+        stems = (os.path.join(folder, top) for folder in folders)
+        return any(file == f"{stem}.py" or file.startswith(stem + os.sep) for stem in stems)
 
     def modules(self) -> dict[str, types.ModuleType]:
+        folders = self.folders()
         return {
             name: module
             for name, module in sys.modules.copy().items()
-            if self.holds(name, getattr(module, "__dict__", {}).get("__file__"))
+            if self.holds(folders, name, getattr(module, "__dict__", {}).get("__file__"))
         }
 
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> Any:
         if name in sys.stdlib_module_names:  # a library may import it while the file runs
             return None
-        for folder in path or [self.prefix]:
+        folders = self.folders()
+        for folder in path or folders:
             spec = machinery.FileFinder(folder, (_FreshLoader, [".py"])).find_spec(name)
-            if spec and self.holds(name, spec.origin):
+            if spec and not spec.origin and not _is_installed(name, path):
+                # A folder with no __init__.py counts as one with an empty one.
+                file = os.path.join(folder, name.rpartition(".")[2], "__init__.py")
+                spec = util.spec_from_file_location(name, file, loader=_EmptyLoader(name, file))
+            if spec and self.holds(folders, name, spec.origin):
                 return spec
         return None
 
@@ -97,6 +128,8 @@ def _as_script(path: Path, module: types.ModuleType) -> Iterator[_Beside]:
         for name in (*beside.modules(), module.__name__):
             sys.modules.pop(name, None)
         sys.modules.update(displaced)
+        for entry in beside.added():
+            sys.path.remove(entry)
 
 
 def _model_in(module: types.ModuleType, path: Path) -> Model:
@@ -129,5 +162,6 @@ def load(file: str | os.PathLike[str]) -> Definition:
             except (Exception, SystemExit) as error:
                 raise explain(error, Place(str(path), 1)) from None
             files = {name: Path(m.__file__ or "") for name, m in beside.modules().items()}
-            helpers = [f"# {k}\n{_read(file)}" for k, file in files.items() if file.suffix == ".py"]
+            texts = {k: file for k, file in files.items() if file.suffix == ".py" and file.exists()}
+            helpers = [f"# {name}\n{_read(file)}" for name, file in texts.items()]
             return _model_in(module, path)._definition([text, *helpers])

@@ -9,13 +9,22 @@ import math
 import sys
 import types
 from collections.abc import Callable, Iterator, Mapping
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
-from .terms import extreme, math_function
+import numpy as np
+
+from .terms import extreme, extreme_of_list, math_function
 
 _PACKAGE = __name__.partition(".")[0]
 _LIBRARIES = {"numpy", "scipy", "pandas", *sys.stdlib_module_names} - {"math"}
+_CACHED = type(cache(abs))
+_EXTREMES = {
+    min: extreme("min", min),
+    max: extreme("max", max),
+    np.min: extreme_of_list("min", np.min),
+    np.max: extreme_of_list("max", np.max),
+}
 
 
 def _names(code: types.CodeType) -> Iterator[str]:
@@ -37,7 +46,7 @@ class Rebinder:
     """Call it with a function to get its copy. `stand_ins` swaps some objects for others."""
 
     def __init__(self, stand_ins: Mapping[Any, Callable[..., Any]] | None = None) -> None:
-        swaps = {min: extreme("min", min), max: extreme("max", max), **(stand_ins or {})}
+        swaps = {**_EXTREMES, **(stand_ins or {})}
         self._copies = {id(original): (original, copy) for original, copy in swaps.items()}
         self._builtins = vars(builtins) | {
             "min": swaps[min],
@@ -50,7 +59,7 @@ class Rebinder:
             return self._copies[id(value)][1]
         if isinstance(value, types.ModuleType):
             is_library = value.__name__.partition(".")[0] in _LIBRARIES
-            return value if is_library else _Module(value, self)
+            return value if is_library and value is not np else _Module(value, self)
         if isinstance(value, types.BuiltinFunctionType):
             return math_function(value) if value.__self__ is math else value
         if isinstance(value, types.FunctionType):
@@ -61,7 +70,20 @@ class Rebinder:
             return partial(self(value.func), *map(self, value.args), **value.keywords)
         if type(value).__module__.startswith("numba.") and hasattr(value, "py_func"):
             return self(value.py_func)
-        return value
+        if isinstance(value, _CACHED):
+            return self(value.__wrapped__)
+        return self._holder(value) if type(value) in (dict, list, tuple) else value
+
+    def _holder(self, holder: Any) -> Any:
+        """Such as a dict of damage functions to choose from."""
+        items = holder.values() if isinstance(holder, dict) else holder
+        if not any(map(callable, items)):
+            return holder
+        self._copies[id(holder)] = holder, holder  # for a function in it that reads it
+        copies = [self(item) for item in items]
+        copy = zip(holder, copies, strict=True) if isinstance(holder, dict) else copies
+        self._copies[id(holder)] = holder, type(holder)(copy)
+        return self(holder)
 
     @staticmethod
     def _is_equation(function: types.FunctionType) -> bool:

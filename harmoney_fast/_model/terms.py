@@ -62,7 +62,11 @@ class Term:
     def __rpow__(self, base: Any) -> "Term":
         return power(base, self)
 
-    __hash__ = object.__hash__
+    def __hash__(self) -> NoReturn:
+        """`taxes.get(t, 0)` would otherwise be 0 at all times."""
+        raise Untraceable(
+            "a value cannot be looked up in a dict, a set or a Series; use hf.lookup(xs, ys)"
+        )
 
 
 def as_term(value: Any) -> Term:
@@ -156,6 +160,18 @@ def _log(x: Any, base: Any = None) -> Term:
     return apply("log", x) if base is None else apply("div", apply("log", x), apply("log", base))
 
 
+def extreme_of_list(op: str, plain: Callable[..., Any]) -> Callable[..., Any]:
+    """NumPy's `min` or `max`. It asks no term that stands in a list how to handle it."""
+
+    def function(values: Any, *args: Any, **options: Any) -> Any:
+        is_list = isinstance(values, (list, tuple)) and not (args or options)
+        if is_list and any(isinstance(value, Term) for value in values):
+            return reduce(_nan_or(op), values)
+        return plain(values, *args, **options)
+
+    return function
+
+
 def _clip(x: Any, low: Any, high: Any) -> Term:
     raised = as_term(x) if low is None else apply("max", x, low)
     return raised if high is None else apply("min", raised, high)
@@ -209,6 +225,8 @@ def _library_call(name: str, args: Any, has_options: object) -> Term:
         raise Untraceable(f"{name} is not supported; equations may use {SUPPORTED}")
     if has_options:
         raise Untraceable(f"{name} is supported only with plain arguments, and no keywords")
+    if name == "np.where" and len(args) != 3:
+        raise Untraceable("np.where takes a condition and two values: np.where(t > 50, a, b)")
     return LIBRARY[name](*args)
 
 

@@ -120,6 +120,7 @@ class Model:
     ) -> None:
         """Add a parameter, which can be set, varied and changed from `low` to `high` inclusive."""
         with _declaring() as origin:
+            self._forget(origin)
             words = _text(unit, "a unit"), _text(meaning, "a meaning") or name
             self._declare(Parameter(name, *_ranged(name, default, low, high), *words), origin)
 
@@ -140,6 +141,7 @@ class Model:
         its nominal change, in units of the current price of goods.
         """
         with _declaring() as origin:
+            self._forget(origin)
             if len(self._names(State).keys() - {str(name)}) >= MOST_STATES:
                 raise InputError(f"a model may add at most {MOST_STATES} states")
             start, valid = _ranged(name, initial, low, high)
@@ -151,6 +153,7 @@ class Model:
     ) -> Callable[[Function], Function]:
         """Decorate the equation of a new series. With `money`, results show it as nominal."""
         with _declaring() as origin:
+            self._forget(origin)
             unit, meaning, held = self._described(name, unit, meaning, money)
             self._declare(Output(name, unit, meaning, held=held), origin)
         return self._decorator("outputs", {name: ""}, origin)
@@ -158,6 +161,7 @@ class Model:
     def rate(self, state: str) -> Callable[[Function], Function]:
         """Decorate the equation that gives the change per year of one of your states."""
         with _declaring() as origin:
+            self._forget(origin)
             own = self._names(State)
             targets = _targets(state, [*STATES, *own], "state")
             if not targets.keys() <= own.keys():
@@ -172,12 +176,14 @@ class Model:
         There `p` holds the values before any driving. Everywhere else it holds the driven ones.
         """
         with _declaring() as origin:
+            self._forget(origin)
             targets = _targets(parameter, [*PARAMETERS, *self._names(Parameter)], "parameter")
         return self._decorator("drives", targets, origin)
 
     def adds(self, state: str) -> Callable[[Function], Function]:
         """Decorate an equation that gives one more term of a state's change per year."""
         with _declaring() as origin:
+            self._forget(origin)
             targets = _targets(state, [*STATES, *self._names(State)], "state")
         return self._decorator("adds", targets, origin)
 
@@ -188,6 +194,7 @@ class Model:
         that sector's `mu`, and so for states and outputs.
         """
         with _declaring() as origin:
+            self._forget(origin)
             targets = _targets(rule, _RULES, "rule")
         return self._decorator("replaces", targets, origin)
 
@@ -208,6 +215,11 @@ class Model:
 
     def _names(self, kind: type) -> dict[str, Any]:
         return {name: row for name, (row, _) in self._rows.items() if isinstance(row, kind)}
+
+    def _forget(self, origin: Origin) -> None:
+        """What an edited cell no longer declares must not live on unseen."""
+        self._rows = {k: row for k, row in self._rows.items() if not origin.outdates(row.origin)}
+        self._uses = [use for use in self._uses if not origin.outdates(use.origin)]
 
     def _declare(self, row: Parameter | State | Output, origin: Origin) -> None:
         others = {
@@ -236,7 +248,12 @@ class Model:
 
     def _additions(self) -> Additions:
         added = Additions()
-        for role, target, equation, _ in self._uses:
+        for role, target, equation, origin in self._uses:
+            is_own = target in PARAMETERS or target in STATES or role == "replaces"
+            if not is_own and target not in self._rows:
+                raise origin.place.mistake(
+                    f"{target} is no longer declared; run the cells anew from hf.Model(...)"
+                )
             if role == "adds":
                 added.adds.setdefault(target, []).append(equation)
             else:
@@ -261,7 +278,12 @@ class Model:
 
 
 def _with(uses: list[_Use], new: _Use) -> list[_Use]:
-    """A state may gain many terms, so there only a function of the same name is replaced."""
+    """A state may gain many terms, so there only a function of the same name is replaced.
+
+    Where cells are told apart, that guess is not needed.
+    """
+    if new.role == "adds" and new.origin.cell_run:
+        return [*uses, new]
     for position, old in enumerate(uses):
         if (old.role, old.target) != (new.role, new.target):
             continue

@@ -34,6 +34,7 @@ from .varied import (
     check_all_have_effect,
     check_none_is_fixed,
     sectors_agree,
+    warn_of_hidden_settings,
     with_complete_changes,
 )
 from .vary_file import read_vary_file
@@ -239,6 +240,7 @@ def check_study(
             "lower n, or split it into studies with different seeds"
         )
     check_none_is_fixed(study)
+    warn_of_hidden_settings(study)
     study = _with_measures(study, outputs, formulas)
     check_constraints(study, members)
     return study

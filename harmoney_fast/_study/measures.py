@@ -11,6 +11,7 @@ from .._model.schedule import PATH
 from .._model.status import FLAGS
 from .._model.summaries import match_request, parse_request
 from . import limits
+from .factors import factors_of
 from .study import Solving
 from .values import as_list, mapping
 
@@ -79,7 +80,11 @@ def _check_summaries_in(expression: Expression, series: Collection[str], solving
 
 
 def _spelt_properly(
-    text: object, known: dict[str, None], series: Collection[str], names: list[str]
+    text: object,
+    known: dict[str, None],
+    series: Collection[str],
+    names: list[str],
+    model: Definition,
 ) -> str:
     """It may read `known`, and the summaries of `series`. `names` are all the formulas."""
     expression = parse(text)
@@ -97,6 +102,11 @@ def _spelt_properly(
                 f"{name} tells how a member ended, and a formula of a run cannot read that; "
                 "the formulas and conditions of an analysis can"
             )
+        if name in ("t", "year"):
+            raise InputError(f"unknown name {name}; in a formula, the year is time")
+        factor = factors_of(model).get(name)
+        if factor and factor.key:
+            raise InputError(f"it can read {name} only where that is varied; write the number")
         proper = match_request(name, series, known, "see `harmoney list outputs`")
         text = re.sub(rf"(?<![\w.]){re.escape(name)}(?!\w|\s*\()", proper, text)
     return text
@@ -126,7 +136,7 @@ def parse_formulas(formulas: object, solving: Solving, varied: Collection[str]) 
     checked, series = [], dict.fromkeys(model.series)
     for name, text in zip(names, given.values(), strict=True):
         try:
-            checked.append((name, _spelt_properly(text, known, series, names)))
+            checked.append((name, _spelt_properly(text, known, series, names, model)))
             _check_summaries_in(parse(checked[-1][1]), series, solving)
         except InputError as error:
             raise InputError(f"the formula {name}: {error}") from None

@@ -1,5 +1,6 @@
 """How what is varied fits what is fixed and what changes."""
 
+import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
@@ -114,6 +115,20 @@ def check_none_is_fixed(study: Study) -> None:
                 raise InputError(
                     f"scenario {show(scenario)}: {problem}, or move each member's own value "
                     "with a change that starts at 0"
+                )
+
+
+def warn_of_hidden_settings(study: Study) -> None:
+    """Such a scenario would show no effect of what it sets."""
+    for scenario, own in study.named.items():
+        changes = study.changes_as_named(scenario)
+        for target in (target for name in own.fixed for target in targets_of(name)):
+            name, change = changes.get(target, ("", None))
+            if change and change.path and name not in own.changes:
+                warnings.warn(
+                    f"scenario {show(scenario)} sets {target}, but the path of {name} for all "
+                    "scenarios sets it at all times; give that path only to the others",
+                    stacklevel=2,
                 )
 
 

@@ -151,3 +151,15 @@ def test_a_pair_is_refused_just_when_a_fine_grid_finds_it_out_of_order(lower, up
     except hf.InputError:
         is_refused = True
     assert is_refused == ((low < 0) | (low > high + 1e-15)).any()
+
+
+def test_a_scenario_whose_setting_a_path_hides_is_pointed_out():
+    scenario = {"as is": "MC-100", "cheap": {"base": "MC-100", "params": {"r_l": 0.02}}}
+    with pytest.warns(UserWarning, match="'cheap' sets r_l, but the path"):
+        hf.simulate(scenario, changes={"r_l": {"path": {0: 0.05, 9: 0.06}}}, t_end=9)
+
+
+@pytest.mark.parametrize(("text", "cause"), [("t", "is time"), ("r_l_start", "write the number")])
+def test_a_formula_on_the_time_of_a_change_is_put_right(text, cause):
+    with pytest.raises(hf.InputError, match=cause):
+        hf.simulate(changes={"r_l": {"start": 80, "to": 0.08}}, formulas={"x": text})

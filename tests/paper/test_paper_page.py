@@ -4,6 +4,7 @@ import pytest
 from scipy import stats
 
 import harmoney_fast as hf
+from harmoney_fast._paper import figures
 
 
 def test_the_page_in_a_browser(open_page):
@@ -43,3 +44,19 @@ def test_bad_input_is_refused_before_any_work(vary, message, no_solving):
     with pytest.raises(hf.InputError, match=message):
         hf.paper("paper", vary)
     assert not Path("paper").exists()
+
+
+def test_the_observed_panels_show_what_the_paper_says_of_its_data():
+    def drawn(name):
+        spec = next(spec for spec in figures.FIGURES if spec.name == name)
+        figure = figures.draw(spec, {own: hf.simulate(own) for own in spec.scenarios})
+        for ax in figure.axes:
+            is_credited = any(text.get_text().startswith("Data: ") for text in ax.texts)
+            assert is_credited == ("observed" in ax.get_title("left"))
+        return figure.axes[0].lines[1].get_xydata()
+
+    gdp, energy = drawn("observed-growth").mean(0)  # near 3% and 2% a year, since the 1970s
+    assert (gdp, energy) == pytest.approx((0.03, 0.02), abs=0.003)
+    years, utilization = drawn("observed-united-states").T
+    assert utilization[(years > 1955) & (years < 1970)] == pytest.approx(0.84, abs=0.015)
+    assert utilization[(years > 2006) & (years < 2015)] == pytest.approx(0.745, abs=0.01)

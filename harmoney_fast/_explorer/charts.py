@@ -229,10 +229,13 @@ class Chart:
             update(self._plot.y_range, start=low, end=high)
             update(self._ticks, precision=_precision(low, high))
         update(self._plot.x_range, end=now.settings.t_end)
+        beyond = [end for end in band.whole if end < low or end > high]
+        # The overlay is painted without the axes, which take longest, but is not cut at the frame.
+        for part in (*self._layers["bands"], *self._layers["line"]):
+            update(part, level="glyph" if beyond else "overlay")
         self._now.show(now, band, self._limits)
         self._set_hover(bool(now.settings.varied))
         self._draw_baseline(baseline)
-        beyond = [end for end in band.whole if end < low or end > high]
         note = f"goes on to {max(beyond, key=abs):.2g}" if beyond else ""
         note = "no values" if math.isnan(band.whole[0]) else note
         update(self._note, text=note)

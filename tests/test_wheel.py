@@ -34,6 +34,15 @@ def test_the_wheel_holds_every_file_of_the_package(installed):
     assert found.stdout.startswith(installed["PYTHONPATH"])
 
 
+def test_an_editable_install_finds_the_checkout():
+    """As `make demo` installs it."""
+    code = f"from hatchling.build import build_editable; build_editable({os.getcwd()!r})"
+    run_python(code, cwd=ROOT)
+    with zipfile.ZipFile(next(Path().glob("*.whl"))) as wheel:
+        (paths,) = (wheel.read(name) for name in wheel.namelist() if name.endswith(".pth"))
+    assert ROOT.resolve() in map(Path, os.fsdecode(paths).splitlines())
+
+
 def test_the_example_study_runs(installed):
     assert harmoney("init", env=installed).returncode == 0
     done = harmoney("run", "baseline.toml", "-n", "50", env=installed)

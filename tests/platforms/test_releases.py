@@ -24,6 +24,7 @@ OTHER_MEANING = [
     OTHER_PROFIT_SHARE,
     ("_model/summaries.py", "series[..., -1])", "series[..., -2])"),
     ("_model/summaries.py", "+= gaps[1] / 2", "+= gaps[1] / 3"),
+    ("_model/summaries.py", "series.mean(axis=-1)", "np.nanmean(series, axis=-1)"),
     ("_model/endings.py", "COLLAPSE_FRACTION = 1e-6", "COLLAPSE_FRACTION = 1e-5"),
     ("_model/endings.py", "v.debt = s.e.debt + s.g.debt", "v.debt = s.g.debt"),
     ("_model/status.py", "DIE_OFF_FRACTION = 0.5", "DIE_OFF_FRACTION = 0.4"),

@@ -57,7 +57,8 @@ class Mixture:
         spread = np.atleast_2d(np.cov(points.T, bias=True, aweights=weights))
         self._root = np.linalg.cholesky(spread + np.diag(1e-10 * np.diag(spread) + 1e-24))
         self._whitener = np.linalg.inv(self._root).T
-        count = int(np.clip(self._effective // (4 * d + 10), 1, _MOST_COMPONENTS))
+        needed = max(4 * d + 10, d * (d - 4))  # points, for each component
+        count = int(np.clip(self._effective // needed, 1, _MOST_COMPONENTS))
         own = self._moments(points)
         self._maximise(own, weights * _first_shares(own[:, 1 : d + 1], count, rng))
         for _ in range(_ROUNDS):

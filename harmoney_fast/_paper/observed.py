@@ -76,7 +76,7 @@ class ObservedLoop:
         for end, offset in ((0, (-75, 22)), (-1, (15, -35))):
             placed: dict[str, Any] = {
                 "textcoords": "offset points",
-                "arrowprops": {"arrowstyle": "-"},
+                "arrowprops": {"arrowstyle": "-", "linestyle": ":", "linewidth": 0.6},
             }
             ax.annotate(spans[end], means[end], offset, fontsize=8, **placed)
         ax.axline((0, 0), slope=1, color=GREY, linewidth=0.8, label="1:1")

@@ -38,6 +38,11 @@ def settings(assignments: list[str]) -> dict[str, float]:
 def _change(name: str, text: str) -> dict[str, object]:
     option, change = f"--change {name}", dict[str, object]()
     for key, value in _assignments(option, "key=value", _NEXT_KEY.split(text.strip())).items():
+        if key.lower() != "to" and value.endswith("%"):
+            raise InputError(
+                f"{option}: {key}={value} could be read in two ways; write by=0.01 for one "
+                "percentage point more, or factor=1.1 for a tenth more"
+            )
         if key.lower() != "path":
             change[key] = _number(option, key, value)
         elif _POINTS.fullmatch(value):

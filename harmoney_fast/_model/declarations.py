@@ -12,6 +12,7 @@ from .._errors import InputError, show
 from .mistakes import Place
 
 MOST_SOURCE = 200_000  # characters kept in a result
+_ARGUMENTS = ("t", "s", "p", "f")
 
 
 class CellRun(NamedTuple):
@@ -67,9 +68,10 @@ def source_text(origins: Iterable[Origin], helpers: Iterable[str] = ()) -> str:
 
 def argument_count(function: Callable[..., Any]) -> int:
     """An equation takes (t, s, p) or (t, s, p, f), and any arguments that have defaults."""
-    if not callable(function):
-        raise InputError(f"an equation must be a function, not {show(function)}")
-    arguments = inspect.signature(function).parameters.values()
+    try:
+        arguments = inspect.signature(function).parameters.values()
+    except (TypeError, ValueError):
+        raise InputError(f"an equation must be a function of yours, not {show(function)}") from None
     if any(each.kind is each.VAR_POSITIONAL for each in arguments):
         return 4
     needed = [
@@ -77,7 +79,10 @@ def argument_count(function: Callable[..., Any]) -> int:
         for each in arguments
         if (each.default is each.empty or each.name == "f") and each.kind is not each.VAR_KEYWORD
     ]
-    if len(needed) not in (3, 4):
+    is_shuffled = any(
+        name in _ARGUMENTS and _ARGUMENTS.index(name) != i for i, name in enumerate(needed)
+    )
+    if len(needed) not in (3, 4) or is_shuffled:
         raise InputError(
             f"an equation takes (t, s, p, f) or (t, s, p), and this one takes ({', '.join(needed)})"
         )

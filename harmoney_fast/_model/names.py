@@ -21,8 +21,9 @@ _IN_RESULTS = """member scenario time status t_stop steps feasible runaway die_o
 def check_new_name(name: object, kind: str, added: Mapping[str, str]) -> str:
     """`added` gives the kind of each name that the user has declared."""
     if not isinstance(name, str) or not _NAME.fullmatch(name) or keyword.iskeyword(name):
+        article = "an" if kind == "output" else "a"
         raise InputError(
-            f"{show(name)} cannot name a {kind}; use up to 60 ASCII letters, digits and "
+            f"{show(name)} cannot name {article} {kind}; use up to 60 ASCII letters, digits and "
             "underscores, starting with a letter, and no keyword of Python"
         )
     kinds = (

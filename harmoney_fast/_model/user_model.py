@@ -12,7 +12,7 @@ from . import rules
 from .declarations import Origin, argument_count, origin_of, source_text
 from .definition import Definition, interned
 from .names import check_new_name
-from .outputs import Output
+from .outputs import OUTPUTS, Output
 from .parameters import PARAMETERS, Parameter
 from .ranges import Range
 from .sectors import both
@@ -22,6 +22,12 @@ from .tracing import Additions, Equation, own_functions, trace
 Function = TypeVar("Function", bound=Callable[..., Any])
 MOST_STATES = 120  # the stepper has room for 151 in all
 _RULES = (*rules.ECONOMY_RULES, *both(*rules.SECTOR_RULES))
+_HOW_TO_ALTER: dict[str, tuple[Collection[str], str]] = {
+    "a parameter": (PARAMETERS, "use `drives`"),
+    "a state": (STATES, "use `adds`"),
+    "a rule": (_RULES, "use `replaces`"),
+    "an output": (OUTPUTS, "drive a parameter, or replace a rule, that it follows from"),
+}
 _KINDS = {Parameter: "parameter", State: "state", Output: "output"}
 
 
@@ -67,7 +73,12 @@ def _ranged(name: str, value: Any, low: Any, high: Any) -> tuple[float, Range]:
 def _targets(name: object, known: Collection[str], kind: str) -> dict[str, str]:
     """Each name that is meant, and its sector's suffix. A bare name means both sectors."""
     bare = [k[:-2] for k in known if k.endswith("_e") and both(k[:-2])[1] in known]
-    proper = match_name(name, [*known, *bare], kind)
+    if isinstance(name, str) and name not in (*known, *bare):
+        for other, (names, advice) in _HOW_TO_ALTER.items():
+            if name in names or both(name)[0] in names:
+                raise InputError(f"{name} is no {kind}, but {other}; {advice}")
+    hint = "declare one of your own above this line, or see the reference for HARMONEY's"
+    proper = match_name(name, [*known, *bare], kind, "" if kind == "rule" else hint)
     found = both(proper) if proper in bare else (proper,)
     return {each: each[-2:] if each[:-2] in bare else "" for each in found}
 

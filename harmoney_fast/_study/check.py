@@ -35,6 +35,7 @@ from .varied import (
     check_none_is_fixed,
     sectors_agree,
     warn_of_hidden_settings,
+    warn_of_overruled_parameters,
     with_complete_changes,
 )
 from .vary_file import read_vary_file
@@ -241,6 +242,7 @@ def check_study(
         )
     check_none_is_fixed(study)
     warn_of_hidden_settings(study)
+    warn_of_overruled_parameters(study)
     study = _with_measures(study, outputs, formulas)
     check_constraints(study, members)
     return study

@@ -132,6 +132,24 @@ def warn_of_hidden_settings(study: Study) -> None:
                 )
 
 
+def warn_of_overruled_parameters(study: Study) -> None:
+    """A rule of the user's that does not read its parameter makes a policy on it seem useless."""
+    model = study.solving.model
+    if not model.driven:
+        return
+    read = {node.payload for node in model.equations.nodes if node.op == "parameter"}
+    given = [*study.design.factors]
+    for scenario in study.scenarios:
+        given += [*study.fixed_in(scenario), *study.changes_in(scenario)]
+    targets = {target for name in given for target in targets_of(name)}
+    for name in sorted(targets.intersection(model.driven) - read):
+        warnings.warn(
+            f"the model drives {name} by a function that does not read p.{name}, so setting, "
+            "varying or changing it does nothing",
+            stacklevel=2,
+        )
+
+
 def sectors_agree(study: Study, name: str) -> bool:
     """Whether a bare name such as `mu` has one value, for every member and at all times."""
     model = study.solving.model

@@ -193,3 +193,8 @@ def test_a_mistake_gives_one_line_and_exit_code_2(line, message, shell, no_solvi
     said = shell(line, 2)
     assert (said.out, said.err.count("\n"), os.listdir()) == ("", 1, [])
     assert message in said.err
+
+
+def test_a_change_by_a_percentage_is_refused_as_ambiguous(capsys):
+    assert main(["simulate", "MC-100", "--change", "r_l:start=80,by=10%"]) == 2
+    assert "factor=1.1" in capsys.readouterr().err

@@ -116,3 +116,11 @@ def test_a_system_can_be_sent_to_another_process():
     system = hf.system("MC-100", changes={"r_l": {"start": 1, "to": 0.08}})
     copy = pickle.loads(pickle.dumps(system))
     np.testing.assert_array_equal(copy.rates(2, copy.start), system.rates(2, system.start))
+
+
+def test_a_change_that_a_rule_overrules_is_pointed_out(recwarn):
+    model, step = hf.Model(), {"start": 1, "factor": 1.1}
+    model.drives("r_l")(lambda t, s, p: 0.04)
+    model.drives("mu")(lambda t, s, p: p.mu)
+    hf.simulate(model=model, changes={"r_l": step, "mu": step}, t_end=2)
+    assert ["does not read p.r_l" in str(warning.message) for warning in recwarn] == [True]

@@ -24,7 +24,7 @@ from .settings import Settings, overlap
 from .studies import Checked, checked
 from .widgets import Edit, Kit, asset, update
 
-_QUIET_BEFORE_RANKING = 0.3  # seconds, so that it takes no time from a dragged slider
+_QUIET_BEFORE_RANKING = 0.5  # seconds, so that it takes no time from a dragged slider
 _SLOW = 600  # milliseconds, after which the page says that it is solving
 _LINKS = {
     "study": ("Study file", "The settings, for harmoney run or to open here again"),

@@ -63,7 +63,7 @@ def test_each_example_study_runs_with_the_commands_in_its_comments(study, shell)
         for line in study.read_text().split("\n")
         if "  harmoney " in line
     ]
-    assert "members per second" in shell(f"{lines[0]} -n 256").out
+    assert f"wrote {study.stem}.nc" in shell(f"{lines[0]} -n 256").out
     for line in lines[1:]:
         assert shell(line).out
 

@@ -5,7 +5,8 @@ import difflib
 import linecache
 import sysconfig
 import traceback
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from types import FrameType
 from typing import NamedTuple
@@ -81,3 +82,18 @@ def explain(error: BaseException, fallback: Place) -> InputError:
             place, names = Place(file, line), [*frame.f_locals, *frame.f_globals, *dir(builtins)]
             advice = _advice_for_methods(frame) if isinstance(error, Untraceable) else ""
     return place.mistake(_cause(error, names) + advice)
+
+
+@contextmanager
+def nothing_swallowed() -> Iterator[None]:
+    """After a user's `except:`, the fallback would silently stand for the whole equation."""
+    errors: list[Untraceable] = []
+    token = Untraceable.raised.set(errors)
+    try:
+        yield
+    finally:
+        Untraceable.raised.reset(token)
+    for error in errors:
+        caught = error.__traceback__
+        if caught and not (file := caught.tb_frame.f_code.co_filename).startswith(NOT_THE_USERS):
+            raise explain(error, Place(file, caught.tb_lineno))

@@ -3,6 +3,7 @@
 import math
 import numbers
 from collections.abc import Callable
+from contextvars import ContextVar
 from functools import partial, reduce
 from typing import Any, NoReturn
 
@@ -18,6 +19,12 @@ _MOST_MULTIPLIED = 8  # the highest whole power that is spelt as multiplications
 
 class Untraceable(Exception):
     """An equation does what cannot be done for many members at once. The message says what."""
+
+    raised: ContextVar[list["Untraceable"]] = ContextVar("raised")  # where someone listens
+
+    def __init__(self, message: str) -> None:
+        super().__init__(message)
+        self.raised.get([]).append(self)
 
 
 class Term:

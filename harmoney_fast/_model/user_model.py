@@ -11,6 +11,7 @@ from .._errors import InputError, match_name, show
 from . import rules
 from .declarations import Origin, argument_count, origin_of, source_text
 from .definition import Definition, interned
+from .mistakes import nothing_swallowed
 from .names import check_new_name
 from .outputs import OUTPUTS, Output
 from .parameters import PARAMETERS, Parameter
@@ -283,7 +284,8 @@ class Model:
         origins += [use.origin for use in self._uses]
         parameters, states, outputs = (tuple(self._names(kind).values()) for kind in _KINDS)
         tables = Definition(self.name, "", parameters, states, outputs)
-        traced = trace(tables.series, tables.parameters, tables.states, added)
+        with nothing_swallowed():
+            traced = trace(tables.series, tables.parameters, tables.states, added)
         source = source_text(origins, helpers)
         return interned(self.name, source, parameters, states, outputs, (*added.drives,), traced)
 

@@ -24,6 +24,7 @@ MISTAKES = [
     (ADDS + "return 1 if 0 < t < 5 else 0 #!", "np.where"),
     (ADDS + "return (t > 1) and (t < 2) #!", "join conditions by &"),
     (ADDS + "return math.erf(t) #!", "math.erf is not supported"),
+    (ADDS + "try:\n        return int(t) #!\n    except:\n        return 0", "a plain number"),
     (ADDS + "return np.arctan(t) #!", "np.arctan is not supported"),
     (ADDS + "return round(t) #!", "needs a plain number"),
     (ADDS + "return t % 2 #!", "not supported"),

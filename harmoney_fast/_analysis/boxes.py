@@ -79,6 +79,11 @@ def _best_box(x: Array, hit: Any) -> Limits:
     return {column: ends for column, ends in sorted(box.items()) if ends != _OPEN}
 
 
+def least_density(hit: NDArray[np.bool_]) -> float:
+    """That of a box which says something about these points."""
+    return float(min(_LEAST_LIFT * hit.mean(), (1 + hit.mean()) / 2))
+
+
 def find_boxes(x: Array, hit: NDArray[np.bool_], most: int) -> list[Limits]:
     """Each box is fitted to the points that the earlier ones left."""
     boxes: list[Limits] = []
@@ -86,8 +91,7 @@ def find_boxes(x: Array, hit: NDArray[np.bool_], most: int) -> list[Limits]:
     while len(boxes) < most and least_caught <= hit.sum() < len(hit):
         box = _best_box(np.asfortranarray(x), hit)  # it is read column by column
         mask = inside(box, x)
-        needed = min(_LEAST_LIFT * hit.mean(), (1 + hit.mean()) / 2)
-        if not box or hit[mask].sum() < least_caught or hit[mask].mean() < needed:
+        if not box or hit[mask].sum() < least_caught or hit[mask].mean() < least_density(hit):
             break
         boxes.append(box)
         x, hit = x[~mask], hit[~mask]

@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
+from scipy import stats
 
 from .._errors import InputError
 from .._store.endings import count_flags
 from .._store.holdings import Holdings, holding
 from .._study.values import whole_number
 from . import cautions
-from .boxes import find_boxes, inside
+from .boxes import find_boxes, inside, least_density
 from .layouts import layout_of, places
 from .measures import Result, parts_of, values_of
 from .rankings import troubles_in_words
@@ -24,6 +25,8 @@ from .values import Array
 Condition = str | ArrayLike | Callable[[xr.Dataset], ArrayLike]
 
 _HELD_OUT = 0.3
+_DIGITS = 4
+_BY_CHANCE = 0.05
 _LEAST_CASES = 10  # of hits, and of misses
 _MOST_FITTED = 200_000  # members: more would not move an edge, and would take long
 _NOT_A_CONDITION = (
@@ -39,12 +42,14 @@ class Box:
     limits: dict[str, tuple[float, float]]
     coverage: float
     density: float
+    digits: dict[str, int] = field(default_factory=dict, compare=False, repr=False)  # to print
 
     def __str__(self) -> str:
         def rule(name: str, low: float, high: float) -> str:
+            form = f".{self.digits.get(name, _DIGITS)}g"
             if math.isinf(high):
-                return f"{name} > {low:.4g}"
-            return f"{low:.4g} < " * math.isfinite(low) + f"{name} <= {high:.4g}"
+                return f"{name} > {low:{form}}"
+            return f"{low:{form}} < " * math.isfinite(low) + f"{name} <= {high:{form}}"
 
         return " and ".join(rule(name, *ends) for name, ends in self.limits.items())
 
@@ -150,6 +155,12 @@ def _kin(held: Holdings) -> NDArray[np.intp]:
     return first[kind.ravel()] if len(first) > len(kind) / 4 else np.arange(len(kind))
 
 
+def _digits(values: Array) -> int:
+    """Enough to place an edge within a thousandth of the parameter's range."""
+    narrowness = np.abs(values).max() / np.ptp(values) if np.ptp(values) else 1.0
+    return _DIGITS + max(0, math.floor(math.log10(narrowness)))
+
+
 def search(held: Holdings, condition: object, max_boxes: int) -> tuple[Discovery, list[str]]:
     """The boxes, and what the reader must be told about them."""
     held.require_ensemble("discover")
@@ -178,11 +189,12 @@ def search(held: Holdings, condition: object, max_boxes: int) -> tuple[Discovery
         coverage, density = (float(caught / size) if size else math.nan for size in sizes)
         return coverage, density
 
-    # One that holds no held-out member cannot be judged.
-    found = [limits for limits in found if inside(limits, x[held_out]).any()]
+    # A search finds a box in mere noise too. Such a one does not hold among the other members.
+    found = [box for box in found if quality(inside(box, x))[1] >= least_density(hit)]
     masks = [inside(limits, x) for limits in found]
+    digits = {name: _digits(column) for name, column in zip(names, x.T, strict=True)}
     boxes = [
-        Box({names[column]: ends for column, ends in limits.items()}, *quality(mask))
+        Box({names[column]: ends for column, ends in limits.items()}, *quality(mask), digits)
         for limits, mask in zip(found, masks, strict=True)
     ]
     points = pd.DataFrame(x, held.ds.member.values[judged], names)
@@ -191,6 +203,13 @@ def search(held: Holdings, condition: object, max_boxes: int) -> tuple[Discovery
     notes = [f"{(~judged).sum():,} members have no value, and were left out"] * int(
         not judged.all()
     )
+    for number, mask in enumerate(masks, 1):
+        caught, size = np.sum(mask & hit & held_out), np.sum(mask & held_out)
+        if stats.binom.sf(caught - 1, size, hit.mean()) > _BY_CHANCE:
+            notes.append(
+                f"box {number} may be chance: {caught:,} of the {size:,} held-out members in it "
+                f"are hits, against {hit.mean():.0%} of all members. Raise n"
+            )
     if layout_of(held) is None:
         notes += cautions.on_dependence(held.sample, names)
     coverage, density = quality(np.any([np.zeros(len(x), bool), *masks], axis=0))

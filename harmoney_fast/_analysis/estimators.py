@@ -124,6 +124,30 @@ def given_data_first_order(x_bins: list[NDArray[np.uint8]], y: Array) -> Indices
     return {"S1": first, "S1_conf": Z_95 * spread}
 
 
+def _means_in(bins: NDArray[np.integer], y: Array) -> Array:
+    """(bin, column)"""
+    weights = 1 / np.bincount(bins)[bins]
+    return np.asarray(sparse.csc_array((weights, bins, np.arange(len(y) + 1))) @ y)
+
+
+def levels_of_grid(x: Array) -> list[NDArray[np.intp]] | None:
+    """Each member's level of each parameter, if they are every combination of levels, once."""
+    levels, cells = [], 1
+    for column in x.T:
+        values, level_of = np.unique(column, return_inverse=True)
+        levels.append(level_of)
+        if (cells := cells * len(values)) > len(x):
+            return None
+    is_crossed = cells == len(x) and sum(level.any() for level in levels) > 1
+    return levels if is_crossed and len(np.unique(x, axis=0)) == len(x) else None
+
+
+def first_order_on_grid(levels: list[NDArray[np.intp]], y: Array) -> Indices:
+    """Exact: each level meets the same values of the others, so nothing is left to chance."""
+    share = np.array([_means_in(level, y).var(axis=0) for level in levels]) / y.var(axis=0)
+    return {"share": share, "share_conf": np.zeros_like(share)}
+
+
 def smooth_terms(x: Array, x_ranks: Array) -> Array:
     """(member, parameter, term): a few centred curves in each parameter, to fit its effect with."""
     uniform = x_ranks * np.sqrt(len(x) / 3)
@@ -149,5 +173,9 @@ def sharpened_first_order(x_bins: list[NDArray[np.uint8]], terms: Array, y: Arra
         found, size = given_data_first_order([x_bins[i]], left), left.var(axis=0)
         first, margin = np.nan_to_num([found["S1"][0], found["S1_conf"][0]])
         margin_of_size = Z_95 * (left**2 - size * standard**2).std(axis=0) / np.sqrt(n)
-        share[i], interval[i] = first * size, np.hypot(margin * size, first * margin_of_size)
+        # Bins miss the slope within each of them, which is much where they are few.
+        within = terms[:, i] - _means_in(x_bins[i], terms[:, i])[x_bins[i]]
+        missed = ((within.T @ within / n @ own) * own).sum(axis=0)
+        share[i] = np.minimum(first * size + missed, 1)
+        interval[i] = np.hypot(margin * size, first * margin_of_size)
     return {"share": share, "share_conf": interval}

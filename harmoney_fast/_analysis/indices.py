@@ -10,7 +10,7 @@ from .._errors import InputError
 from .._store.holdings import Holdings, holding
 from . import cautions
 from .estimation import Part, analyse_part
-from .measures import Output, Result, parts_of, values_of
+from .measures import Output, Result, parts_of, scenario_of, values_of
 from .methods import LEADING_INDEX, Method, choose_method
 from .noise import measure_noise, recipe_of
 from .rankings import count_members
@@ -83,8 +83,17 @@ def analyse(
             "beside the largest index. Four times the members halve them"
         )
     holders = [part.held for part in parts.values()]
-    result.attrs = {"output": str(values.name), "method": chosen.name}
+    result.attrs = {
+        "output": str(values.name),
+        "method": chosen.name,
+        "parameters": len(chosen.blocks),
+    }
     result.attrs |= count_members(list(dict.fromkeys(holders)))
+    if None not in parts:  # so that a selection of scenarios still has its own counts
+        counts = {name: count_members([part.held]) for name, part in parts.items()}
+        result.attrs["members_by_scenario"] = json.dumps(counts)
+    elif scenario := scenario_of(values):
+        result.attrs["in_scenario"] = scenario
     meanings = {name: str(held.ds[name].attrs.get("long_name", "")) for name in held.parameters}
     result.parameter.attrs["meanings"] = json.dumps(meanings)
     if "time" in values.dims and (changes := changes_of(held)):

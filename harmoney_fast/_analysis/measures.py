@@ -1,6 +1,7 @@
 """The values of whatever a user names as an output: a name, a formula or an array."""
 
 import os
+import warnings
 from collections.abc import Iterator
 
 import numpy as np
@@ -10,6 +11,7 @@ import xarray as xr
 from .._errors import InputError, match_name, show
 from .._store.holdings import AXES, Holdings, holding
 from .._study.values import flag
+from .mismatches import on_prices
 from .names import Names
 from .values import Array, as_numbers, by_scenario, combined
 
@@ -105,6 +107,12 @@ def summary_of(held: Holdings, output: object, purpose: str) -> xr.DataArray:
             f"{values.name} is a series, and {purpose} needs a summary, such as {example}_max"
         )
     return values.compute()
+
+
+def scenario_of(values: xr.DataArray | xr.Dataset) -> str | None:
+    """The one scenario that these are of, if they say so."""
+    is_one = "scenario" in values.coords and values.scenario.size == 1
+    return str(values.scenario.values.item()) if is_one else None
 
 
 def parts_of(
@@ -209,4 +217,8 @@ def difference(
     True
     """
     with holding(ds) as held:
-        return effect_of(held, output, against, flag(relative, "relative")).compute()
+        effect = effect_of(held, output, against, flag(relative, "relative")).compute()
+        notes = on_prices(held, effect.attrs["difference_of"], effect.attrs["against"])
+    for note in notes:
+        warnings.warn(note, stacklevel=2)
+    return effect

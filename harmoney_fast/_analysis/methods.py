@@ -66,9 +66,12 @@ def _given_data(x: Array, *, is_fit: bool) -> Callable[[Array], Indices]:
     sharpens = _LEAST_TO_SHARPEN * k <= n <= _MOST_TO_SHARPEN and not is_fit
     sharpens = sharpens and not cautions.dependent_pairs(x, [""] * k)
     terms = estimators.smooth_terms(x, ranks) if sharpens else None
+    levels = estimators.levels_of_grid(x)
 
     def estimate(y: Array) -> Indices:
         found = estimators.prcc(ranks, y) | estimators.given_data_first_order(bins, y)
+        if levels is not None:
+            return found | estimators.first_order_on_grid(levels, y)
         if terms is None:
             return found | _as_share(found, "S1")
         return found | estimators.sharpened_first_order(bins, terms, y)

@@ -1,5 +1,6 @@
 """What a name or a formula means in a result."""
 
+import warnings
 from contextlib import suppress
 
 import numpy as np
@@ -13,7 +14,7 @@ from .._model.status import FLAGS, OK, STATUSES
 from .._model.summaries import AT, Request, match_request, parse_request
 from .._store.endings import FLAG_SERIES, flag_of
 from .._store.holdings import Holdings
-from . import settings
+from . import mismatches, settings
 from .values import Array, as_numbers, combined, reduced
 
 # What can be asked of every member, beside what is stored.
@@ -25,6 +26,11 @@ EVENTS = {
     "infeasible": "whether consumption fell below zero",
 }
 _LISTED = 20
+
+
+def _warn(notes: list[str]) -> None:
+    for note in notes:
+        warnings.warn(note, stacklevel=2)
 
 
 class Names:
@@ -91,6 +97,7 @@ class Names:
             return self._flag(name)
         if name in self._stored and not self.is_outdated(name):
             self.read.add(name)
+            _warn(mismatches.on_stored_summary(self._held, name))
             return as_numbers(self._ds[name])
         if name in EVENTS:
             return self._event(name)
@@ -113,8 +120,12 @@ class Names:
     def is_outdated(self, name: str) -> bool:
         """Whether this is a stored summary of other times than the Dataset holds."""
         request = self._held.requests.get(name)
-        if not request or request.kind in (None, AT) or not self._held.is_cut_in_time:
+        if not request or request.kind in (None, AT):
             return False
+        if not self._held.is_cut_in_time:  # but the years may be counted from another zero
+            series = self._ds.get(request.series)
+            has_times = series is not None and "time" in series.dims
+            return request.kind == "peak_time" and has_times and self._ds.time.values[0] != 0
         return request.kind != "final" or self._ds.time.values.max() != self._held.study["t_end"]
 
     def _flag(self, name: str) -> xr.DataArray:
@@ -162,6 +173,7 @@ class Names:
         first, last = series.time.values[[0, -1]]
         if request.year is not None and not first <= request.year <= last:
             raise InputError(f"{name} is outside the times held, t = {first:g} to {last:g}")
+        _warn(mismatches.on_gaps(name, request, series.time.values))
         return reduced(series, request)
 
     def _at_each_time(self, name: str) -> xr.DataArray:

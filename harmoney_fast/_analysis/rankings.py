@@ -15,6 +15,7 @@ from .methods import LEADING_INDEX, SHARE_INDEX
 
 _LEAST_DIRECTION = 0.1  # of prcc
 _WORTH_NAMING = 0.02  # of the variance
+_MOSTLY_ALONE = 0.85  # of the variance
 
 
 def leading_index(result: xr.Dataset) -> str:
@@ -77,6 +78,26 @@ def count_members(holders: Sequence[Holdings]) -> dict[str, int]:
     return counts | {f"members_{name}": sum(count[name] or 0 for count in flags) for name in known}
 
 
+def counts_of(result: xr.Dataset) -> Mapping[Any, int]:
+    """The counts of members behind some indices, for the scenarios that they still hold."""
+    stored = json.loads(result.attrs.get("members_by_scenario", "{}"))
+    names = np.ravel(result.scenario.values).tolist() if "scenario" in result.coords else []
+    if not names or not {*names} < stored.keys():
+        return result.attrs
+    return {key: sum(stored[name][key] for name in names) for key in stored[names[0]]}
+
+
+def interplay_in_words(result: xr.Dataset) -> str:
+    """A parameter with no share of its own can still matter much, together with another."""
+    if result.attrs["method"] != "prcc" or "share" not in result or result.share.ndim > 1:
+        return ""
+    whole = result.attrs.get("parameters") == result.sizes["parameter"]
+    total, margin = float(result.share.sum()), float(np.sqrt((result.share_conf**2).sum()))
+    if not whole or result.no_variance or not max(total, total + margin) < _MOSTLY_ALONE:
+        return ""
+    return f"the shares add up to {max(total, 0):.0%}; the rest comes of parameters acting together"
+
+
 def _troubles(counts: Mapping[Any, int]) -> str:
     flags = counts.get("members_runaway"), counts.get("members_die_off")
     return troubles_in_words(counts["members_ended_early"], *flags)
@@ -114,7 +135,7 @@ def heading_in_words(result: xr.Dataset) -> str:
         lines.append(
             "of_ranks: the tail is heavy, so share is of the variance of the output's ranks"
         )
-    return "\n".join(lines)
+    return "\n".join(filter(None, [*lines, interplay_in_words(result)]))
 
 
 class Leader(NamedTuple):

@@ -6,6 +6,7 @@ import xarray as xr
 from .. import plot
 from .._analysis.effects import Effect, effects_of
 from .._analysis.measures import effect_of, summary_of
+from .._analysis.mismatches import PRICES, on_prices, starts_apart
 from .._analysis.rankings import leaders
 from .._errors import InputError
 from .._model.schedule import PATH
@@ -17,6 +18,7 @@ from .sections import MOST_SCENARIOS, Section, amount, listed, percent, shown, u
 _MOST_FANS, _MOST_MEANS, _MOST_EXPLAINED = 8, 12, 2
 # Where the user chose no summary, these say most about a policy.
 _TELLING = ("real_gdp_mean", "debt_ratio_max", "population_mean")
+_SIZES = ("population", "capital_e", "capital_g", "resources")
 
 
 def _row(effect: Effect, values: xr.DataArray) -> dict[str, object]:
@@ -47,6 +49,9 @@ def _finding(effect: Effect, values: xr.DataArray) -> str:
         size += (
             f", or {amount(100 * effect.median / usual, signed=True, digits=2)}% of its usual size"
         )
+    if max(abs(effect.low), abs(effect.high)) > 5 * abs(effect.median):  # the median hides them
+        low, high = (amount(end, signed=True) for end in (effect.low, effect.high))
+        size += f", but the middle 90% reach from {low} to {high}"
     left_out = f" {effect.left_out:,} members lack a value in one of the two." * bool(
         effect.left_out
     )
@@ -89,6 +94,15 @@ def effects(held: Holdings, outputs: Outputs) -> Section:
         "scenario alone. One that the solver's tolerance could explain counts as the same."
     )
     section, glossary = Section([page.text(guide)]), Glossary(held)
+    if apart := starts_apart(held, against, _SIZES):
+        start = (
+            f"The economy starts at another size in {listed([f'“{name}”' for name in apart])} than "
+            f"in “{against}”, so a difference includes the effect of that start"
+        )
+        section.parts.append(page.note(start))
+        section.findings.append(f"{start}.")
+    priced = {name: on_prices(held, name, against) for name in summaries}
+    section.parts += map(page.note, dict.fromkeys(sum(priced.values(), [])))
     fans = (
         shown(plot.fan(held.ds, effect_of(held, name, against, False)), f"effect on {name}")
         for name in section.first(series, _MOST_FANS, "series")
@@ -106,6 +120,8 @@ def effects(held: Holdings, outputs: Outputs) -> Section:
             pictures, sentence = _explained(held, found[name][place], name, glossary)
             section.parts.append(page.grid(pictures))
             finding = _finding(found[name][place], summaries[name])
+            if priced[name] and scenario in starts_apart(held, against, PRICES):
+                finding += " Part of that is only a difference in the start prices."
             section.findings.append(f"{finding} {sentence}".strip())
     if len(held.scenarios) > MOST_SCENARIOS:
         more = len(held.scenarios) - MOST_SCENARIOS

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from .._analysis.measures import Result
+from .._analysis.mismatches import on_stored_summary
 from .._analysis.settings import is_users_model
 from .._store import files
 from .._store.holdings import Holdings, holding
@@ -51,7 +52,7 @@ def _selection(held: Holdings) -> list[str]:
             f"this Dataset holds only some times, from t = {first:g} to {last:g}. Summaries are of "
             "those; the statuses and flags of the members are of the whole run"
         )
-    return notes
+    return notes + [note for name in held.requests for note in on_stored_summary(held, name)]
 
 
 def _study(held: Holdings) -> Section:

@@ -47,6 +47,8 @@ def _fates(held: Holdings) -> str:
     if sound is None:
         unknown = listed([name for name, count in counts.items() if count is None])
         return f"{text} This result cannot tell {unknown}; run it again to learn that."
+    if not sound:
+        return f"{text} None was free of trouble."
     return f"{text} {sound:,} ({percent(sound, total)}) had no trouble at all."
 
 

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -18,6 +19,7 @@ from . import page
 from .sections import MOST_SCENARIOS, Section, amount, listed, shown
 
 _MOST_FANS, _MOST_RANKINGS, _MOST_ROWS = 12, 10, 40
+_NEXT_TO_NOTHING = 1e-3
 _NOT_OUTPUTS = (*END_TYPES, ORIGIN, "log_likelihood", "year_zero")
 _DOUBTS = (
     "solver",
@@ -60,6 +62,13 @@ def outputs_of(held: Holdings) -> Outputs:
 
 def outcomes(held: Holdings, outputs: Outputs) -> Section:
     section, rows = Section(), []
+    if held.is_fit:
+        section.parts.append(
+            page.text(
+                "From here on, values are in the model's units and times are years since "
+                "year_zero: they are not in the data's units or in calendar years."
+            )
+        )
     fans = section.first(outputs.series, _MOST_FANS, "series")
     section.parts.append(page.grid(shown(plot.fan(held.ds, n), f"fan chart of {n}") for n in fans))
     for summary in outputs.summaries:
@@ -156,6 +165,17 @@ def _findings(held: Holdings, found: dict[str, Ranking]) -> list[str]:
     return sentences
 
 
+def _has_died_away(held: Holdings, name: str) -> bool:
+    """Whether a final value, which the user did not ask for, is nothing beside its series."""
+    if name in held.ds or not name.endswith("_final"):
+        return False
+    final, *ends = (
+        abs(summary_of(held, name.removesuffix("final") + kind, "a report"))
+        for kind in ("final", "max", "min")
+    )
+    return bool(((final < _NEXT_TO_NOTHING * np.maximum(*ends)) & final.notnull()).all())
+
+
 def rankings(held: Holdings, outputs: Outputs) -> Section:
     guide = (
         "A bar is the share of an output's variance that a parameter explains. Where a few extreme "
@@ -171,9 +191,16 @@ def rankings(held: Holdings, outputs: Outputs) -> Section:
     names = list(section.first(names, _MOST_RANKINGS, "outputs"))
     scenarios = section.first(list(held.by_scenario()), MOST_SCENARIOS, "scenarios")
     for scenario, part in scenarios:
-        found = {name: ranking(part, name, name) for name in names}
+        gone = [name for name in names if _has_died_away(part, name)]
+        found = {name: ranking(part, name, name) for name in names if name not in gone}
+        unranked = [
+            f"{name} is next to zero in every member, under {_NEXT_TO_NOTHING:.1%} of its peak, "
+            "and is not ranked."
+            for name in gone
+        ]
         section.parts += [page.text(scenario, "h3")] if scenario else []
         section.parts.append(page.grid(one.picture for one in found.values()))
+        section.parts += map(page.text, unranked)
         if scenario == scenarios[0][0]:
-            section.findings += _findings(part, found)
+            section.findings += _findings(part, found) + unranked
     return section

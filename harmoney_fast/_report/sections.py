@@ -48,6 +48,12 @@ def amount(value: float, *, signed: bool = False, digits: int = 3) -> str:
 def unit_of(values: xr.DataArray) -> str:
     """To follow a number."""
     unit = str(values.attrs.get("units", ""))
+    if (
+        unit == "year"
+        and str(values.name).startswith("debt_ratio")
+        and "_time" not in str(values.name)
+    ):
+        return " years of GDP"  # or it would read as a delay
     return {"": "", "1": "", "year": " years"}.get(unit, f" {unit}")
 
 

@@ -51,6 +51,11 @@ class Holdings:
         self.ds, self.kept = unmasked(given, series)
 
     def require_ensemble(self, purpose: str) -> None:
+        if "member" in self.ds.coords and self.ds.member.dims not in ((), ("member",)):
+            raise InputError(
+                f"{purpose} needs the dimension member; restore it with "
+                f'ds.swap_dims({self.ds.member.dims[0]}="member")'
+            )
         self.require_plain(purpose)
         if "member" not in self.ds.status.dims:
             raise InputError(f"{purpose} needs an ensemble with members, not a single run")
@@ -83,7 +88,10 @@ class Holdings:
         """What was varied, and any input of the model that the user added as a coordinate."""
         names = list(self.study["vary"])
         if missing := [name for name in names if name not in self.ds.variables]:
-            raise InputError(f"this result has lost the coordinates {', '.join(missing)}")
+            raise InputError(
+                f"this result has lost the coordinates {', '.join(missing)}; analyses need each "
+                "varied parameter under its own name"
+            )
         added = (str(name) for name, values in self.ds.coords.items() if "member" in values.dims)
         return names + [name for name in added if name in HARMONEY.inputs and name not in names]
 

@@ -81,6 +81,11 @@ def unmasked(
     A member that is masked in some scenarios only stays, with NaN as its status in those.
     """
     kept = None
+    for name in ("member", "scenario", "time"):
+        if name in ds.xindexes and ds.xindexes.is_multi(name) and name not in ds.dims:
+            raise InputError(
+                f"the {name}s of this Dataset are stacked into {ds[name].dims[0]}; use ds.unstack()"
+            )
     if "member" in ds.xindexes and ds.xindexes.is_multi("member"):  # as after set_index
         ds = ds.reset_index("member").assign_coords(member=np.arange(ds.sizes["member"]))
     if ds.status.dtype.kind not in "iu":

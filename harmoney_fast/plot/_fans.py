@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from .._analysis.measures import Output, Result, parts_of, series_of
+from .._analysis.measures import Output, Result, parts_of, scenario_of, series_of
 from .._analysis.rankings import count_members, members_in_words
 from .._analysis.settings import changes_of
 from .._analysis.values import Array, quantiles, quantiles_over_time, time_slabs
@@ -76,6 +76,7 @@ def fan(ds: Result, output: Output, *, ax: Any = None) -> Figure:
         window = _window(bands)
         off = sum(_count_off(part, window) for part in parts) if window.is_cut else 0
         lines, changes = [count_in_words(holders), *window.remarks], changes_of(held)
+        names = [name or scenario_of(series) for name in names]
         styles = styles_of(held, names)
         if any(holder.ended_early for holder in holders):
             lines.append("members are left out once they end")

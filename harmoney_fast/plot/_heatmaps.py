@@ -23,6 +23,8 @@ _MEMBERS_IN_A_CELL = 12
 _MOST_CELLS = 25  # along an axis, unless the user asks for more
 _MOST_LEVELS = 200
 _STATISTICS = ("median", "mean", "min", "max")
+# A cell off the scale must not pass for one at its end.
+_UNSIGNED = colormaps["viridis"].with_extremes(over="#D55E00", under="black")
 
 
 def _edges(values: Array, cells: int, is_asked: bool) -> Array:
@@ -143,10 +145,10 @@ def heatmap(
         title = members_heading(clouds, *remarks)
     figure, axes = panels(len(clouds), ax, (7.0, 5.0))
     colours = {
-        "cmap": colormaps["RdBu_r" if is_signed else "viridis"],
+        "cmap": colormaps["RdBu_r"] if is_signed else _UNSIGNED,
         "norm": Normalize(low, high),
     }
-    span = high - low
+    span = high - low or abs(high) or 1.0
     for axis, cloud, table in zip(axes, clouds, cells, strict=True):
         axis.grid(False)
         axis.patch.set(hatch="////", edgecolor="#cccccc")

@@ -10,8 +10,16 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 from matplotlib.transforms import ScaledTranslation
 
+from .._analysis.measures import scenario_of
 from .._analysis.methods import LEADING_INDEX
-from .._analysis.rankings import direction, leading_index, meanings_of, members_in_words
+from .._analysis.rankings import (
+    counts_of,
+    direction,
+    interplay_in_words,
+    leading_index,
+    meanings_of,
+    members_in_words,
+)
 from .._analysis.settings import changes_from_json
 from .._analysis.values import by_scenario
 from .._errors import InputError, match_name
@@ -42,15 +50,18 @@ def _strongest(index: xr.DataArray, top: int) -> list[str]:
 
 def _headings(figure: Figure, axes: list[Axes], result: xr.Dataset, shown: int) -> None:
     text = str(result.attrs["output"])
-    if result.sizes.get("scenario", 1) == 1 and "scenario" in result.coords:
-        text += f" in {result.scenario.values.item()}"
+    if scenario := scenario_of(result) or result.attrs.get("in_scenario"):
+        text += f" in {scenario}"
     if "time" in result.coords and "time" not in result.dims:
         text += f" at t = {float(result.time):g}"
     if shown < result.sizes["parameter"]:
         text += f": top {shown} of {result.sizes['parameter']} parameters"
-    text += f"\n{members_in_words(result.attrs, result.sizes.get('scenario', 1))}"
-    if (used := int(result.members_used.sum())) != result.attrs["members"]:
+    counts = counts_of(result)
+    text += f"\n{members_in_words(counts, result.sizes.get('scenario', 1))}"
+    if (used := int(result.members_used.sum())) != counts["members"]:
         text += f"\n{used:,} of them are used"
+    if interplay := interplay_in_words(result):
+        text += f"\n{interplay}"
     overall_heading(figure, axes, text)
     for axis, (scenario, part) in zip(axes, by_scenario(result), strict=True):
         if len(axes) > 1:
@@ -139,11 +150,16 @@ def indices(result: xr.Dataset, *, top: int = 15, ax: Any = None) -> Figure:
     """
     leading = _leading(result, over_time=False)
     names, parts = _strongest(result[leading], top), dict(by_scenario(result))
-    height = 1.4 + 0.44 * max(len(names), 2)
+    height = 1.4 + 0.44 * max(len(names), 2) + 0.35 * bool(interplay_in_words(result))
     figure, axes = panels(len(parts), ax, (7.2, height), 2, (5.8, height - 0.4))
     for axis, part in zip(axes, parts.values(), strict=True):
         _draw_bars(axis, part.sel(parameter=names), leading)
         _name_rows(axis, names, meanings_of(result))
+    if leading in _SHARES:  # so that the bars of different scenarios can be compared
+        widest = max(axes, key=lambda axis: axis.get_xlim()[1])
+        for axis in axes:
+            if axis is not widest:
+                axis.sharex(widest)
     _headings(figure, axes, result, len(names))
     legend(figure, axes, handlelength=1.2)
     return figure

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from .._analysis.discovery import Discovery
 from .._analysis.estimators import bins_of
-from .._analysis.measures import Output, Result, parts_of, summary_of
+from .._analysis.measures import Output, Result, parts_of, scenario_of, summary_of
 from .._analysis.values import Array, quantiles
 from .._errors import InputError, match_name
 from .._store.endings import flag_of
@@ -68,7 +68,9 @@ def clouds_of(
         if ran_away is not None:
             is_sound = (ran_away != 1).values.reshape(-1, part.size).all(axis=0)
         columns = [np.asarray(column, float) for column in across]
-        clouds.append(Cloud(name, holder, np.asarray(part, float), is_sound, columns))
+        clouds.append(
+            Cloud(name or scenario_of(part), holder, np.asarray(part, float), is_sound, columns)
+        )
     return values, axes, clouds
 
 
@@ -201,7 +203,7 @@ def boxes(found: Discovery, *, ax: Any = None) -> Figure:
             (points.hit, "black", "x", found.condition),
         )
         for rows, colour, marker, text in kinds:
-            dots = {"color": colour, "marker": marker, "linewidths": 0.6 * (marker == "x")}
+            dots = {"color": colour, "marker": marker, "linewidths": 0.9 * (marker == "x")}
             axis.scatter(points[x][rows], heights[rows], 8, alpha=0.7, label=plain(text), **dots)
         (left, right), (bottom, top) = (
             np.clip(box.limits.get(name, (-np.inf, np.inf)), column.min(), column.max())

@@ -72,7 +72,7 @@ def _window(runs: Mapping[str, xr.Dataset], series: list[xr.DataArray]) -> Windo
     sound = [values for values, flag in zip(series, flags, strict=True) if flag is None or not flag]
     if len(sound) == len(series):
         return Window()
-    return window_for_lines(np.concatenate(sound or series), np.concatenate(series))
+    return window_for_lines(sound or series, np.concatenate(series))
 
 
 def draw_paths(

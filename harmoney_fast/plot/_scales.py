@@ -1,5 +1,6 @@
 """Which values an axis shows, so that a few that run away do not flatten the rest."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -119,12 +120,22 @@ def window_for_points(values: ArrayLike, is_sound: ArrayLike = True) -> Window:
     return _around(near.min(), near.max()) if len(near) else Window()
 
 
-def window_for_lines(centres: ArrayLike, everything: ArrayLike, spread: float = 0.0) -> Window:
+def _explodes(line: Array) -> bool:
+    """Up to its peak: a debt that rises and is repaid to 1e-6 spans many decades too."""
+    return len(line) > 0 and _spans_decades(line[: np.abs(line).argmax() + 1])
+
+
+def window_for_lines(
+    centres: Iterable[ArrayLike], everything: ArrayLike, spread: float = 0.0
+) -> Window:
     """The `centres` are always shown whole. `spread` is the usual width of a band around them."""
-    bulk, whole = _finite(centres), _finite(everything)
+    lines = [_finite(line) for line in centres]
+    bulk, whole = np.concatenate(lines), _finite(everything)
     if not len(bulk):
         return Window()
-    if _spans_decades(bulk):
+    peaks = [np.abs(line).max() for line in lines if line.any()]
+    are_far_apart = len(peaks) > 1 and max(peaks) / _MANY_DECADES > min(peaks)
+    if _spans_decades(bulk) and (are_far_apart or any(map(_explodes, lines))):
         return _logarithmic(bulk, whole)
     low, high = bulk.min(), bulk.max()
     span = max(high - low, spread) or float(quantiles(np.abs(whole[whole != low] - low), [0.5])[0])

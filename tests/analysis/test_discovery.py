@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pytest
 
@@ -71,3 +73,20 @@ def test_text_means_what_the_comparison_does(healthy):
 def test_bad_conditions(healthy, condition, message):
     with pytest.raises(hf.InputError, match=message):
         hf.discover(healthy, condition)
+
+
+def test_mere_noise_gets_no_box_without_a_warning(thousand):
+    few, unwarned = thousand.isel(member=slice(300)), 0
+    for seed in range(10):
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            found = hf.discover(few, np.random.default_rng(seed).random(300) < 0.3)
+        assert all(box.density > found.base_rate for box in found.boxes)
+        unwarned += len(found.boxes) - sum("may be chance" in str(w.message) for w in caught)
+    assert unwarned <= 2
+
+
+def test_the_printed_rule_of_a_narrow_range_picks_the_members_of_its_box():
+    ds = hf.run_ensemble({"kappa_1": (1.4999, 1.5001)}, 200, seed=1, t_end=1)
+    found = hf.discover(ds, "kappa_1 > 1.49995 and kappa_1 < 1.50004")
+    picked = found.points.eval(str(found.boxes[0]))
+    assert (picked == found.points.hit).mean() > 0.97

@@ -154,3 +154,16 @@ def test_the_members_of_a_fit_are_said_to_be_correlated(thousand):
 def test_members_that_are_there_twice_are_counted(thousand):
     twice = xr.concat([thousand, thousand], "member")
     assert "1,000 members repeat" in analysed(twice, PEAK)[1]
+
+
+def test_the_shares_of_a_grid_are_exact():
+    vary = {"kappa_1": (1.2, 1.8), "mu": "10%", "gamma": "10%", "r_m": (0, 0.02)}
+    ds = hf.run_ensemble(vary, 2, design="grid", outputs="debt_ratio_max")
+    peak = ds.debt_ratio_max
+    exact = [float(peak.groupby(name).mean().var() / peak.var()) for name in vary]
+    np.testing.assert_allclose(analysed(ds, "debt_ratio_max")[0].share, exact, atol=1e-12)
+
+
+def test_a_parameter_that_decides_everything_has_it_all_in_a_small_sample(thousand):
+    found, _ = analysed(thousand.isel(member=slice(50)), "2 * mu")
+    np.testing.assert_allclose(found.share, [0, 1, 0], atol=0.01)

@@ -165,3 +165,41 @@ def test_a_heatmap_of_a_difference_is_centred_on_zero_and_one_of_a_flag_shows_sh
     ):
         with pytest.raises(hf.InputError, match=message):
             hf.plot.heatmap(wide, *arguments)
+
+
+def test_a_debt_that_is_repaid_is_drawn_on_a_plain_axis(healthy):
+    assert hf.plot.fan(healthy, "debt_ratio").axes[0].get_yscale() == "linear"
+    assert hf.plot.fan(healthy, "exp(time / 10)").axes[0].get_yscale() == "log"
+
+
+def test_the_effect_of_one_scenario_has_its_name_and_colour(dear_money):
+    effect = hf.difference(dear_money, "debt_ratio").sel(scenario="dear money")
+    figures = (
+        hf.plot.fan(dear_money, "debt_ratio"),
+        hf.plot.fan(dear_money, effect),
+        hf.plot.scatter(dear_money, effect.max("time"), "kappa_1"),
+    )
+    lines = [line for figure in figures for line in figure.axes[0].lines]
+    colours = [line.get_color() for line in lines if line.get_label() == "dear money median"]
+    assert colours == [colours[0]] * 3
+
+
+def test_the_indices_of_one_scenario_count_its_own_members(dear_money):
+    found = hf.sensitivity(dear_money, PEAK)
+    title = hf.plot.indices(found.sel(scenario="as is")).axes[0].get_title("left")
+    assert title == f"{PEAK} in as is\n300 members: none ended early, ran away or died off"
+    first, second = hf.plot.indices(found).axes
+    assert first.get_xlim() == second.get_xlim()
+
+
+def test_shares_that_leave_much_to_interactions_say_so(wide):
+    figure = hf.plot.indices(hf.sensitivity(wide, "(mu - 0.12) * r_l"))  # 3/4 is of mu alone
+    assert re.search(r"add up to 7\d%", figure.axes[0].get_title("left"))
+    assert_legible(figure)
+    plain = hf.plot.indices(hf.sensitivity(wide, "mu + r_l"))
+    assert "add up" not in plain.axes[0].get_title("left")
+
+
+def test_cells_off_the_colour_scale_have_a_colour_of_their_own(wide):
+    (mesh,) = hf.plot.heatmap(wide, PEAK, "mu", "r_l").axes[0].collections
+    assert to_hex(mesh.to_rgba(mesh.get_array().max())) != to_hex(mesh.to_rgba(mesh.norm.vmax))

@@ -88,3 +88,11 @@ def test_a_users_model_needs_only_the_file_and_its_code_is_never_run():
         with pytest.raises(hf.InputError, match="damage_path_final was not kept"):
             hf.summary(ds, "damage_path_final")
     assert not Path("ran").exists()
+
+
+def test_a_debt_that_is_gone_by_the_end_is_not_ranked(open_page):
+    ds = hf.run_ensemble({"kappa_1": "10%"}, 50, seed=1, dt=10, outputs="debt_ratio")
+    assert abs(ds.debt_ratio.isel(time=-1)).max() < 1e-5
+    said = opening(open_page(hf.report(ds, "report.html")))
+    assert "debt_ratio_final is next to zero in every member" in said
+    assert "debt_ratio_max depends most on kappa_1" in said

@@ -169,11 +169,11 @@ def _has_died_away(held: Holdings, name: str) -> bool:
     """Whether a final value, which the user did not ask for, is nothing beside its series."""
     if name in held.ds or not name.endswith("_final"):
         return False
-    final, *ends = (
+    final, most, least = (
         abs(summary_of(held, name.removesuffix("final") + kind, "a report"))
         for kind in ("final", "max", "min")
     )
-    return bool(((final < _NEXT_TO_NOTHING * np.maximum(*ends)) & final.notnull()).all())
+    return bool((final < _NEXT_TO_NOTHING * np.maximum(most, least)).all())
 
 
 def rankings(held: Holdings, outputs: Outputs) -> Section:

@@ -54,6 +54,9 @@ def squared_error(w: Work, plan: Plan, scales: Any, h: Lane, old: Rows, new: Row
         size = abs(new[i]) + (scales[i].least + scales[i].per_person * people)
         scaled = rk45.error_rate(i, weights, slopes) * rough_reciprocal(size)
         total = total + scaled * scaled
+    # Where its rate jumps at a value of 0, as when a stock runs out, no step is short enough for a
+    # user's state. The shortest that time can resolve is then accepted, unless it gives NaN.
+    counted = where(h > 8.0 * plan.least_step * max(abs(w.t), 1.0), 1.0, 0.0 * h)
     for i in range(plan.core_states, n):
         scale = scales[i]
         size = abs(new[i]) + (scale.least + scale.per_person * people)
@@ -61,7 +64,7 @@ def squared_error(w: Work, plan: Plan, scales: Any, h: Lane, old: Rows, new: Row
         scaled = rk45.error_rate(i, weights, slopes) * rough_reciprocal(size)
         stages[i] = scaled * scaled * weight
         if scale.controls:
-            total = total + scaled * scaled
+            total = total + counted * scaled * scaled
     return total * weight * (1.0 / NORM_COUNT)
 
 

@@ -84,6 +84,8 @@ class _Tracer:
         leaf = Term("state", payload=self.states[name].solver_name)
         if name == "price_g":
             return as_term(1.0)
+        if name == "cpi":  # a price like the others, so that s.wage / s.cpi is the real wage
+            leaf = apply("sub", leaf, Term("state", payload="log_price_g"))
         return apply("exp", leaf) if self.states[name].held is Held.AS_LOG else leaf
 
     def output(self, name: str) -> Term:

@@ -136,7 +136,7 @@ def test_money_added_terms_and_one_sectors_rule():
     model.adds("debt")(lambda t, s, p, f: 0.01 * f.value_added)
     model.adds("population")(lambda t, s, p, f: 0.01 * s.population * (f.participation - 0.6))
     model.adds("price_g")(lambda t, s, p: 0.002 * s.price_g * math.cos(t))
-    model.adds("cpi")(lambda t, s, p: 0.001)
+    model.adds("cpi")(lambda t, s, p: 0.001 * s.cpi)
     model.replaces("investment_g")(lambda t, s, p, f: 1.02 * usual(t, s, p, f))
     model.output("payout", money=True)(lambda t, s, p, f: s.fund / 10)
 
@@ -147,7 +147,7 @@ def test_money_added_terms_and_one_sectors_rule():
             "debt_g": 0.01 * q.V[1],
             "population": 0.01 * (q.L.sum() - 0.6 * q.N),
             "price_g": 0.002 * q.P_g * math.cos(q.t),
-            "cpi": 0.001,
+            "cpi": 0.001 * q.cpi,
         }
 
     swapped = {"investment": lambda q: q.usual * [1, 1.02]}

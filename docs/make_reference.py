@@ -69,9 +69,9 @@ outputs marked `default` unless it is told otherwise.
 
 ## Rules
 
-[Your own model](extending.md) may replace these. Each is a function of `(t, s, p, f)`: the time, the
-states, the parameters and the outputs. The numbers are those of the equations in King (2021). A rule
-of each sector sees that sector's values under their bare names, with money in units of goods.
+[Your own model](extending.md) may replace these. Each is a function of `(t, s, p, f)`: the time,
+the states, the parameters and the outputs. The numbers are those of the equations in King (2021).
+A rule of each sector sees that sector's values under their bare names.
 
 {_table(_rules())}
 

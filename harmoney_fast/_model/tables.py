@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 from .extension import definition_of
-from .outputs import DEFAULT_OUTPUTS
+from .outputs import DEFAULT_OUTPUTS, OUTPUTS
 from .scenarios import SCENARIOS
 
 if TYPE_CHECKING:
@@ -72,7 +72,8 @@ def outputs(model: object = None) -> "pd.DataFrame":
         Columns `name`, `default` (whether an ensemble keeps it unasked), `unit` and `meaning`.
     """
     table = definition_of(model).outputs
-    rows = [(o.name, o.name in DEFAULT_OUTPUTS, o.unit, o.meaning) for o in table.values()]
+    kept = {*DEFAULT_OUTPUTS, *table.keys() - OUTPUTS.keys()}
+    rows = [(o.name, o.name in kept, o.unit, o.meaning) for o in table.values()]
     return _frame(rows, "default", "unit", "meaning")
 
 

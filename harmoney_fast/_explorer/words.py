@@ -38,7 +38,6 @@ def number(value: float) -> str:
 
 def unit_in_words(unit: str) -> str:
     """Nothing for a pure number."""
-    unit = unit.replace("{product}", "product")
     if unit in ("", "1", "year"):
         return "years" * (unit == "year")
     above, _, below = unit.partition("/")

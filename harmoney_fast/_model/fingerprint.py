@@ -27,7 +27,7 @@ from .tracing import own_functions
 from .views import Table, View
 
 # For a fingerprint, those of earlier releases that meant the same. Their unfinished runs resume.
-EQUIVALENT: dict[str, tuple[str, ...]] = {"eaaefd1a0e76a6dd": ("d38ba942c80ed53b",)}
+EQUIVALENT: dict[str, tuple[str, ...]] = {"def40283a42eae54": ("d38ba942c80ed53b",)}
 
 _PROBE_TIMES = np.array([[0.0, 2.0, 4.0, 6.0, 7.0], [0.0, 2.0, 4.0, 6.0, 8.0]])
 _PROBE_SERIES = np.array([[1.0, 7.0, -3.0, 7.0, 2.5], [2.0, 11.0, 5.0, np.nan, np.nan]])

@@ -1,6 +1,6 @@
 """The table of parameters. Array positions, checks, attributes and docs all come from it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from .ranges import (
     ABOVE_MINUS_ONE,
@@ -88,7 +88,9 @@ PARAMETERS = {
 }
 
 # A bare name such as `mu` sets both sectors.
-BARE_PARAMETERS = {row.name: row for row in _IN_EACH_SECTOR}
+BARE_PARAMETERS = {
+    row.name: replace(row, unit=row.unit.format(product="product")) for row in _IN_EACH_SECTOR
+}
 
 # (lower, upper, may they be equal?)
 ORDERED_PAIRS = (("alpha_min", "alpha_max", True), ("phi_min", "phi_0", False))

@@ -157,6 +157,24 @@ def smooth_terms(x: Array, x_ranks: Array) -> Array:
     return np.asarray(terms - terms.mean(axis=0))
 
 
+def _within_bins(bins: NDArray[np.uint8], terms: Array, y: Array, unexplained: Array) -> Array:
+    """What bins miss, which is much where they are few: the variance along curves within them."""
+    directions, sizes, _ = np.linalg.svd(terms - _means_in(bins, terms)[bins], full_matrices=False)
+    directions = directions[:, sizes > 1e-6]
+    count, free = directions.shape[1], len(y) - int(bins.max()) - 1
+    fitted = ((directions.T @ y) ** 2).sum(axis=0)
+    scatter = (unexplained * free - fitted) / (free - count)
+    return np.asarray(unexplained - scatter)
+
+
+def _overfit(products: Array, inverse: Array, k: int, n: int) -> Array:
+    """The share of what is left that each parameter gains from being fitted beside the others."""
+    size = len(products) // k
+    blocks = (products * inverse).reshape(k, size, k, size)
+    ranks, inflated = blocks.sum(axis=(1, 2, 3)), np.einsum("iaib->i", blocks)
+    return np.asarray(inflated / (n - 1 - ranks.sum()) - ranks / (n - 1 - ranks))
+
+
 def sharpened_first_order(x_bins: list[NDArray[np.uint8]], terms: Array, y: Array) -> Indices:
     """The same index, once the fitted effects of the other parameters are taken off the output.
 
@@ -165,17 +183,21 @@ def sharpened_first_order(x_bins: list[NDArray[np.uint8]], terms: Array, y: Arra
     """
     n, k, _ = terms.shape
     standard, basis = (y - y.mean(axis=0)) / y.std(axis=0), terms.reshape(n, -1)
-    weights = np.linalg.pinv(basis.T @ basis, 1e-10, hermitian=True) @ (basis.T @ standard)
+    products = basis.T @ basis
+    inverse = np.asarray(np.linalg.pinv(products, 1e-10, hermitian=True), float)
+    weights = inverse @ (basis.T @ standard)
     rest = standard - basis @ weights
     share, interval = np.empty((2, k, y.shape[1]))
+    whole = rest.var(axis=0)
     for i, own in enumerate(np.split(weights, k)):
         left = rest + terms[:, i] @ own
         found, size = given_data_first_order([x_bins[i]], left), left.var(axis=0)
         first, margin = np.nan_to_num([found["S1"][0], found["S1_conf"][0]])
         margin_of_size = Z_95 * (left**2 - size * standard**2).std(axis=0) / np.sqrt(n)
-        # Bins miss the slope within each of them, which is much where they are few.
-        within = terms[:, i] - _means_in(x_bins[i], terms[:, i])[x_bins[i]]
-        missed = ((within.T @ within / n @ own) * own).sum(axis=0)
-        share[i] = np.minimum(first * size + missed, 1)
-        interval[i] = np.hypot(margin * size, first * margin_of_size)
-    return {"share": share, "share_conf": interval}
+        share[i] = first * size + _within_bins(x_bins[i], terms[:, i], left, (1 - first) * size)
+        margin_of_curves = Z_95 * np.sqrt(2 * terms.shape[2]) * (1 - first) * size / n
+        interval[i] = np.hypot(np.hypot(margin * size, margin_of_curves), first * margin_of_size)
+        whole += (terms[:, i] @ own).var(axis=0)
+    share -= _overfit(products, inverse, k, n)[:, None] * rest.var(axis=0)
+    # Over the variance that the output would have if no parameters went together by chance.
+    return {"share": share / whole, "share_conf": interval}

@@ -201,7 +201,11 @@ class Names:
             if "time" not in self._ds.coords:
                 raise InputError(f"{expression.text} is a series, and this Dataset has no times")
             time = self._ds.time
-            operands[" time"] = time if self._held.is_cut_in_time else time - time.values[0]
+            if not self._held.is_cut_in_time:
+                time = time - time.values[0]
+            elif time.max() > self._held.study["t_end"]:  # in calendar years, from an unknown zero
+                time = time * 0
+            operands[" time"] = time
 
         def evaluate(arrays: dict[str, Array]) -> Array:
             status = arrays[" status"]

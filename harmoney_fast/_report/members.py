@@ -95,10 +95,12 @@ def _boxes(section: Section, held: Holdings, condition: str, where: str) -> None
     picture = shown(plot.boxes(found), f"boxes for {condition}{where}", notes)
     section.parts += [page.table(shares), picture]
     box = found.boxes[0]
-    if not section.findings and min(box.coverage, box.density) >= _TELLING_BOX:
+    is_firm = not any(note.startswith("box 1 ") for note in notes)
+    if not section.findings and is_firm and min(box.coverage, box.density) >= _TELLING_BOX:
         section.findings.append(
             f"{_TROUBLES[condition][0]}{where} strikes {box.density:.0%} of the members with "
-            f"{box}. That is {box.coverage:.0%} of its cases."
+            f"{box}. That is {box.coverage:.0%} of its cases. Both shares are of the members held "
+            "out of the search."
         )
 
 

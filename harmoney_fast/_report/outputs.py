@@ -27,6 +27,7 @@ _DOUBTS = (
     "biased sample",
     "correlated",
     "leads to that",
+    "describes only them",
 )  # words of notes that matter
 
 
@@ -149,6 +150,7 @@ def _findings(held: Holdings, found: dict[str, Ranking]) -> list[str]:
         of = (
             "variance in rank" if all(ranked) else "variance" + " or variance in rank" * any(ranked)
         )
+        of += ", interactions included" * (held.design.kind == "sobol")
         explains = f", which explains {sizes} of {whose} {of}" * bool(shares)
         then = f"; then on {listed(others)}" * bool(others)
         warning = "" if all_in_doubt else doubt(*(found[name] for name in names))
@@ -156,10 +158,15 @@ def _findings(held: Holdings, found: dict[str, Ranking]) -> list[str]:
     sentences += ["Each of these has a warning beside its figure."] * all_in_doubt
     flat = [n for n in undecided if (r := found[n].result) is not None and r.no_variance.all()]
     unranked = [name for name in undecided if found[name].result is None]
+    unclear = [name for name in undecided if name not in flat + unranked]
     for names, sentence in (
         (flat, "The members do not differ measurably in {}."),
         (unranked, "Nothing can be ranked for {}; the notes below say why."),
-        ([n for n in undecided if n not in flat + unranked], "No parameter stands out for {}."),
+        (
+            unclear,
+            "These members cannot tell which parameter decides {}."
+            + doubt(*map(found.__getitem__, unclear)),
+        ),
     ):
         sentences += [sentence.format(listed(names))] if names else []
     return sentences

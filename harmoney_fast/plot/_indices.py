@@ -34,6 +34,14 @@ _SHARES = ("share", "S1", "ST")
 def _leading(result: object, *, over_time: bool) -> str:
     if not isinstance(result, xr.Dataset) or result.attrs.get("method") not in LEADING_INDEX:
         raise InputError("pass what hf.sensitivity returned")
+    if "parameter" not in result.dims:
+        raise InputError(
+            "these are of one parameter; select with a list, as in .sel(parameter=[...])"
+        )
+    if lost := [name for name in ("no_variance", "members_used") if name not in result]:
+        raise InputError(
+            f"these indices have lost {lost[0]}; pass all that hf.sensitivity returned"
+        )
     if over_time and "time" not in result.dims:
         raise InputError("these indices are of a summary; use plot.indices, or analyse a series")
     if not over_time and "time" in result.dims:

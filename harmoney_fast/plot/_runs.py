@@ -20,7 +20,7 @@ from .._store.holdings import Holdings, holding
 from ._colours import Style, scenario_styles
 from ._marks import in_words, mark_changes
 from ._scales import Window, window_for_lines
-from ._style import heading, label, legend, panels, plain
+from ._style import heading, is_small, label, legend, panels, plain
 
 
 def _named_runs(runs: object) -> dict[str, xr.Dataset]:
@@ -101,7 +101,7 @@ def draw_paths(
             if up.time[0] <= (year := change.begins[0]) <= up.time[-1]:
                 point = (np.interp(year, up.time, values) for values in (across, up))
                 ax.plot(*point, marker="D", fillstyle="none", label=plain(in_words(change)), **dot)
-    ax.set(xlabel=label(acrosses[0]), ylabel=label(ups[0]))
+    ax.set(xlabel=label(acrosses[0]), ylabel=label(ups[0], 26 if is_small(ax) else 36))
     ax.ticklabel_format(axis="x", useOffset=False)
     return [name for name, up in zip(runs, ups, strict=True) if window.is_off(up).any()]
 
@@ -179,6 +179,10 @@ def phase(runs: object, x: Output, y: Output, *, log: bool = False, ax: Any = No
     matplotlib.figure.Figure
     """
     named, styles = _runs_and_styles(runs)
+    for output in (x, y) if log else ():
+        if not any((values > 0).any() for values in _series(named, output)):
+            name = getattr(output, "name", output)
+            raise InputError(f"{name} is never above 0, so it cannot be drawn with log=True")
     figure, (axis,) = panels(1, ax)
     off = draw_paths(axis, named, x, y, styles)
     if log:

@@ -92,7 +92,14 @@ def label(values: xr.DataArray, width: int = 36) -> str:
     return words_and_unit(values.name, values.attrs, width)
 
 
-def heading(ax: Axes, text: str, width: int = 46) -> None:
+def is_small(ax: Axes) -> bool:
+    """Whether it is one of many panels, on which text must wrap sooner."""
+    place = ax.get_subplotspec()
+    return place is not None and math.prod(place.get_geometry()[:2]) > _MANY_PANELS
+
+
+def heading(ax: Axes, text: str, width: int | None = None) -> None:
+    width = width or (24 if is_small(ax) else 42)
     lines = (wrapped(line, width, 4) for line in text.split("\n"))
     ax.set_title("\n".join(lines), loc="left", fontsize=10)
 

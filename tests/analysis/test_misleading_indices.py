@@ -167,3 +167,12 @@ def test_the_shares_of_a_grid_are_exact():
 def test_a_parameter_that_decides_everything_has_it_all_in_a_small_sample(thousand):
     found, _ = analysed(thousand.isel(member=slice(50)), "2 * mu")
     np.testing.assert_allclose(found.share, [0, 1, 0], atol=0.01)
+
+
+def test_shares_in_a_small_sample_neither_pass_one_nor_credit_noise(thousand):
+    few = thousand.isel(member=slice(40))
+    for text in ("kappa_1 + 20 * mu", "kappa_1 - 20 * mu"):
+        assert analysed(few, text)[0].share.sum() == pytest.approx(1, abs=0.06)
+    noise = np.random.default_rng(0).normal(size=(40, 300))
+    noise = xr.DataArray(noise, {"time": np.arange(300.0)}, ("member", "time"))
+    assert abs(analysed(few, noise)[0].share.mean()) < 0.025

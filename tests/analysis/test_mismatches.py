@@ -69,3 +69,8 @@ def test_stacked_and_swapped_members(dear_money, thousand):
         hf.summary(dear_money.stack(run=["scenario", "member"]), "debt_ratio_max")
     with pytest.raises(hf.InputError, match=r'swap_dims\(mu="member"\)'):
         hf.sensitivity(thousand.swap_dims(member="mu"), "debt_ratio_max")
+
+
+def test_a_formula_on_a_slice_of_calendar_years(half_collapsed):
+    early = half_collapsed.assign_coords(time=half_collapsed.time + 1900).sel(time=[1900, 1910])
+    np.testing.assert_array_equal(hf.summary(early, "2 * population"), 2 * early.population)

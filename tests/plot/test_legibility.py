@@ -9,6 +9,7 @@ from matplotlib.colors import to_hex
 from matplotlib.text import Text
 
 import harmoney_fast as hf
+from harmoney_fast._paper import figures as paper
 
 PEAK = "debt_ratio_max"
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning:tests")
@@ -203,3 +204,10 @@ def test_shares_that_leave_much_to_interactions_say_so(wide):
 def test_cells_off_the_colour_scale_have_a_colour_of_their_own(wide):
     (mesh,) = hf.plot.heatmap(wide, PEAK, "mu", "r_l").axes[0].collections
     assert to_hex(mesh.to_rgba(mesh.get_array().max())) != to_hex(mesh.to_rgba(mesh.norm.vmax))
+
+
+def test_the_papers_most_crowded_figure():
+    spec = next(spec for spec in paper.FIGURES if spec.name == "main-scenarios")
+    outputs = [panel.y for panel in spec.panels] + ["decoupling"]
+    runs = {name: hf.simulate(name, dt=10, outputs=outputs) for name in spec.scenarios}
+    assert_legible(paper.draw(spec, runs))

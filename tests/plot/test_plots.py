@@ -78,3 +78,13 @@ def test_the_wrong_kind_of_input_is_explained(healthy):
     ):
         with pytest.raises(hf.InputError, match=message):
             draw()
+
+
+def test_what_cannot_be_drawn_is_refused_with_the_reason(healthy):
+    found = hf.sensitivity(healthy, "debt_ratio_max")
+    with pytest.raises(hf.InputError, match="select with a list"):
+        hf.plot.indices(found.isel(parameter=0))
+    with pytest.raises(hf.InputError, match="lost no_variance"):
+        hf.plot.indices(found[["share", "share_conf"]])
+    with pytest.raises(hf.InputError, match="never above 0"):
+        hf.plot.phase(healthy.isel(member=0), "real_gdp", "-population", log=True)

@@ -96,3 +96,10 @@ def test_a_debt_that_is_gone_by_the_end_is_not_ranked(open_page):
     said = opening(open_page(hf.report(ds, "report.html")))
     assert "debt_ratio_final is next to zero in every member" in said
     assert "debt_ratio_max depends most on kappa_1" in said
+
+
+def test_a_screening_swamped_by_runaways_does_not_say_that_nothing_matters(open_page):
+    vary = {"mu": (0.1, 0.16), "r_l": (0, 0.08), "r_m": (0, 0.01)}
+    options = {"design": "morris", "scenario": "MC-100", "outputs": "debt_ratio_max", "seed": 1}
+    said = opening(open_page(hf.report(hf.run_ensemble(vary, 10, **options), "report.html")))
+    assert "cannot tell which parameter decides debt_ratio_max. Mind the warning" in said

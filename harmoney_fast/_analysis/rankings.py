@@ -95,7 +95,7 @@ def interplay_in_words(result: xr.Dataset) -> str:
     total, margin = float(result.share.sum()), float(np.sqrt((result.share_conf**2).sum()))
     if not whole or result.no_variance or not max(total, total + margin) < _MOSTLY_ALONE:
         return ""
-    return f"the shares add up to {max(total, 0):.0%}; the rest comes of parameters acting together"
+    return f"the shares add up to {max(total, 0):.0%}; no parameter explains the rest alone"
 
 
 def _troubles(counts: Mapping[Any, int]) -> str:

@@ -1,6 +1,7 @@
 """What each command does. Each imports what it needs, so that none waits for another's."""
 
 import sys
+import warnings
 from argparse import Namespace
 from contextlib import nullcontext
 from pathlib import Path
@@ -153,7 +154,7 @@ def sensitivity(args: Namespace) -> None:
 def difference(args: Namespace) -> None:
     import pandas as pd
 
-    from .._analysis import effects, export, measures, values
+    from .._analysis import effects, export, measures, mismatches, values
     from .._ensemble.progress import troubles_by_scenario
     from .._store.holdings import holding
 
@@ -167,6 +168,10 @@ def difference(args: Namespace) -> None:
                 values.quantiles(shares.sel(scenario=name).values, (0.05, 0.5, 0.95))
                 for name in table.scenario
             ]
+        else:  # measures.difference warns by itself
+            name = str(measures.values_of(held, args.output).name)
+            for note in mismatches.on_prices(held, name, found[0].against):
+                warnings.warn(note, stacklevel=1)
     if args.csv:
         sys.stdout.write(export.csv_text(table))
         return

@@ -16,7 +16,7 @@ from .._model.schedule import PATH
 from .._store.holdings import AXES, Holdings
 from .._store.schema import END_TYPES, ORIGIN
 from . import page
-from .sections import MOST_SCENARIOS, Section, amount, listed, shown
+from .sections import MOST_SCENARIOS, Section, amount, listed, percent, shown
 
 _MOST_FANS, _MOST_RANKINGS, _MOST_ROWS = 12, 10, 40
 _NEXT_TO_NOTHING = 1e-3
@@ -142,7 +142,7 @@ def _findings(held: Holdings, found: dict[str, Ranking]) -> list[str]:
             for name in names
             if (leader := strongest(found[name])[0]).measure == "share"
         )
-        sizes = " to ".join(dict.fromkeys(f"{share:.0%}" for share in shares[:1] + shares[-1:]))
+        sizes = " to ".join(dict.fromkeys(percent(share, 1) for share in shares[:1] + shares[-1:]))
         verb, whose = ("depends", "its") if len(names) == 1 else ("depend", "their")
         ranked = [
             (r := found[name].result) is not None and r.get("of_ranks", False) for name in names

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from .._errors import InputError, match_name
+from ._colours import SLATE
 from ._style import COLOURS, GREY, heading, legend, panels, plain
 
 if TYPE_CHECKING:
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
 
 MOST_PAIRED = 10
 _MOST_DOTS = 2000
-_MODEL, _HELD_OUT = COLOURS[:2]
+_MODEL, _HELD_OUT = SLATE, COLOURS[1]  # blue would pass for FC-000
 _DOTS: dict[str, dict[str, Any]] = {
     "fitted": {"color": "black", "label": "data, fitted"},
     "held_out": {"color": _HELD_OUT, "markerfacecolor": "white", "label": "data, held out"},
@@ -74,7 +75,7 @@ def _draw_series(ax: Axes, held: "Fit", compared: "Comparison", log: bool, trend
     members = compared.in_units(compared.model_band(0.05, 0.5, 0.95))
     years, band, members = years[inside], band[:, inside], members[:, inside]
     shade: dict[str, Any] = {"color": _MODEL, "linewidth": 0}
-    ax.fill_between(years, *band, alpha=0.13, label="90% band of the data", **shade)
+    ax.fill_between(years, *band, alpha=0.13, label="90%, with their errors", **shade)
     ax.fill_between(years, *members[::2], alpha=0.3, label="90% of the members", **shade)
     ax.plot(years, members[1], color=_MODEL, linewidth=1.6, label="their median")
     if trend:

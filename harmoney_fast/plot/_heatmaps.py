@@ -24,6 +24,7 @@ _MOST_CELLS = 25  # along an axis, unless the user asks for more
 _MOST_LEVELS = 200
 _STATISTICS = ("median", "mean", "min", "max")
 # A cell off the scale must not pass for one at its end.
+_SIGNED = colormaps["RdBu_r"].with_extremes(over="#E69F00", under="black")
 _UNSIGNED = colormaps["viridis"].with_extremes(over="#D55E00", under="black")
 
 
@@ -145,7 +146,7 @@ def heatmap(
         title = members_heading(clouds, *remarks)
     figure, axes = panels(len(clouds), ax, (7.0, 5.0))
     colours = {
-        "cmap": colormaps["RdBu_r"] if is_signed else _UNSIGNED,
+        "cmap": _SIGNED if is_signed else _UNSIGNED,
         "norm": Normalize(low, high),
     }
     span = high - low or abs(high) or 1.0

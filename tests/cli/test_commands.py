@@ -198,3 +198,10 @@ def test_a_mistake_gives_one_line_and_exit_code_2(line, message, shell, no_solvi
 def test_a_change_by_a_percentage_is_refused_as_ambiguous(capsys):
     assert main(["simulate", "MC-100", "--change", "r_l:start=80,by=10%"]) == 2
     assert "factor=1.1" in capsys.readouterr().err
+
+
+def test_difference_warns_of_real_money_at_different_start_prices(shell):
+    options = {"scenario": ["FC-100", "MC-100"], "seed": 1, "outputs": "real_gdp_max"}
+    hf.run_ensemble({"gamma": "5%"}, 5, **options).to_netcdf("a.nc")
+    for flag in ("", " --relative"):
+        assert shell(f"difference a.nc real_gdp_max{flag}").err.count("own start prices") == 1

@@ -205,10 +205,10 @@ def test_a_year_between_the_output_times_is_solved_not_interpolated():
     assert coarse[names[1]] == fine.debt_ratio[::100].max()
 
 
-@pytest.mark.parametrize("lag", [0.5, 0.01])
-def test_a_lag_that_drives_nothing_changes_no_other_bit(lag):
+@pytest.mark.parametrize(("lag", "error"), [(0.5, 1e-5), (0.01, 3e-4)], ids=["usual", "stiff"])
+def test_a_lag_that_drives_nothing_changes_no_other_bit(lag, error):
     usual, other = hf.simulate(), hf.simulate(params={"tau_v": lag})
     own = ["value_added_lag_e", "value_added_lag_g"]
     assert_same_bits(usual.drop_vars(own), other.drop_vars(own))
     exact = hf.simulate(params={"tau_v": lag}, rtol=1e-10, outputs=own)
-    np.testing.assert_allclose(other[own].to_array(), exact[own].to_array(), rtol=1e-4)
+    np.testing.assert_allclose(other[own].to_array(), exact[own].to_array(), rtol=error)

@@ -13,6 +13,7 @@ from numba.extending import intrinsic
 from . import lane_math
 from .lane_code import Code, volatile
 from .lanes import Lanes
+from .ordering import ordered
 from .programs import Array, Program
 from .records import keep_stack_aligned
 
@@ -45,9 +46,9 @@ def _emit(code: Code, program: Program, arrays: list[ir.Value]) -> None:
 
     # A place that is also read must be written last.
     read = {node.payload for node in program.nodes if node.op == "load"}
-    stores = defaultdict(list)
+    order, stores = ordered(program.nodes), defaultdict(list)
     for node, place in program.stores:
-        stores[len(program.nodes) - 1 if place in read else node].append((node, place))
+        stores[order[-1] if place in read else node].append((node, place))
     values: dict[int, ir.Value] = {}
 
     def value(index: int) -> ir.Value:
@@ -57,7 +58,8 @@ def _emit(code: Code, program: Program, arrays: list[ir.Value]) -> None:
             return volatile(builder.load(address(payload)))
         return code.number(payload) if op == "number" else values[index]
 
-    for index, (op, args, _) in enumerate(program.nodes):
+    for index in order:
+        op, args, _ = program.nodes[index]
         if args:
             values[index] = operation(code, op, *map(value, args))
         for node, place in stores[index]:

@@ -28,7 +28,12 @@ LEAF_LEVELS = {
     "time": Level.WITH_TIME,
     "state": Level.WITH_STATE,
 }
-_CYCLES = {"div": 13, "quick_exp": 45, "logistic": 50, "min": 1, "max": 1, "neg": 0}  # else 4
+_CYCLES = {"div": 13, "quick_exp": 45, "logistic": 50, "min": 1, "max": 1, "neg": 0}
+
+
+def cycles(op: str) -> int:
+    """Roughly how long the result of an operation takes."""
+    return _CYCLES.get(op, 4)
 
 
 class _Optimiser:
@@ -38,9 +43,7 @@ class _Optimiser:
         core = [self.old[index] for index in equations.core]
         self.uses = Counter([*roots, *(arg for node in core for arg in node.args)])
         self.divides = Counter(node.args[1] for node in core if node.op == "div")
-        self.ranks: list[
-            tuple[Level, int]
-        ] = []  # of each new node: its level, and when it is ready
+        self.ranks: list[tuple[Level, int]] = []  # of each new node: its level, and when ready
         self.new: list[int] = []
         for index in range(len(self.old)):
             self.new.append(self.rewrite(index))
@@ -50,7 +53,7 @@ class _Optimiser:
         if index == len(self.ranks):
             level, ready = max((self.ranks[arg] for arg in args), default=(LEAF_LEVELS.get(op), 0))
             assert level is not None
-            self.ranks.append((level, (ready + _CYCLES.get(op, 4)) * (level == Level.WITH_STATE)))
+            self.ranks.append((level, (ready + cycles(op)) * (level == Level.WITH_STATE)))
         return index
 
     def level(self, index: int) -> Level:

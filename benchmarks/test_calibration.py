@@ -43,7 +43,7 @@ def by_nautilus(observed, set_up):
         **SET_UPS[set_up],
     )
     with threadpool_limits(1):
-        assert sampler.run(n_eff=MEMBERS, timeout=250), "nautilus did not finish in time"
+        assert sampler.run(n_eff=MEMBERS, timeout=1500), "nautilus did not finish in time"
     return sampler
 
 

@@ -25,8 +25,11 @@ print(time.perf_counter() - started)
 """
 
 
-def speed_up(record, name, theirs, ours, goal=None, floor=1.3):
-    """Goals and floors are set against the released commit. Against another, any loss counts."""
+def speed_up(record, name, theirs, ours, goal=None, floor=NOISE):
+    """The gain on the released commit depends on the CPU, so only its loss fails.
+
+    Against another commit there is no goal, and any loss of speed fails.
+    """
     if COMMIT != RELEASED:
         goal, floor = None, 1 / NOISE
     record(f"{name}: times as fast as {COMMIT}", theirs / ours, at_least=goal, floor=floor)

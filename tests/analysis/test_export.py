@@ -71,8 +71,8 @@ def test_the_ending_of_the_name_decides_the_format(two_scenarios):
     plain = pd.read_csv("a.csv")
     assert plain.equals(pd.read_csv("a.tsv", sep="\t")) and plain.equals(pd.read_csv("a.csv.gz"))
     sheet = pd.read_excel("a.XLSX")
-    numbers = list(plain.select_dtypes("number"))
-    np.testing.assert_allclose(sheet[numbers], plain[numbers], rtol=1e-14)
+    exact = pd.read_csv("a.csv", float_precision="round_trip").select_dtypes("number")
+    np.testing.assert_allclose(sheet[list(exact)], exact, rtol=1e-14)
     assert sheet.status.equals(plain.status)
     cell = openpyxl.load_workbook("a.XLSX").active["A2"]
     assert (cell.value, cell.data_type) == ("=1+1", "s")

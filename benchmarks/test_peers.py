@@ -20,7 +20,6 @@ from .workload import CHECKED, FINALS, MEMBERS, errors, inputs
 pytestmark = pytest.mark.usefixtures("one_core")
 
 OURS = "harmoney_fast"
-DIFFRAX_TOLERANCE = 3e-6
 ACCURATE = 1e-5  # the error that counts as equal accuracy
 COLUMNS = [traced.STATES.index(name) for name in FINALS]
 
@@ -102,7 +101,7 @@ def compare(race, record, equals, others, rounds):
 def test_the_fastest_peers(race, record):
     equals = {
         "heyoka, events": (heyoka_with_events(1e-4), 8),
-        "diffrax Tsit5": (diffrax("Tsit5", DIFFRAX_TOLERANCE), 20),
+        "diffrax Tsit5": (diffrax("Tsit5", 3e-6), 20),
     }
     compare(race, record, equals, {"heyoka, plain, tol 1e-6": (heyoka(1e-6), 4.5)}, rounds=5)
 
@@ -111,7 +110,7 @@ def test_the_other_peers(race, record):
     equals = {
         "one lane": (at_one_lane, 3.5),
         "heyoka, capped step": (heyoka(1e-3, 0.1), None),
-        "diffrax Dopri5": (diffrax("Dopri5", DIFFRAX_TOLERANCE), None),
+        "diffrax Dopri5": (diffrax("Dopri5", 2e-6), None),
         "SciPy RK45": (scipy("RK45", False, 2e-6), 1000),
         "SciPy RK45, Numba equations": (scipy("RK45", True, 2e-6), None),
         "SciPy LSODA": (scipy("LSODA", False, 1e-6), None),

@@ -31,8 +31,8 @@ def test_where_on_members_is_isel(thousand, drop):
 def test_the_report_of_a_mask_is_that_of_its_members(thousand):
     ds = thousand.drop_vars(["real_gdp", "population", "debt_ratio"])
     masked, picked = ds.where(ds.kappa_1 > 1.5), ds.isel(member=ds.kappa_1 > 1.5)
-    page = hf.report(masked, "masked.html").read_text()
-    assert page == hf.report(picked, "picked.html").read_text()
+    page = hf.report(masked, "masked.html").read_text(encoding="utf-8")
+    assert page == hf.report(picked, "picked.html").read_text(encoding="utf-8")
     assert "All 500 members reached the end" in page
 
 

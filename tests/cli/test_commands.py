@@ -94,7 +94,7 @@ def test_simulate_writes_netcdf_csv_and_a_picture(shell):
 def test_a_suggested_command_works_where_harmoney_is_not_on_the_path():
     bare = os.environ | {"PATH": ""}
     line = harmoney("init", "my studies", env=bare).stdout.split("next: ")[1]
-    subprocess.run([*shlex.split(line), "-n", "2"], env=bare, check=True)
+    subprocess.run(f"{line.strip()} -n 2", shell=True, env=bare, check=True)
     assert Path("baseline.nc").exists()
 
 

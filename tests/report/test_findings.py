@@ -76,7 +76,7 @@ def test_a_users_model_needs_only_the_file_and_its_code_is_never_run():
     vary = {"damage": (0, 0.2), "kappa_1": "1%"}
     hf.run_ensemble(vary, 80, model="mine.py", outputs=outputs, seed=1, dt=30, out="a.nc").close()
     Path("ran").unlink()
-    page = hf.report("a.nc", "report.html").read_text()
+    page = hf.report("a.nc", "report.html").read_text(encoding="utf-8")
     assert "depend most on damage (rise of depreciation" in page
     assert "--model MODEL.py" in page
     assert hf.discover("a.nc", "carbon_total * damage > 2e4").boxes

@@ -31,7 +31,7 @@ def test_a_format_1_result_opens_is_analysed_and_runs_again(stored):
     total = hf.sensitivity("result.nc", "debt_ratio_max").ST
     assert (total.sel(parameter="kappa_1") > 0.5).all()
     assert (total.sel(parameter="r_m") == 0).all()
-    assert "Format 1" in hf.report("result.nc", "report.html").read_text()
+    assert "Format 1" in hf.report("result.nc", "report.html").read_text(encoding="utf-8")
     assert_same_run(hf.run_study("result.nc"), stored)
 
 

@@ -70,8 +70,13 @@ def build_for(
     *,
     job_years: float,
     years_now: float = 0.0,
+    wait: bool = True,
 ) -> Build:
-    """`job_years` are the member-years of the whole job, and `years_now` those of this batch."""
+    """`job_years` are the member-years of the whole job, and `years_now` those of this batch.
+
+    Numba takes over the warnings of the whole process while it compiles, so a script waits for the
+    tailoring: its own warnings would be lost meanwhile. Only a slider should not `wait`.
+    """
     moving = frozenset(name for name in model.parameters if name + PATH in inputs)
     ones = (name for name in model.parameters if isinstance(inputs[name], (int, float)))
     tailoring = Tailoring(frozenset(k for k in ones if inputs[k] == 1) - moving, moving, series)
@@ -81,6 +86,6 @@ def build_for(
     _years_solved[key] += int(years_now)
     if is_begun(key) or _years_solved[key] >= TAILOR_FROM:
         tailored = _made(model, tailoring, precision)
-        if tailored.done():  # nobody who moves a slider should wait for it
+        if wait or tailored.done():
             return tailored.result()
     return general_build(model, precision, bool(moving))

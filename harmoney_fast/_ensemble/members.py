@@ -53,11 +53,18 @@ class _Derived:
         return reduce(request, self.series(request.series), self.run.times)
 
 
-def _job(solving: Solving, run: Pass, inputs: Mapping[str, Any], runs: int, count: int = 0) -> Job:
+def _job(
+    solving: Solving,
+    run: Pass,
+    inputs: Mapping[str, Any],
+    runs: int,
+    count: int = 0,
+    wait: bool = True,
+) -> Job:
     years, wants = solving.t_end + solving.spin_up, run.wants
     series = frozenset(want.series for want in wants)
     size = {"job_years": runs * years, "years_now": count * years}
-    build = build_for(solving.model, inputs, series, solving.precision, **size)
+    build = build_for(solving.model, inputs, series, solving.precision, wait=wait, **size)
     return Job(solving.model, build, wants, solving.spin_up, solving.rtol)
 
 
@@ -124,15 +131,17 @@ def solve_members(
     times: Array | None = None,
     into: Mapping[str, NDArray[Any]] | None = None,
     runs: int | None = None,
+    wait: bool = True,
 ) -> dict[str, NDArray[Any]]:
     """Each output over (member, time) or (member,), and how each member ended.
 
     `times` replaces the study's output times; it must end at the same time. The arrays of `into`
     are filled in place. `runs` is the size of the whole job that these members belong to.
+    Without `wait`, the general programs serve while faster ones compile.
     """
     into, results = into or {}, {}
     for run in plan(solving) if times is None else plan_at(solving, times):
-        job = _job(solving, run, inputs, runs or count, count)
+        job = _job(solving, run, inputs, runs or count, count, wait)
         written = {name: want for name, want in run.direct.items() if want.kind <= recorder.SINGLES}
         given = {want: into[name] for name, want in written.items() if name in into}
         arrays = _new_arrays(job.wants, (count, len(run.times)), given)

@@ -101,7 +101,7 @@ def take_picture(job: Checked, cancel: threading.Event | None = None) -> Picture
     study = job.study
     sample = np.asfortranarray(draw_sample(study))
     inputs = study.inputs(study.scenarios[0], sample)
-    arrays = solve_members(study.solving, inputs, len(sample), cancel)
+    arrays = solve_members(study.solving, inputs, len(sample), cancel, wait=False)
     calm = None
     if arrays["runaway"].any():
         calm = ~np.logical_or.accumulate(abs(arrays["debt_ratio"]) > _CALM_DEBT_RATIO, axis=1)

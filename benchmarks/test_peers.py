@@ -11,7 +11,8 @@ from scipy.integrate import odeint
 
 import harmoney_fast as hf
 from harmoney_fast._engine import builds
-from harmoney_fast.plot._style import legend, line_style, panels
+from harmoney_fast.plot._colours import line_style
+from harmoney_fast.plot._style import legend, panels
 from tests.support import ROOT, run_python
 
 from . import peers, traced, workload

@@ -1,16 +1,19 @@
 import ast
 import doctest
 import inspect
+import shutil
+from pathlib import Path
 
 import pytest
 
 import harmoney_fast as hf
+from harmoney_fast import _source
+from harmoney_fast._engine import cache
+from harmoney_fast._ensemble import tasks
+from harmoney_fast._source import LAYERS
 from tests.support import ROOT
 
-LAYERS = (
-    "_version _errors _jit _model _engine _study _store"
-    " _ensemble _analysis _observations _calibration plot _report _paper _explorer _cli"
-)
+PACKAGE = ROOT / "harmoney_fast"
 PUBLIC = {
     name: getattr(module, name)
     for module in (hf, hf.plot)
@@ -19,22 +22,59 @@ PUBLIC = {
 }
 
 
-def imported_layers(path):
-    depth = len(path.relative_to(ROOT / "harmoney_fast").parts)
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-        if isinstance(node, ast.ImportFrom) and node.level == depth:
-            yield from [node.module.split(".")[0]] if node.module else [a.name for a in node.names]
+def name_of(path):
+    return tuple(path.relative_to(PACKAGE).with_suffix("").parts)
 
 
-def test_imports_point_one_way():
-    layers = LAYERS.split()
-    edges = {
-        (path.parent.name, target)
-        for path in ROOT.glob("harmoney_fast/*/*.py")
-        for target in imported_layers(path)
-    }
-    assert ("_engine", "_model") in edges
-    assert [edge for edge in edges if layers.index(edge[1]) >= layers.index(edge[0])] == []
+MODULES = {name_of(path): path for path in PACKAGE.rglob("*.py")}
+
+
+def imported_by(module):
+    """The package's own modules, also those imported inside functions or only for types."""
+    for node in ast.walk(ast.parse(MODULES[module].read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            names = [alias.name.split(".") for alias in node.names]
+            targets = [tuple(name[1:]) for name in names if name[0] == "harmoney_fast"]
+        elif isinstance(node, ast.ImportFrom):
+            parts = tuple(node.module.split(".")) if node.module else ()
+            if not node.level and parts[0] != "harmoney_fast":
+                continue
+            base = module[: -node.level] + parts if node.level else parts[1:]
+            targets = [base, *((*base, alias.name) for alias in node.names)]
+        else:
+            continue
+        for target in filter(None, targets):
+            if target in MODULES:
+                yield target
+            elif (*target, "__init__") in MODULES and target != targets[0]:
+                yield (*target, "__init__")
+
+
+IMPORTS = {
+    (module, target)
+    for module in MODULES.keys() - {("__init__",)}
+    for target in imported_by(module)
+    if target != module
+}
+
+
+def test_imports_point_down_the_layers():
+    assert {module[0] for module in MODULES} == {*LAYERS, "__init__"}
+    assert ("_engine", "_model") in {(module[0], target[0]) for module, target in IMPORTS}
+    assert [(a, b) for a, b in IMPORTS if LAYERS.index(b[0]) > LAYERS.index(a[0])] == []
+
+
+@pytest.mark.parametrize("file", ["_new.py", "_engine/new/deep.py", "_model/new/er/deep.py"])
+def test_the_digests_see_a_file_wherever_it_lies(file, monkeypatch):
+    copy = Path(shutil.copytree(PACKAGE, "copy", ignore=shutil.ignore_patterns("__pycache__")))
+    monkeypatch.setattr(_source, "__file__", str(copy / "_source.py"))
+    (copy / file).parent.mkdir(parents=True, exist_ok=True)
+    digests = []
+    for path, text in ((file, "x = 1"), (file, "x = 2"), ("plot/_new.py", "x = 3")):
+        (copy / path).write_text(text)
+        digests.append([_source.source_digest(module.__name__) for module in (cache, tasks)])
+    assert not set(digests[0]) & set(digests[1])
+    assert digests[1] == digests[2]
 
 
 @pytest.mark.parametrize("name", PUBLIC)

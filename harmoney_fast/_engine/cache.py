@@ -16,7 +16,6 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache
-from pathlib import Path
 from typing import Any, TypeVar
 
 import llvmlite
@@ -25,19 +24,15 @@ from llvmlite import binding
 from numba.core import codegen, event
 
 from .._jit import OPTIONS
+from .._source import source_digest
 from . import emitter, kernel
 from .lanes import Lanes
 from .programs import Program
 
 Made = TypeVar("Made")
 
-_PACKAGE = Path(__file__).parent.parent
-_IN_KERNEL = ("endings", "growth", "records", "status")
-_SOURCES = ("_jit.py", "_engine/*.py", *(f"_model/{name}.py" for name in _IN_KERNEL))
 # Taken at import, with the code: a later edit must not label what is loaded now.
-_SOURCE_DIGEST = hashlib.sha256(
-    b"".join(file.read_bytes() for files in _SOURCES for file in sorted(_PACKAGE.glob(files)))
-).hexdigest()
+_SOURCE_DIGEST = source_digest(__name__)
 
 _lock = threading.Lock()
 _jobs: dict[Any, Future[Any]] = {}

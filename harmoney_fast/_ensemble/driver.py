@@ -19,7 +19,8 @@ from .._study.study import Study
 from .._study.values import flag, whole_number
 from .progress import Progress, Run, is_watched, warn_of_gaps
 from .sizing import LANE_MULTIPLE, plan_blocks
-from .workers import Task, Workers
+from .tasks import Task
+from .workers import Workers
 
 if TYPE_CHECKING:
     from .._store.stream import FileStore

@@ -1,30 +1,22 @@
 """A block of members as it travels to a worker, and the proof that the worker is fit for it."""
 
-import hashlib
 import threading
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
 from .._errors import InputError
 from .._model.definition import HARMONEY
+from .._source import source_digest
 from .._study.study import Solving
 from .._version import __version__
 
 Results = dict[str, NDArray[Any]]
 Identity = tuple[str, str, str]  # the release, the fingerprint, and a digest of what solves
 
-_SOLVING = ("_jit.py", "_model/*.py", "_engine/*.py", "_ensemble/members.py", "_ensemble/passes.py")
 # Two checkouts may share a release's number. Taken at import: a later edit is not what runs.
-_BUILD = hashlib.sha256(
-    b"".join(
-        file.read_bytes().replace(b"\r\n", b"\n")
-        for files in _SOLVING
-        for file in sorted(Path(__file__).parent.parent.glob(files), key=lambda file: file.name)
-    )
-).hexdigest()
+_BUILD = source_digest(__name__)
 
 
 class Task(NamedTuple):

@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from .._errors import InputError, match_name
-from ._colours import SLATE
-from ._style import COLOURS, GREY, heading, legend, panels, plain
+from ._colours import COLOURS, GREY, SLATE
+from ._style import heading, legend, panels, plain
 
 if TYPE_CHECKING:
     from .._calibration.misfit import Comparison

@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 
 import harmoney_fast as hf
 from benchmarks.twins import NOISE, SCENARIO, SERIES, YEARS, observe, priors
-from harmoney_fast._ensemble.repeated import RepeatedSolver
+from harmoney_fast._run.evaluator import RepeatedSolver
 from harmoney_fast._study.check import check_study
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import pytest
 
-from harmoney_fast._engine.cache import cpu_features
+from harmoney_fast._engine.compiler.cache import cpu_features
 from tests.support import run_python
 
 from .rivals import AVX2, RELEASED, Version, checkout

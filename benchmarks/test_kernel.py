@@ -7,12 +7,11 @@ import numba
 import numpy as np
 import pytest
 
-from harmoney_fast._engine import batch, builds
-from harmoney_fast._engine.layout import layout
-from harmoney_fast._engine.records import viewer
+from harmoney_fast._engine.compiler import builds
+from harmoney_fast._engine.simd.rows import layout, viewer
+from harmoney_fast._engine.solver import batch
 from harmoney_fast._model.definition import HARMONEY
-from tests.support import rates_assembly
-from tests.support import workload as varied
+from tests.support import rates_assembly, workload as varied
 
 from . import workload
 from .workload import MEMBERS, errors
@@ -58,7 +57,7 @@ def test_distance_to_the_arithmetic_limit(race, record):
 
 
 def test_members_that_end_at_different_times(benchmark, record, monkeypatch):
-    from harmoney_fast._ensemble import members
+    from harmoney_fast._run import members
 
     offered = []
 

@@ -10,9 +10,8 @@ from matplotlib import pyplot
 from scipy.integrate import odeint
 
 import harmoney_fast as hf
-from harmoney_fast._engine import builds
-from harmoney_fast.plot._colours import line_style
-from harmoney_fast.plot._style import legend, panels
+from harmoney_fast._engine.compiler import builds
+from harmoney_fast.plot._style import legend, line_style, panels
 from tests.support import ROOT, run_python
 
 from . import peers, traced, workload

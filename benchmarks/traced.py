@@ -6,10 +6,10 @@ nothing; fixed parameters as constants; and what follows from parameters alone w
 
 import numpy as np
 
-from harmoney_fast._engine.batch import start_state
-from harmoney_fast._engine.optimiser import optimised
+from harmoney_fast._engine.compiler.optimiser import optimised
+from harmoney_fast._engine.solver.batch import start_state
+from harmoney_fast._graph.graph import OPERATIONS, needed
 from harmoney_fast._model.definition import HARMONEY
-from harmoney_fast._model.graph import OPERATIONS, needed
 
 STATES = [name for name in HARMONEY.equations.rates if name in HARMONEY.equations.active]
 ARITHMETIC = {name: OPERATIONS[name] for name in ("add", "sub", "mul", "div", "neg")}

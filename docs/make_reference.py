@@ -7,8 +7,8 @@ from pathlib import Path
 import pandas as pd
 
 import harmoney_fast as hf
-from harmoney_fast._model import rules
-from harmoney_fast._model.outputs import BOOKED
+from harmoney_fast._model.harmoney import rules
+from harmoney_fast._model.harmoney.outputs import BOOKED
 
 PAGE = Path(__file__).with_name("reference.md")
 

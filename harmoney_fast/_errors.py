@@ -3,7 +3,7 @@
 import difflib
 import reprlib
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 
 class InputError(ValueError):
@@ -46,6 +46,13 @@ def match_name(name: object, known: Iterable[str], kind: str, hint: str = "") ->
     if close:
         hint = f"did you mean {spellings[close[0]]}?"
     raise InputError(f"unknown {kind} {show(name)}; {hint or 'choose from ' + ', '.join(names)}")
+
+
+def listed(items: Sequence[str], most: int = sys.maxsize) -> str:
+    """Write "a, b and c", or past `most` of them, "a, b and 7 more"."""
+    if len(items) > most:
+        items = [*items[: most - 1], f"{len(items) - most + 1:,} more"]
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
 def format_bytes(size: float) -> str:

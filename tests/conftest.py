@@ -6,7 +6,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import harmoney_fast as hf
-from harmoney_fast._ensemble import members
+from harmoney_fast._run import members
 from tests.support import workload
 
 matplotlib.use("Agg")

@@ -77,7 +77,7 @@ def rates_assembly(build=None):
     """The machine code of the right-hand side. One from the cache has none, so this compiles."""
     import numba
 
-    from harmoney_fast._engine import builds, cache, emitter
+    from harmoney_fast._engine.compiler import builds, cache, emitter
     from harmoney_fast._model.definition import HARMONEY
 
     build = build or builds.general_build(HARMONEY, "double")

@@ -8,8 +8,8 @@ import pytest
 
 import harmoney_fast as hf
 from harmoney_fast import _source
-from harmoney_fast._engine import cache
-from harmoney_fast._ensemble import tasks
+from harmoney_fast._engine.compiler import cache
+from harmoney_fast._run import tasks
 from harmoney_fast._source import LAYERS
 from tests.support import ROOT
 
@@ -84,7 +84,7 @@ def test_everything_public_documents_its_parameters_and_its_examples_run(name):
         word for line in text.split("\n") for word in line.split(" : ")[0].strip("*").split(", ")
     }
     assert text
-    if name != "InputError":
+    if not name.endswith(("Error", "Warning")):
         assert set(inspect.signature(PUBLIC[name]).parameters) <= documented
     examples = doctest.DocTestParser().get_doctest(text, {"hf": hf}, name, None, None)
     assert doctest.DocTestRunner().run(examples).failed == 0

@@ -8,13 +8,68 @@ import numpy as np
 import pandas as pd
 
 from .._errors import InputError, match_name
-from .._model.outputs import BOOKED, OUTPUTS
-from .._model.ranges import Range
-from .._model.sectors import SECTORS
-from .._store.holdings import Holdings, holding
-from .._store.restore import restore_study
+from .._model.harmoney.outputs import BOOKED, OUTPUTS
+from .._model.outcomes import OK
+from .._model.quantities import SECTORS, Range
+from .._results.arrays import Array, quantiles
+from .._results.outputs import ResultLike
+from .._results.result import Result, reading
+from .._results.variables import Variables
+from .._run.members import solve_members
+from .._run.resolve import restore_study
+from .._study.study import Study
 from .._study.values import number
-from .measures import Result
+
+_ERROR_OVER_RTOL = 1000  # another release or processor takes other steps
+_LEAST_TOLERANCE = 1e-4
+_NEAR_THE_END = 0.9  # of the life of a run that ends early: after that its errors grow fast
+_JUMPY = ("mode", "decoupling", "inflation")  # a small error moves these a lot
+
+
+def _comparable(one: Result, study: Study, has_ended: bool) -> list[str]:
+    table, names = study.solving.model.series, Variables(one)
+    kinds = (None,) if has_ended else (None, "final", "last", "max", "min", "total", "at")
+    return [
+        name
+        for name, request in one.requests.items()
+        if name in one.ds and request.kind in kinds and not names.is_outdated(name)
+        if request.series in table and request.series not in _JUMPY
+        if not table[request.series].is_growth
+    ]
+
+
+def _differ(stored: Array, solved: Array, tolerance: float) -> bool:
+    size = np.abs(solved) + quantiles(np.abs(solved), [0.9])[0] + 1e-3
+    with np.errstate(all="ignore"):
+        return bool((np.abs(stored - solved) > tolerance * size).any())
+
+
+def require_same_run(one: Result, study: Study, purpose: str) -> None:
+    """`one` holds one member of one scenario, and `study` was restored from it."""
+    if one.origins or not study.solving.model.agrees_with(one.ds.attrs.get("equations")):
+        return
+    status, t_stop = one.ds.status.item(), float(one.ds.t_stop.item())
+    names, times = _comparable(one, study, status != OK), study.solving.times
+    inputs = study.inputs(study.scenarios[0], study.given_sample)
+    solved = solve_members(replace(study.solving, outputs=tuple(names)), inputs, 1)
+    tolerance = min(max(_ERROR_OVER_RTOL * study.solving.rtol, _LEAST_TOLERANCE), 0.1)
+    differing = ["t_stop"] * bool(abs(solved["t_stop"][0] - t_stop) > 0.05 * t_stop)
+    for name in names:
+        stored, again = np.ravel(one.ds[name]).astype(float), np.ravel(solved[name])
+        if one.requests[name].kind is None:
+            if "time" not in one.ds[name].coords:
+                continue
+            result = np.ravel(one.ds.time) if one.is_cut_in_time else times
+            kept = np.isin(result, times) & ((status == OK) | (result < _NEAR_THE_END * t_stop))
+            stored, again = stored[kept], again[np.searchsorted(times, result[kept])]
+        differing += [name] * _differ(stored, again, tolerance)
+    if differing:
+        raise InputError(
+            f"{purpose} needs the settings of the run, and those that this Dataset records give "
+            f"another {differing[0]} than it holds: it was changed, or made with other settings "
+            "and joined to another result. Pass the result that this run came from"
+        )
+
 
 _ROUNDING = 1e-9  # of the largest flow that an identity holds
 _PONZI = "Ponzi and unbuilt investment"
@@ -131,25 +186,25 @@ def _tables(v: SimpleNamespace) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFram
         "Change in deposits": [0, 0, borrowing, -borrowing],
         "Change in loans": [-e.debt_change, -g.debt_change, 0, borrowing],
     }
-    holders = ["Extraction", "Goods", "Households", "Banks"]
-    firms = [f"{firm} {account}" for firm in holders[:2] for account in ("current", "capital")]
+    subsets = ["Extraction", "Goods", "Households", "Banks"]
+    firms = [f"{firm} {account}" for firm in subsets[:2] for account in ("current", "capital")]
     uses = ["Goods", "Extraction", "Consumption", "Investment", "Inventory change"]
     return (
         _table(input_output, uses, "Total"),
-        _table(balance_sheet, holders, "Net worth"),
-        _table(transactions, firms + holders[2:], "Financial balance"),
-        _table(flow_of_funds, holders, "Saving"),
+        _table(balance_sheet, subsets, "Net worth"),
+        _table(transactions, firms + subsets[2:], "Financial balance"),
+        _table(flow_of_funds, subsets, "Saving"),
     )
 
 
-def _one_run(held: Holdings, member: object, scenario: object) -> Holdings:
-    held.require_plain("accounts")
+def _one_run(result: Result, member: object, scenario: object) -> Result:
+    result.require_plain("accounts")
     if scenario is not None:
-        scenario = match_name(scenario, held.scenarios, "scenario")
+        scenario = match_name(scenario, result.scenarios, "scenario")
     for dim, choice in {"scenario": scenario, "member": member}.items():
-        if dim not in held.ds.dims and (dim not in held.ds.coords or choice is None):
+        if dim not in result.ds.dims and (dim not in result.ds.coords or choice is None):
             continue
-        labels = np.ravel(held.ds[dim].values)
+        labels = np.ravel(result.ds[dim].values)
         places = [i for i, label in enumerate(labels.tolist()) if choice in (None, label)]
         if choice is not None and len(places) > 1:
             raise InputError(
@@ -158,12 +213,12 @@ def _one_run(held: Holdings, member: object, scenario: object) -> Holdings:
             )
         if len(places) != 1:
             raise InputError(f"choose a {dim} of this result, as in {dim}={labels.tolist()[0]!r}")
-        held = Holdings(held.ds.isel({dim: places}, missing_dims="ignore"))
-    return held
+        result = Result(result.ds.isel({dim: places}, missing_dims="ignore"))
+    return result
 
 
 def accounts(
-    run: Result,
+    run: ResultLike,
     time: float,
     *,
     member: int | None = None,
@@ -197,11 +252,10 @@ def accounts(
     >>> bool(tables.transactions.loc["Ponzi and unbuilt investment", "Households"] > 0)
     True
     """
-    from .._ensemble.members import solve_members
-    from .agreement import require_same_run
+    from .._run.members import solve_members
 
-    with holding(run) as held:
-        one = _one_run(held, member, scenario)
+    with reading(run) as result:
+        one = _one_run(result, member, scenario)
         study = restore_study(one.ds, model)
         require_same_run(one, study, "accounts")
     outputs = (*OUTPUTS, *BOOKED, "r_m_path")

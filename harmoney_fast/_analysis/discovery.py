@@ -12,15 +12,15 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import stats
 
 from .._errors import InputError
-from .._store.endings import count_flags
-from .._store.holdings import Holdings, holding
+from .._results.arrays import Array
+from .._results.counts import count_flags
+from .._results.outputs import ResultLike, parts_of, values_of
+from .._results.result import Result, reading
 from .._study.values import whole_number
-from . import cautions
 from .boxes import find_boxes, inside, least_density
-from .layouts import layout_of, places
-from .measures import Result, parts_of, values_of
-from .rankings import troubles_in_words
-from .values import Array
+from .sensitivity import checks
+from .sensitivity.designs import grouped_design, places
+from .sensitivity.rankings import troubles_in_words
 
 Condition = str | ArrayLike | Callable[[xr.Dataset], ArrayLike]
 
@@ -113,20 +113,20 @@ class Discovery:
         return "\n".join([*lines, together if self.boxes else "no box sets these members apart"])
 
 
-def _outcomes(held: Holdings, condition: object) -> tuple[Holdings, Array]:
+def _outcomes(result: Result, condition: object) -> tuple[Result, Array]:
     """The one scenario in question, and 1, 0 or NaN for each of its members."""
     if callable(condition):
-        is_alone = held.ds.sizes.get("scenario") == 1
-        condition = condition(held.ds.isel(scenario=0) if is_alone else held.ds)
+        is_alone = result.ds.sizes.get("scenario") == 1
+        condition = condition(result.ds.isel(scenario=0) if is_alone else result.ds)
     if not isinstance(condition, (str, xr.DataArray, pd.Series)):
         try:
             condition = np.asarray(condition, float)
         except (TypeError, ValueError):
             raise InputError(_NOT_A_CONDITION) from None
-        if condition.shape not in {(ds.sizes["member"],) for ds in (held.ds, held.given)}:
+        if condition.shape not in {(ds.sizes["member"],) for ds in (result.ds, result.given)}:
             raise InputError(_NOT_A_CONDITION)
-    values = values_of(held, condition)
-    held.require_plain("discover", values)
+    values = values_of(result, condition)
+    result.require_plain("discover", values)
     if "time" in values.dims:
         raise InputError(
             f"{values.name} is a series; compare a summary, such as debt_ratio_max or "
@@ -137,20 +137,20 @@ def _outcomes(held: Holdings, condition: object) -> tuple[Holdings, Array]:
         raise InputError(
             f'choose one scenario, as in ds.sel(scenario="{example}") or --scenario "{example}"'
         )
-    ((_, holder, values),) = parts_of(held, values)
+    ((_, subset, values),) = parts_of(result, values)
     outcomes = np.asarray(values.values, float)
     if not np.isin(outcomes[~np.isnan(outcomes)], (0, 1)).all():
         raise InputError(_NOT_A_CONDITION)
-    return holder, outcomes
+    return subset, outcomes
 
 
-def _kin(held: Holdings) -> NDArray[np.intp]:
+def _kin(result: Result) -> NDArray[np.intp]:
     """Twins, and the near twins of a Sobol or Morris group, are held out together."""
-    if layout := layout_of(held):
-        return np.unique(places(held) // layout.size, return_inverse=True)[1]
-    if len(np.unique(held.sample[:, 0])) == len(held.sample):
-        return np.arange(len(held.sample))
-    _, first, kind = np.unique(held.sample, axis=0, return_index=True, return_inverse=True)
+    if grouped := grouped_design(result):
+        return np.unique(places(result) // grouped.size, return_inverse=True)[1]
+    if len(np.unique(result.sample[:, 0])) == len(result.sample):
+        return np.arange(len(result.sample))
+    _, first, kind = np.unique(result.sample, axis=0, return_index=True, return_inverse=True)
     # With few levels of each parameter, every member has twins and none could be held out.
     return first[kind.ravel()] if len(first) > len(kind) / 4 else np.arange(len(kind))
 
@@ -161,14 +161,14 @@ def _digits(values: Array) -> int:
     return _DIGITS + max(0, math.floor(math.log10(narrowness)))
 
 
-def search(held: Holdings, condition: object, max_boxes: int) -> tuple[Discovery, list[str]]:
+def search(result: Result, condition: object, max_boxes: int) -> tuple[Discovery, list[str]]:
     """The boxes, and what the reader must be told about them."""
-    held.require_ensemble("discover")
-    if not held.parameters:
+    result.require_ensemble("discover")
+    if not result.parameters:
         raise InputError("nothing was varied in this result")
-    held, outcomes = _outcomes(held, condition)
+    result, outcomes = _outcomes(result, condition)
     judged = ~np.isnan(outcomes)
-    x, hit = held.sample[judged], outcomes[judged] == 1
+    x, hit = result.sample[judged], outcomes[judged] == 1
     label = condition if isinstance(condition, str) else "condition"
     if min(hit.sum(), (~hit).sum()) < _LEAST_CASES:
         raise InputError(
@@ -176,10 +176,10 @@ def search(held: Holdings, condition: object, max_boxes: int) -> tuple[Discovery
             f"{_LEAST_CASES} for which it does and {_LEAST_CASES} for which it does not; "
             "widen the ranges, raise n, or move the threshold"
         )
-    groups = _kin(held)[judged]
+    groups = _kin(result)[judged]
     chance = np.random.default_rng(0).random(groups.max() + 1)[groups]
     held_out = chance < max(_HELD_OUT, 1 - _MOST_FITTED / len(hit))
-    found, names = find_boxes(x[~held_out], hit[~held_out], max_boxes), held.parameters
+    found, names = find_boxes(x[~held_out], hit[~held_out], max_boxes), result.parameters
 
     def quality(mask: NDArray[np.bool_]) -> tuple[float, float]:
         caught, sizes = (
@@ -197,9 +197,9 @@ def search(held: Holdings, condition: object, max_boxes: int) -> tuple[Discovery
         Box({names[column]: ends for column, ends in limits.items()}, *quality(mask), digits)
         for limits, mask in zip(found, masks, strict=True)
     ]
-    points = pd.DataFrame(x, held.ds.member.values[judged], names)
+    points = pd.DataFrame(x, result.ds.member.values[judged], names)
     points = points.assign(hit=hit, held_out=held_out)
-    points.attrs = {name: dict(held.ds[name].attrs) for name in names}  # for the axes of a plot
+    points.attrs = {name: dict(result.ds[name].attrs) for name in names}  # for the axes of a plot
     notes = [f"{(~judged).sum():,} members have no value, and were left out"] * int(
         not judged.all()
     )
@@ -210,15 +210,15 @@ def search(held: Holdings, condition: object, max_boxes: int) -> tuple[Discovery
                 f"box {number} may be chance: {caught:,} of the {size:,} held-out members in it "
                 f"are hits, against {hit.mean():.0%} of all members. Raise n"
             )
-    if layout_of(held) is None:
-        notes += cautions.on_dependence(held.sample, names)
+    if grouped_design(result) is None:
+        notes += checks.on_dependence(result.sample, names)
     coverage, density = quality(np.any([np.zeros(len(x), bool), *masks], axis=0))
-    flags = count_flags(held)
-    counts = held.ended_early, points, flags["runaway"], flags["die_off"]
+    flags = count_flags(result)
+    counts = result.ended_early, points, flags["runaway"], flags["die_off"]
     return Discovery(boxes, coverage, density, float(hit.mean()), label, *counts), notes
 
 
-def discover(ds: Result, condition: Condition, *, max_boxes: int = 3) -> Discovery:
+def discover(ds: ResultLike, condition: Condition, *, max_boxes: int = 3) -> Discovery:
     """Find the few ranges of parameters that lead to an outcome.
 
     Parameters
@@ -249,8 +249,8 @@ def discover(ds: Result, condition: Condition, *, max_boxes: int = 3) -> Discove
     >>> list(hf.discover(ds, "debt_ratio_max > 0.2").boxes[0].limits)
     ['kappa_1']
     """
-    with holding(ds) as held:
-        found, notes = search(held, condition, whole_number(max_boxes, "max_boxes", 1))
+    with reading(ds) as result:
+        found, notes = search(result, condition, whole_number(max_boxes, "max_boxes", 1))
     for note in notes:
         warnings.warn(note, stacklevel=2)
     return found

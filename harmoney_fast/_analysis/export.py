@@ -13,16 +13,16 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from .._errors import InputError
-from .._model.status import STATUSES
-from .._store import files
-from .._store.holdings import AXES, Holdings, holding
-from .._store.masks import is_held
-from .._store.schema import ORIGIN
-from .measures import Output, Result, values_of
-from .names import Names
-from .values import member_slabs
+from .._model.outcomes import STATUSES
+from .._results.arrays import member_slabs
+from .._results.masks import is_present
+from .._results.outputs import OutputLike, ResultLike, values_of
+from .._results.result import AXES, Result, reading
+from .._results.variables import Variables
+from .._storage import files
+from .._storage.schema import ORIGIN
 
-Outputs = Output | Sequence[Output] | Mapping[str, Output] | None
+Outputs = OutputLike | Sequence[OutputLike] | Mapping[str, OutputLike] | None
 
 _DIGESTS = (ORIGIN, f"fit_{ORIGIN}")  # of settings: they mean nothing outside a result
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -48,8 +48,8 @@ def csv_text(table: pd.DataFrame, header: bool = True, separator: str = ",") -> 
     return str(safe.to_csv(index=False, header=header, sep=separator, lineterminator="\n"))
 
 
-def _everything(held: Holdings) -> xr.Dataset:
-    names, data = Names(held), held.ds.drop_vars(_DIGESTS, errors="ignore")
+def _everything(result: Result) -> xr.Dataset:
+    names, data = Variables(result), result.ds.drop_vars(_DIGESTS, errors="ignore")
     for name in map(str, list(data.data_vars)):
         try:
             if extra := {*data[name].dims} - {*AXES, *data.status.dims}:
@@ -62,9 +62,9 @@ def _everything(held: Holdings) -> xr.Dataset:
     return data.drop_dims({*data.dims}.difference(*(values.dims for values in data.values())))
 
 
-def _chosen(held: Holdings, outputs: Outputs) -> xr.Dataset:
+def _chosen(result: Result, outputs: Outputs) -> xr.Dataset:
     if outputs is None:
-        return _everything(held)
+        return _everything(result)
     pairs: list[tuple[str | None, object]]
     if isinstance(outputs, Mapping):
         pairs = [(str(name), output) for name, output in outputs.items()]
@@ -72,9 +72,9 @@ def _chosen(held: Holdings, outputs: Outputs) -> xr.Dataset:
         pairs = [(None, outputs)]
     else:
         pairs = [(None, output) for output in outputs]
-    ds, columns = held.ds, dict[str, xr.DataArray]()
+    ds, columns = result.ds, dict[str, xr.DataArray]()
     for given, output in pairs:
-        values = values_of(held, output)
+        values = values_of(result, output)
         name = given or str(values.name)
         if extra := {*values.dims} - {*AXES, *ds.status.dims}:
             raise InputError(f"{name} has the dimension {min(map(str, extra))}; select one first")
@@ -134,7 +134,7 @@ def _write_workbook(tables: Iterator[pd.DataFrame], path: Path) -> None:
     book.save(path)
 
 
-def to_csv(ds: Result, path: Any, outputs: Outputs = None, *, overwrite: bool = False) -> None:
+def to_csv(ds: ResultLike, path: Any, outputs: Outputs = None, *, overwrite: bool = False) -> None:
     """Write a result as a table with a row per scenario, member and time.
 
     Parameters
@@ -156,8 +156,8 @@ def to_csv(ds: Result, path: Any, outputs: Outputs = None, *, overwrite: bool = 
     if kind in _OTHER_FORMATS or (kind == ".xlsx" and is_compressed):
         raise InputError(f"cannot write {path} as a table; end it in .csv, .csv.gz, .tsv or .xlsx")
     path = files.check_output(path, overwrite)
-    with holding(ds) as held, files.replacing(path) as draft:
-        data = _chosen(held, outputs)
+    with reading(ds) as result, files.replacing(path) as draft:
+        data = _chosen(result, outputs)
         if kind == ".xlsx":
             if (rows := math.prod(data.sizes.values())) > _SHEET_ROWS:
                 raise InputError(
@@ -171,7 +171,7 @@ def to_csv(ds: Result, path: Any, outputs: Outputs = None, *, overwrite: bool = 
                 file.write(csv_text(table, number == 0, "\t" if kind == ".tsv" else ","))
 
 
-def to_ema(ds: Result, outputs: Outputs = None) -> tuple[pd.DataFrame, dict[str, NDArray[Any]]]:
+def to_ema(ds: ResultLike, outputs: Outputs = None) -> tuple[pd.DataFrame, dict[str, NDArray[Any]]]:
     """Convert a result to EMA Workbench's ``(experiments, outcomes)``.
 
     Parameters
@@ -189,15 +189,15 @@ def to_ema(ds: Result, outputs: Outputs = None) -> tuple[pd.DataFrame, dict[str,
     outcomes : dict of numpy.ndarray
         Each with a row per experiment.
     """
-    with holding(ds) as held:
-        held.require_ensemble("EMA Workbench")
-        sample, data = held.sample, _chosen(held, outputs).compute()
+    with reading(ds) as result:
+        result.require_ensemble("EMA Workbench")
+        sample, data = result.sample, _chosen(result, outputs).compute()
     if "scenario" not in data.dims:
         data = data.drop_vars("scenario", errors="ignore")
-        data = data.expand_dims(scenario=[(held.scenarios or ["unknown"])[0]])
+        data = data.expand_dims(scenario=[(result.scenarios or ["unknown"])[0]])
     policies, members = data.scenario.values, data.member.values
-    kept = is_held(data).transpose("scenario", "member").values.ravel()
-    experiments = pd.DataFrame(np.tile(sample, (len(policies), 1)), columns=held.parameters)
+    kept = is_present(data).transpose("scenario", "member").values.ravel()
+    experiments = pd.DataFrame(np.tile(sample, (len(policies), 1)), columns=result.parameters)
     experiments["scenario"] = np.tile(members, len(policies))
     experiments["policy"] = pd.Categorical(np.repeat(policies, len(members)))
     experiments["model"] = pd.Categorical(["HARMONEY"] * len(experiments))

@@ -5,7 +5,7 @@ from typing import Any
 
 import xarray as xr
 
-from .._ensemble.api import Changes, PathLike, Scenarios, refuse_own_input, taken_options
+from .._run.api import Changes, PathLike, Scenarios, refuse_own_input, taken_options
 from . import fitting
 from .problem import DEFAULT_MEMBERS, check_problem
 

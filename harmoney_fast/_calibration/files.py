@@ -3,13 +3,14 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from .._ensemble import api
 from .._errors import InputError, match_name, squash
-from .._store import files, results
+from .._results import stored
+from .._run import api
+from .._storage import files
 from .._study import limits
 from .._study.overrides import Keywords, chosen_scenarios, merged
 from .._study.study_file import beside, parse_toml, read_study_file
-from .._study.text import decode, read_bytes
+from .._tables.text import decode, read_bytes
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -23,7 +24,7 @@ _OF_THE_OUTPUT = {"outputs", "dt", "dtype", "t_end", "title", "model", *api.RUN_
 
 
 def _holds_result(path: Path) -> bool:
-    return results.is_netcdf(path) or path.suffix == ".nc"
+    return stored.is_netcdf(path) or path.suffix == ".nc"
 
 
 def is_calibration(path: Path) -> bool:
@@ -31,7 +32,7 @@ def is_calibration(path: Path) -> bool:
     if not _holds_result(path):
         text = decode(read_bytes(path, limits.STUDY_FILE_BYTES), path)
         return "observed" in map(squash, parse_toml(text, path))
-    with results.reading(path) as ds:
+    with stored.opened(path) as ds:
         return "calibration" in ds.attrs and "log_likelihood" in ds.variables
 
 
@@ -65,11 +66,11 @@ def _of_study_file(path: Path, overrides: Keywords) -> Keywords:
 
 
 def _of_fit(path: Path, overrides: Keywords) -> Keywords:
-    from .._store.restore import restore_study
-    from .stored import reading_fit
+    from .._run.resolve import restore_study
+    from .fit import reading_fit
 
     with reading_fit(path, "fitting again") as fit:
-        study = restore_study(fit.held.given, overrides.get("model"), label=str(path))
+        study = restore_study(fit.result.given, overrides.get("model"), label=str(path))
         stored = study.to_dict() | fit.keywords() | {"design": None, "model": study.solving.model}
     if "observed" in overrides:  # these were by series
         stored = {
@@ -106,9 +107,9 @@ def calibrate_file(given: object, overrides: Keywords, defaults: Keywords) -> "F
 
 
 def _solved_again(path: Path, overrides: Keywords, defaults: Keywords) -> api.Run:
-    from .._ensemble.again import study_of_result
+    from .._run.resolve import study_of_result
     from . import fitting
-    from .stored import reading_fit
+    from .fit import reading_fit
 
     keywords = dict(overrides)
     options = defaults | api.taken_options(keywords)

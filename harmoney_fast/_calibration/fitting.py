@@ -14,19 +14,20 @@ import numpy as np
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
-from .._ensemble import driver
-from .._ensemble.progress import Run
-from .._ensemble.repeated import RepeatedSolver
 from .._errors import InputError, format_bytes
-from .._store import files, opening, results, room
-from .._store.endings import describe_endings
-from .._store.holdings import Holdings
+from .._results import stored
+from .._results.counts import describe_endings
+from .._results.result import Result
+from .._run import driver
+from .._run.evaluator import RepeatedSolver
+from .._run.progress import Run
+from .._storage import capacity, files, opening
 from .._study.study import Carried, Study
+from .diagnostics import doubts_of
+from .fit import Fit, as_fit, with_fit_of, years_of
 from .likelihood import Likelihood, Members, Solve
 from .problem import Problem
-from .sampler import NothingFits, sample
-from .stored import Fit, as_fit, with_fit_of, years_of
-from .words import doubts_of
+from .smc.sampler import NothingFits, sample
 
 _RUNS_EXPECTED = 50_000
 
@@ -51,9 +52,9 @@ def check_options(
     n_jobs, overwrite, compress, shown = driver.check_options(n_jobs, overwrite, compress, progress)
     if out is not None:
         out = files.check_output(out, overwrite)
-        room.check_disk(study, out.parent, compress)
+        capacity.check_disk(study, out.parent, compress)
     try:
-        room.check_memory(study, keeps_results=True)
+        capacity.check_memory(study, keeps_results=True)
     except InputError as error:
         raise InputError(
             f"{str(error).partition(';')[0]}; a fit is made in memory, so keep fewer outputs, and "
@@ -112,7 +113,7 @@ class Fitted(NamedTuple):
         return self
 
     def summary(self) -> str:
-        fit = Fit(Holdings(self.ds), "a summary")
+        fit = Fit(Result(self.ds), "a summary")
         line = (
             f"fitted {len(fit.log_likelihood):,} members in {self.seconds:.1f} s "
             f"({fit.evaluations:,} runs); log evidence {fit.log_evidence:.1f}"
@@ -132,7 +133,7 @@ def saved(ds: xr.Dataset, options: Options) -> xr.Dataset:
             variable.encoding |= {"zlib": True, "complevel": 1, "shuffle": True}
     with files.replacing(options.out) as draft:
         opening.save(ds, draft)
-    return results.open_result(options.out)
+    return stored.open_result(options.out)
 
 
 def _ensemble(study: Study, members: Members, n_jobs: int) -> xr.Dataset:
@@ -147,7 +148,7 @@ def _check_room(problem: Problem) -> None:
     """For the members at the observed years, and the copies that judging them makes."""
     years = len(years_of(problem))
     needed = 8 * problem.study.design.n * years * (2 * len(problem.targets) + 8)
-    if needed > 2**28 and needed > (free := room.available_memory()):
+    if needed > 2**28 and needed > (free := capacity.available_memory()):
         raise InputError(
             f"this fit needs {format_bytes(needed)} of memory for its {years:,} years, and "
             f"{format_bytes(free)} is free; lower n"
@@ -169,13 +170,13 @@ def fit(problem: Problem, options: Options, announce: bool = True) -> Fitted:
             error.add_note("A fit does not resume, and nothing was written.")
             raise
         points, years = population.points[: design.n], years_of(problem)
-        members, noise = likelihood.members(points), likelihood.noise(points, rng)
-        series = likelihood.series_at(members, [years[years >= problem.since]] * len(noise))
+        members, errors = likelihood.members(points), likelihood.errors(points, rng)
+        series = likelihood.series_at(members, [years[years >= problem.since]] * len(errors))
         ds = as_fit(
-            _ensemble(problem.study, members, options.n_jobs), problem, population, series, noise
+            _ensemble(problem.study, members, options.n_jobs), problem, population, series, errors
         )
         bar.finish()
-    doubts = tuple(doubts_of(Fit(Holdings(ds), "a fit")))
+    doubts = tuple(doubts_of(Fit(Result(ds), "a fit")))
     result = Fitted(saved(ds, options), options.out, time.perf_counter() - started, doubts)
     if options.shown and announce:
         print(result.summary(), file=sys.stderr)

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._errors import InputError
-from .._model.status import OK, STATUSES
-from .errors import LOG_SCALE_WIDTH, ErrorModel, Noise
+from .._model.outcomes import OK, STATUSES
+from .error_model import LOG_SCALE_WIDTH, ErrorDraw, ErrorModel
 from .problem import Problem, Target
 
 Array = NDArray[np.float64]
@@ -120,7 +120,7 @@ class Likelihood:
         # A sampled scale has the prior density of one that is integrated out.
         return total + len(self._scale_columns) * math.log(2 * _SCALE_REACH / LOG_SCALE_WIDTH)
 
-    def noise(self, points: Array, rng: np.random.Generator) -> list[Noise]:
+    def errors(self, points: Array, rng: np.random.Generator) -> list[ErrorDraw]:
         """For each target, a draw of its scale, error and correlation to go with each member."""
         found = []
         for model, (misses, log_scale) in zip(self._errors, self._misses(points), strict=True):

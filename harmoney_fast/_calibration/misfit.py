@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import ndtr
 
-from .stored import Fit, FittedSeries, reading_fit
+from .fit import Fit, FittedSeries, reading_fit
 
 Array = NDArray[np.float64]
 
@@ -195,5 +195,5 @@ def misfit(fit: object) -> pd.DataFrame:
         `trend_rms` the miss of a straight line through the fitted years (log-linear where `log`).
         `follows` is false where the model cannot follow the series.
     """
-    with reading_fit(fit, "misfit") as held:
-        return misfit_of(held)
+    with reading_fit(fit, "misfit") as result:
+        return misfit_of(result)

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .._graph.expressions import parse
 from .._model.definition import HARMONEY
-from .._model.expressions import parse
 from .._model.schedule import PATH
 from .._study.factors import factors_of
 from .._study.study import Solving

@@ -13,11 +13,11 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from .._errors import InputError, match_name, show
-from .._observations.dates import Date, parse_date, yearly
 from .._observations.downloads import read_every_series, read_series
 from .._observations.shipped import COLUMNS, observations, recognise
-from .._store.files import as_path
-from .._study.headings import without_unit
+from .._storage.files import as_path
+from .._tables.dates import Date, parse_date, yearly
+from .._tables.header import without_unit
 
 Array = NDArray[np.float64]
 

@@ -10,14 +10,14 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from .._ensemble.again import is_result
 from .._errors import InputError, match_name, show, squash
+from .._model.custom.argument import definition_of
 from .._model.definition import HARMONEY, Definition
-from .._model.extension import definition_of
-from .._model.outputs import DEFAULT_OUTPUTS
-from .._model.ranges import POSITIVE, Range
+from .._model.harmoney.outputs import DEFAULT_OUTPUTS
+from .._model.quantities import POSITIVE, Range
 from .._model.schedule import PATH
 from .._model.summaries import parse_request
+from .._run.resolve import is_result
 from .._study.check import check_study
 from .._study.overrides import Keywords
 from .._study.sampling import with_seed

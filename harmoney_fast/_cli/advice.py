@@ -1,13 +1,33 @@
 """What to type after a run."""
 
+import os
+import shlex
+import shutil
+import subprocess
+import sys
 from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from .._ensemble.progress import MOST_SCENARIOS_LISTED
-from .._store.endings import count_endings, count_flags
-from .._store.holdings import Holdings
-from .shell import command_line
+from .._results.counts import count_endings, count_flags
+from .._results.result import Result
+from .._run.progress import MOST_SCENARIOS_LISTED
+
+
+def _program() -> list[str]:
+    """After `make demo`, for one, the command is in a folder that is not on the PATH."""
+    if shutil.which("harmoney"):
+        return ["harmoney"]
+    if Path(sys.argv[0]).stem == "harmoney":
+        return [sys.argv[0]]
+    return [sys.executable, "-m", "harmoney_fast"]
+
+
+def command_line(*words: str | Path) -> str:
+    plain = [os.path.join(".", w) if isinstance(w, Path) and str(w)[0] == "-" else w for w in words]
+    join = subprocess.list2cmdline if os.name == "nt" else shlex.join
+    return join([*_program(), *map(str, plain)])
+
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -15,17 +35,17 @@ if TYPE_CHECKING:
 _ENOUGH_CASES = 20  # with and without an outcome, to look for its causes
 
 
-def _leading_output(held: Holdings) -> str | None:
+def _leading_output(result: Result) -> str | None:
     """The first summary that was asked for, or else one of a series that was kept."""
-    summaries = [name for name, request in held.requests.items() if request.kind]
-    summaries += ["debt_ratio_max"] * ("debt_ratio" in held.requests)
-    return next(iter(summaries + [f"{name}_last" for name in held.requests]), None)
+    summaries = [name for name, request in result.requests.items() if request.kind]
+    summaries += ["debt_ratio_max"] * ("debt_ratio" in result.requests)
+    return next(iter(summaries + [f"{name}_last" for name in result.requests]), None)
 
 
-def _commonest_trouble(held: Holdings) -> list[str]:
+def _commonest_trouble(result: Result) -> list[str]:
     """As the arguments of `discover`."""
     cases = []
-    for scenario, part in islice(held.by_scenario(), MOST_SCENARIOS_LISTED):
+    for scenario, part in islice(result.by_scenario(), MOST_SCENARIOS_LISTED):
         counts = count_flags(part) | {"collapsed": count_endings(part)["collapsed"]}
         where = [f"--scenario={scenario}"] if scenario else []
         cases += [
@@ -37,14 +57,14 @@ def _commonest_trouble(held: Holdings) -> list[str]:
 
 
 def next_steps(ds: "xr.Dataset", out: Path) -> str:
-    held = Holdings(ds)
-    output = _leading_output(held)
+    result = Result(ds)
+    output = _leading_output(result)
     steps = {"everything on one page": command_line("report", out, "-o", out.with_suffix(".html"))}
-    if output and len(held.scenarios) > 1:
+    if output and len(result.scenarios) > 1:
         steps["what each scenario changes"] = command_line("difference", out, output)
     if output and ds.sizes.get("member", 1) >= 2 * _ENOUGH_CASES:
         steps["which parameters matter"] = command_line("sensitivity", out, output)
-    if trouble := _commonest_trouble(held):
+    if trouble := _commonest_trouble(result):
         steps["where the trouble lies"] = command_line("discover", out, *trouble)
     width = max(map(len, steps))
     return "\n".join(["next:", *(f"  {why:<{width}}   {line}" for why, line in steps.items())])

@@ -1,14 +1,16 @@
 """What each command does. Each imports what it needs, so that none waits for another's."""
 
+import shlex
 import sys
+import threading
 import warnings
+import webbrowser
 from argparse import Namespace
 from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
 from .._errors import InputError, match_name
-from .explore import explore
 
 _SHOWN_TIMES = 7  # of a series, on the screen
 
@@ -33,8 +35,8 @@ def _some_times(ds: Any) -> Any:
 
 
 def init(args: Namespace) -> None:
-    from .._store import files
-    from .shell import command_line
+    from .._storage import files
+    from .advice import command_line
 
     package = Path(__file__).parent.parent
     examples = package / "_examples"  # in a wheel; a checkout has them beside the package
@@ -54,9 +56,9 @@ def init(args: Namespace) -> None:
 
 def run(args: Namespace) -> None:
     from .._calibration.files import run_any_file
-    from .._ensemble.workers import dask_cluster
+    from .._run.workers import dask_cluster
     from .advice import next_steps
-    from .options import experiment
+    from .flags import experiment
 
     given = {"out": args.out, "n": args.n, "seed": args.seed, "n_jobs": args.jobs}
     chosen = args.scenario or [None]
@@ -72,14 +74,8 @@ def run(args: Namespace) -> None:
             print(next_steps(result.ds, result.out))
 
 
-def calibrate(args: Namespace) -> None:
-    from .calibrate import run_calibration
-
-    run_calibration(args, _print_table)
-
-
 def _print_run(ds: Any, names: list[str]) -> None:
-    from .._model.status import STATUSES
+    from .._model.outcomes import STATUSES
 
     series = [name for name in names if ds[name].dims]
     if series:
@@ -93,11 +89,11 @@ def _print_run(ds: Any, names: list[str]) -> None:
 
 
 def simulate(args: Namespace) -> None:
-    from .._ensemble import api
-    from .._model.outputs import DEFAULT_OUTPUTS, OUTPUTS
-    from .._store import files, opening
-    from .._store.results import stored_study
-    from .options import experiment, settings
+    from .._model.harmoney.outputs import DEFAULT_OUTPUTS, OUTPUTS
+    from .._results.stored import stored_study
+    from .._run import api
+    from .._storage import files, opening
+    from .flags import experiment, settings
 
     targets = {}
     for option, endings in {"out": (".nc", ".csv"), "plot": (".png", ".pdf", ".svg")}.items():
@@ -130,11 +126,12 @@ def simulate(args: Namespace) -> None:
 
 
 def sensitivity(args: Namespace) -> None:
-    from .._analysis import export, indices, measures, rankings
+    from .._analysis import difference, export
+    from .._analysis.sensitivity import indices, rankings
 
     output = args.output
     if args.against is not None:
-        output = measures.difference(args.runs, output, args.against)
+        output = difference.difference(args.runs, output, args.against)
     result = indices.sensitivity(
         args.runs, output, args.method, drop_failed=args.drop_failed, model=args.model
     )
@@ -154,23 +151,24 @@ def sensitivity(args: Namespace) -> None:
 def difference(args: Namespace) -> None:
     import pandas as pd
 
-    from .._analysis import effects, export, measures, mismatches, values
-    from .._ensemble.progress import troubles_by_scenario
-    from .._store.holdings import holding
+    from .._analysis import difference, export
+    from .._results import arrays, outputs
+    from .._results.result import reading
+    from .._run.progress import troubles_by_scenario
 
-    with holding(args.runs) as held:
-        found = effects.effects_of(held, args.output, args.against)
-        troubles = troubles_by_scenario(held)
+    with reading(args.runs) as result:
+        found = difference.effects_of(result, args.output, args.against)
+        troubles = troubles_by_scenario(result)
         table = pd.DataFrame(found).rename(columns={"low": "5%", "high": "95%"})
         if args.relative:
-            shares = measures.difference(held.given, args.output, args.against, relative=True)
+            shares = difference.difference(result.given, args.output, args.against, relative=True)
             table[["5%", "median", "95%"]] = [
-                values.quantiles(shares.sel(scenario=name).values, (0.05, 0.5, 0.95))
+                arrays.quantiles(shares.sel(scenario=name).values, (0.05, 0.5, 0.95))
                 for name in table.scenario
             ]
-        else:  # measures.difference warns by itself
-            name = str(measures.values_of(held, args.output).name)
-            for note in mismatches.on_prices(held, name, found[0].against):
+        else:  # outputs.difference warns by itself
+            name = str(outputs.values_of(result, args.output).name)
+            for note in difference.on_prices(result, name, found[0].against):
                 warnings.warn(note, stacklevel=1)
     if args.csv:
         sys.stdout.write(export.csv_text(table))
@@ -185,9 +183,9 @@ def difference(args: Namespace) -> None:
 
 def discover(args: Namespace) -> None:
     from .._analysis import discovery
-    from .._store.results import reading
+    from .._results.stored import opened
 
-    with reading(args.runs) as ds:
+    with opened(args.runs) as ds:
         if args.scenario and "scenario" in ds.dims:
             ds = ds.sel(scenario=match_name(args.scenario, ds.scenario.values.tolist(), "scenario"))
         print(discovery.discover(ds, args.condition))
@@ -219,10 +217,11 @@ def paper(args: Namespace) -> None:
 
 
 def list_table(args: Namespace) -> None:
-    from .._model import tables
+
+    from .._model import listings
 
     has_model = args.model is not None and args.table != "scenarios"
-    _print_table(getattr(tables, args.table)(**({"model": args.model} if has_model else {})))
+    _print_table(getattr(listings, args.table)(**({"model": args.model} if has_model else {})))
     if args.table == "parameters":
         print("\nA pair such as mu_e and mu_g is set together by its bare name, mu.")
     if args.table == "outputs":
@@ -232,18 +231,45 @@ def list_table(args: Namespace) -> None:
         )
 
 
+def calibrate(args: Namespace) -> None:
+    from .._calibration.diagnostics import misfit_in_words, posterior_in_words
+    from .._calibration.files import calibrate_file
+    from .._calibration.fit import reading_fit
+    from .flags import experiment
+
+    year_zero = args.year_zero[0] if len(args.year_zero or ()) == 1 else args.year_zero
+    given = {"out": args.out, "n": args.n, "seed": args.seed, "n_jobs": args.jobs}
+    given |= {"year_zero": year_zero, "since": args.since, "until": args.until}
+    given |= experiment(args) | {"scenario": args.scenario}
+    given |= {"overwrite": args.overwrite or None, "compress": args.compress or None}
+    overrides = {name: value for name, value in given.items() if value is not None}
+    defaults = {"out": f"{Path(args.study).stem}.nc", "announce": False}
+    result = calibrate_file(args.study, overrides, defaults)
+    with result.ds, reading_fit(result.ds, "a fit") as fit:
+        for table in (posterior_in_words(fit), misfit_in_words(fit)):
+            _print_table(table)
+            print()
+        for credit in fit.credits:
+            print(f"data: {credit}")
+        print(result.summary(), flush=True)
+    result.warned(1)  # after the tables that the warnings speak of
+    name = Path(str(result.out))
+    page = name.with_suffix(".html")
+    print(f"next: harmoney report {shlex.quote(str(name))} -o {shlex.quote(str(page))}")
+
+
+def explore(args: Namespace) -> None:
+    from .._explorer.api import Explorer, start
+
+    explorer = Explorer(start(args.source, args.port, model=args.model))
+    print(f"The explorer is at {explorer.url}\nPress Ctrl-C to end it.", flush=True)
+    if not args.no_browser:  # some browsers return only when they are closed
+        threading.Thread(target=webbrowser.open, args=[explorer.url], daemon=True).start()
+    explorer.wait()
+
+
 COMMANDS = {
-    "list" if command is list_table else command.__name__: command
-    for command in (
-        init,
-        run,
-        simulate,
-        sensitivity,
-        difference,
-        discover,
-        report,
-        export,
-        paper,
-        list_table,
-    )
-} | {"calibrate": calibrate, "explore": explore}
+    command.__name__: command
+    for command in (init, run, simulate, calibrate, explore, paper)
+    + (sensitivity, difference, discover, report, export)
+} | {"list": list_table}

@@ -4,9 +4,9 @@ from typing import Any, Protocol, overload
 
 import numpy as np
 
-from .._model.endings import Seen, Vitals
-from .._model.records import Clock
-from .layout import layout
+from .._model.harmoney.endings import Seen, Vitals
+from .._model.harmoney.records import Clock
+from .simd.rows import layout
 
 Lane = Any  # a number or a truth value for each lane; lanes.py gives it arithmetic
 
@@ -80,7 +80,7 @@ class Plan:
     stages: int
     moments: int
     moment_rows: int
-    doubts: int
+    inaccuracies: int
     blank_from: int  # rows that are NaN when a member starts
     blank_to: int
     # Where the groups of sinks begin: series come first, and growth rates are known a time late.

@@ -10,13 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from .._calibration.files import OWN_KEYS
-from .._ensemble.again import is_result, study_of_members
 from .._errors import InputError, match_name
 from .._model.definition import HARMONEY
-from .._model.parameters import targets_of
-from .._model.scenarios import SCENARIOS
-from .._store import files
-from .._store.results import reading
+from .._model.harmoney.parameters import targets_of
+from .._model.harmoney.scenarios import SCENARIOS
+from .._results.stored import opened
+from .._run.resolve import is_result, study_of_members
+from .._storage import files
 from .._study.check import ONE_MEMBER, STORED_KEYS, check_study
 from .._study.overrides import Keywords, merged
 from .._study.study import EXPLICIT, Study
@@ -159,7 +159,7 @@ def _settings(study: Study, has_chosen_outputs: bool, notes: list[str]) -> Setti
         cases[scenario].values,
         cases[scenario].changes,
         vary={},
-        sliders=(),
+        added_sliders=(),
         charts=_charts(study, has_chosen_outputs, notes),
         n=USUAL_MEMBERS,
         seed=1 if study.design.seed is None else study.design.seed,
@@ -167,13 +167,13 @@ def _settings(study: Study, has_chosen_outputs: bool, notes: list[str]) -> Setti
         others=others,
     )
     settings = _with_design(settings, study, notes)
-    own = tuple(name for name in settings.dials if not settings.factors[name].key)
+    own = tuple(name for name in settings.sliders if not settings.factors[name].key)
     usual = _FIRST_SLIDERS if len(own) < len(_FIRST_SLIDERS) // 2 else ()
-    return replace(settings, sliders=tuple(dict.fromkeys((*added[:6], *own, *usual))))
+    return replace(settings, added_sliders=tuple(dict.fromkeys((*added[:6], *own, *usual))))
 
 
 def _fit_notes(result: object) -> list[str]:
-    with reading(result) as ds:
+    with opened(result) as ds:
         if "log_likelihood" not in ds.variables:
             return []
         years = "; year 0 is about {:.0f}" if "year_zero" in ds.variables else ""

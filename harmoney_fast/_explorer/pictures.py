@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._ensemble.members import solve_members
-from .._model.status import OK
-from .._store.blocks import Blocks
-from .._store.memory import MemoryStore
-from .._store.schema import ORIGIN
+from .._model.outcomes import OK
+from .._run.members import solve_members
+from .._storage.blocks import Blocks
+from .._storage.memory import MemoryStore
+from .._storage.schema import ORIGIN
 from .._study.sampling import draw_sample
 from .._study.study import Study
 from .settings import Settings

@@ -21,9 +21,9 @@ from tornado import httpserver, httputil, ioloop, netutil, web
 from .._errors import InputError
 from . import saving
 from .opening import Opened
-from .page import Page, Screen
 from .pictures import take_picture
 from .studies import checked
+from .ui.page import Page, Screen
 
 LOOPBACK = "127.0.0.1"
 USUAL_PORT = 5006

@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 
 from .._errors import InputError
 from .._model.definition import Definition
-from .._model.parameters import BARE_PARAMETERS, targets_of
-from .._model.ranges import Range
+from .._model.harmoney.parameters import BARE_PARAMETERS, targets_of
+from .._model.quantities import Range
 from .._study.factors import Factor, factors_of
 from . import spreads
-from .scales import Scale, scale_of
+from .slider_ranges import Scale, scale_of
 from .spreads import MEMBERS, Spread, shape_of, tidy
 
 PlainChange = dict[str, Any]  # as in a study file
@@ -49,7 +49,7 @@ class Settings:
     values: dict[str, float]
     changes: dict[str, PlainChange]
     vary: dict[str, Spread]
-    sliders: tuple[str, ...]  # those that were asked for; see `dials`
+    added_sliders: tuple[str, ...]  # those that were asked for; see `sliders`
     charts: tuple[str, ...]
     n: int
     seed: int
@@ -122,16 +122,16 @@ class Settings:
         if bare in self.vary:
             return False
         differ = len({self.values.get(name, self.published(name)) for name in (first, second)}) > 1
-        return differ or any(name in self.vary or name in self.sliders for name in pair)
+        return differ or any(name in self.vary or name in self.added_sliders for name in pair)
 
     @property
-    def dials(self) -> list[str]:
+    def sliders(self) -> list[str]:
         """Every slider outside the changes: nothing that is set or uncertain is hidden."""
         in_changes = {name for changed in self.changes for name in self.numbers_of(changed)}
         own = [name for name, value in self.values.items() if value != self.published(name)]
         bare_of = {target: bare for bare in BARE_PARAMETERS for target in targets_of(bare)}
         names: list[str] = []
-        for name in (*self.sliders, *self.varied, *own):
+        for name in (*self.added_sliders, *self.varied, *own):
             name = bare_of.get(name, name)
             is_split = name in BARE_PARAMETERS and self._is_split(name)
             names += targets_of(name) if is_split else [name]
@@ -146,8 +146,8 @@ class Settings:
         if key := self.factors[name].key:
             edited = {c: self.changes[c] | {key: value} for c in self._changes_with(name)}
             return replace(self, changes=self.changes | edited)
-        held = self if name in self.sliders else self.with_slider(name)
-        return replace(held, values=self.values | dict.fromkeys(targets_of(name), value))
+        shown = self if name in self.added_sliders else self.with_slider(name)
+        return replace(shown, values=self.values | dict.fromkeys(targets_of(name), value))
 
     def with_spread(self, name: str, spread: Spread | None) -> "Settings":
         """Without its uncertainty, a parameter stays where its slider is."""
@@ -167,8 +167,8 @@ class Settings:
         for other in self.vary:
             if other != name and overlap(other, name):
                 raise InputError(f"{other} is uncertain; take that away before you add {name}")
-        kept = [other for other in self.sliders if other not in targets_of(name)]
-        edited = replace(self, sliders=(*kept, name))
+        kept = [other for other in self.added_sliders if other not in targets_of(name)]
+        edited = replace(self, added_sliders=(*kept, name))
         joined = dict.fromkeys(targets_of(name), edited.value(name))
         is_joined = name in BARE_PARAMETERS and edited._is_split(name)
         return replace(edited, values=self.values | joined) if is_joined else edited
@@ -179,7 +179,7 @@ class Settings:
             return self.with_spread(name, None)
         return replace(
             self,
-            sliders=tuple(other for other in self.sliders if not overlap(other, name)),
+            added_sliders=tuple(other for other in self.added_sliders if not overlap(other, name)),
             values={key: value for key, value in self.values.items() if not overlap(key, name)},
             vary=_with(self.vary, name, None),
         )

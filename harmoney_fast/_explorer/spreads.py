@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._model.definition import Definition
-from .._model.ranges import Range
+from .._model.quantities import Range
 from .._study.distributions import parse_distribution
 
 # An entry of `vary` as a result stores it, or of one of the two shapes below.

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._errors import InputError
-from .._model.parameters import BARE_PARAMETERS, targets_of
+from .._model.harmoney.parameters import BARE_PARAMETERS, targets_of
 from .._study.check import ONE_MEMBER, check_study
 from .._study.members import Members
 from .._study.overrides import Keywords

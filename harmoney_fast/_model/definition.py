@@ -4,11 +4,12 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any
 
-from .outputs import OUTPUTS, Output
-from .parameters import BARE_PARAMETERS, PARAMETERS, Parameter
-from .scenarios import SCENARIOS
+from .harmoney.outputs import OUTPUTS
+from .harmoney.parameters import BARE_PARAMETERS, PARAMETERS
+from .harmoney.scenarios import SCENARIOS
+from .harmoney.states import STATES
+from .quantities import INITIAL, Output, Parameter, State
 from .schedule import PATH
-from .states import INITIAL, STATES, State
 from .traced import Equations
 
 
@@ -38,7 +39,7 @@ class Definition:
 
     @cached_property
     def outputs(self) -> dict[str, Output]:
-        of_states = (Output(s.name, s.unit, s.meaning, held=s.held) for s in self.added_states)
+        of_states = (Output(s.name, s.unit, s.meaning, form=s.form) for s in self.added_states)
         return OUTPUTS | {row.name: row for row in (*of_states, *self.added_outputs)}
 
     @cached_property

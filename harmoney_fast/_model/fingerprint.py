@@ -11,20 +11,17 @@ from functools import cache
 
 import numpy as np
 
-from . import endings
-from .expressions import parse
-from .graph import Freezer, Node
+from .._graph.expressions import parse
+from .._graph.graph import Freezer, Node
+from .._graph.terms import Term
 from .growth import growth_rate
-from .outputs import Output
-from .parameters import Parameter
-from .scenarios import SCENARIOS
-from .states import State
-from .status import STATUSES
+from .harmoney import endings
+from .harmoney.scenarios import SCENARIOS
+from .outcomes import STATUSES
+from .quantities import Output, Parameter, State
 from .summaries import AT, SUMMARIES, Request, reduce
-from .terms import Term
 from .traced import Equations
-from .tracing import own_functions
-from .views import Table, View
+from .tracing import Table, View, own_functions
 
 # For a fingerprint, those of earlier releases that meant the same. Their unfinished runs resume.
 EQUIVALENT: dict[str, tuple[str, ...]] = {"def40283a42eae54": ("d38ba942c80ed53b",)}
@@ -96,7 +93,7 @@ def fingerprint(
 ) -> str:
     tables = (
         sorted((row.name, float(row.default), row.unit) for row in parameters.values()),
-        sorted((row.name, float(row.full_cost), row.held.name) for row in states.values()),
-        sorted((row.name, row.unit, row.held.name, row.is_growth) for row in series.values()),
+        sorted((row.name, float(row.full_cost), row.form.name) for row in states.values()),
+        sorted((row.name, row.unit, row.form.name, row.is_growth) for row in series.values()),
     )
     return _digest((_shared_by_all_models(), tables, _shapes(equations.nodes, *equations.roots)))

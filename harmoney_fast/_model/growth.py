@@ -1,7 +1,7 @@
 """What a growth rate is: the central difference of a level's logarithm on the output times."""
 
 from .._jit import inlined, where
-from .records import Value
+from .harmoney.records import Value
 
 
 @inlined

@@ -12,7 +12,7 @@ from types import FrameType
 from typing import NamedTuple
 
 from .._errors import InputError
-from .terms import FUNCTIONS, SUPPORTED, Untraceable
+from .._graph.terms import FUNCTIONS, SUPPORTED, Untraceable
 
 NOT_THE_USERS = (
     str(Path(__file__).parent.parent),

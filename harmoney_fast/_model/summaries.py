@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._errors import match_name
-from .outputs import OUTPUTS
+from .harmoney.outputs import OUTPUTS
 
 Array = NDArray[np.float64]
 

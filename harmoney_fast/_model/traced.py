@@ -4,7 +4,7 @@ import hashlib
 from dataclasses import dataclass
 from functools import cached_property
 
-from .graph import Node, needed
+from .._graph.graph import Node, needed
 
 
 @dataclass(frozen=True, eq=False)

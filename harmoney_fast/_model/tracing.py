@@ -1,25 +1,90 @@
 """Run HARMONEY's equations, and a user's, on terms, and so record them as one graph."""
 
 import math
-from collections.abc import Callable, Mapping
+import sys
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple
 
 from .._errors import InputError
+from .._graph.graph import Freezer, Loop
+from .._graph.rebinding import Rebinder
+from .._graph.terms import Term, Untraceable, apply, as_term
 from .._jit import where
-from . import endings, equations, records, rules
-from .graph import Freezer, Loop
-from .mistakes import Place, explain
-from .outputs import BOOKED, OUTPUTS, Output
-from .parameters import BARE_PARAMETERS, PARAMETERS
-from .rebinding import Rebinder
+from .harmoney import endings, equations, records, rules
+from .harmoney.outputs import BOOKED, OUTPUTS
+from .harmoney.parameters import BARE_PARAMETERS, PARAMETERS
+from .harmoney.states import STATES
+from .mistakes import Place, explain, suggestion
+from .quantities import SECTORS, Form, Output, State, both
 from .schedule import PATH
-from .sectors import SECTORS, both
-from .states import STATES, Held, State
-from .terms import Term, Untraceable, apply, as_term
 from .traced import Equations
-from .views import Table, View, reference
+
+
+class Table:
+    """The names of one record, and the term behind each."""
+
+    def __init__(
+        self,
+        letter: str,
+        kind: str,
+        names: Collection[str],
+        read: Callable[[str], Term],
+        written: dict[str, Term] | None = None,
+    ) -> None:
+        self.letter, self.kind, self.names, self.read = letter, kind, names, read
+        self.written = written  # None if equations may only read it
+        self.neighbours: list[Table] = []
+
+    def explain_missing(self, name: str) -> str:
+        if all(f"{name}_{sector}" in self.names for sector in SECTORS):
+            return f"each sector has its own {name}: use {self.letter}.{name}_e or {name}_g"
+        for other in self.neighbours:
+            if other is not self and (name in other.names or f"{name}_e" in other.names):
+                return f"{name} is among the {other.kind}s: use {other.letter}.{name}"
+        return f"unknown {self.kind} {name!r}{suggestion(name, self.names)}"
+
+
+class View:
+    """A table as attributes. With a sector's suffix, `mu` is tried as `mu_e` first."""
+
+    _table: Table
+    _suffix: str
+
+    def __init__(self, table: Table, suffix: str = "") -> None:
+        vars(self).update(_table=table, _suffix=suffix)
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("__"):
+            raise AttributeError(name)
+        if name in SECTORS:
+            return View(self._table, f"_{name}")
+        for spelling in (name + self._suffix, name):
+            if spelling in self._table.names:
+                return self._table.read(spelling)
+        raise Untraceable(self._table.explain_missing(name))
+
+    def __getitem__(self, name: object) -> Any:
+        if not isinstance(name, str):
+            raise Untraceable(f"{self._table.kind}s go by name, as in {self._table.letter}.<name>")
+        return getattr(self, name)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if self._table.written is None:
+            raise Untraceable(f"an equation cannot set {self._table.letter}.{name}; return a value")
+        self._table.written[name + self._suffix] = as_term(value)
+
+
+def reference(name: str) -> Term:
+    """Stands for a flow or an output, which may be computed later. It knows who asked for it."""
+    frame = sys._getframe(1)
+    while frame.f_back and str(frame.f_globals.get("__name__")).startswith(
+        __name__.partition("._")[0] + "._"
+    ):
+        frame = frame.f_back
+    return Term("reference", payload=(name, Place(frame.f_code.co_filename, frame.f_lineno)))
+
 
 MOST_OPERATIONS = 10_000  # HARMONEY has about 600
 _FLOWS = {*records.Flows.__annotations__, *both(*records.SectorFlows.__annotations__)} - {*SECTORS}
@@ -86,7 +151,7 @@ class _Tracer:
             return as_term(1.0)
         if name == "cpi":  # a price like the others, so that s.wage / s.cpi is the real wage
             leaf = apply("sub", leaf, Term("state", payload="log_price_g"))
-        return apply("exp", leaf) if self.states[name].held is Held.AS_LOG else leaf
+        return apply("exp", leaf) if self.states[name].form is Form.AS_LOG else leaf
 
     def output(self, name: str) -> Term:
         if name in OUTPUTS and OUTPUTS[name].is_growth:
@@ -126,14 +191,14 @@ class _Tracer:
         for name, additions in self.added.adds.items():
             state = self.states[name]
             for term in map(self.call, additions):
-                if state.held is Held.AS_LOG:
+                if state.form is Form.AS_LOG:
                     term = apply("div", term, self.state(name))
                 rates[state.solver_name] = apply("add", rates[state.solver_name], term)
         for sector in SECTORS:
             self.flows[f"debt_change_{sector}"] = rates[f"debt_{sector}"]
             self.flows[f"capital_change_{sector}"] = rates[f"capital_{sector}"]
         for name, state in self.states.items():
-            if state.held is Held.IN_GOODS:  # the unit that it is held in inflates
+            if state.form is Form.IN_GOODS:  # the unit that it is held in inflates
                 loss = apply("mul", rates["log_price_g"], self.state(name))
                 rates[name] = apply("sub", rates[name], loss)
         return rates

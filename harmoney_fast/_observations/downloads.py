@@ -9,12 +9,12 @@ from pathlib import Path
 import pandas as pd
 
 from .._errors import InputError, match_name, show
-from .._store.files import as_path
-from .._study.cells import NumberReader
-from .._study.headings import without_unit
-from .._study.tables import Table, read_table
-from .dates import Date, yearly
-from .layouts import Found, columns_left_out, find_series, is_missing
+from .._storage.files import as_path
+from .._tables.cells import NumberReader
+from .._tables.dates import Date, yearly
+from .._tables.header import without_unit
+from .._tables.read import Table, read_table
+from .._tables.series import Found, columns_left_out, find_series, is_missing
 from .shipped import EIA, WORLD_BANK, credit_line
 
 _LISTED = 30  # choices in a message

@@ -9,9 +9,8 @@ from typing import Any
 import xarray as xr
 from matplotlib.figure import Figure
 
-from ..plot._colours import GREY, scenario_styles
 from ..plot._runs import draw_paths, use_log_axes
-from ..plot._style import heading, legend, panels
+from ..plot._style import GREY, heading, legend, panels, scenario_styles
 from .observed import ObservedLoop, ObservedSeries
 from .runs import SETTLED
 

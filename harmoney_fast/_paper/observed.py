@@ -8,8 +8,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from .._observations.shipped import observations
-from ..plot._colours import COLOURS, GREY
 from ..plot._fits import credit
+from ..plot._style import COLOURS, GREY
 
 SPAN = 12  # years in each of the paper's means
 

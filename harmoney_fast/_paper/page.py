@@ -7,14 +7,13 @@ from typing import Any
 import pandas as pd
 
 from .._report import page
-from .._store import files
+from .._storage import files
 from ..plot._style import off_screen
 from .claims import check_claims, claims_table, pass_through_table
 from .figures import FIGURES, draw
 from .observed import COVERAGE
-from .published import as_runs, published_datasets
 from .robustness import in_words, judge, uncertain_study
-from .runs import Runs
+from .runs import Runs, as_runs, published_datasets
 from .verdicts import CONCLUSIONS
 
 PAGE_NAME = "index.html"

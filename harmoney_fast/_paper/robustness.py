@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from .._analysis.estimators import bin_numbers, given_data_first_order
-from .._ensemble.api import run_ensemble
-from .._ensemble.progress import Progress, is_watched
+from .._analysis.sensitivity.estimators import bin_numbers, given_data_first_order
 from .._errors import InputError
+from .._model.custom.argument import definition_of
 from .._model.definition import Definition
-from .._model.extension import definition_of
-from .._model.parameters import BARE_PARAMETERS, targets_of
-from .._model.scenarios import SCENARIOS
-from .._store.room import check_memory
+from .._model.harmoney.parameters import BARE_PARAMETERS, targets_of
+from .._model.harmoney.scenarios import SCENARIOS
+from .._run.api import run_ensemble
+from .._run.progress import Progress, is_watched
+from .._storage.capacity import check_memory
 from .._study.check import check_study
 from .._study.distributions import percentage_share
 from .._study.sampling import draw_sample, with_seed

@@ -6,6 +6,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from .._model.harmoney.scenarios import SCENARIOS
+from .._run.api import simulate
+
 SETTLED = 5.0  # years: the rounded start state ripples until then, so peaks are sought after
 
 # MC-000 with one of the two costs passed on to prices after all.
@@ -46,3 +49,17 @@ class Run:
 
 
 Runs = Mapping[str, Run]
+
+
+def published_datasets(params: Mapping[str, float] | None = None) -> dict[str, xr.Dataset]:
+    """The 14 scenarios and the two variants, finely sampled. `params` changes them all."""
+    cases = {name: (name, dict[str, float]()) for name in SCENARIOS} | VARIANTS
+    return {
+        name: simulate(scenario, {**(params or {}), **changes}, dt=0.1, rtol=1e-9)
+        for name, (scenario, changes) in cases.items()
+    }
+
+
+def as_runs(datasets: Mapping[str, xr.Dataset]) -> dict[str, Run]:
+    defaults = SCENARIOS["FC-000"].inputs()
+    return {name: Run(ds, defaults) for name, ds in datasets.items()}

@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from .._calibration.diagnostics import doubts_of, misfit_in_words, posterior_in_words
+from .._calibration.fit import ATTRIBUTE, Fit
 from .._calibration.misfit import Comparison
-from .._calibration.stored import ATTRIBUTE, Fit
-from .._calibration.words import doubts_of, misfit_in_words, posterior_in_words
 from .._errors import InputError
-from .._store.holdings import Holdings
+from .._results.result import Result
 from ..plot._fits import MOST_PAIRED, draw_fit, draw_pairs
 from . import page
 
@@ -88,20 +88,20 @@ def _findings(fit: Fit) -> list[str]:
     return findings + [f"There {doubts} to doubt the fit: see “The fit”."] * bool(count)
 
 
-def fit_findings(held: Holdings) -> list[str]:
+def fit_findings(result: Result) -> list[str]:
     """Plain sentences for the opening of the report."""
     try:
-        return _findings(Fit(held, "a report"))
+        return _findings(Fit(result, "a report"))
     except InputError:  # no fit, or one whose own section says what is wrong
         return []
 
 
-def fit_sections(held: Holdings) -> dict[str, list[str]]:
+def fit_sections(result: Result) -> dict[str, list[str]]:
     """The parts under each heading. A result that is no fit has none."""
-    if ATTRIBUTE not in held.ds.attrs:
+    if ATTRIBUTE not in result.ds.attrs:
         return {}
     try:
-        fit = Fit(held, "this part of the report")
+        fit = Fit(result, "this part of the report")
         return {"The fit": _against_the_data(fit), "The unknowns": _unknowns(fit)}
     except InputError as error:
         return {"The fit": [page.note(str(error))]}

@@ -4,12 +4,12 @@ import pandas as pd
 
 from .. import plot
 from .._analysis.discovery import search
-from .._errors import InputError
-from .._model.status import RUNAWAY_DEBT_RATIO
-from .._store.endings import count_endings, count_flags, count_infeasible, count_sound
-from .._store.holdings import Holdings
+from .._errors import InputError, listed
+from .._model.outcomes import RUNAWAY_DEBT_RATIO
+from .._results.counts import count_endings, count_flags, count_infeasible, count_sound
+from .._results.result import Result
 from . import page
-from .sections import MOST_SCENARIOS, Section, listed, percent, shown
+from .page import MOST_SCENARIOS, Section, percent, shown
 
 # For each condition: its heading, and what its members did.
 _TROUBLES = {
@@ -22,16 +22,16 @@ _TROUBLES = {
 _TELLING_BOX = 0.4  # the least coverage and density of a box that the opening names
 
 
-def _counts(held: Holdings) -> dict[str, int | None]:
-    endings = count_endings(held)
-    early = {"collapsed": endings["collapsed"], "failed": held.runs - endings["ok"]}
+def _counts(result: Result) -> dict[str, int | None]:
+    endings = count_endings(result)
+    early = {"collapsed": endings["collapsed"], "failed": result.runs - endings["ok"]}
     if early["failed"] == early["collapsed"]:
         del early["failed"]
-    return count_flags(held) | early | {"infeasible": count_infeasible(held)}
+    return count_flags(result) | early | {"infeasible": count_infeasible(result)}
 
 
-def _fates(held: Holdings) -> str:
-    counts, total, sound = _counts(held), held.runs, count_sound(held)
+def _fates(result: Result) -> str:
+    counts, total, sound = _counts(result), result.runs, count_sound(result)
     if "failed" in counts:
         del counts["collapsed"]
     if sound == total:
@@ -52,9 +52,9 @@ def _fates(held: Holdings) -> str:
     return f"{text} {sound:,} ({percent(sound, total)}) had no trouble at all."
 
 
-def members(held: Holdings) -> Section:
+def members(result: Result) -> Section:
     section, rows = Section(), []
-    for scenario, part in held.by_scenario():
+    for scenario, part in result.by_scenario():
         flags = count_flags(part)
         counts = {"members": part.runs, "no trouble": count_sound(part)}
         counts |= {"ran away": flags["runaway"], "died off": flags["die_off"]}
@@ -62,12 +62,14 @@ def members(held: Holdings) -> Section:
         counts |= {"not feasible": count_infeasible(part)}
         written = {key: "unknown" if n is None else f"{n:,}" for key, n in counts.items()}
         rows.append({"scenario": scenario or "".join(part.scenarios)} | written)
-    if 1 < len(held.scenarios) <= MOST_SCENARIOS and count_sound(held) != held.runs:
-        section.findings += [f"In “{name}”, {_fates(part)}" for name, part in held.by_scenario()]
-    elif len(held.scenarios) > 1:
-        section.findings.append(f"In the {len(held.scenarios)} scenarios together, {_fates(held)}")
+    if 1 < len(result.scenarios) <= MOST_SCENARIOS and count_sound(result) != result.runs:
+        section.findings += [f"In “{name}”, {_fates(part)}" for name, part in result.by_scenario()]
+    elif len(result.scenarios) > 1:
+        section.findings.append(
+            f"In the {len(result.scenarios)} scenarios together, {_fates(result)}"
+        )
     else:
-        section.findings.append(page.capitalised(_fates(held)))
+        section.findings.append(page.capitalised(_fates(result)))
     section.parts += [
         page.table(pd.DataFrame(rows)),
         page.text(
@@ -81,9 +83,9 @@ def members(held: Holdings) -> Section:
     return section
 
 
-def _boxes(section: Section, held: Holdings, condition: str, where: str) -> None:
+def _boxes(section: Section, result: Result, condition: str, where: str) -> None:
     try:
-        found, notes = search(held, condition, 3)
+        found, notes = search(result, condition, 3)
     except InputError as error:
         section.parts.append(page.note(str(error)))
         return
@@ -104,9 +106,9 @@ def _boxes(section: Section, held: Holdings, condition: str, where: str) -> None
         )
 
 
-def troubles(held: Holdings) -> Section:
+def troubles(result: Result) -> Section:
     section = Section()
-    if count_sound(held) == held.runs:
+    if count_sound(result) == result.runs:
         return Section(
             [page.text("No member ran away, died off, ended early or was not feasible.")]
         )
@@ -116,7 +118,7 @@ def troubles(held: Holdings) -> Section:
             "box's members that are cases. Both are measured on members held out of the search."
         )
     )
-    scenarios = section.first(list(held.by_scenario()), MOST_SCENARIOS, "scenarios")
+    scenarios = section.first(list(result.by_scenario()), MOST_SCENARIOS, "scenarios")
     for scenario, part in scenarios:
         section.parts += [page.text(scenario, "h3")] if scenario else []
         counts = {condition: count for condition, count in _counts(part).items() if count}

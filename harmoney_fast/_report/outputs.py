@@ -7,16 +7,16 @@ import pandas as pd
 import xarray as xr
 
 from .. import plot
-from .._analysis.indices import analyse
-from .._analysis.measures import Output, parts_of, summary_of
-from .._analysis.rankings import Leader, leaders
-from .._analysis.values import quantiles
-from .._errors import InputError
+from .._analysis.sensitivity.indices import analyse
+from .._analysis.sensitivity.rankings import Leader, leaders
+from .._errors import InputError, listed
 from .._model.schedule import PATH
-from .._store.holdings import AXES, Holdings
-from .._store.schema import END_TYPES, ORIGIN
+from .._results.arrays import quantiles
+from .._results.outputs import OutputLike, parts_of, summary_of
+from .._results.result import AXES, Result
+from .._storage.schema import END_TYPES, ORIGIN
 from . import page
-from .sections import MOST_SCENARIOS, Section, amount, listed, percent, shown
+from .page import MOST_SCENARIOS, Section, amount, percent, shown
 
 _MOST_FANS, _MOST_RANKINGS, _MOST_ROWS = 12, 10, 40
 _NEXT_TO_NOTHING = 1e-3
@@ -37,10 +37,10 @@ class Outputs(NamedTuple):
     problems: list[str]
 
 
-def outputs_of(held: Holdings) -> Outputs:
+def outputs_of(result: Result) -> Outputs:
     stored = {
         str(name): values
-        for name, values in held.ds.items()
+        for name, values in result.ds.items()
         if name not in _NOT_OUTPUTS and "member" in values.dims and values.dtype.kind in "fiub"
     }
     plain = [name for name, values in stored.items() if set(values.dims) <= set(AXES)]
@@ -51,7 +51,7 @@ def outputs_of(held: Holdings) -> Outputs:
     found = Outputs(series, [], [])
     for name in list(dict.fromkeys(names))[:_MOST_ROWS]:
         try:
-            found.summaries.append(summary_of(held, name, f"the report of {name}"))
+            found.summaries.append(summary_of(result, name, f"the report of {name}"))
         except InputError as error:
             found.problems.append(str(error))
     if len(set(names)) > _MOST_ROWS:
@@ -61,9 +61,9 @@ def outputs_of(held: Holdings) -> Outputs:
     return found
 
 
-def outcomes(held: Holdings, outputs: Outputs) -> Section:
+def outcomes(result: Result, outputs: Outputs) -> Section:
     section, rows = Section(), []
-    if held.is_fit:
+    if result.is_fit:
         section.parts.append(
             page.text(
                 "From here on, values are in the model's units and times are years since "
@@ -71,9 +71,11 @@ def outcomes(held: Holdings, outputs: Outputs) -> Section:
             )
         )
     fans = section.first(outputs.series, _MOST_FANS, "series")
-    section.parts.append(page.grid(shown(plot.fan(held.ds, n), f"fan chart of {n}") for n in fans))
+    section.parts.append(
+        page.grid(shown(plot.fan(result.ds, n), f"fan chart of {n}") for n in fans)
+    )
     for summary in outputs.summaries:
-        for scenario, _, values in parts_of(held, summary):
+        for scenario, _, values in parts_of(result, summary):
             row = {"summary": summary.name, "meaning": summary.attrs.get("long_name", "")}
             row |= {"scenario": scenario} if scenario else {}
             row |= {"unit": summary.attrs.get("units", "")}
@@ -87,27 +89,27 @@ def outcomes(held: Holdings, outputs: Outputs) -> Section:
 
 class Ranking(NamedTuple):
     picture: str
-    result: xr.Dataset | None = None
+    indices: xr.Dataset | None = None
     is_doubtful: bool = False
 
 
-def ranking(held: Holdings, output: Output, name: str) -> Ranking:
+def ranking(result: Result, output: OutputLike, name: str) -> Ranking:
     try:
-        result, notes = analyse(held, output, None, second_order=False, drop_failed=True)
+        indices, notes = analyse(result, output, None, second_order=False, drop_failed=True)
     except InputError as error:
         return Ranking(page.note(f"no indices for {name}: {error}"))
-    if result.no_variance.all():
-        return Ranking("".join(map(page.note, notes)), result)
+    if indices.no_variance.all():
+        return Ranking("".join(map(page.note, notes)), indices)
     is_doubtful = any(word in note for word in _DOUBTS for note in notes)
-    picture = shown(plot.indices(result, top=8), f"indices of {name}", notes)
-    return Ranking(picture, result, is_doubtful)
+    picture = shown(plot.indices(indices, top=8), f"indices of {name}", notes)
+    return Ranking(picture, indices, is_doubtful)
 
 
 class Glossary:
     """Gives a parameter's meaning the first time that it is named."""
 
-    def __init__(self, held: Holdings) -> None:
-        self._unsaid = {name: held.ds[name].attrs.get("long_name") for name in held.parameters}
+    def __init__(self, result: Result) -> None:
+        self._unsaid = {name: result.ds[name].attrs.get("long_name") for name in result.parameters}
 
     def __call__(self, name: str) -> str:
         meaning = self._unsaid.pop(name, None)
@@ -116,9 +118,9 @@ class Glossary:
 
 def strongest(found: Ranking) -> list[Leader]:
     """Up to three, and none that is slight beside the first."""
-    if found.result is None or found.result.no_variance.all():
+    if found.indices is None or found.indices.no_variance.all():
         return []
-    named = leaders(found.result)[:3]
+    named = leaders(found.indices)[:3]
     return [leader for leader in named if leader.value >= named[0].value / 4]
 
 
@@ -126,9 +128,9 @@ def doubt(*found: Ranking) -> str:
     return " Mind the warning beside the figure." * any(one.is_doubtful for one in found)
 
 
-def _findings(held: Holdings, found: dict[str, Ranking]) -> list[str]:
+def _findings(result: Result, found: dict[str, Ranking]) -> list[str]:
     """A sentence for each set of outputs that the same parameters decide."""
-    glossary, sentences = Glossary(held), []
+    glossary, sentences = Glossary(result), []
     alike: dict[tuple[str, ...], list[str]] = {}
     for name, one in found.items():
         alike.setdefault(tuple(leader.parameter for leader in strongest(one)), []).append(name)
@@ -145,19 +147,19 @@ def _findings(held: Holdings, found: dict[str, Ranking]) -> list[str]:
         sizes = " to ".join(dict.fromkeys(percent(share, 1) for share in shares[:1] + shares[-1:]))
         verb, whose = ("depends", "its") if len(names) == 1 else ("depend", "their")
         ranked = [
-            (r := found[name].result) is not None and r.get("of_ranks", False) for name in names
+            (r := found[name].indices) is not None and r.get("of_ranks", False) for name in names
         ]
         of = (
             "variance in rank" if all(ranked) else "variance" + " or variance in rank" * any(ranked)
         )
-        of += ", interactions included" * (held.design.kind == "sobol")
+        of += ", interactions included" * (result.design.kind == "sobol")
         explains = f", which explains {sizes} of {whose} {of}" * bool(shares)
         then = f"; then on {listed(others)}" * bool(others)
         warning = "" if all_in_doubt else doubt(*(found[name] for name in names))
         sentences.append(f"{listed(names)} {verb} most on {first}{explains}{then}.{warning}")
     sentences += ["Each of these has a warning beside its figure."] * all_in_doubt
-    flat = [n for n in undecided if (r := found[n].result) is not None and r.no_variance.all()]
-    unranked = [name for name in undecided if found[name].result is None]
+    flat = [n for n in undecided if (r := found[n].indices) is not None and r.no_variance.all()]
+    unranked = [name for name in undecided if found[name].indices is None]
     unclear = [name for name in undecided if name not in flat + unranked]
     for names, sentence in (
         (flat, "The members do not differ measurably in {}."),
@@ -172,31 +174,31 @@ def _findings(held: Holdings, found: dict[str, Ranking]) -> list[str]:
     return sentences
 
 
-def _has_died_away(held: Holdings, name: str) -> bool:
+def _has_died_away(result: Result, name: str) -> bool:
     """Whether a final value, which the user did not ask for, is nothing beside its series."""
-    if name in held.ds or not name.endswith("_final"):
+    if name in result.ds or not name.endswith("_final"):
         return False
     final, most, least = (
-        abs(summary_of(held, name.removesuffix("final") + kind, "a report"))
+        abs(summary_of(result, name.removesuffix("final") + kind, "a report"))
         for kind in ("final", "max", "min")
     )
     return bool((final < _NEXT_TO_NOTHING * np.maximum(most, least)).all())
 
 
-def rankings(held: Holdings, outputs: Outputs) -> Section:
+def rankings(result: Result, outputs: Outputs) -> Section:
     guide = (
         "A bar is the share of an output's variance that a parameter explains. Where a few extreme "
         "members hold most of the variance, it is the share for the output's ranks. “Raises it” "
         "and “lowers it” say what a higher value of the parameter does."
     )
-    if held.design.kind == "morris":
+    if result.design.kind == "morris":
         guide = "mu_star is the mean change in the output across a parameter's range."
-    elif held.design.kind == "sobol":
+    elif result.design.kind == "sobol":
         guide = guide.partition(" “Raises")[0] + " ST includes its interactions, and S1 does not."
     section = Section([page.text(guide)])
     names = [str(values.name) for values in outputs.summaries] or ["t_stop"]
     names = list(section.first(names, _MOST_RANKINGS, "outputs"))
-    scenarios = section.first(list(held.by_scenario()), MOST_SCENARIOS, "scenarios")
+    scenarios = section.first(list(result.by_scenario()), MOST_SCENARIOS, "scenarios")
     for scenario, part in scenarios:
         gone = [name for name in names if _has_died_away(part, name)]
         found = {name: ranking(part, name, name) for name in names if name not in gone}

@@ -2,16 +2,19 @@
 
 import base64
 import io
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
 from html import escape
 from pathlib import Path
+from typing import TypeVar
 
 import pandas as pd
+import xarray as xr
 from matplotlib.figure import Figure
 
 from .._model.definition import HARMONEY
-from .._store import files
-from .._store.schema import MODEL, REFERENCE
+from .._storage import files
+from .._storage.schema import MODEL, REFERENCE
 from .._version import __version__
 
 _STYLE = """
@@ -104,3 +107,51 @@ def write_page(path: Path, title: str, sections: dict[str, list[str]]) -> None:
     )
     with files.replacing(path) as draft:
         draft.write_text(page, encoding="utf-8", errors="replace")
+
+
+Item = TypeVar("Item")
+
+MOST_SCENARIOS = 4  # that get pictures of their own: the page stays small and readable
+
+
+@dataclass
+class Section:
+    """Its HTML, and the plain sentences that it adds to the opening of the report."""
+
+    parts: list[str] = field(default_factory=list)
+    findings: list[str] = field(default_factory=list)
+
+    def first(self, items: Sequence[Item], most: int, what: str) -> Sequence[Item]:
+        if len(items) > most:
+            self.parts.append(text(f"The first {most} of {len(items)} {what} are shown."))
+        return items[:most]
+
+
+def shown(figure: Figure, description: str, notes: Sequence[str] = ()) -> str:
+    """A picture, with the warnings that qualify it."""
+    return picture(png_bytes(figure, dpi=90), description, captioned=False, notes=notes)
+
+
+def percent(count: float, total: float) -> str:
+    """Never 0% for some, nor 100% for nearly all."""
+    share = count / total if total else 0.0
+    if 0 < share < 0.005:
+        return "under 1%"
+    return "over 99%" if 0.995 <= share < 1 else f"{share:.0%}"
+
+
+def amount(value: float, *, signed: bool = False, digits: int = 3) -> str:
+    sign = "+" if signed and value else ""
+    return f"{value:{sign},.0f}" if 10**digits <= abs(value) < 1e7 else f"{value:{sign}.{digits}g}"
+
+
+def unit_of(values: xr.DataArray) -> str:
+    """To follow a number."""
+    unit = str(values.attrs.get("units", ""))
+    if (
+        unit == "year"
+        and str(values.name).startswith("debt_ratio")
+        and "_time" not in str(values.name)
+    ):
+        return " years of GDP"  # or it would read as a delay
+    return {"": "", "1": "", "year": " years"}.get(unit, f" {unit}")

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from .._errors import InputError, match_name, show
 from .._model.definition import Definition
-from .._model.ranges import ANY
+from .._model.quantities import ANY
 from .._model.schedule import Schedule
 from . import limits
 from .factors import CHANGE_TIMES, factors_of, is_start_state

@@ -11,25 +11,16 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError, match_name, show
+from .._graph.expressions import parse
+from .._model.custom.argument import definition_of
 from .._model.definition import Definition
-from .._model.expressions import parse
-from .._model.extension import definition_of
-from .._model.parameters import BARE_PARAMETERS, targets_of
-from .._model.ranges import Range
+from .._model.harmoney.parameters import BARE_PARAMETERS, targets_of
+from .._model.quantities import Range
 from .._model.schedule import PATH
+from .._tables.read import Table
 from . import limits, salib
 from .changes import parse_changes
-from .constraints import check_constraints
-from .distributions import Distribution, parse_distribution
-from .factors import factors_of
-from .measures import parse_formulas, parse_outputs
-from .members import Members, members_from_frame, members_from_table
-from .salib import Entry
-from .scenarios import UNPRINTABLE, parse_fixed, parse_scenarios
-from .study import DRAWN_DESIGNS, EXPLICIT, Design, Solving, Study
-from .tables import Table
-from .values import flag, input_names, mapping, number, whole_number
-from .varied import (
+from .conflicts import (
     base_value,
     check_all_have_effect,
     check_none_is_fixed,
@@ -38,7 +29,16 @@ from .varied import (
     warn_of_overruled_parameters,
     with_complete_changes,
 )
-from .vary_file import read_vary_file
+from .constraints import check_constraints
+from .distributions import Distribution, parse_distribution
+from .factors import factors_of
+from .members import Members, members_from_frame, members_from_table
+from .outputs import parse_formulas, parse_outputs
+from .parameter_file import read_vary_file
+from .salib import Entry
+from .scenarios import UNPRINTABLE, parse_fixed, parse_scenarios
+from .study import DRAWN_DESIGNS, EXPLICIT, Design, Solving, Study
+from .values import flag, input_names, mapping, number, whole_number
 
 # What a run of one member, with nothing varied, passes as `vary`.
 ONE_MEMBER = Members([], np.empty((1, 0)), "member", [0])

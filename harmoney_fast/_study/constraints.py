@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._errors import InputError, show
-from .._model.parameters import ORDERED_PAIRS
+from .._model.harmoney.parameters import ORDERED_PAIRS
 from .._model.schedule import Schedule
 from .changes import Change, Values
 from .factors import factors_of

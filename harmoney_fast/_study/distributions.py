@@ -10,7 +10,7 @@ import numpy as np
 
 from .._errors import InputError, match_name, show
 from .._model.definition import HARMONEY, Definition
-from .._model.ranges import POSITIVE, Range
+from .._model.quantities import POSITIVE, Range
 from .factors import factors_of
 from .values import as_list, mapping, number
 

@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 from .._errors import squash
 from .._model.definition import Definition
-from .._model.parameters import Parameter, targets_of
-from .._model.ranges import ANY, NOT_NEGATIVE, POSITIVE, Range
-from .._model.states import INITIAL
+from .._model.harmoney.parameters import targets_of
+from .._model.quantities import ANY, INITIAL, NOT_NEGATIVE, POSITIVE, Parameter, Range
 
 CHANGE_TIMES = {"start": NOT_NEGATIVE, "years": NOT_NEGATIVE, "until": POSITIVE}
 

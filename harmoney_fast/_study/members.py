@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from .._errors import InputError, show
 from .._model.definition import HARMONEY, Definition
-from .cells import to_number
-from .headings import REMARK, check_unit, is_unit, without_unit
-from .tables import Row, Table, has_numbers
+from .._tables.cells import to_number
+from .._tables.header import REMARK, check_unit, is_unit, without_unit
+from .._tables.read import Row, Table, has_numbers
 from .values import input_names, names_an_input, number
 
 # What pandas, R and people call a column that only numbers the rows.

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from .._errors import InputError, match_name, squash
-from .._model.parameters import BARE_PARAMETERS, targets_of
-from .._model.scenarios import SCENARIOS
-from .._model.states import INITIAL
+from .._model.harmoney.parameters import BARE_PARAMETERS, targets_of
+from .._model.harmoney.scenarios import SCENARIOS
+from .._model.quantities import INITIAL
 from .values import mapping
 
 Keywords = dict[str, Any]  # as users give them: nothing is checked yet

@@ -9,10 +9,10 @@ from pathlib import Path
 import numpy as np
 
 from .._errors import InputError, show
+from .._tables.cells import to_number
+from .._tables.header import check_unit, is_unit, without_unit
+from .._tables.read import Table, read_table
 from . import limits
-from .cells import to_number
-from .headings import check_unit, is_unit, without_unit
-from .tables import Table, read_table
 from .values import as_list, number
 
 Points = tuple[tuple[float, float], ...]  # (year, value), by increasing year

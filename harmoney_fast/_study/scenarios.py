@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 
 from .._errors import InputError, match_name, show
 from .._model.definition import Definition
-from .._model.scenarios import SCENARIOS
-from .._model.states import INITIAL
+from .._model.harmoney.scenarios import SCENARIOS
+from .._model.quantities import INITIAL
 from . import limits
 from .changes import Change, parse_changes
 from .factors import factors_of, is_start_state

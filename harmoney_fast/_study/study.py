@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._model.definition import HARMONEY, Definition
-from .._model.parameters import targets_of
+from .._model.harmoney.parameters import targets_of
 from .._model.schedule import PATH, Schedule
 from .._model.summaries import Request, parse_request
 from .changes import Change, Values

@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from .._errors import InputError, match_name, show, squash
+from .._tables.read import read_table
+from .._tables.text import decode, read_bytes
 from . import limits
-from .tables import read_table
-from .text import decode, read_bytes
 
 # What word processors and web pages put in place of plain characters.
 _TYPOGRAPHY = str.maketrans("“”„‘’\xa0\u202f−–", '"""\'\'  --', "\u200b")

@@ -9,8 +9,7 @@ import numpy as np
 
 from .._errors import InputError, match_name, show, squash
 from .._model.definition import HARMONEY, Definition
-from .._model.ranges import ANY, Range
-from .._model.states import INITIAL
+from .._model.quantities import ANY, INITIAL, Range
 from .factors import factors_of, spellings_of
 
 INPUTS = HARMONEY.inputs

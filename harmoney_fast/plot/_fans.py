@@ -6,31 +6,32 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from .._analysis.measures import Output, Result, parts_of, scenario_of, series_of
-from .._analysis.rankings import count_members, members_in_words
-from .._analysis.settings import changes_of
-from .._analysis.values import Array, quantiles, quantiles_over_time, time_slabs
-from .._store.holdings import Holdings, holding
-from ._colours import GREY, Style, scenario_styles
+from .._analysis.sensitivity.rankings import count_members, members_in_words
+from .._results.arrays import Array, quantiles, quantiles_over_time, time_slabs
+from .._results.outputs import OutputLike, ResultLike, parts_of, scenario_of, series_of
+from .._results.result import Result, reading
+from .._results.settings import changes_of
 from ._marks import mark_changes
 from ._scales import Window, window_for_lines
-from ._style import heading, label, legend, panels, plain, remark
+from ._style import GREY, Style, heading, label, legend, panels, plain, remark, scenario_styles
 
 _SHARES = (0.05, 0.25, 0.5, 0.75, 0.95)
 _MOST_WITH_OUTER_BANDS = 4  # scenarios: more would be mud
 
 
-def styles_of(held: Holdings, names: list[str | None]) -> list[Style]:
+def styles_of(result: Result, names: list[str | None]) -> list[Style]:
     """For the scenarios that are drawn. None stands for the only one."""
-    own = [name or (held.scenarios or [""])[0] for name in names]
-    is_renamed = not set(own) <= set(held.scenarios_run)
-    styles = scenario_styles([*([] if is_renamed else held.scenarios_run), *held.scenarios, *own])
+    own = [name or (result.scenarios or [""])[0] for name in names]
+    is_renamed = not set(own) <= set(result.scenarios_run)
+    styles = scenario_styles(
+        [*([] if is_renamed else result.scenarios_run), *result.scenarios, *own]
+    )
     return [styles[name] | ({"linestyle": "-"} if len(own) == 1 else {}) for name in own]
 
 
-def count_in_words(holders: list[Holdings]) -> str:
-    holders = list(dict.fromkeys(holders))
-    return members_in_words(count_members(holders), len(holders))
+def count_in_words(subsets: list[Result]) -> str:
+    subsets = list(dict.fromkeys(subsets))
+    return members_in_words(count_members(subsets), len(subsets))
 
 
 def _count_off(series: xr.DataArray, window: Window) -> int:
@@ -48,7 +49,7 @@ def _window(bands: Array) -> Window:
     return window_for_lines(bands[:, 2], bands, float(np.nan_to_num(usual)))
 
 
-def fan(ds: Result, output: Output, *, ax: Any = None) -> Figure:
+def fan(ds: ResultLike, output: OutputLike, *, ax: Any = None) -> Figure:
     """Plot the median of an ensemble over time, within its 50% and 90% bands.
 
     Members count until they end. The title says how many ended early, ran away or died off, and
@@ -67,18 +68,18 @@ def fan(ds: Result, output: Output, *, ax: Any = None) -> Figure:
     -------
     matplotlib.figure.Figure
     """
-    with holding(ds) as held:
-        held.require_ensemble("a fan chart")
-        series = series_of(held, output, "this plot")
+    with reading(ds) as result:
+        result.require_ensemble("a fan chart")
+        series = series_of(result, output, "this plot")
         time = series.time.compute()
-        names, holders, parts = map(list, zip(*parts_of(held, series), strict=True))
+        names, subsets, parts = map(list, zip(*parts_of(result, series), strict=True))
         bands = np.array([quantiles_over_time(part, _SHARES) for part in parts])
         window = _window(bands)
         off = sum(_count_off(part, window) for part in parts) if window.is_cut else 0
-        lines, changes = [count_in_words(holders), *window.remarks], changes_of(held)
+        lines, changes = [count_in_words(subsets), *window.remarks], changes_of(result)
         names = [name or scenario_of(series) for name in names]
-        styles = styles_of(held, names)
-        if any(holder.ended_early for holder in holders):
+        styles = styles_of(result, names)
+        if any(subset.ended_early for subset in subsets):
             lines.append("members are left out once they end")
     figure, (axis,) = panels(1, ax)
     window.apply(axis)
@@ -92,7 +93,7 @@ def fan(ds: Result, output: Output, *, ax: Any = None) -> Figure:
         if len(names) <= _MOST_WITH_OUTER_BANDS:
             axis.fill_between(time, band[0], band[4], alpha=0.13, label="5 to 95%" * first, **shade)
     if np.isnan(bands).all():
-        is_empty = all(holder.ended_early == holder.runs for holder in holders)
+        is_empty = all(subset.ended_early == subset.runs for subset in subsets)
         remark(axis, f"no member reached t = {time[0]:g}" if is_empty else "no member has a value")
     axis.set(xlabel=label(time), ylabel=label(series, 42))
     if len(time) > 1:

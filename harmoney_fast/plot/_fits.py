@@ -11,12 +11,11 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from .._errors import InputError, match_name
-from ._colours import COLOURS, GREY, SLATE
-from ._style import heading, legend, panels, plain
+from ._style import COLOURS, GREY, SLATE, heading, legend, panels, plain
 
 if TYPE_CHECKING:
+    from .._calibration.fit import Fit
     from .._calibration.misfit import Comparison
-    from .._calibration.stored import Fit
 
 MOST_PAIRED = 10
 _MOST_DOTS = 2000
@@ -65,11 +64,11 @@ def _show_the_data(ax: Axes, shown: np.ndarray, band: np.ndarray) -> None:
     ax.set_ylim(low - margin, high + margin)
 
 
-def _draw_series(ax: Axes, held: "Fit", compared: "Comparison", log: bool, trend: bool) -> None:
+def _draw_series(ax: Axes, fit: "Fit", compared: "Comparison", log: bool, trend: bool) -> None:
     series, judged = compared.series, np.any(list(compared.periods.values()), axis=0)
     if not judged.any():
         raise InputError(f"this fit no longer holds any year of {series.label}")
-    years, span = held.years, held.years[judged]
+    years, span = fit.years, fit.years[judged]
     inside = (span.min() <= years) & (years <= span.max())
     band = compared.in_units(np.array([compared.data_band(0.05), compared.data_band(0.95)]))
     members = compared.in_units(compared.model_band(0.05, 0.5, 0.95))
@@ -83,9 +82,9 @@ def _draw_series(ax: Axes, held: "Fit", compared: "Comparison", log: bool, trend
         ax.plot(years, line, "--", color=GREY, linewidth=1.2, label="plain trend")
     for period, style in _DOTS.items():
         if (own := compared.periods[period]).any():
-            ax.plot(held.years[own], series.observed[own], "o", markersize=3.2, **style)
+            ax.plot(fit.years[own], series.observed[own], "o", markersize=3.2, **style)
     if compared.periods["held_out"].any():
-        ax.axvline(held.until, color=GREY, linewidth=0.8)
+        ax.axvline(fit.until, color=GREY, linewidth=0.8)
     if log and series.is_logged:
         ax.set_yscale("log")
     else:
@@ -99,15 +98,15 @@ def _draw_series(ax: Axes, held: "Fit", compared: "Comparison", log: bool, trend
 
 
 def draw_fit(
-    held: "Fit", series: Any = None, log: bool = False, trend: bool = True, ax: Any = None
+    fit: "Fit", series: Any = None, log: bool = False, trend: bool = True, ax: Any = None
 ) -> Figure:
     from .._calibration.misfit import Comparison
 
-    known = {own.label: own for own in held.series}
+    known = {own.label: own for own in fit.series}
     labels = _chosen(series, list(known), "observed series")
     figure, axes = panels(len(labels), ax, (7.5, 5.2))
     for axis, label in zip(axes, labels, strict=True):
-        _draw_series(axis, held, Comparison(held, known[label]), log, trend)
+        _draw_series(axis, fit, Comparison(fit, known[label]), log, trend)
     legend(figure, axes)
     return figure
 
@@ -142,22 +141,22 @@ def fit(
     -------
     matplotlib.figure.Figure
     """
-    from .._calibration.stored import reading_fit
+    from .._calibration.fit import reading_fit
 
-    with reading_fit(fit, "plot.fit") as held:
-        return draw_fit(held, series, log, trend, ax)
+    with reading_fit(fit, "plot.fit") as fit:
+        return draw_fit(fit, series, log, trend, ax)
 
 
-def _limits(held: "Fit", name: str) -> tuple[float, float]:
-    values = held.unknowns[name]
+def _limits(fit: "Fit", name: str) -> tuple[float, float]:
+    values = fit.unknowns[name]
     margin = 0.08 * (np.ptp(values) or abs(values[0]) or 1.0)
     return values.min() - margin, values.max() + margin
 
 
-def _draw_margin(ax: Axes, held: "Fit", name: str, verdict: str) -> None:
-    from .._calibration.stored import PRIOR_SHARES
+def _draw_margin(ax: Axes, fit: "Fit", name: str, verdict: str) -> None:
+    from .._calibration.fit import PRIOR_SHARES
 
-    prior, values = held.priors[name], held.unknowns[name]
+    prior, values = fit.priors[name], fit.unknowns[name]
     _, edges, _ = ax.hist(values, 25, color=_MODEL, alpha=0.6, label="posterior")
     if not prior.levels:
         expected = len(values) * np.diff(np.interp(edges, prior.quantiles, PRIOR_SHARES))
@@ -169,10 +168,10 @@ def _draw_margin(ax: Axes, held: "Fit", name: str, verdict: str) -> None:
     ax.set_title(plain(name) + f"\n({verdict})" * bool(verdict), fontsize=9)
 
 
-def draw_pairs(held: "Fit", unknowns: Any = None) -> Figure:
-    from .._calibration.posterior import posterior_of
+def draw_pairs(fit: "Fit", unknowns: Any = None) -> Figure:
+    from .._calibration.diagnostics import posterior_of
 
-    names, table = _chosen(unknowns, list(held.unknowns), "unknown"), posterior_of(held)
+    names, table = _chosen(unknowns, list(fit.unknowns), "unknown"), posterior_of(fit)
     if len(names) > MOST_PAIRED:
         raise InputError(
             f"there are {len(names)} unknowns, and a picture has room for {MOST_PAIRED}; "
@@ -187,14 +186,14 @@ def draw_pairs(held: "Fit", unknowns: Any = None) -> Figure:
         across, up = names[column], names[row]
         if row == column:
             flags = [flag for flag in ("at_bound", "unconstrained") if table.loc[up, flag]]
-            _draw_margin(ax, held, up, "".join(flags).replace("_", " "))
+            _draw_margin(ax, fit, up, "".join(flags).replace("_", " "))
         else:
-            points = (held.unknowns[name][:_MOST_DOTS] for name in (across, up))
+            points = (fit.unknowns[name][:_MOST_DOTS] for name in (across, up))
             ax.scatter(*points, s=3, color=_MODEL, alpha=0.3, linewidths=0, rasterized=True)
-            ax.set_ylim(_limits(held, up))
+            ax.set_ylim(_limits(fit, up))
             ax.yaxis.set_major_locator(MaxNLocator(3))
             ax.set_ylabel(plain(up) if column == 0 else "", fontsize=9)
-        ax.set_xlim(_limits(held, across))
+        ax.set_xlim(_limits(fit, across))
         ax.xaxis.set_major_locator(MaxNLocator(3))
         ax.set_xlabel(plain(across) if row == count - 1 else "", fontsize=9)
         ax.ticklabel_format(useOffset=False)
@@ -222,7 +221,7 @@ def pairs(fit: object, unknowns: str | Sequence[str] | None = None) -> Figure:
     -------
     matplotlib.figure.Figure
     """
-    from .._calibration.stored import reading_fit
+    from .._calibration.fit import reading_fit
 
-    with reading_fit(fit, "plot.pairs") as held:
-        return draw_pairs(held, unknowns)
+    with reading_fit(fit, "plot.pairs") as fit:
+        return draw_pairs(fit, unknowns)

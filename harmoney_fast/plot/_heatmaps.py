@@ -10,10 +10,10 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from .._analysis.measures import Output, Result
-from .._analysis.values import Array, quantiles
 from .._errors import InputError, match_name
-from .._store.holdings import holding
+from .._results.arrays import Array, quantiles
+from .._results.outputs import OutputLike, ResultLike
+from .._results.result import reading
 from .._study.values import whole_number
 from ._members import Cloud, clouds_of, is_flag, members_heading
 from ._scales import crowds_the_low_end, fit_parameter_axis, use_log_axis, window_for_points
@@ -80,10 +80,10 @@ def _fit_axis(ax: Axes, which: str, values: Array) -> None:
 
 
 def heatmap(
-    ds: Result,
-    output: Output,
-    x: Output,
-    y: Output,
+    ds: ResultLike,
+    output: OutputLike,
+    x: OutputLike,
+    y: OutputLike,
     *,
     bins: int | None = None,
     statistic: str | None = None,
@@ -119,8 +119,8 @@ def heatmap(
     >>> ds = hf.run_ensemble({"kappa_1": "10%", "mu": "10%"}, n=8, design="grid")
     >>> figure = hf.plot.heatmap(ds, "debt_ratio_max", "kappa_1", "mu")
     """
-    with holding(ds) as held:
-        values, acrosses, clouds = clouds_of(held, output, (x, y), "a heatmap")
+    with reading(ds) as result:
+        values, acrosses, clouds = clouds_of(result, output, (x, y), "a heatmap")
         for across in acrosses:
             if not across.max() > across.min():
                 raise InputError(f"{across.name} is constant among these members; choose another")

@@ -10,9 +10,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 from matplotlib.transforms import ScaledTranslation
 
-from .._analysis.measures import scenario_of
-from .._analysis.methods import LEADING_INDEX
-from .._analysis.rankings import (
+from .._analysis.sensitivity.methods import LEADING_INDEX
+from .._analysis.sensitivity.rankings import (
     counts_of,
     direction,
     interplay_in_words,
@@ -20,13 +19,27 @@ from .._analysis.rankings import (
     meanings_of,
     members_in_words,
 )
-from .._analysis.settings import changes_from_json
-from .._analysis.values import by_scenario
 from .._errors import InputError, match_name
+from .._results.arrays import by_scenario
+from .._results.outputs import scenario_of
+from .._results.settings import changes_from_json
 from .._study.values import whole_number
-from ._colours import COLOURS, GREY, PALE_SLATE, SLATE, line_style
 from ._marks import mark_changes
-from ._style import heading, label, legend, overall_heading, panels, plain, remark, wrapped
+from ._style import (
+    COLOURS,
+    GREY,
+    PALE_SLATE,
+    SLATE,
+    heading,
+    label,
+    legend,
+    line_style,
+    overall_heading,
+    panels,
+    plain,
+    remark,
+    wrapped,
+)
 
 _SHARES = ("share", "S1", "ST")
 

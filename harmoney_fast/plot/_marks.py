@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from matplotlib.axes import Axes
 
-from .._analysis.settings import Change
+from .._results.settings import Change
 from ._style import plain
 
 _INK = "#444444"

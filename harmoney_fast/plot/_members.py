@@ -12,16 +12,25 @@ from matplotlib.patches import Rectangle
 from numpy.typing import NDArray
 
 from .._analysis.discovery import Discovery
-from .._analysis.estimators import bins_of
-from .._analysis.measures import Output, Result, parts_of, scenario_of, summary_of
-from .._analysis.values import Array, quantiles
+from .._analysis.sensitivity.estimators import bins_of
 from .._errors import InputError, match_name
-from .._store.endings import flag_of
-from .._store.holdings import Holdings, holding
-from ._colours import Style
+from .._results.arrays import Array, quantiles
+from .._results.counts import flag_of
+from .._results.outputs import OutputLike, ResultLike, parts_of, scenario_of, summary_of
+from .._results.result import Result, reading
 from ._fans import count_in_words, styles_of
 from ._scales import Window, fit_parameter_axis, window_for_points
-from ._style import heading, label, legend, overall_heading, panels, plain, remark, words_and_unit
+from ._style import (
+    Style,
+    heading,
+    label,
+    legend,
+    overall_heading,
+    panels,
+    plain,
+    remark,
+    words_and_unit,
+)
 
 _MOST_POINTS = 4000
 
@@ -30,46 +39,46 @@ class Cloud(NamedTuple):
     """The members of one scenario."""
 
     name: str | None
-    held: Holdings
+    result: Result
     values: Array
     is_sound: NDArray[np.bool_]  # did not run away
     across: list[Array]
 
 
-def _across(held: Holdings, asked: Output) -> xr.DataArray:
+def _across(result: Result, asked: OutputLike) -> xr.DataArray:
     """A varied parameter, or anything else with one value per member."""
     if not isinstance(asked, str):
-        return summary_of(held, asked, "an axis")
+        return summary_of(result, asked, "an axis")
     try:
-        name = match_name(asked, held.parameters, "varied parameter")
+        name = match_name(asked, result.parameters, "varied parameter")
     except InputError:
         with suppress(InputError):
-            if (values := summary_of(held, asked, "an axis")).max() > values.min():
+            if (values := summary_of(result, asked, "an axis")).max() > values.min():
                 return values
         raise
-    return summary_of(held, name, "an axis")
+    return summary_of(result, name, "an axis")
 
 
 def clouds_of(
-    held: Holdings, output: Output, asked: Sequence[Output], purpose: str
+    result: Result, output: OutputLike, asked: Sequence[OutputLike], purpose: str
 ) -> tuple[xr.DataArray, list[xr.DataArray], list[Cloud]]:
     """The output, what it is drawn against, and both for each scenario."""
-    held.require_ensemble(purpose)
-    values, axes = summary_of(held, output, purpose), [_across(held, one) for one in asked]
-    held.sample  # noqa: B018 - refuses members that lack a parameter
+    result.require_ensemble(purpose)
+    values, axes = summary_of(result, output, purpose), [_across(result, one) for one in asked]
+    result.sample  # noqa: B018 - refuses members that lack a parameter
     clouds = []
-    for name, holder, part in parts_of(held, values):
+    for name, subset, part in parts_of(result, values):
         own = (
             axis.sel(scenario=name) if name and "scenario" in axis.dims else axis for axis in axes
         )
-        across = [next(parts_of(held, axis.assign_coords(_scenario(part))))[2] for axis in own]
-        ran_away = flag_of(holder, "runaway")
+        across = [next(parts_of(result, axis.assign_coords(_scenario(part))))[2] for axis in own]
+        ran_away = flag_of(subset, "runaway")
         is_sound: Any = np.ones(part.size, bool)
         if ran_away is not None:
             is_sound = (ran_away != 1).values.reshape(-1, part.size).all(axis=0)
         columns = [np.asarray(column, float) for column in across]
         clouds.append(
-            Cloud(name or scenario_of(part), holder, np.asarray(part, float), is_sound, columns)
+            Cloud(name or scenario_of(part), subset, np.asarray(part, float), is_sound, columns)
         )
     return values, axes, clouds
 
@@ -87,7 +96,7 @@ def members_heading(clouds: list[Cloud], *more: str) -> str:
     missing = sum(int(np.isnan(cloud.values).sum()) for cloud in clouds)
     left_out = [f"{missing:,} with no value are left out"] * bool(missing)
     remarks = "; ".join(filter(None, [*left_out, *more]))
-    return "\n".join(filter(None, [count_in_words([cloud.held for cloud in clouds]), remarks]))
+    return "\n".join(filter(None, [count_in_words([cloud.result for cloud in clouds]), remarks]))
 
 
 def _some(count: int) -> NDArray[np.intp]:
@@ -121,9 +130,9 @@ def _draw_cloud(
 
 
 def scatter(
-    ds: Result,
-    output: Output,
-    parameters: Output | Sequence[Output] | None = None,
+    ds: ResultLike,
+    output: OutputLike,
+    parameters: OutputLike | Sequence[OutputLike] | None = None,
     *,
     ax: Any = None,
 ) -> Figure:
@@ -146,17 +155,17 @@ def scatter(
     -------
     matplotlib.figure.Figure
     """
-    with holding(ds) as held:
+    with reading(ds) as result:
         is_one = isinstance(parameters, (str, xr.DataArray))
-        asked: list[Any] = [parameters] if is_one else list(parameters or held.parameters)
-        values, acrosses, clouds = clouds_of(held, output, asked, "a scatter plot")
+        asked: list[Any] = [parameters] if is_one else list(parameters or result.parameters)
+        values, acrosses, clouds = clouds_of(result, output, asked, "a scatter plot")
         if not acrosses:
             raise InputError("nothing was varied in this result")
         everything = np.concatenate([cloud.values for cloud in clouds])
         window = window_for_points(everything, np.concatenate([cloud.is_sound for cloud in clouds]))
         off = int(window.is_off(everything).sum())
         title = members_heading(clouds, f"{off:,} lie off the scale" * bool(off), *window.remarks)
-        styles = styles_of(held, [cloud.name for cloud in clouds])
+        styles = styles_of(result, [cloud.name for cloud in clouds])
     figure, axes = panels(len(acrosses), ax)
     for column, (axis, across) in enumerate(zip(axes, acrosses, strict=True)):
         window.apply(axis)

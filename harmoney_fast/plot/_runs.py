@@ -10,17 +10,16 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
-from .._analysis.measures import Output, series_of
-from .._analysis.settings import changes_of
-from .._ensemble.api import simulate
 from .._errors import InputError
-from .._model.outputs import DEFAULT_OUTPUTS
-from .._store.endings import flag_of
-from .._store.holdings import Holdings, holding
-from ._colours import Style, scenario_styles
+from .._model.harmoney.outputs import DEFAULT_OUTPUTS
+from .._results.counts import flag_of
+from .._results.outputs import OutputLike, series_of
+from .._results.result import Result, reading
+from .._results.settings import changes_of
+from .._run.api import simulate
 from ._marks import in_words, mark_changes
 from ._scales import Window, window_for_lines
-from ._style import heading, is_small, label, legend, panels, plain
+from ._style import Style, heading, is_small, label, legend, panels, plain, scenario_styles
 
 
 def _named_runs(runs: object) -> dict[str, xr.Dataset]:
@@ -39,11 +38,11 @@ def _named_runs(runs: object) -> dict[str, xr.Dataset]:
         return named
     if isinstance(runs, str) and "." not in runs and not os.path.isfile(runs):
         runs = simulate(runs)
-    with holding(runs) as held:
-        held.require_plain("a plot of runs")
-        if held.ds.sizes.get("member", 1) > 1:
+    with reading(runs) as result:
+        result.require_plain("a plot of runs")
+        if result.ds.sizes.get("member", 1) > 1:
             raise InputError("this is an ensemble; use plot.fan, or pick one with .isel(member=0)")
-        single = Holdings(held.ds.isel(member=0, missing_dims="ignore").compute())
+        single = Result(result.ds.isel(member=0, missing_dims="ignore").compute())
     return {name or (one.scenarios or ["run"])[0]: one.ds for name, one in single.by_scenario()}
 
 
@@ -51,24 +50,24 @@ def _runs_and_styles(runs: object) -> tuple[dict[str, xr.Dataset], dict[str, Sty
     named = _named_runs(runs)
     if not named:
         raise InputError("there is no run to plot")
-    study = Holdings(next(iter(named.values()))).scenarios_run
+    study = Result(next(iter(named.values()))).scenarios_run
     styles = scenario_styles([*(study if set(named) <= set(study) else ()), *named])
     if len(named) == 1:
         styles = {name: style | {"linestyle": "-"} for name, style in styles.items()}
     return named, styles
 
 
-def _series(runs: Mapping[str, xr.Dataset], output: Output) -> list[xr.DataArray]:
+def _series(runs: Mapping[str, xr.Dataset], output: OutputLike) -> list[xr.DataArray]:
     if isinstance(output, xr.DataArray) and len(runs) > 1 and "scenario" not in output.dims:
         raise InputError(f"{output.name} is of one run; add it to each run, and pass its name")
-    found = [series_of(Holdings(run), output, "this plot").compute() for run in runs.values()]
+    found = [series_of(Result(run), output, "this plot").compute() for run in runs.values()]
     if any(values.dims != ("time",) for values in found):
         raise InputError(f"{found[0].name} must have one value for each time of each run drawn")
     return found
 
 
 def _window(runs: Mapping[str, xr.Dataset], series: list[xr.DataArray]) -> Window:
-    flags = [flag_of(Holdings(run), "runaway") for run in runs.values()]
+    flags = [flag_of(Result(run), "runaway") for run in runs.values()]
     sound = [values for values, flag in zip(series, flags, strict=True) if flag is None or not flag]
     if len(sound) == len(series):
         return Window()
@@ -78,8 +77,8 @@ def _window(runs: Mapping[str, xr.Dataset], series: list[xr.DataArray]) -> Windo
 def draw_paths(
     ax: Axes,
     runs: Mapping[str, xr.Dataset],
-    x: Output,
-    y: Output,
+    x: OutputLike,
+    y: OutputLike,
     styles: Mapping[str, Style] | None = None,
 ) -> list[str]:
     """One line per run. Returns those that leave the picture."""
@@ -97,7 +96,7 @@ def draw_paths(
             continue
         dot: Style = {"color": styles[name]["color"], "linestyle": ""}
         ax.plot(across.values[:1], up.values[:1], marker="o", markersize=4, **dot)
-        for change in changes_of(Holdings(runs[name])):
+        for change in changes_of(Result(runs[name])):
             if up.time[0] <= (year := change.begins[0]) <= up.time[-1]:
                 point = (np.interp(year, up.time, values) for values in (across, up))
                 ax.plot(*point, marker="D", fillstyle="none", label=plain(in_words(change)), **dot)
@@ -122,7 +121,7 @@ def _say_who_is_off(ax: Axes, names: list[str]) -> None:
 
 
 def compare(
-    runs: object, outputs: Output | Sequence[Output] | None = None, *, ax: Any = None
+    runs: object, outputs: OutputLike | Sequence[OutputLike] | None = None, *, ax: Any = None
 ) -> Figure:
     """Plot single runs side by side over time, with a panel per output.
 
@@ -151,7 +150,7 @@ def compare(
         raise InputError("there is no series to plot")
     for output in shown:
         _series(named, output)  # refused before a figure is opened
-    changes = dict.fromkeys(c for run in named.values() for c in changes_of(Holdings(run)))
+    changes = dict.fromkeys(c for run in named.values() for c in changes_of(Result(run)))
     figure, axes = panels(len(shown), ax)
     for axis, output in zip(axes, shown, strict=True):
         _say_who_is_off(axis, draw_paths(axis, named, "time", output, styles))
@@ -160,7 +159,9 @@ def compare(
     return figure
 
 
-def phase(runs: object, x: Output, y: Output, *, log: bool = False, ax: Any = None) -> Figure:
+def phase(
+    runs: object, x: OutputLike, y: OutputLike, *, log: bool = False, ax: Any = None
+) -> Figure:
     """Plot one series against another. A dot marks the start, and a diamond each change.
 
     Parameters

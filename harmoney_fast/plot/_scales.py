@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, NullFormatter
 from numpy.typing import ArrayLike, NDArray
 
-from .._analysis.values import Array, quantiles
+from .._results.arrays import Array, quantiles
 
 _ROOM = 10  # the whole is shown if it spans at most this many times the bulk
 _MANY_DECADES = 1000

@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 import harmoney_fast as hf
-from harmoney_fast._store.endings import describe_endings
+from harmoney_fast._results.counts import describe_endings
 from tests.analysis.support import VARY, analysed, rows_of
 
 PEAK = "debt_ratio_max"

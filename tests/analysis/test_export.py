@@ -6,7 +6,8 @@ import pandas as pd
 import pytest
 
 import harmoney_fast as hf
-from harmoney_fast._analysis import export, values
+from harmoney_fast._analysis import export
+from harmoney_fast._results import arrays
 
 
 @pytest.fixture(scope="module")
@@ -16,7 +17,7 @@ def two_scenarios():
 
 
 def test_csv_holds_every_value_exactly(two_scenarios, monkeypatch):
-    monkeypatch.setattr(values, "SLAB_BYTES", 3000)
+    monkeypatch.setattr(arrays, "SLAB_BYTES", 3000)
     hf.to_csv(two_scenarios, "a.csv")
     table = pd.read_csv(
         "a.csv", converters=dict.fromkeys(("capital", "gamma"), lambda x: float(x or "nan"))

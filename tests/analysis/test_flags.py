@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 import harmoney_fast as hf
-from harmoney_fast._store.endings import describe_endings
+from harmoney_fast._results.counts import describe_endings
 from tests.support import DATA, ROOT
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning:tests")

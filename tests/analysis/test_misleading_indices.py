@@ -7,11 +7,10 @@ import pandas as pd
 import pytest
 import xarray as xr
 from SALib.analyze import morris, sobol
-from SALib.sample import morris as morris_sample
-from SALib.sample import sobol as sobol_sample
+from SALib.sample import morris as morris_sample, sobol as sobol_sample
 
 import harmoney_fast as hf
-from harmoney_fast._analysis.rankings import readable_table
+from harmoney_fast._analysis.sensitivity.rankings import readable_table
 from tests.analysis.support import VARY, analysed
 
 PEAK = "debt_ratio_max"

@@ -9,11 +9,10 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 import harmoney_fast as hf
-from harmoney_fast._model.expressions import parse
+from harmoney_fast._graph.expressions import parse
 from tests.analysis.support import analysed
 
 VARY = {"mu": (0.09, 0.15), "gamma": (0.001, 0.012), "r_l": (0.02, 0.08)}

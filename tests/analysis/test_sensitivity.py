@@ -7,7 +7,7 @@ from SALib.analyze import morris, pawn, sobol
 from scipy import stats
 
 import harmoney_fast as hf
-from harmoney_fast._analysis import values
+from harmoney_fast._results import arrays
 
 NAMES = ["kappa_0", "kappa_1", "mu", "a_ponzi"]
 VARY = {"kappa_1": (1.3, 1.7), "gamma": (0.009, 0.011), "mu": (0.12, 0.14), "r_m": (0, 0.02)}
@@ -173,7 +173,7 @@ def test_each_scenario_and_a_file_read_in_slabs_give_the_same(monkeypatch):
     hf.run_ensemble(VARY, scenario=["FC-000", "FC-100"], out="a.nc", **options).close()
     alone = hf.run_ensemble(VARY, scenario="FC-100", **options)
     expected = {name: hf.sensitivity(alone, name) for name in ("population", "population_mean")}
-    monkeypatch.setattr(values, "SLAB_BYTES", 25_000)
+    monkeypatch.setattr(arrays, "SLAB_BYTES", 25_000)
     for name, indices in expected.items():
         xr.testing.assert_allclose(
             hf.sensitivity("a.nc", name).sel(scenario="FC-100", drop=True), indices

@@ -12,7 +12,8 @@ from matplotlib.text import Text
 from scipy import stats
 
 import harmoney_fast as hf
-from harmoney_fast._calibration import sampler, stored
+from harmoney_fast._calibration.fit import _origin
+from harmoney_fast._calibration.smc import sampler
 from harmoney_fast._cli.main import main
 from tests.support import ROOT
 
@@ -207,7 +208,7 @@ def test_a_stored_fit_runs_again_and_is_fitted_again(twin):
 def test_a_stored_fit_names_no_file_to_read(fit):
     Path("priors.txt").write_text("gamma 0.005 0.015\n")
     record = json.loads(fit.calibration) | {"vary": "priors.txt"}
-    forged = fit.assign_coords(fit_origin=xr.full_like(fit.fit_origin, stored._origin(record)))
+    forged = fit.assign_coords(fit_origin=xr.full_like(fit.fit_origin, _origin(record)))
     forged.assign_attrs(calibration=json.dumps(record)).to_netcdf("fit.nc")
     with pytest.raises(hf.InputError, match="damaged"):
         hf.run_study("fit.nc", seed=2)

@@ -20,6 +20,7 @@ from harmoney_fast._cli.main import main
 from harmoney_fast._paper import page as paper_page
 from harmoney_fast._study import check, limits
 from harmoney_fast._study.distributions import parse_distribution
+from harmoney_fast._tables.read import TABLE_LINES
 from tests.support import ROOT, run_python
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -127,7 +128,7 @@ def test_the_examples_of_changing_the_model_work():
             "".join(line[1:] for line in patch.splitlines(True) if line[0] != dropped)
             for dropped in "+-"
         )
-        source = Path("harmoney_fast/_model", name)
+        source = Path("harmoney_fast/_model/harmoney", name)
         assert source.read_text().count(old) == 1
         source.write_text(source.read_text().replace(old, new))
     run_python("""
@@ -152,7 +153,7 @@ def test_the_reference_and_the_limits_are_current():
     assert runpy.run_path(ROOT / "docs/make_reference.py")["reference"]() == text_of(
         "docs/reference.md"
     )
-    for limit in (limits.MEMBERS, limits.OUTPUT_TIMES, limits.YEARS, limits.TABLE_LINES):
+    for limit in (limits.MEMBERS, limits.OUTPUT_TIMES, limits.YEARS, TABLE_LINES):
         assert f" {limit:,} " in text_of("docs/limits.md")
 
 

@@ -37,19 +37,20 @@ def test_the_cache_is_shared_safely_and_never_stale(package):
     warm = run_python(RUN)
     assert (warm.stdout, warm.stderr) == (first, "")
 
-    (damaged,) = package.glob("_engine/__pycache__/*rates*.nbc")
+    (damaged,) = package.glob("_engine/compiler/__pycache__/*rates*.nbc")
     damaged.write_bytes(damaged.read_bytes()[:1000])
     assert run_python(RUN).stdout == first
 
     # Same size, in another file than the kernel's: Numba's own check would miss it.
-    lookup = package / "_model" / "lookup.py"
+    lookup = package / "_model/harmoney/utilization.py"
     lookup.write_text(lookup.read_text().replace("0.75, 0.85", "0.75, 0.84"))
     assert float(run_python(RUN).stdout) == pytest.approx(0.84, abs=1e-3)
 
 
 def test_with_nowhere_to_write_it_runs_with_one_warning(package):
     # A file in the place of each folder stops root too, which permissions would not.
-    (package / "_engine" / "__pycache__").touch()
+    for folder in package.glob("_engine/*/"):
+        (folder / "__pycache__").touch()
     Path("home").touch()
     home = {name: os.path.abspath("home") for name in ("HOME", "XDG_CACHE_HOME", "LOCALAPPDATA")}
     done = run_python(RUN, env=home)

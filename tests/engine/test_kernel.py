@@ -7,8 +7,8 @@ import pytest
 import xarray as xr
 
 import harmoney_fast as hf
-from harmoney_fast._engine import builds, cache
-from harmoney_fast._ensemble import members
+from harmoney_fast._engine.compiler import builds, cache
+from harmoney_fast._run import members
 from tests.support import WORKLOAD, rates_assembly, workload
 
 

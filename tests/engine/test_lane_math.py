@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 from numba.extending import intrinsic
 
-from harmoney_fast._engine.builds import lane_count
-from harmoney_fast._engine.emitter import operation
-from harmoney_fast._engine.lane_code import Code
-from harmoney_fast._engine.lanes import Lanes
-from harmoney_fast._model.graph import OPERATIONS
+from harmoney_fast._engine.compiler.builds import lane_count
+from harmoney_fast._engine.compiler.emitter import operation
+from harmoney_fast._engine.simd.code import Code
+from harmoney_fast._engine.simd.lanes import Lanes
+from harmoney_fast._graph.graph import OPERATIONS
 
 BINARY = "add sub mul div min max lt le eq ne and or pow".split()
 UNARY = "neg abs exp log sqrt tanh sin cos quick_exp logistic".split()

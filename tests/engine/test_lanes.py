@@ -4,12 +4,11 @@ import numpy as np
 import pytest
 from numba import njit
 
-from harmoney_fast._engine.batch import aligned_zeros
-from harmoney_fast._engine.lanes import bits, gather, rough_exp, rough_log, rough_reciprocal
-from harmoney_fast._engine.layout import layout
-from harmoney_fast._engine.records import viewer
+from harmoney_fast._engine.simd.lanes import bits, gather, rough_exp, rough_log, rough_reciprocal
+from harmoney_fast._engine.simd.rows import layout, viewer
+from harmoney_fast._engine.solver.batch import aligned_zeros
 from harmoney_fast._jit import where
-from harmoney_fast._model.lookup import utilization_table
+from harmoney_fast._model.harmoney.utilization import utilization_table
 from tests.reference_model import TABLE
 
 LAYOUT = layout(["x", "exp", "log", "reciprocal", "table", "mixed", "gathered", "positive"])

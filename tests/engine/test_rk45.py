@@ -5,10 +5,9 @@ import pytest
 from numba import njit
 from scipy.integrate import RK45
 
-from harmoney_fast._engine import rk45
-from harmoney_fast._engine.batch import aligned_zeros
-from harmoney_fast._engine.layout import layout
-from harmoney_fast._engine.records import rows_from, viewer
+from harmoney_fast._engine.simd.rows import layout, rows_from, viewer
+from harmoney_fast._engine.solver import rk45
+from harmoney_fast._engine.solver.batch import aligned_zeros
 
 LAYOUT = layout(["t", "h", "theta", "error"])
 view = viewer(LAYOUT)

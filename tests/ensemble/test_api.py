@@ -126,6 +126,6 @@ def test_a_notebook_works_and_shows_progress():
 
 @linux_only
 def test_a_process_confined_to_one_cpu_uses_one_worker():
-    code = "from harmoney_fast._ensemble.workers import Workers; print(Workers(-1).count)"
+    code = "from harmoney_fast._run.workers import Workers; print(Workers(-1).count)"
     one = {min(os.sched_getaffinity(0))}
     assert run_python(code, preexec_fn=lambda: os.sched_setaffinity(0, one)).stdout == "1\n"

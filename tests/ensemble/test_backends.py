@@ -13,7 +13,7 @@ import xarray as xr
 from distributed import Client, LocalCluster
 
 import harmoney_fast as hf
-from harmoney_fast._ensemble import members, workers
+from harmoney_fast._run import members, workers
 from tests.support import ROOT, has_saved_work, linux_only, wait_until, workload
 
 STUDY = {"vary": workload("45%"), "n": 333, "scenario": ["FC-111", "MC-000"], "seed": 1, "dt": 30}
@@ -68,7 +68,7 @@ def test_a_model_from_a_notebook_runs_on_processes_and_on_dask(client):
         (ROOT / "ensembles/climate.py").read_text(encoding="utf-8"),
         f"""
 import joblib
-from harmoney_fast._ensemble import members
+from harmoney_fast._run import members
 members.solve_members = None  # nothing is to be solved in the notebook itself
 address = {client.scheduler.address!r}
 for backend, options in ("loky", dict(n_jobs=2)), ("dask", dict(scheduler_host=address)):

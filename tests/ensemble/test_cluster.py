@@ -12,7 +12,7 @@ from distributed import LocalCluster
 
 import harmoney_fast as hf
 from harmoney_fast._cli.main import main
-from harmoney_fast._ensemble import cluster, members
+from harmoney_fast._run import cluster, members
 from tests.ensemble.farm import WITHOUT_US, Farm, in_background
 from tests.platforms.copies import LATER_RELEASE, OTHER_PROFIT_SHARE, OTHER_SOLVER, edited_copy
 from tests.support import (
@@ -166,7 +166,7 @@ def test_a_failed_task_ends_the_run_and_names_its_worker(farm, study, said, caps
 
 STALLS = """
 import time
-from harmoney_fast._ensemble import cluster, members
+from harmoney_fast._run import cluster, members
 solve, pauses = members.solve_members, iter([0, 0])
 members.solve_members = lambda *a, **k: time.sleep(next(pauses, 600)) or solve(*a, **k)
 """
@@ -185,7 +185,7 @@ def test_the_blocks_of_a_killed_worker_go_to_the_next(farm, study, said):
 
 DIES = """
 import os
-from harmoney_fast._ensemble import members
+from harmoney_fast._run import members
 members.solve_members = lambda *arguments, **options: os._exit(1)
 """
 

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import harmoney_fast as hf
-from harmoney_fast._explorer import page as page_module
+from harmoney_fast._explorer.ui import page as page_module
 from tests.explorer.driving import LAPTOP, TABLET, Visitor, eventually
 from tests.support import ROOT
 

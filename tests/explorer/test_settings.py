@@ -10,22 +10,22 @@ import pandas as pd
 import pytest
 import xarray as xr
 from bokeh.document import Document
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from scipy import stats
 
 import harmoney_fast as hf
-from harmoney_fast._explorer import saving, words
-from harmoney_fast._explorer.charts import axis_limits
-from harmoney_fast._explorer.controls import Controls, all_uncertain
-from harmoney_fast._explorer.latest import Latest
+from harmoney_fast._explorer import saving
+from harmoney_fast._explorer.background import BackgroundWorker
 from harmoney_fast._explorer.opening import open_source
-from harmoney_fast._explorer.page import Page, Screen
 from harmoney_fast._explorer.pictures import QUANTILES, quantiles_of, take_picture
-from harmoney_fast._explorer.ranking import ranking
 from harmoney_fast._explorer.spreads import SHAPES
 from harmoney_fast._explorer.studies import checked
-from harmoney_fast._explorer.widgets import Kit
+from harmoney_fast._explorer.ui import words
+from harmoney_fast._explorer.ui.charts import axis_limits
+from harmoney_fast._explorer.ui.controls import Controls, all_uncertain
+from harmoney_fast._explorer.ui.page import Page, Screen
+from harmoney_fast._explorer.ui.ranking import ranking
+from harmoney_fast._explorer.ui.widgets import Widgets
 from tests.support import DATA, ROOT
 
 SMALL = {"n": 8, "seed": 2, "t_end": 60, "dt": 10, "outputs": ["real_gdp", "debt_ratio"]}
@@ -56,7 +56,7 @@ def test_every_example_and_every_format_opens_and_saves_what_it_shows(path):
     opened = open_source(path)
     state = opened.settings
     assert set(state.varied) <= {
-        *state.dials,
+        *state.sliders,
         *(n for c in state.changes for n in state.numbers_of(c)),
     }
     again = open_source(saved(state, model_file=opened.model_file))
@@ -148,7 +148,7 @@ def test_a_long_path_is_saved_beside_the_study():
 def test_moves_stay_in_another_scenario_except_where_the_two_differ():
     dear = {"base": "MC-100", "params": {"mu_e": 0.2}, "changes": {"r_l": {"start": 9, "to": 0.08}}}
     state = open_source(None, scenario={"dear": dear, "as is": "MC-000"}, t_end=60).settings
-    assert {"mu_e", "mu_g"} <= set(state.dials) and "mu" not in state.dials
+    assert {"mu_e", "mu_g"} <= set(state.sliders) and "mu" not in state.sliders
     for name, value in {"r_l_to": 0.1, "eta_drop": 0.1, "gamma": 0.02, "mu_e": 0.3}.items():
         state = state.with_value(name, value)
     assert_same(state.in_scenario("as is"), hf.simulate("MC-000", {"gamma": 0.02}, t_end=60))
@@ -182,9 +182,9 @@ EDITS = st.one_of(
 @pytest.mark.filterwarnings("ignore::UserWarning", "ignore:overflow")
 def test_after_any_edits_the_controls_show_and_the_saved_study_gives_the_picture(edits):
     state = good = first = open_source({"s": "5%"}, **SMALL).settings
-    controls = Controls(kit := Kit(pytest.fail), state)
+    controls = Controls(kit := Widgets(pytest.fail), state)
     for method, subject, *more in edits:
-        on_screen = [*(n for c in state.changes for n in state.numbers_of(c)), *state.dials]
+        on_screen = [*(n for c in state.changes for n in state.numbers_of(c)), *state.sliders]
         subject = on_screen[subject % len(on_screen)] if isinstance(subject, int) else subject
         try:
             state = getattr(state, method)(subject, *more)
@@ -232,7 +232,12 @@ def test_an_axis_holds_still_while_the_lines_fit():
 
 
 def test_only_the_newest_job_follows_and_a_slow_one_is_cancelled():
-    latest, done, begun, finished = Latest(patience=0.2), [], threading.Event(), threading.Event()
+    latest, done, begun, finished = (
+        BackgroundWorker(patience=0.2),
+        [],
+        threading.Event(),
+        threading.Event(),
+    )
     latest.ask(lambda cancel: (begun.set(), done.append(cancel.wait(30))))
     assert begun.wait(30)
     latest.ask(lambda cancel: done.append("stale"))

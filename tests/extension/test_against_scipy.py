@@ -7,7 +7,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import harmoney_fast as hf
-from harmoney_fast._model import rules
+from harmoney_fast._model.harmoney import rules
 from tests import reference_model as plain
 from tests.support import ROOT
 

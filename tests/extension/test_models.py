@@ -11,9 +11,9 @@ import pytest
 import xarray as xr
 
 import harmoney_fast as hf
-from harmoney_fast._model import rules
+from harmoney_fast._model.custom.argument import definition_of
 from harmoney_fast._model.definition import HARMONEY
-from harmoney_fast._model.extension import definition_of
+from harmoney_fast._model.harmoney import rules
 from tests.support import ROOT, run_python
 
 CLIMATE = ROOT / "ensembles" / "climate.py"

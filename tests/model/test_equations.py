@@ -4,12 +4,11 @@ import numpy as np
 from numba import njit
 
 import harmoney_fast as hf
-from harmoney_fast._engine.batch import start_state
-from harmoney_fast._model import equations, records
+from harmoney_fast._engine.solver.batch import start_state
+from harmoney_fast._graph.graph import evaluate
 from harmoney_fast._model.definition import HARMONEY
-from harmoney_fast._model.graph import evaluate
-from harmoney_fast._model.sectors import both
-from harmoney_fast._model.states import Held
+from harmoney_fast._model.harmoney import equations, records
+from harmoney_fast._model.quantities import Form, both
 
 
 def names_of(shared, own):
@@ -63,7 +62,7 @@ def test_numba_compiles_the_equations_as_written_to_the_rates_that_were_traced()
     )
     inflation = rates[STATES.index("log_price_g")]
     for state in HARMONEY.states.values():
-        if state.held is Held.IN_GOODS:
+        if state.form is Form.IN_GOODS:
             rates[STATES.index(state.name)] -= inflation * values[state.name]
 
     def leaf(node):

@@ -1,7 +1,7 @@
 import pytest
 
 from harmoney_fast._paper.claims import check_claims
-from harmoney_fast._paper.published import as_runs, published_datasets
+from harmoney_fast._paper.runs import as_runs, published_datasets
 from harmoney_fast._paper.verdicts import CONCLUSIONS
 
 

@@ -14,8 +14,8 @@ import numpy as np
 import xarray as xr
 
 import harmoney_fast as hf
-from harmoney_fast._ensemble import members
 from harmoney_fast._model.definition import HARMONEY
+from harmoney_fast._run import members
 
 SERIES = "resources population capital real_gdp extraction debt_ratio wage_share nepr".split()
 VARY = dict.fromkeys("gamma delta_y nu_g delta r_l beta_n eta mu kappa_1".split(), "5%")

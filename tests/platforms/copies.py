@@ -5,9 +5,13 @@ from pathlib import Path
 
 import harmoney_fast as hf
 
-OTHER_PROFIT_SHARE = "_model/outputs.py", "(v.profit_e + v.profit_g) / v.gdp", "v.profit_g / v.gdp"
+OTHER_PROFIT_SHARE = (
+    "_model/harmoney/outputs.py",
+    "(v.profit_e + v.profit_g) / v.gdp",
+    "v.profit_g / v.gdp",
+)
 LATER_RELEASE = "_version.py", hf.__version__, "99.0"
-OTHER_SOLVER = "_engine/rk45.py", "\nfrom ", "\n# edited\nfrom "
+OTHER_SOLVER = "_engine/solver/rk45.py", "\nfrom ", "\n# edited\nfrom "
 
 
 def edited_copy(file, old, new, folder="copy"):

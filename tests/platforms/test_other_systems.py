@@ -10,7 +10,7 @@ import pytest
 import xarray as xr
 
 import harmoney_fast as hf
-from harmoney_fast._store import files
+from harmoney_fast._storage import files
 from tests.store.support import STUDY
 from tests.support import (
     not_on_windows,

@@ -14,25 +14,25 @@ from tests.store.support import interrupt
 from tests.support import DATA, harmoney, has_saved_work, run_python
 
 OTHER_MEANING = [
-    ("_model/equations.py", "x = 3.0 * t", "x = 3.1 * t"),
-    ("_model/equations.py", "clock.running = 1.0", "clock.running = 2.0"),
-    ("_model/rules.py", "p.kappa_1 * s.profit_lag", "p.kappa_1 * f.profit"),
-    ("_model/lookup.py", "0.94, 0.98", "0.95, 0.98"),
-    ("_model/parameters.py", '"gamma", 0.01,', '"gamma", 0.02,'),
-    ("_model/states.py", "95.117", "95.118"),
-    ("_model/states.py", "98.235", "98.236"),
+    ("_model/harmoney/equations.py", "x = 3.0 * t", "x = 3.1 * t"),
+    ("_model/harmoney/equations.py", "clock.running = 1.0", "clock.running = 2.0"),
+    ("_model/harmoney/rules.py", "p.kappa_1 * s.profit_lag", "p.kappa_1 * f.profit"),
+    ("_model/harmoney/utilization.py", "0.94, 0.98", "0.95, 0.98"),
+    ("_model/harmoney/parameters.py", '"gamma", 0.01,', '"gamma", 0.02,'),
+    ("_model/harmoney/states.py", "95.117", "95.118"),
+    ("_model/harmoney/states.py", "98.235", "98.236"),
     OTHER_PROFIT_SHARE,
     ("_model/summaries.py", "series[..., -1])", "series[..., -2])"),
     ("_model/summaries.py", "+= gaps[1] / 2", "+= gaps[1] / 3"),
     ("_model/summaries.py", "series.mean(axis=-1)", "np.nanmean(series, axis=-1)"),
-    ("_model/endings.py", "COLLAPSE_FRACTION = 1e-6", "COLLAPSE_FRACTION = 1e-5"),
-    ("_model/endings.py", "v.debt = s.e.debt + s.g.debt", "v.debt = s.g.debt"),
-    ("_model/status.py", "DIE_OFF_FRACTION = 0.5", "DIE_OFF_FRACTION = 0.4"),
+    ("_model/harmoney/endings.py", "COLLAPSE_FRACTION = 1e-6", "COLLAPSE_FRACTION = 1e-5"),
+    ("_model/harmoney/endings.py", "v.debt = s.e.debt + s.g.debt", "v.debt = s.g.debt"),
+    ("_model/outcomes.py", "DIE_OFF_FRACTION = 0.5", "DIE_OFF_FRACTION = 0.4"),
 ]
 SAME_MEANING = [
-    ("_model/equations.py", "# Threshold 1", "# The first threshold"),
-    ("_model/rules.py", "hunger", "shortfall"),
-    ("_model/outputs.py", "profit share of GDP", "profits over GDP"),
+    ("_model/harmoney/equations.py", "# Threshold 1", "# The first threshold"),
+    ("_model/harmoney/rules.py", "hunger", "shortfall"),
+    ("_model/harmoney/outputs.py", "profit share of GDP", "profits over GDP"),
     LATER_RELEASE,
 ]
 FINGERPRINTS = """

@@ -14,7 +14,7 @@ from pathlib import Path
 import xarray as xr
 
 import harmoney_fast as hf
-from harmoney_fast._store import files, stream, writers
+from harmoney_fast._storage import files, stream, writers
 
 OUT, MANIFEST = Path("a.nc"), Path("a.nc.partial/manifest.json")
 STUDY = {"vary": {"gamma": (0, 0.01), "mu": "10%"}, "outputs": ["capital", "real_gdp_max"]}

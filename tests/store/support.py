@@ -6,14 +6,14 @@ from pathlib import Path
 import pytest
 
 import harmoney_fast as hf
-from harmoney_fast._store import stream
+from harmoney_fast._storage import stream
 
 STUDY = {"vary": {"mu": "10%"}, "n": 200, "seed": 1, "t_end": 20, "n_jobs": 4}
 
 
 def cut_finely(patch):
     """Several blocks for each thread, however small the job."""
-    patch.setattr("harmoney_fast._ensemble.sizing._STEPS_FOR_A_THREAD", 1)
+    patch.setattr("harmoney_fast._run.evaluator._STEPS_FOR_A_THREAD", 1)
 
 
 def interrupt(blocks=2, **study):

@@ -14,7 +14,7 @@ import pytest
 import xarray as xr
 
 import harmoney_fast as hf
-from harmoney_fast._store import lock, stream
+from harmoney_fast._storage import lock, stream
 from tests.store.support import STUDY, interrupt
 from tests.support import ROOT, has_saved_work, linux_only, wait_until, write_study
 
@@ -130,7 +130,7 @@ def test_a_forked_worker_that_outlives_its_run_holds_no_lock():
     code = """
 import os, sys
 from pathlib import Path
-from harmoney_fast._store.lock import FolderLock
+from harmoney_fast._storage.lock import FolderLock
 lock = FolderLock(Path())
 lock.acquire()
 if os.fork() == 0:

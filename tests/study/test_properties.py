@@ -4,11 +4,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 import harmoney_fast as hf
-from harmoney_fast._ensemble.api import KEYWORDS
+from harmoney_fast._run.api import KEYWORDS
 from harmoney_fast._study.check import check_study
 from harmoney_fast._study.sampling import draw_sample
 from harmoney_fast._study.study_file import read_study_file

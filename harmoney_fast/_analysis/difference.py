@@ -1,0 +1,174 @@
+"""The spread and the signs of a paired difference."""
+
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from .._errors import InputError, match_name
+from .._graph.expressions import parse
+from .._model.harmoney.outputs import OUTPUTS
+from .._model.quantities import INITIAL, Form
+from .._model.summaries import parse_request
+from .._results.arrays import Array, combined, quantiles
+from .._results.outputs import OutputLike, ResultLike, summary_of, values_of
+from .._results.result import AXES, Result, reading
+from .._results.settings import own_value
+from .._study.values import flag
+
+_ERROR_OVER_RTOL = 50  # the solver's error adds up over the steps of a run
+_LARGEST_TOLERANCE = 0.01
+
+
+PRICES = ("price_e", "price_g")
+_AT_OWN_PRICES = {
+    name for name, out in OUTPUTS.items() if "money" in out.unit and out.form is Form.AS_IS
+} - {"real_gdp_common"}
+
+
+def _series_behind(result: Result, text: str) -> set[str]:
+    """Through summaries and stored formulas."""
+    formulas = dict(result.study.get("formulas") or {})
+    texts, found = [text], set[str]()
+    while texts:
+        try:
+            names = parse(texts.pop()).names
+        except InputError:
+            continue
+        for name in names:
+            request = parse_request(name, {*OUTPUTS, *formulas})
+            if request and request.kind != "peak_time" and request.series not in found:
+                found.add(request.series)
+                texts += [formulas[request.series]] if request.series in formulas else []
+    return found
+
+
+def starts_apart(result: Result, against: str, states: tuple[str, ...]) -> list[str]:
+    """The scenarios in which one of these states starts elsewhere than in `against`."""
+    try:
+        starts = [own_value(result, INITIAL + state) for state in states]
+        apart = [start != start.sel(scenario=against) for start in starts]
+        return [name for name in result.scenarios if any(a.sel(scenario=name).any() for a in apart)]
+    except (InputError, KeyError):  # joined runs, whose settings are lost
+        return []
+
+
+def on_prices(result: Result, text: str, against: str) -> list[str]:
+    """Real money is at each run's own start prices, which differ by 10% between FC and MC."""
+    priced = _series_behind(result, text) & _AT_OWN_PRICES
+    if not priced or not (others := starts_apart(result, against, PRICES)):
+        return []
+    return [
+        f"{min(priced)} is valued at each run's own start prices, and those of {', '.join(others)} "
+        f"differ from those of {against}, so part of the difference is only one of prices. "
+        "Compare real_gdp_common, or a physical output"
+    ]
+
+
+def effect_of(result: Result, output: object, against: object, relative: bool) -> xr.DataArray:
+    values = values_of(result, output)
+    if values.sizes.get("scenario", 1) < 2:
+        raise InputError(
+            "a difference needs several scenarios on the same members, as from "
+            'run_ensemble(..., scenario=["FC-100", "MC-100"])'
+        )
+    dict(result.by_scenario())  # refuses scenarios without names of their own
+    if set(result.ds.status.dims) <= set(AXES):
+        result.sample  # noqa: B018 - refuses members that differ between the scenarios
+    names = [str(name) for name in values.scenario.values]
+    against = names[0] if against is None else match_name(against, names, "scenario")
+    base = names.index(against)
+    others = [position for position in range(len(names)) if position != base]
+
+    def change(arrays: dict[str, Array]) -> Array:
+        gain, size = arrays["other"] - arrays["base"], np.abs(arrays["base"])
+        return np.where(size == 0, np.nan, gain / size) if relative else gain
+
+    operands = {
+        "other": values.isel(scenario=others),
+        "base": values.isel(scenario=base, drop=True),
+    }
+    kind = "relative difference" if relative else "difference"
+    effect = combined(change, operands).rename(f"{values.name}_{kind.replace(' ', '_')}")
+    effect.attrs = {
+        "long_name": f"{values.attrs.get('long_name', values.name)}: {kind} from '{against}'",
+        "units": "1" if relative else values.attrs.get("units", ""),
+        "difference_of": str(values.name),
+        "against": against,
+        "relative": int(relative),
+    }
+    return effect
+
+
+def difference(
+    ds: ResultLike, output: OutputLike, against: str | None = None, relative: bool = False
+) -> xr.DataArray:
+    """Subtract one scenario from each of the others, member by member.
+
+    Parameters
+    ----------
+    ds : xarray.Dataset or path
+        A result with several scenarios.
+    output : str or xarray.DataArray
+        A series, a summary, a flag or a formula.
+    against : str, optional
+        The scenario to subtract. Default: the first.
+    relative : bool
+        Divide by the absolute value in `against`, so that 0.1 is a rise of 10%.
+
+    Returns
+    -------
+    xarray.DataArray
+        Over the other scenarios, and `member` and `time` where the output has them. It is NaN
+        where either scenario has no value, and where a relative difference would divide by 0.
+
+    Examples
+    --------
+    >>> ds = hf.run_ensemble({"gamma": "5%"}, n=10, scenario=["FC-100", "MC-100"], seed=1)
+    >>> bool((hf.difference(ds, "debt_ratio_max", against="FC-100") > 0).all())
+    True
+    """
+    with reading(ds) as result:
+        effect = effect_of(result, output, against, flag(relative, "relative")).compute()
+        notes = on_prices(result, effect.attrs["difference_of"], effect.attrs["against"])
+    for note in notes:
+        warnings.warn(note, stacklevel=2)
+    return effect
+
+
+class Effect(NamedTuple):
+    """One scenario against another. The counts are of members."""
+
+    scenario: str
+    against: str
+    low: float  # the 5% quantile
+    median: float
+    high: float
+    higher: int
+    lower: int
+    same: int  # as far as the solver can tell
+    left_out: int
+
+    @property
+    def pairs(self) -> int:
+        return self.higher + self.lower + self.same
+
+
+def effects_of(result: Result, output: object, against: str | None = None) -> list[Effect]:
+    """For a summary, one for each of the other scenarios."""
+    values = summary_of(result, output, "an effect")
+    changes = effect_of(result, values, against, False).compute()
+    against = changes.attrs["against"]
+    share = min(_ERROR_OVER_RTOL * result.study["rtol"], _LARGEST_TOLERANCE)
+    tolerance = share * np.abs(np.nan_to_num(values.sel(scenario=against).values.astype(float)))
+    found = []
+    for name in changes.scenario.values:
+        change = changes.sel(scenario=name).values
+        change = np.where(np.abs(change) <= tolerance, 0.0, change)
+        signs = [
+            int(test.sum()) for test in (change > 0, change < 0, change == 0, np.isnan(change))
+        ]
+        low, median, high = map(float, quantiles(change, (0.05, 0.5, 0.95)))
+        found.append(Effect(str(name), str(against), low, median, high, *signs))
+    return found

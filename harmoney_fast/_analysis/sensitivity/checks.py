@@ -1,0 +1,129 @@
+"""Signs that indices would mislead, and the words that say so."""
+
+import math
+from itertools import combinations
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+from scipy import stats
+
+from ..._model.outcomes import FLAGS
+from ..._results.arrays import Array
+from ..._results.counts import flag_of
+from ..._results.result import Result
+from . import estimators
+from .designs import is_constant
+
+# The tail is heavy if such a share of the members holds such a share of the variance. For a normal
+# distribution they hold 0.08 and 0.28, and for an exponential one 0.22 and 0.5.
+_TAILS = ((0.01, 0.5), (0.05, 0.6))
+_LEAST_FOR_A_TAIL = 30  # members: among fewer, one often holds half by chance
+_WIDEST_USEFUL_INTERVAL = 0.3  # half-width, as a share of the largest index
+_LEAST_DEPENDENCE = 0.03  # share of the variance of one parameter's ranks that another explains
+_FALSE_ALARMS = 1e-4  # the chance that an independent sample is called dependent
+_MOST_COMPARED = 5000  # members
+_PAIRS_NAMED = 5
+
+
+def has_heavy_tail(y: Array) -> NDArray[np.bool_]:
+    """For each time, whether a few members hold most of the variance."""
+    squares = (y - y.mean(axis=0)) ** 2
+    is_heavy = np.zeros(y.shape[1], bool)
+    for members, variance in _TAILS if len(y) >= _LEAST_FOR_A_TAIL else ((0.01, 0.85),):
+        few = math.ceil(members * len(y))
+        result = np.partition(squares, -few, axis=0)[-few:].sum(axis=0)
+        is_heavy |= result > variance * squares.sum(axis=0)
+    is_flag = ((y == y.min(axis=0)) | (y == y.max(axis=0))).all(axis=0)  # ranks change nothing
+    return np.asarray(is_heavy & ~is_flag)
+
+
+def on_broken_members(result: Result, y: Array, usable: NDArray[np.bool_], name: str) -> list[str]:
+    """Where the economies that broke are so far from the others that little else shows."""
+    flags = [flag for kind in FLAGS if (flag := flag_of(result, kind)) is not None]
+    if not flags or flags[0].shape != y.shape or len(np.unique(y[usable])) < 3:
+        return []
+    y, broke = y[usable], np.any([flag.values == 1 for flag in flags], axis=0)[usable]
+    if is_constant(broke.astype(float)) or np.corrcoef(broke, y / abs(y).max())[0, 1] ** 2 < 0.5:
+        return []
+    return [
+        f"most of the variance of {name} lies between the {broke.sum():,} members that ran away "
+        "or died off and the others, so its indices mainly say what leads to that"
+    ]
+
+
+def dependent_pairs(x: Array, names: list[str]) -> list[tuple[str, str, float]]:
+    """Parameters that tell of each other, along a line or a curve, with their rank correlation."""
+    varies = ~is_constant(x)
+    names = [name for name, kept in zip(names, varies, strict=True) if kept]
+    if len(names) < 2:
+        return []
+    if len(x) > _MOST_COMPARED:
+        x = x[np.random.default_rng(0).choice(len(x), _MOST_COMPARED, replace=False)]
+    n, ranks = len(x), estimators.standard_ranks(x[:, varies])
+    bins, chance = estimators.bin_numbers(ranks), _FALSE_ALARMS / (2 * len(names) ** 2)
+    correlation = ranks.T @ ranks
+    along_a_line = correlation**2 > max(_LEAST_DEPENDENCE, stats.beta.isf(chance, 0.5, n / 2 - 1))
+    along_a_curve = np.zeros_like(along_a_line)
+    for i, labels in enumerate(bins):
+        sizes = np.bincount(labels)
+        explained = ((np.eye(len(sizes))[labels].T @ ranks) ** 2 / sizes[:, None]).sum(axis=0)
+        by_chance = stats.beta.isf(chance, (len(sizes) - 1) / 2, (n - len(sizes)) / 2)
+        along_a_curve[i] = explained > max(_LEAST_DEPENDENCE + len(sizes) / n, by_chance)
+    dependent = along_a_line | along_a_curve | along_a_curve.T
+    pairs = [(i, j) for i, j in combinations(range(len(names)), 2) if dependent[i, j]]
+    pairs.sort(key=lambda pair: -abs(correlation[pair]))
+    return [(names[i], names[j], float(correlation[i, j])) for i, j in pairs]
+
+
+def on_dependence(x: Array, names: list[str]) -> list[str]:
+    if not (pairs := dependent_pairs(x, names)):
+        return []
+    named = [f"{a} and {b} (rank correlation {r:z.2f})" for a, b, r in pairs[:_PAIRS_NAMED]]
+    more = f", and {len(pairs) - len(named)} more pairs" * (len(pairs) > len(named))
+    return [
+        f"among the members used, some parameters are correlated or depend on each other: "
+        f"{', '.join(named)}{more}. Each gets credit for the other's effect, so an inert one can "
+        "look decisive; vary them independently to tell them apart"
+    ]
+
+
+def on_members(result: Result) -> list[str]:
+    notes = []
+    if result.is_fit:
+        notes.append(
+            "these members are a fit, so their parameters are correlated: an index says what a "
+            "parameter tells about the output among them, not what changing it alone would do"
+        )
+    if len(result.origins) > max(1, len(result.scenarios)):
+        notes.append(
+            f"these members come from {len(result.origins)} runs with different settings, and the "
+            "indices give none of the variance to that difference"
+        )
+    labels = result.ds.member.values
+    if len(np.unique(labels)) < len(labels):
+        rows = np.column_stack([np.unique(labels, return_inverse=True)[1], result.sample])
+        if repeats := len(rows) - len(np.unique(rows, axis=0)):
+            notes.append(
+                f"{repeats:,} members repeat the label and parameters of another, so the intervals "
+                "are too narrow and weak parameters look stronger than they are"
+            )
+    return notes
+
+
+def is_too_small(indices: xr.Dataset, index: str) -> bool:
+    largest = abs(indices[index]).max("parameter")
+    widest = indices[f"{index}_conf"].fillna(np.inf).where(indices[index].notnull())
+    ratio = np.ravel((widest.max("parameter") / largest).values)
+    ratio = ratio[~np.isnan(ratio)]
+    return len(ratio) > 0 and bool(np.median(ratio) > _WIDEST_USEFUL_INTERVAL)
+
+
+def looks_like_noise(indices: xr.Dataset) -> bool:
+    """Noise gives each parameter that acts at all a total index near 1, and no first-order one."""
+    if "ST" not in indices:
+        return False
+    is_large = (indices.ST > 0.5).sum("parameter") >= np.maximum(
+        2, (indices.ST > 0).sum("parameter")
+    )
+    return bool((is_large & (indices.S1.sum("parameter") < 0.5) & ~indices.of_ranks).any())

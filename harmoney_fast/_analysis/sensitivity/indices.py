@@ -1,0 +1,159 @@
+"""`sensitivity`: from a result to indices, with guards against indices that would mislead."""
+
+import json
+import warnings
+
+import pandas as pd
+import xarray as xr
+
+from ..._errors import InputError
+from ..._results.outputs import OutputLike, ResultLike, parts_of, scenario_of, values_of
+from ..._results.result import Result, reading
+from ..._results.settings import changes_of
+from . import checks
+from .estimation import Part, analyse_part
+from .methods import LEADING_INDEX, Method, choose_method
+from .rankings import count_members
+from .solver_error import measure_solver_error, recipe_of
+
+_MEANINGS = {
+    "share": "share of the variance, or of that of the ranks where of_ranks is true",
+    "S1": "first-order index",
+    "ST": "total-order index",
+    "S2": "second-order index",
+    "mu": "mean elementary effect",
+    "mu_star": "mean absolute elementary effect",
+    "sigma": "standard deviation of elementary effects",
+    "prcc": "partial rank correlation",
+    "pawn": "PAWN index (median Kolmogorov-Smirnov distance)",
+    "delta": "Borgonovo's delta",
+    "no_variance": "no variance beyond rounding or solver error",
+    "of_ranks": "a few members hold most of the variance, so share is of the ranks",
+    "members_used": "members that the indices rest on",
+}
+
+
+def _label(indices: xr.Dataset, method: Method, values: xr.DataArray) -> xr.Dataset:
+    indices = indices.assign_coords(
+        {dim: list(method.blocks) for dim in ("parameter", "other") if dim in indices.dims}
+    )
+    for name in map(str, indices.data_vars):
+        interval = ": half-width of the 95% interval" * name.endswith("_conf")
+        has_unit = method.name == "morris" and name in method.indices
+        indices[name].attrs = {
+            "long_name": _MEANINGS[name.removesuffix("_conf")] + interval,
+            "units": values.attrs.get("units", "1") if has_unit else "1",
+        }
+    return indices
+
+
+def analyse(
+    result: Result,
+    output: object,
+    method: object = None,
+    second_order: bool | None = None,
+    drop_failed: bool = False,
+    model: object = None,
+) -> tuple[xr.Dataset, list[str]]:
+    """The indices, and what the reader must be told about them."""
+    result.require_ensemble("sensitivity analysis")
+    if not result.parameters:
+        raise InputError("nothing was varied in this result")
+    values = values_of(result, output)
+    result.require_plain("sensitivity analysis", values)
+    parts = {
+        name: Part(subset, part, choose_method(subset, method, second_order))
+        for name, subset, part in parts_of(result, values)
+    }
+    recipe = recipe_of(result, output, values)
+    error = measure_solver_error(result, recipe, values, model)
+    found = [analyse_part(part, drop_failed, error, recipe) for part in parts.values()]
+    chosen = next(iter(parts.values())).method
+    indices = (
+        found[0] if None in parts else xr.concat(found, pd.Index(parts, object, name="scenario"))
+    )
+    indices = _label(indices, chosen, values)
+
+    notes = [note for part in parts.values() for note in part.notes]
+    # An effect that rises and falls has no rank correlation at any n, but its share can rank it.
+    ranking = (LEADING_INDEX[chosen.name], *["prcc"] * (chosen.name == "prcc"))
+    if all(checks.is_too_small(indices, index) for index in ranking):
+        notes.append(
+            f"n is too small to rank the parameters for {values.name}: the intervals are wide "
+            "beside the largest index. Four times the members halve them"
+        )
+    subsets = [part.result for part in parts.values()]
+    indices.attrs = {
+        "output": str(values.name),
+        "method": chosen.name,
+        "parameters": len(chosen.blocks),
+    }
+    indices.attrs |= count_members(list(dict.fromkeys(subsets)))
+    if None not in parts:  # so that a selection of scenarios still has its own counts
+        counts = {name: count_members([part.result]) for name, part in parts.items()}
+        indices.attrs["members_by_scenario"] = json.dumps(counts)
+    elif scenario := scenario_of(values):
+        indices.attrs["in_scenario"] = scenario
+    meanings = {name: str(result.ds[name].attrs.get("long_name", "")) for name in result.parameters}
+    indices.parameter.attrs["meanings"] = json.dumps(meanings)
+    if "time" in values.dims and (changes := changes_of(result)):
+        indices.attrs["changes"] = json.dumps(changes)
+    return indices, list(dict.fromkeys(notes))
+
+
+def sensitivity(
+    ds: ResultLike,
+    output: OutputLike,
+    method: str | None = None,
+    *,
+    second_order: bool | None = None,
+    drop_failed: bool = False,
+    model: object = None,
+) -> xr.Dataset:
+    """Find which parameters matter for an output.
+
+    Parameters
+    ----------
+    ds : xarray.Dataset or path
+        The result of an ensemble.
+    output : str or xarray.DataArray
+        A series, which gives indices at every time; a summary such as ``"debt_ratio_max"``,
+        stored or derivable; ``"collapsed"``, ``"runaway"``, ``"die_off"`` or ``"t_stop"``; a
+        formula; or an array over `member`.
+    method : {"sobol", "morris", "prcc", "pawn", "delta"}, optional
+        Default: the method of a Sobol or Morris design, else ``"prcc"``. Such a design is also
+        recognised in a table of members, when its method is asked for.
+    second_order : bool, optional
+        Give Sobol's `S2` too. Default: where the design was run with ``second_order=True``.
+    drop_failed : bool
+        In a Sobol or Morris design, drop each group in which a member has no value, instead of
+        refusing. Other designs always leave such members out. Both warn.
+    model : Model or path, optional
+        The user's model that made the result. It is needed only to measure the solver's error.
+
+    Returns
+    -------
+    xarray.Dataset
+        Over `parameter`, and `scenario` and `time` where the output has them. Sobol gives `S1`
+        and `ST`; prcc gives `S1` and, for the direction, `prcc`. Both rank by `share`: it is `ST`,
+        or a less noisy estimate of `S1`, and is of the output's ranks where `of_ranks` says that
+        its tail is heavy. Morris gives `mu_star`, `mu` and `sigma`; the others `pawn` and `delta`.
+        ``<index>_conf`` is half the width of a 95% interval. Where `no_variance` is true, the
+        indices are NaN.
+
+    Raises
+    ------
+    InputError
+        If the method does not fit the design, or the design is no longer whole.
+
+    Examples
+    --------
+    >>> ds = hf.run_ensemble({"kappa_1": "10%", "r_m": (0, 0.02)}, n=256, design="sobol", seed=1)
+    >>> float(hf.sensitivity(ds, "debt_ratio_max").ST.sel(parameter="r_m"))
+    0.0
+    """
+    with reading(ds) as result:
+        indices, notes = analyse(result, output, method, second_order, drop_failed, model)
+    for note in notes:
+        warnings.warn(note, stacklevel=2)
+    return indices

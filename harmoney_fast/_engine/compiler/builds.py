@@ -1,0 +1,91 @@
+"""Choose the compiled programs for a job: ones that serve any job, or ones tailored to it.
+
+Both give the same bits. Tailoring takes up to a second, once, and makes a long run a good deal
+faster, so it is kept for jobs that are large or that come again and again.
+"""
+
+from collections import Counter
+from collections.abc import Mapping
+from concurrent.futures import Future
+from dataclasses import dataclass
+from functools import cache, partial
+
+import numba
+
+from ..._model.definition import Definition
+from ..._model.schedule import PATH
+from ..simd.lanes import Lanes
+from .cache import compile_program, cpu_features, is_begun, once
+from .programs import Staged, Tailoring, staged
+
+TAILOR_FROM = 600_000  # member-years: 2,000 members of the usual length
+_years_solved: Counter[object] = Counter()
+
+
+@dataclass(frozen=True, eq=False)
+class Build:
+    staged: Staged
+    lanes: Lanes
+    addresses: dict[str, int]
+
+
+@cache
+def lane_count(precision: str) -> int:
+    """How many members advance at once on this CPU.
+
+    Two registers' worth hide each other's latency. But with 16 doubles, two of AVX-512's, the work
+    array would no longer fit in a 32 kB first-level cache.
+    """
+    doubles = 8 if "+avx2" in cpu_features().split(",") else 4
+    return doubles if precision == "double" else 2 * doubles
+
+
+def _build(model: Definition, tailoring: Tailoring, width: int, precision: str) -> Build:
+    lanes = Lanes(width, numba.float64 if precision == "double" else numba.float32)
+    parts = staged(model, tailoring)
+    addresses = {k: compile_program(code, k, lanes) for k, code in parts.programs._asdict().items()}
+    return Build(parts, lanes, addresses)
+
+
+@cache
+def _general(parameters: tuple[str, ...], series: tuple[str, ...], moves: bool) -> Tailoring:
+    return Tailoring(frozenset(), frozenset(parameters if moves else ()), frozenset(series))
+
+
+def _made(model: Definition, tailoring: Tailoring, precision: str) -> Future[Build]:
+    job = model, tailoring, lane_count(precision), precision
+    return once(job, partial(_build, *job))
+
+
+def general_build(model: Definition, precision: str, moves: bool = False) -> Build:
+    tailoring = _general(tuple(model.parameters), tuple(model.equations.series), moves)
+    return _made(model, tailoring, precision).result()
+
+
+def build_for(
+    model: Definition,
+    inputs: Mapping[str, object],
+    series: frozenset[str],
+    precision: str,
+    *,
+    job_years: float,
+    years_now: float = 0.0,
+    wait: bool = True,
+) -> Build:
+    """`job_years` are the member-years of the whole job, and `years_now` those of this batch.
+
+    Numba takes over the warnings of the whole process while it compiles, so a script waits for the
+    tailoring: its own warnings would be lost meanwhile. Only a slider should not `wait`.
+    """
+    moving = frozenset(name for name in model.parameters if name + PATH in inputs)
+    ones = (name for name in model.parameters if isinstance(inputs[name], (int, float)))
+    tailoring = Tailoring(frozenset(k for k in ones if inputs[k] == 1) - moving, moving, series)
+    if job_years >= TAILOR_FROM:
+        return _made(model, tailoring, precision).result()
+    key = model, tailoring, lane_count(precision), precision
+    _years_solved[key] += int(years_now)
+    if is_begun(key) or _years_solved[key] >= TAILOR_FROM:
+        tailored = _made(model, tailoring, precision)
+        if wait or tailored.done():
+            return tailored.result()
+    return general_build(model, precision, bool(moving))

@@ -1,0 +1,77 @@
+"""What the error of each state is measured against, and which states choose the step.
+
+A passive state, one that the economy does not depend on, never chooses the step: an inert
+parameter, or the outputs asked for, could then change a result. Its error is only watched. Where
+that is too large, members.py solves again with the state in control, for the outputs that need it.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ..._jit import inlined, where
+from ..._model.harmoney.states import STATES
+from ..._model.quantities import Form, State
+from ..simd.lanes import rough_reciprocal
+from ..simd.rows import rows_from
+from ..workspace import Lane, Plan, Rows, Work, dtype_of
+from . import rk45
+
+# The norm is the root of the sum of squares over this count, whatever states a user adds.
+NORM_COUNT = 26
+MOST_PASSIVE_ERROR = 30.0  # in one step, as a multiple of the tolerance
+_TINY = 1e-30
+
+
+class Scale:
+    """A state's error is relative to |y| + least + per_person * population + years * |dy/dt|."""
+
+    least: float
+    per_person: float
+    years: float
+    controls: int
+
+
+SCALE = dtype_of(Scale)
+
+
+def scale_of(state: State, controls: bool) -> tuple[float, float, float, bool]:
+    """A state that can pass through zero needs a floor under its size."""
+    if state.form is Form.AS_LOG:
+        return 1.0, 0.0, 0.0, controls
+    if state.name not in STATES:  # its units are unknown, so only its own slope can give one
+        return 1e-12, 0.0, 0.1, controls
+    # Tied to the population, which keeps a dwindling economy as accurate as a large one.
+    return _TINY, 1e-3 * state.valid.holds(0.0), 0.0, controls
+
+
+@inlined
+def squared_error(w: Work, plan: Plan, scales: Any, h: Lane, old: Rows, new: Rows) -> Lane:
+    """Of the step just taken: at most 1 if it meets the tolerance."""
+    n, stages, people = plan.states, rows_from(w, plan.stages), abs(w.vitals.population)
+    weight, total = h * h * plan.error_weight, 0.0 * h
+    weights, slopes = rk45.error_weights(w), rk45.slopes(old, new, stages)
+    for i in range(plan.core_states):
+        size = abs(new[i]) + (scales[i].least + scales[i].per_person * people)
+        scaled = rk45.error_rate(i, weights, slopes) * rough_reciprocal(size)
+        total = total + scaled * scaled
+    # Where its rate jumps at a value of 0, as when a stock runs out, no step is short enough for a
+    # user's state. The shortest that time can resolve is then accepted, unless it gives NaN.
+    counted = where(h > 8.0 * plan.least_step * max(abs(w.t), 1.0), 1.0, 0.0 * h)
+    for i in range(plan.core_states, n):
+        scale = scales[i]
+        size = abs(new[i]) + (scale.least + scale.per_person * people)
+        size = size + scale.years * abs(new[rk45.BLOCK + i])
+        scaled = rk45.error_rate(i, weights, slopes) * rough_reciprocal(size)
+        stages[i] = scaled * scaled * weight
+        if scale.controls:
+            total = total + counted * scaled * scaled
+    return total * weight * (1.0 / NORM_COUNT)
+
+
+@inlined
+def note_inaccuracies(w: Work, plan: Plan, accepted: Lane) -> None:
+    """Mark the states whose error `squared_error` found too large."""
+    for i in range(plan.core_states, plan.states):
+        sound = w[plan.stages + i] <= MOST_PASSIVE_ERROR**2
+        w[plan.inaccuracies + i] = where(accepted & ~sound, np.inf, w[plan.inaccuracies + i])

@@ -1,0 +1,268 @@
+"""Solve a batch of members: lay out the arrays for the kernel, run it, and name what comes back."""
+
+import threading
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._model.definition import Definition
+from ..._model.harmoney.scenarios import SCENARIOS
+from ..._model.harmoney.states import STATES
+from ..._model.quantities import INITIAL, Form
+from ..._model.schedule import PATH, Schedule
+from ..compiler.builds import Build
+from ..compiler.cache import compile_kernel, is_begun, once
+from ..workspace import WORKSPACE, Plan, dtype_of
+from . import accuracy, kernel, recorder, rk45, timetable
+
+Array = NDArray[np.float64]
+
+_ALIGNMENT = 256  # bytes: LLVM aligns a vector to its own size
+_PLAN = dtype_of(Plan)
+_END_ROWS = {
+    "status": WORKSPACE.row("status"),
+    "t_stop": WORKSPACE.row("t"),
+    "steps": WORKSPACE.row("steps"),
+    **{name: WORKSPACE.row("seen", name) for name in ("infeasible", "runaway", "die_off")},
+}
+
+
+class Cancelled(Exception):
+    """The batch was told to stop."""
+
+
+class Recording(NamedTuple):
+    """A series, or one of recorder.py's tallies of it."""
+
+    series: str
+    kind: int = recorder.DOUBLES
+    detail: int = 0  # the position of AT, or the row of `weights` of WEIGHTED
+
+
+@dataclass(frozen=True)
+class Job:
+    """How to solve each member."""
+
+    model: Definition
+    build: Build
+    recordings: tuple[Recording, ...]
+    spin_up: float
+    rtol: float
+    controlled: frozenset[str] = frozenset()  # the passive states that also choose the step
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Everything is over members."""
+
+    ends: dict[str, Array]
+    tallies: dict[Recording, tuple[Array, Array]]  # the value, and the position where it was met
+    reached: Array  # how many of the output times
+    inaccurate: dict[str, NDArray[np.bool_]]  # for each passive state: its error was too large
+    lane_steps: int  # steps that the lanes could have taken, busy or not
+
+
+def aligned_zeros(size: int, dtype: Any) -> NDArray[Any]:
+    raw = np.zeros(size * np.dtype(dtype).itemsize + _ALIGNMENT, np.uint8)
+    return np.frombuffer(raw, dtype, size, -raw.ctypes.data % _ALIGNMENT)
+
+
+def start_state(model: Definition, inputs: Mapping[str, Any]) -> dict[str, Any]:
+    """As the solver holds it."""
+    start, price_g = {}, inputs[INITIAL + "price_g"]
+    for name, state in model.states.items():
+        value = inputs[INITIAL + name]
+        if state.form is not Form.AS_IS:
+            value = np.log(value) if state.form is Form.AS_LOG else value / price_g
+        start[state.solver_name] = value
+    return start
+
+
+def start_clock(inputs: Mapping[str, Any]) -> dict[str, Any]:
+    prices = {f"base_price_{sector}": inputs[f"{INITIAL}price_{sector}"] for sector in "eg"}
+    return {"running": 0.0, "start_log_price_g": np.log(prices["base_price_g"]), **prices}
+
+
+class _Frame:
+    """All of a batch that depends on neither its members nor its times."""
+
+    def __init__(self, job: Job, n_tracks: int) -> None:
+        parts, model = job.build.staged, job.model
+        n, active = len(parts.states), model.equations.active
+        assert n <= rk45.BLOCK
+        by_name = {state.solver_name: state for state in model.states.values()}
+        states = [by_name[name] for name in parts.states]
+        controls = active | job.controlled
+        scales = [accuracy.scale_of(s, s.solver_name in controls) for s in states]
+        self.scales = np.array(scales, accuracy.SCALE)
+        self.rows = parts.work_rows
+        self.plan = plan = np.zeros(1, _PLAN)
+        for name, address in job.build.addresses.items():
+            plan[name] = address
+        plan["states"] = n
+        plan["core_states"] = sum(s.solver_name in active and s.name in STATES for s in states)
+        plan["points"] = self.reserve(2 * rk45.POINT_BLOCKS * rk45.BLOCK)
+        plan["stages"] = self.reserve(rk45.STAGE_BLOCKS * rk45.BLOCK)
+        plan["moments"] = moments = self.reserve(kernel.MOMENTS * parts.moment_rows)
+        plan["moment_rows"] = parts.moment_rows
+        plan["start"] = self.start = self.reserve(n)
+        self.tracks = self.reserve(4 * n_tracks)
+        plan["blank_from"] = plan["inaccuracies"] = inaccuracies = self.reserve(n)
+        self.inaccuracy_rows = {
+            k: inaccuracies + i for i, k in enumerate(parts.states) if k not in active
+        }
+        self.lay_out_sinks(job)
+        plan["blank_to"] = self.rows
+        self.moment_starts = range(moments, self.start, parts.moment_rows)
+        self.observed = _states_read(
+            model, {recording.series for recording in job.recordings}, parts.states
+        )
+        tallies = [row + i for row in self.tally_rows.values() for i in range(recorder.TALLY_ROWS)]
+        last = (*self.inaccuracy_rows.values(), WORKSPACE.row("position"))
+        self.reported = np.array([*_END_ROWS.values(), *tallies, *last], np.int64)
+
+    def reserve(self, rows: int) -> int:
+        self.rows += rows
+        return self.rows - rows
+
+    def lay_out_sinks(self, job: Job) -> None:
+        sources, table = dict(job.build.staged.series_rows), job.model.series
+        growing = {
+            w.series for w in job.recordings if w.series in table and table[w.series].is_growth
+        }
+        growths = []
+        for name in sorted(growing):
+            growths.append((sources[name], self.reserve(recorder.GROWTH_ROWS)))
+            sources[name] = growths[-1][1]
+        self.growths = np.array(growths, recorder.GROWTH)
+        groups = {
+            w: 2 * (w.series in growing) + (w.kind > recorder.SINGLES) for w in job.recordings
+        }
+        self.recordings = sorted(job.recordings, key=groups.__getitem__)
+        for first, name in enumerate(("tallies_from", "growth_from", "growth_tallies_from"), 1):
+            self.plan[name] = sum(group < first for group in groups.values())
+        tallied = [recording for recording in self.recordings if recording.kind > recorder.SINGLES]
+        self.tally_rows = {recording: self.reserve(recorder.TALLY_ROWS) for recording in tallied}
+        rows = self.tally_rows
+        sinks = [(w.kind, sources[w.series], rows.get(w, 0), w.detail) for w in self.recordings]
+        self.sinks = np.array(sinks, recorder.SINK)
+
+
+_frame = lru_cache(maxsize=64)(_Frame)
+
+
+def _states_read(model: Definition, series: set[str], order: Sequence[str]) -> NDArray[np.int64]:
+    read = model.equations.states_read(*(model.equations.series[name] for name in series))
+    return np.array([row for row, name in enumerate(order) if name in read], np.int64)
+
+
+def _timetable(
+    schedules: Mapping[str, Schedule], job: Job, first_row: int, dtype: Any
+) -> tuple[NDArray[np.void], NDArray[Any]]:
+    tracks, tables, first = [], [np.empty((0, 4), dtype)], 0
+    for number, (name, schedule) in enumerate(schedules.items()):
+        members, count = np.broadcast_shapes(*(np.shape(column) for column in schedule))
+        table = np.zeros((members, count + 1, 4), dtype)
+        for column, values in enumerate(schedule):
+            table[:, :-1, column] = values
+        table[:, 0, timetable.START], table[:, -1, timetable.START] = 0.0, np.inf
+        stride, grows = (count + 1) * (members > 1), np.any(schedule.growth)
+        target = job.build.staged.moving_rows[name]
+        tracks.append((first, stride, grows, first_row + 4 * number, target))
+        tables.append(table.reshape(-1, 4))
+        first += len(tables[-1])
+    return np.array(tracks, timetable.TRACK), np.concatenate(tables)
+
+
+def _fill(
+    work: NDArray[Any], frame: _Frame, job: Job, inputs: Mapping[str, Any], members: int
+) -> tuple[Array, NDArray[np.int64]]:
+    """Write what all members share. Return the rest, and which rows each column is loaded into."""
+    parts, start = job.build.staged, start_state(job.model, inputs)
+    values = {row: inputs[name] for name, row in parts.parameter_rows.items()}
+    values |= {frame.start + row: start[name] for row, name in enumerate(parts.states)}
+    for name, row in parts.moving_rows.items():
+        values |= {moment + row: inputs[name] for moment in frame.moment_starts}
+    shared = {row: value for row, value in values.items() if not isinstance(value, np.ndarray)}
+    work[list(shared)] = np.array(list(shared.values()))[:, None]
+    own = {row: value for row, value in values.items() if row not in shared}
+    own |= {WORKSPACE.row("clock", name): value for name, value in start_clock(inputs).items()}
+    columns = np.empty((len(own), members))
+    for column, value in zip(columns, own.values(), strict=True):
+        column[:] = value
+    return columns, np.array(list(own), np.int64)
+
+
+def _kernel(arguments: tuple[Any, ...], job: Job) -> Callable[..., bool]:
+    return once(job.build.lanes, partial(compile_kernel, arguments)).result()
+
+
+def solve_batch(
+    job: Job,
+    inputs: Mapping[str, Any],
+    members: int,
+    times: Array,
+    series: Mapping[Recording, NDArray[Any]],
+    weights: Sequence[Array] = (),
+    cancel: threading.Event | None = None,
+) -> Batch:
+    """Run members to times[-1], and fill the arrays of `series`, each over (member, time).
+
+    Each input is a number, an array with one per member, or under `<parameter>_path` a Schedule.
+    """
+    schedules = {k: inputs[k + PATH] for k in job.build.staged.moving_rows if k + PATH in inputs}
+    frame, lanes = _frame(job, len(schedules)), job.build.lanes
+    dtype, least_step = (np.float64, 1e-12) if lanes.scalar.bitwidth == 64 else (np.float32, 2.5e-7)
+    plan, sinks = frame.plan.copy(), frame.sinks.copy()
+    plan["t_start"], plan["t_end"], plan["least_step"] = 0.0 - job.spin_up, times[-1], least_step
+    plan["error_weight"], plan["members"], plan["n_times"] = job.rtol**-2, members, len(times)
+    details = sinks["detail"]
+    for position, recording in enumerate(frame.recordings):
+        if recording.kind <= recorder.SINGLES:
+            details[position] = _address(series[recording], recording, (members, len(times)))
+        elif recording.kind == recorder.WEIGHTED:
+            details[position] = (1 + recording.detail) * (len(times) + 1)
+    work = aligned_zeros(frame.rows * lanes.width, dtype)
+    ends = np.empty((len(frame.reported), members))
+    with np.errstate(over="ignore"):
+        columns, loads = _fill(work.reshape(-1, lanes.width), frame, job, inputs, members)
+        tracks, segments = _timetable(schedules, job, frame.tracks, dtype)
+    grid = np.concatenate(
+        [part for row in (times, *weights) for part in (row, [np.inf])], dtype=dtype
+    )
+    cursor = np.full((len(tracks) + 2, lanes.width), -1, np.int64)
+    arguments = (
+        *((0,) * lanes.width, work, plan, cursor, columns, loads, frame.scales, tracks, segments),
+        *(grid, frame.observed, frame.growths, sinks, frame.reported, ends),
+    )
+    advance = _kernel(arguments, job)
+    while not advance(*arguments):
+        if cancel is not None and cancel.is_set():
+            raise Cancelled
+    rows = iter(ends)
+    return Batch(
+        {name: next(rows) for name in _END_ROWS},
+        {recording: (next(rows), next(rows)) for recording in frame.tally_rows},
+        ends[-1],
+        {name: next(rows) == np.inf for name in frame.inaccuracy_rows},
+        int(plan["rounds"][0]) * lanes.width,
+    )
+
+
+def load(job: Job) -> None:
+    """Compile the kernel or load it from the cache, by running a batch of no members."""
+    if not is_begun(job.build.lanes):
+        inputs = job.model.start(next(iter(SCENARIOS)))
+        solve_batch(replace(job, recordings=()), inputs, 0, np.ones(1), {})
+
+
+def _address(array: NDArray[Any], recording: Recording, shape: tuple[int, int]) -> int:
+    """The kernel writes there unchecked."""
+    dtype = np.float64 if recording.kind == recorder.DOUBLES else np.float32
+    if (array.shape, array.dtype) != (shape, dtype) or not array.flags.carray:
+        raise ValueError(f"{recording.series} needs a writable C-contiguous array of shape {shape}")
+    return int(array.ctypes.data)

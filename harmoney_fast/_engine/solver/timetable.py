@@ -1,0 +1,63 @@
+"""Parameters that follow a schedule. Each lane is in a segment of its own, and lands on its end."""
+
+from typing import Any
+
+import numpy as np
+
+from ..._jit import compiled, inlined
+from ..simd.lanes import exp, pick
+from ..workspace import WORKSPACE, Lane, Plan, Rows, Work, dtype_of
+
+START, VALUE, SLOPE, GROWTH = range(4)  # the columns of `segments`, and the rows of a track
+_CORNER, _RESTART = WORKSPACE.row("corner"), WORKSPACE.row("restart")
+_ROUNDING = 1e-12  # a smaller relative change at a corner is no jump
+
+
+class Track:
+    """One scheduled parameter."""
+
+    first: int  # its first row in `segments`; the last starts at infinity
+    stride: int  # the rows per member, or 0 if all members share them
+    grows: int
+    row: int  # where the work array holds the segment that each lane is in
+    target: int  # the row of the parameter in a moment
+
+
+TRACK = dtype_of(Track)
+
+
+@inlined
+def set_moment(w: Work, tracks: Any, t: Lane, moment: Rows) -> None:
+    moment[0] = t
+    for track in tracks:
+        age = t - w[track.row + START]
+        value = w[track.row + VALUE] + w[track.row + SLOPE] * age
+        if track.grows:
+            value = value * exp(w[track.row + GROWTH] * age)
+        moment[track.target] = value
+
+
+@compiled
+def turn_corner(w: Work, plan: Plan, tracks: Any, segments: Any, cursor: Any, lane: int) -> None:
+    """Move a lane on to the segments that hold from its time, and find its next corner.
+
+    cursor[0] is each lane's member, and cursor[1 + i] the number of segments of track i it began.
+    """
+    t = pick(w.t, lane)
+    corner = 0.0 if t < 0.0 else np.inf  # the clock starts at 0
+    for i in range(len(tracks)):
+        track, begun = tracks[i], cursor[1 + i, lane]
+        first, row = track.first + track.stride * cursor[0, lane], track.row
+        while begun == 0 or segments[first + begun, START] <= t:
+            segment = first + begun
+            left = w[row + VALUE, lane] + w[row + SLOPE, lane] * (t - w[row + START, lane])
+            jump = abs(segments[segment, VALUE] - left)
+            if w[row + GROWTH, lane] != 0.0 or jump > _ROUNDING * abs(left):
+                w[_RESTART, lane] = 1.0
+            for column in range(4):
+                w[row + column, lane] = segments[segment, column]
+            begun += 1
+        cursor[1 + i, lane] = begun
+        if segments[first + begun, START] < corner:
+            corner = segments[first + begun, START]
+    w[_CORNER, lane] = corner

@@ -1,1 +1,0 @@
-"""Running a study: blocks of members, the joblib driver, and the Dataset that results."""

@@ -1,0 +1,162 @@
+"""The side of the page: the scenario, the sliders, the changes and the size of the run."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from html import escape
+
+from ..._model.harmoney.parameters import BARE_PARAMETERS, PARAMETERS, targets_of
+from ..._model.harmoney.scenarios import SCENARIOS
+from ..._model.quantities import Range
+from ..._study import limits
+from ..._study.factors import is_start_state
+from ..._study.values import number, whole_number
+from ..settings import Settings, overlap
+from . import words
+from .change_cards import ChangeCard
+from .sliders import Slider
+from .widgets import Widget, Widgets, needed, update
+
+Menu = dict[str, list[tuple[str, str]]]
+
+# Each topic runs from its first parameter to that of the next, in the model's table.
+_TOPICS = {
+    "gamma": "Resources",
+    "a_ge": "Production",
+    "r_l": "Interest and prices",
+    "beta_n": "Population and households",
+    "lambda_n_max": "Work and wages",
+}
+_YEARS = Range(1e-6, limits.YEARS, True, True)
+_OF_ONE_SECTOR = {target for bare in BARE_PARAMETERS for target in targets_of(bare)}
+
+
+def _menu(settings: Settings, names: Iterable[str], prompt: str) -> Menu:
+    topics, topic = dict.fromkeys(BARE_PARAMETERS, "Both sectors"), ""
+    for name in PARAMETERS:
+        topic = _TOPICS.get(name, topic)
+        topics[name] = "One sector" if name in _OF_ONE_SECTOR else topic
+    order = ("Your model", *_TOPICS.values(), "Both sectors", "One sector", "Start states")
+    menu: Menu = {" ": [("", prompt)]} | {topic: [] for topic in order}
+    for name in names:
+        other = "Start states" if is_start_state(name, settings.model) else "Your model"
+        label = f"{words.meaning_of(settings, name)} ({name})"
+        menu[topics.get(name, other)].append((name, label))
+    return {topic: entries for topic, entries in menu.items() if entries}
+
+
+def _scenario_menu(settings: Settings) -> Menu:
+    menu: Menu = {"From your study": [], "From the paper": []}
+    for name, case in settings.cases.items():
+        is_own = name != case.base
+        label = name if is_own else f"{name}: {SCENARIOS[name].meaning}"
+        menu["From your study" if is_own else "From the paper"].append((name, label))
+    return {group: entries for group, entries in menu.items() if entries}
+
+
+def all_uncertain(settings: Settings) -> Settings:
+    for name in settings.sliders:
+        if name not in settings.vary and not settings.follows_path(name):
+            settings = settings.with_shape(name)
+    return settings
+
+
+def _all_certain(settings: Settings) -> Settings:
+    for name in settings.varied:
+        settings = settings.with_spread(name, None)
+    return settings
+
+
+def _whole(value: float | None, what: str, least: int) -> int:
+    return whole_number(needed(value, what), what, least)
+
+
+class Controls:
+    def __init__(self, widgets: Widgets, settings: Settings) -> None:
+        self._widgets = widgets
+        self._scenario = widgets.wide("Select", "scenario", options=_scenario_menu(settings))
+        widgets.on(self._scenario, Settings.in_scenario)
+        self._meaning = widgets.text("scenario meaning")
+        self._add_slider = widgets.on(widgets.wide("Select", "add slider"), Settings.with_slider)
+        self._add_change = widgets.on(
+            widgets.wide("Select", "add change"), Settings.with_change_kind
+        )
+        self._sliders: dict[str, Slider] = {}
+        self._cards: dict[str, ChangeCard] = {}
+        self._slider_column, self._card_column = (
+            widgets.column(spacing=8),
+            widgets.column(spacing=8),
+        )
+        self._menus_for: object = None
+        small = {"css_classes": ["small"], "align": "end"}
+        hint = "Make every slider uncertain, by about 10%"
+        every = widgets.button("all uncertain", "± all", hint, all_uncertain, **small)
+        none = widgets.button("all certain", "± none", "Back to one run", _all_certain, **small)
+        self._sizes = self._size_boxes(widgets)
+        self.layout = widgets.column(
+            widgets.text(html="<h2>Scenario</h2>"),
+            self._scenario,
+            self._meaning,
+            widgets.text(html="<h2>Changes in time</h2>"),
+            self._card_column,
+            widgets.row(widgets.text(html="<h2>Parameters</h2>"), every, none),
+            self._slider_column,
+            widgets.text(html="<h2>Run</h2>"),
+            widgets.row(*self._sizes.values()),
+            spacing=6,
+        )
+
+    @staticmethod
+    def _size_boxes(widgets: Widgets) -> dict[str, Widget]:
+        edits = {
+            "t_end": (
+                "years",
+                lambda s, v: replace(s, t_end=number(needed(v, "years"), "years", _YEARS)),
+            ),
+            "n": ("members", lambda s, v: replace(s, n=_whole(v, "members", 1))),
+            "seed": ("seed", lambda s, v: replace(s, seed=_whole(v, "seed", 0))),
+        }
+        return {
+            name: widgets.number(name, "", edit, title=title, sizing_mode="stretch_width")
+            for name, (title, edit) in edits.items()
+        }
+
+    def _show_menus(self, settings: Settings) -> None:
+        update(self._add_slider, value="")
+        update(self._add_change, value="")
+        if self._menus_for == (menus_for := (list(self._sliders), list(self._cards))):
+            return
+        self._menus_for, model = menus_for, settings.model
+        unused = (name for name in model.inputs if name not in self._sliders)
+        self._add_slider.options = _menu(settings, unused, "Add a slider…")
+        steady = (
+            name
+            for name in model.inputs
+            if not is_start_state(name, model) and not any(overlap(name, c) for c in self._cards)
+        )
+        self._add_change.options = _menu(settings, steady, "Add a policy or a shock…")
+
+    def show(self, settings: Settings) -> None:
+        widgets = self._widgets
+        self._scenario.value = settings.scenario
+        start = f"Starts from {settings.base}: " * (settings.scenario != settings.base)
+        meaning = words.sentence(start + SCENARIOS[settings.base].meaning)
+        self._meaning.text = f"<small>{escape(meaning)}.</small>"
+        self._sliders = {
+            n: self._sliders.get(n) or Slider(widgets, n, settings) for n in settings.sliders
+        }
+        self._cards = {
+            name: self._cards.get(name) or ChangeCard(widgets, name, settings)
+            for name in settings.changes
+        }
+        for column, parts, adder in (
+            (self._slider_column, self._sliders, self._add_slider),
+            (self._card_column, self._cards, self._add_change),
+        ):
+            for part in parts.values():
+                part.show(settings)
+            update(column, children=[*(part.layout for part in parts.values()), adder])
+        self._show_menus(settings)
+        given = len(next(iter(settings.table.values()))) if settings.has_given_members else 0
+        update(self._sizes["t_end"], value=words.number(settings.t_end))
+        update(self._sizes["n"], value=str(given or settings.n), disabled=bool(given))
+        update(self._sizes["seed"], value=str(settings.seed))

@@ -1,0 +1,132 @@
+"""Names, units and counts in words. Whatever returns HTML escapes what it is given."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from functools import lru_cache
+from html import escape
+
+from ..._model.definition import Definition
+from ..._model.outcomes import DIE_OFF_FRACTION, RUNAWAY_DEBT_RATIO
+from ..._model.schedule import PATH
+from ..pictures import Picture
+from ..settings import Settings
+
+TROUBLES = {
+    "runaway": ("Runaway debt", f"debt passed {RUNAWAY_DEBT_RATIO:g} years of GDP, of either sign"),
+    "die_off": ("Die-off", f"the population fell under {DIE_OFF_FRACTION:.0%} of its peak"),
+    "failed": ("Ended early", "the economy collapsed, or the equations could not be followed"),
+    "infeasible": ("Not feasible", "consumption fell below zero"),
+}
+# Where the model's tables lean on a symbol, or are too long for a heading.
+_PLAINER = {
+    "real_gdp": "Real GDP",
+    "resources": "Resource stock",
+    "participation": "Share of people in work",
+    "decoupling": "Decoupling: GDP less extraction growth",
+    "gamma": "Regeneration rate (0 is fossil)",
+    "eta_drop": "Efficiency gain of capital",
+}
+
+
+def sentence(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def number(value: float) -> str:
+    return f"{value:z.6g}"
+
+
+def unit_in_words(unit: str) -> str:
+    """Nothing for a pure number."""
+    if unit in ("", "1", "year"):
+        return "years" * (unit == "year")
+    above, _, below = unit.partition("/")
+    below = below.strip("()").replace("people", "person")
+    if unit.count("/") != 1 or len(below.split()) > 2:
+        return unit
+    return " per ".join([above, *below.split()]).removeprefix("1 ")
+
+
+def meaning_of(settings: Settings, name: str) -> str:
+    """Of a parameter, a start state or a number of a change."""
+    return _PLAINER.get(name) or sentence(settings.factors[name].meaning) or name
+
+
+@lru_cache(maxsize=8)
+def _meanings(model: Definition) -> Counter[str]:
+    return Counter(row.meaning for row in model.outputs.values())
+
+
+def series_in_words(settings: Settings, name: str) -> tuple[str, str]:
+    """Its meaning, and the label of its axis."""
+    formulas = settings.others.get("formulas", {})
+    if name in formulas:
+        return f"{name} = {' '.join(formulas[name].split())}", name
+    row = settings.model.series[name]
+    if name.endswith(PATH) and name not in settings.model.outputs:
+        meaning = f"{meaning_of(settings, name.removesuffix(PATH))} ({name})"
+    else:  # Bokeh tells the entries of a menu apart by their words
+        is_shared = _meanings(settings.model)[row.meaning] > 1
+        meaning = _PLAINER.get(name, sentence(row.meaning) or name) + f" ({name})" * is_shared
+    return meaning, unit_in_words(row.unit) or "pure number"
+
+
+def paragraphs(texts: Iterable[str], kind: str) -> str:
+    return "".join(f'<p class="{kind}">{escape(text)}</p>' for text in texts)
+
+
+def _count(picture: Picture, trouble: str, known: int = 0) -> str:
+    """`known` is a number of members that need not be said again."""
+    count = picture.troubles[trouble]
+    if picture.settings.varied:
+        return f"{count:,}" + f" of {picture.members:,}" * (picture.members != known)
+    if count and trouble == "failed":
+        return f"in year {picture.arrays['t_stop'][0]:.0f}"
+    return "yes" if count else "no"
+
+
+def endings(now: Picture, baseline: Picture | None) -> str:
+    tiles = []
+    for name, (title, meaning) in TROUBLES.items():
+        before = (
+            f" <small>baseline: {_count(baseline, name, now.members)}</small>" if baseline else ""
+        )
+        tiles.append(
+            f'<div class="tile{" bad" * bool(now.troubles[name])}" title="{sentence(meaning)}" '
+            f'data-trouble="{name}">{title}<br><b>{_count(now, name)}</b>{before}</div>'
+        )
+    return f'<div class="tiles">{"".join(tiles)}</div>'
+
+
+def _differences(one: Settings, other: Settings) -> list[str]:
+    """What a reader needs to tell `one` from the other."""
+    if one.scenario != other.scenario:
+        return []
+    names = (name for name in (*other.sliders, *one.sliders) if not one.factors[name].key)
+    moved = [name for name in dict.fromkeys(names) if one.value(name) != other.value(name)]
+    found = [f"{name} = {number(one.value(name))}" for name in moved]
+    for name in dict.fromkeys((*one.changes, *other.changes)):
+        if one.changes.get(name) != other.changes.get(name):
+            found.append(f"{'another' if name in one.changes else 'no'} change of {name}")
+    return found if len(found) <= 3 else [*found[:2], f"{len(found) - 2} more differences"]
+
+
+def legend(now: Picture, baseline: Picture | None) -> str:
+    keys: dict[str, str] = {"line": f"Now: {now.settings.scenario}"}
+    if now.settings.varied:
+        who = "members still running" if now.troubles["failed"] else "members"
+        keys["line"] += ", median"
+        keys |= {"inner": "middle half", "outer": f"90% of the {who}"}
+    if baseline:
+        told = [baseline.settings.scenario, *_differences(baseline.settings, now.settings)]
+        keys["dashed"] = f"Baseline: {', '.join(told)}"
+        keys |= {"dotted": "its 90%"} if baseline.settings.varied else {}
+    keys |= {"mark": "change in time"} if now.settings.changes else {}
+    return _keys(keys)
+
+
+def _keys(keys: Mapping[str, str]) -> str:
+    return " ".join(
+        f'<span class="key"><i class="{kind}"></i>{escape(text)}</span>'
+        for kind, text in keys.items()
+    )

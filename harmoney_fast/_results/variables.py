@@ -1,0 +1,264 @@
+"""What a name or a formula means in a result."""
+
+import warnings
+from contextlib import suppress
+
+import numpy as np
+import xarray as xr
+
+from .._errors import InputError
+from .._graph.expressions import Expression, parse
+from .._model.definition import HARMONEY
+from .._model.outcomes import FLAGS, OK, STATUSES
+from .._model.schedule import PATH
+from .._model.summaries import AT, Request, match_request, parse_request
+from . import settings
+from .arrays import Array, as_numbers, combined, reduced
+from .counts import FLAG_SERIES, flag_of
+from .result import Result
+
+_MEMBERS_CHECKED = 32
+_SAME = 1e-4  # of the series' size: a result may be stored in single precision
+
+
+def _is_exact_on(request: Request, time: Array) -> bool:
+    """Whether a run gives the very number that its series does."""
+    if request.year is not None:
+        return bool(time[0] == 0 and request.year in time)
+    if request.kind == "mean":  # format 1 did not weight an uneven grid
+        return bool(np.allclose(np.diff(time), np.diff(time)[:1]))
+    return request.kind not in (None, "peak_time")  # rounding can move the first of two ties
+
+
+def on_stored_summary(result: Result, name: str) -> list[str]:
+    """Where it no longer follows from its series. The data cannot tell which was changed."""
+    ds, request = result.ds, result.requests.get(name)
+    if request is None or name not in ds or request.series not in ds or result.is_cut_in_time:
+        return []
+    few = ds[[name, request.series]].isel(member=slice(_MEMBERS_CHECKED), missing_dims="ignore")
+    stored, series = few[name], few[request.series]
+    if {*stored.dims, "time"} != {*series.dims} or not _is_exact_on(request, series.time.values):
+        return []
+    series = series.compute().transpose(*stored.dims, "time")
+    ours, theirs = reduced(series, request).values, np.asarray(stored.values, float)
+    size = np.fmax.reduce(np.abs(np.asarray(series.values, float)), axis=-1)
+    size = size * (np.ptp(series.time.values) if request.kind == "total" else 1)
+    with np.errstate(all="ignore"):
+        if not (np.abs(ours - theirs) > _SAME * size + np.finfo("float32").tiny).any():
+            return []
+    return [
+        f"{name} does not follow from {request.series} in this Dataset, so one of them was changed "
+        f'after the run. It is used as it stands; ds.drop_vars("{name}") has it worked out anew'
+    ]
+
+
+def on_gaps(name: str, request: Request, time: Array) -> list[str]:
+    gaps = np.diff(time.astype(float))
+    if request.kind not in ("mean", "total") or len(gaps) < 2:
+        return []
+    widest = int(gaps.argmax())
+    if gaps[widest] <= 2 * np.median(gaps[:-1]):  # a run's last gap may be short
+        return []
+    return [
+        f"this Dataset has no times between t = {time[widest]:g} and {time[widest + 1]:g}, and "
+        f"{name} counts those years too, along a straight line"
+    ]
+
+
+# What can be asked of every member, beside what is stored.
+EVENTS = {
+    "collapsed": "whether the economy collapsed",
+    "diverged": "whether the equations met a singularity",
+    "step_limit": "whether the equations became too stiff to follow",
+    "failed": "whether the member ended early",
+    "infeasible": "whether consumption fell below zero",
+}
+_LISTED = 20
+
+
+def _warn(notes: list[str]) -> None:
+    for note in notes:
+        warnings.warn(note, stacklevel=2)
+
+
+class Variables:
+    """Looks up names in one result. `read` collects the variables that its answers rest on."""
+
+    def __init__(self, result: Result) -> None:
+        self._held, self._ds = result, result.ds
+        self._formulas: dict[str, str] = dict(result.study.get("formulas") or {})
+        self._stored = [str(name) for name in result.ds.variables]
+        self._found: dict[str, xr.DataArray] = {}
+        self._underway: list[str] = []
+        self.read: set[str] = set()
+        stored_series = (request.series for request in result.requests.values())
+        paths = (name + PATH for name in settings.added_inputs(result))
+        self._series = dict.fromkeys(
+            [
+                *map(str, result.ds.data_vars),
+                *self._formulas,
+                *stored_series,
+                *HARMONEY.series,
+                *paths,
+            ]
+        )
+
+    def values(self, text: str) -> xr.DataArray:
+        """Those of a name, however it is spelt, or of a formula."""
+        if text in self._stored:
+            return self._named(text)
+        try:
+            expression = parse(text)
+            if expression.names == (text.strip(),):
+                return self._named(self._spelt(text.strip()))
+            return self._formula(expression).rename(text.strip())
+        except InputError as error:
+            problem = error
+        if not text.strip().startswith("-"):
+            with suppress(InputError):  # "Debt ratio max" and "debt-ratio-max" are names
+                return self._named(self._spelt(text))
+        raise problem
+
+    def _contents(self) -> str:
+        names = [str(name) for name in self._ds.data_vars if name != "origin"]
+        return f"this result has {', '.join(names[:_LISTED])}" + " ..." * (len(names) > _LISTED)
+
+    def _spelt(self, name: str) -> str:
+        others = (*settings.fixed_names(self._held), *EVENTS, *FLAGS, *self._stored)
+        if name in others:
+            return name
+        return match_request(name, self._series, others, self._contents())
+
+    def _named(self, name: str) -> xr.DataArray:
+        if name not in self._found:
+            if name in self._underway or len(self._underway) > 100:
+                raise InputError(f"{name} was not kept, and its formula cannot be worked out")
+            self._underway.append(name)
+            try:
+                self._found[name] = self._look_up(name).rename(name)
+            finally:
+                self._underway.pop()
+        return self._found[name]
+
+    def _look_up(self, name: str) -> xr.DataArray:
+        if name in FLAGS:
+            return self._flag(name)
+        if name in self._stored and not self.is_outdated(name):
+            self.read.add(name)
+            _warn(on_stored_summary(self._held, name))
+            return as_numbers(self._ds[name])
+        if name in EVENTS:
+            return self._event(name)
+        if name in self._formulas:
+            return self._kept_as_parts(name)
+        series = [other for other in self._series if other != name or name in HARMONEY.series]
+        request = self._held.requests.get(name) or parse_request(name, series)
+        if request and request.kind:
+            return self._summary(name, request)
+        if name in settings.fixed_names(self._held):
+            return settings.own_value(self._held, name)
+        raise self._not_kept(name)
+
+    def _not_kept(self, name: str) -> InputError:
+        return InputError(
+            f"{name} was not kept; {self._contents()}. "
+            f"Run the study again with {name} among its outputs"
+        )
+
+    def is_outdated(self, name: str) -> bool:
+        """Whether this is a stored summary of other times than the Dataset holds."""
+        request = self._held.requests.get(name)
+        if not request or request.kind in (None, AT):
+            return False
+        if not self._held.is_cut_in_time:  # but the years may be counted from another zero
+            series = self._ds.get(request.series)
+            has_times = series is not None and "time" in series.dims
+            return request.kind == "peak_time" and has_times and self._ds.time.values[0] != 0
+        return request.kind != "final" or self._ds.time.values.max() != self._held.study["t_end"]
+
+    def _flag(self, name: str) -> xr.DataArray:
+        self.read.add(name)
+        if (flag := flag_of(self._held, name)) is None:
+            raise InputError(
+                f"{name} is unknown: this result has neither that flag nor the whole series "
+                f"{FLAG_SERIES[name]}. Run it again to get the flag"
+            )
+        return flag
+
+    def _event(self, name: str) -> xr.DataArray:
+        self.read.add("status")
+        status = self._ds.status.compute()
+        if name == "infeasible":
+            happened = self._ds.feasible.compute() == 0
+        else:
+            happened = status != OK if name == "failed" else status == STATUSES.index(name)
+        flags = happened.where(status.notnull()) if status.isnull().any() else happened.astype("i1")
+        flags.attrs = {"long_name": EVENTS[name], "units": "1"}
+        return flags
+
+    def _kept_as_parts(self, name: str) -> xr.DataArray:
+        try:
+            return self._formula(parse(self._formulas[name]), is_series=True)
+        except InputError:
+            raise self._not_kept(name) from None
+
+    def _summary(self, name: str, request: Request) -> xr.DataArray:
+        try:
+            series = self._named(request.series)
+        except InputError:
+            if name not in self._stored:
+                raise self._not_kept(name) from None
+            series = xr.DataArray()
+        if "time" not in series.dims and name in self._stored:
+            time = self._ds.time.values
+            raise InputError(
+                f"{name} is of the whole run, and this Dataset holds only some times (t = "
+                f"{time.min():g} to {time.max():g}), without the series to work it out from. Pass "
+                f"the whole result, or keep {request.series} and select several times"
+            )
+        if "time" not in series.dims:
+            raise InputError(f"{name} needs a series, and here {request.series} has no time axis")
+        first, last = series.time.values[[0, -1]]
+        if request.year is not None and not first <= request.year <= last:
+            raise InputError(f"{name} is outside the times held, t = {first:g} to {last:g}")
+        _warn(on_gaps(name, request, series.time.values))
+        return reduced(series, request)
+
+    def _at_each_time(self, name: str) -> xr.DataArray:
+        """In a series, a parameter stands for its value at that time."""
+        if name.endswith(PATH) or not settings.moves(self._held, name):
+            return self._named(name)
+        if name + PATH not in self._stored:
+            raise InputError(
+                f"{name} changes in time, and its path was not kept. Run the study again with "
+                f"{name + PATH} among its outputs"
+            )
+        return self._named(name + PATH)
+
+    def _formula(self, expression: Expression, *, is_series: bool = False) -> xr.DataArray:
+        spelt = {name: self._spelt(name) for name in expression.names}
+        operands = {name: self._named(proper) for name, proper in spelt.items()}
+        is_series = is_series or any("time" in values.dims for values in operands.values())
+        if is_series or any(
+            self._held.requests.get(name) == Request(name) for name in spelt.values()
+        ):
+            operands = {name: self._at_each_time(proper) for name, proper in spelt.items()}
+        # Names that no formula can hold, for what decides where a member has no value.
+        operands |= {" status": self._ds.status, " end": self._ds.t_stop}
+        if is_series:
+            if "time" not in self._ds.coords:
+                raise InputError(f"{expression.text} is a series, and this Dataset has no times")
+            time = self._ds.time
+            if not self._held.is_cut_in_time:
+                time = time - time.values[0]
+            elif time.max() > self._held.study["t_end"]:  # in calendar years, from an unknown zero
+                time = time * 0
+            operands[" time"] = time
+
+        def evaluate(arrays: dict[str, Array]) -> Array:
+            status = arrays[" status"]
+            ended = (status > OK) & (arrays.get(" time", -np.inf) > arrays[" end"])
+            values = expression.evaluate(arrays.__getitem__)
+            return np.where(ended | np.isnan(status), np.nan, values)
+
+        return combined(evaluate, operands).assign_attrs(long_name=expression.text)

@@ -1,0 +1,200 @@
+"""Solve some members and derive the outputs that were asked for. This is a worker's whole job."""
+
+import threading
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._engine.compiler.builds import build_for
+from .._engine.solver import recorder
+from .._engine.solver.batch import Batch, Job, Recording, load, solve_batch
+from .._model.quantities import Form
+from .._model.schedule import Schedule
+from .._model.summaries import Request, reduce
+from .._storage.schema import END_TYPES
+from .._study.study import Solving
+from .output_plan import Array, OutputPlan, plan, plan_at
+
+Arrays = dict[Recording, NDArray[Any]]
+
+
+class _Derived:
+    """Nominal money and formulas, from recorded series. Each is computed when first read."""
+
+    def __init__(
+        self, outputs: OutputPlan, arrays: Arrays, inputs: Mapping[str, Any], batch: Batch
+    ) -> None:
+        self.outputs, self.arrays, self.inputs, self.reached = (
+            outputs,
+            arrays,
+            inputs,
+            batch.reached,
+        )
+        self.known: dict[str, Array] = {}
+
+    def series(self, name: str) -> Array:
+        if name not in self.known:
+            self.known[name] = self._compute(name)
+        return self.known[name]
+
+    def _compute(self, name: str) -> Array:
+        table = self.outputs.table
+        if name in table.formulas:
+            alive = np.arange(len(self.outputs.times)) < self.reached[:, None]
+            return np.where(alive, table.formulas[name].evaluate(self._word), np.nan)
+        values, form = self.arrays[Recording(name)], table.rows[name].form
+        if form is Form.IN_GOODS:
+            return np.where(values == 0, 0.0, values * self.series("price_g"))  # prices may be inf
+        return np.exp(values) if form is Form.AS_LOG else values
+
+    def _word(self, name: str) -> Array:
+        request = self.outputs.table.request(name)
+        if request is None:
+            return self.outputs.times if name == "time" else np.reshape(self.inputs[name], (-1, 1))
+        return self.answer(request)[:, None] if request.kind else self.series(request.series)
+
+    def answer(self, request: Request) -> Array:
+        return reduce(request, self.series(request.series), self.outputs.times)
+
+
+def _job(
+    solving: Solving,
+    outputs: OutputPlan,
+    inputs: Mapping[str, Any],
+    runs: int,
+    count: int = 0,
+    wait: bool = True,
+) -> Job:
+    years, recordings = solving.t_end + solving.spin_up, outputs.recordings
+    series = frozenset(recording.series for recording in recordings)
+    size = {"job_years": runs * years, "years_now": count * years}
+    build = build_for(solving.model, inputs, series, solving.precision, wait=wait, **size)
+    return Job(solving.model, build, recordings, solving.spin_up, solving.rtol)
+
+
+def _new_arrays(recordings: tuple[Recording, ...], shape: tuple[int, int], given: Arrays) -> Arrays:
+    types = {recorder.DOUBLES: np.float64, recorder.SINGLES: np.float32}
+    missing = (
+        recording for recording in recordings if recording.kind in types and recording not in given
+    )
+    return given | {recording: np.empty(shape, types[recording.kind]) for recording in missing}
+
+
+def _some(value: Any, members: NDArray[np.intp]) -> Any:
+    if isinstance(value, Schedule):
+        return Schedule(*(part[members] if len(part) > 1 else part for part in value))
+    return value[members] if np.ndim(value) else value
+
+
+def _refine_passive_states(
+    job: Job,
+    outputs: OutputPlan,
+    inputs: Mapping[str, Any],
+    arrays: Arrays,
+    batch: Batch,
+    cancel: threading.Event | None,
+) -> None:
+    """Where the steps were too long for a passive state, solve again for what depends on it."""
+    if not any(inaccurate.any() for inaccurate in batch.inaccurate.values()):
+        return
+    equations, groups = job.model.equations, dict[frozenset[str], list[Recording]]()
+    for recording in job.recordings:
+        passive = equations.states_behind(equations.series[recording.series]) - equations.active
+        groups.setdefault(passive, []).append(recording)
+    for passive, recordings in groups.items():
+        members = np.flatnonzero(np.any([batch.inaccurate[name] for name in passive], axis=0))
+        if not len(members):
+            continue
+        closer = replace(job, recordings=tuple(recordings), controlled=passive)
+        again = _new_arrays(closer.recordings, (len(members), len(outputs.times)), {})
+        own = {name: _some(value, members) for name, value in inputs.items()}
+        second = solve_batch(
+            closer, own, len(members), outputs.times, again, outputs.weights, cancel
+        )
+        reached = batch.reached[members]
+        for recording, values in again.items():
+            values[np.arange(len(outputs.times)) >= reached[:, None]] = np.nan
+            arrays[recording][members] = values
+        # A state too fast even for that has no summary: one of a part of the run would mislead.
+        for recording, (value, position) in second.tallies.items():
+            batch.tallies[recording][0][members] = np.where(second.reached < reached, np.nan, value)
+            batch.tallies[recording][1][members] = position
+
+
+def _tallied(request: Request, recording: Recording, batch: Batch, times: Array) -> Array:
+    value, position = batch.tallies[recording]
+    if request.kind == "peak_time":
+        found = ~np.isnan(value)
+        return np.where(found, times[np.where(found, position, 0).astype(int)], np.nan)
+    if recording.kind == recorder.WEIGHTED:
+        return np.where(batch.reached == len(times), value, np.nan)
+    return value
+
+
+def solve_members(
+    solving: Solving,
+    inputs: Mapping[str, Any],
+    count: int,
+    cancel: threading.Event | None = None,
+    times: Array | None = None,
+    into: Mapping[str, NDArray[Any]] | None = None,
+    runs: int | None = None,
+    wait: bool = True,
+) -> dict[str, NDArray[Any]]:
+    """Each output over (member, time) or (member,), and how each member ended.
+
+    `times` replaces the study's output times; it must end at the same time. The arrays of `into`
+    are filled in place. `runs` is the size of the whole job that these members belong to.
+    Without `wait`, the general programs serve while faster ones compile.
+    """
+    into, results = into or {}, {}
+    for outputs in plan(solving) if times is None else plan_at(solving, times):
+        job = _job(solving, outputs, inputs, runs or count, count, wait)
+        written = {
+            name: recording
+            for name, recording in outputs.direct.items()
+            if recording.kind <= recorder.SINGLES
+        }
+        given = {recording: into[name] for name, recording in written.items() if name in into}
+        arrays = _new_arrays(job.recordings, (count, len(outputs.times)), given)
+        batch = solve_batch(job, inputs, count, outputs.times, arrays, outputs.weights, cancel)
+        _refine_passive_states(job, outputs, inputs, arrays, batch, cancel)
+        derived = _Derived(outputs, arrays, inputs, batch)
+        with np.errstate(all="ignore"):  # members that ended are NaN, and money may overflow
+            for name, request in outputs.requests.items():
+                if name in written:
+                    results[name] = arrays[written[name]]
+                    continue
+                if name in outputs.direct:
+                    values = _tallied(request, outputs.direct[name], batch, outputs.times)
+                else:
+                    values = derived.answer(request)
+                results[name] = _placed(values, solving.dtype, into.get(name))
+    ends = batch.ends | {"feasible": batch.ends["infeasible"] == 0}
+    ordered = {name: results[name] for name in solving.outputs}
+    return ordered | {k: _placed(ends[k], kind, into.get(k)) for k, kind in END_TYPES.items()}
+
+
+def _placed(values: NDArray[Any], dtype: str, place: NDArray[Any] | None) -> NDArray[Any]:
+    if place is None:
+        return values.astype(dtype)  # a copy, since a view would keep a whole series alive
+    place[...] = values
+    return place
+
+
+def working_bytes(solving: Solving) -> int:
+    """Bytes that a member takes while it is solved, beside its results."""
+    sizes = [0]
+    for outputs in plan(solving):
+        derived = len(outputs.recorded) and len(outputs.table.formulas) + len(outputs.recorded) + 1
+        sizes.append(8 * len(outputs.times) * (len(outputs.recorded) + derived))
+    return max(sizes)
+
+
+def load_kernel(solving: Solving, inputs: Mapping[str, Any], runs: int) -> None:
+    """Compile what a job needs, or load it from the cache, ahead of its clock."""
+    for outputs in plan(solving):
+        load(_job(solving, outputs, inputs, runs))

@@ -1,0 +1,146 @@
+"""Careful use of the file system: check before working, and replace a file whole or not at all."""
+
+import errno
+import os
+import secrets
+import sys
+import time
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from .._errors import InputError, show
+from . import opening
+
+_LONGEST_NAME = 255  # bytes, on nearly every file system
+_UNSUPPORTED = (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP, errno.ENOTTY)
+
+
+def as_path(path: Any, what: str) -> Path:
+    if not isinstance(path, (str, os.PathLike)) or not str(path) or "\0" in str(path):
+        raise InputError(f"{what} must be a path, not {show(path)}")
+    return Path(os.path.expanduser(path))
+
+
+def partial_folder(out: Path) -> Path:
+    """Where a run keeps its work until it is finished."""
+    name = os.fsencode(out.name)
+    if len(name + b".partial") > _LONGEST_NAME:
+        return out.with_name(f"{out.name[:50]}-{zlib.crc32(name):08x}.partial")
+    return out.with_name(out.name + ".partial")
+
+
+def _temporary_beside(path: Path) -> Path:
+    return path.with_name(f".{secrets.token_hex(4)}.tmp")
+
+
+def refuse_existing(path: Path) -> None:
+    if path.exists():
+        raise InputError(
+            f"{path} exists; choose another name, or replace it with --overwrite (overwrite=True)"
+        )
+
+
+def check_output(given: Any, overwrite: bool) -> Path:
+    """The path of a file to write, once it is known that it can be written."""
+    path = as_path(given, "the output")
+    try:
+        if path.exists() and not path.is_file():
+            raise InputError(f"{path} is not an ordinary file; give the name of a file")
+        if not path.parent.is_dir():
+            raise InputError(f"the folder {path.parent} does not exist; create it first")
+        if not overwrite:
+            refuse_existing(path)
+        # Not tempfile: on Windows it takes a refusal for a clash of names, and tries for ever.
+        trial = _temporary_beside(path)
+        trial.touch(exist_ok=False)
+        trial.unlink()
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}") from None
+    return path.resolve() if path.is_symlink() else path
+
+
+def make_folder(given: Any) -> Path:
+    path = as_path(given, "the folder")
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot create the folder {path}: {error.strerror}") from None
+    return path
+
+
+def write_at(file: BinaryIO, position: int, content: bytes | memoryview) -> None:
+    """An unbuffered write may stop short."""
+    rest = memoryview(content).cast("B")
+    file.seek(position)
+    while rest:
+        rest = rest[file.write(rest) :]
+
+
+def sync(descriptor: int) -> None:
+    """Return once a file's bytes would survive a power cut, as far as its file system can tell."""
+    if sys.platform == "darwin":  # whose fsync leaves them in the drive's cache
+        import fcntl
+
+        try:
+            fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
+            return
+        except OSError as error:
+            if error.errno not in _UNSUPPORTED:
+                raise
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        if error.errno not in _UNSUPPORTED:
+            raise
+
+
+def reserve(descriptor: int) -> None:
+    """Claim a file's disk space now, where the system allows it."""
+    if hasattr(os, "posix_fallocate"):
+        try:
+            os.posix_fallocate(descriptor, 0, os.fstat(descriptor).st_size)
+        except OSError as error:
+            if error.errno not in _UNSUPPORTED:
+                raise
+
+
+def _replace(finished: Path, path: Path) -> None:
+    """Windows replaces no file that is open: in a Dataset, say, or briefly in a virus scanner."""
+    for pause in (0, 0.1, 0.4, 1.5):
+        with suppress(PermissionError):
+            return os.replace(finished, path)
+        opening.close_all(path)
+        time.sleep(pause)
+    try:
+        return os.replace(finished, path)
+    except PermissionError as error:
+        raise PermissionError(
+            f"cannot replace {path} ({error.strerror}); close any program that has it open"
+        ) from None
+
+
+def publish(finished: Path, path: Path) -> None:
+    """Give a file its real name, once its bytes are on the disk."""
+    with finished.open("r+b") as file:
+        sync(file.fileno())
+    _replace(finished, path)
+    with suppress(OSError):  # Windows cannot open a folder
+        folder = os.open(path.parent, os.O_RDONLY)
+        try:
+            sync(folder)
+        finally:
+            os.close(folder)
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yield a temporary path that becomes `path` if the block succeeds."""
+    temporary = _temporary_beside(path)
+    try:
+        yield temporary
+        publish(temporary, path)
+    finally:
+        temporary.unlink(missing_ok=True)

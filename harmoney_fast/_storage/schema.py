@@ -1,0 +1,158 @@
+"""What a result holds: format version 2. Memory and files are both built from this."""
+
+import json
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._model.definition import HARMONEY, Definition
+from .._model.outcomes import STATUSES
+from .._model.summaries import describe
+from .._study.factors import factors_of
+from .._study.study import Solving, Study
+from .._version import __version__
+
+FORMAT_VERSION = 2
+MODEL = HARMONEY.name
+REFERENCE = (
+    "Carey W. King (2021), Interdependence of Growth, Structure, Size and Resource Consumption "
+    "During an Economic Growth Cycle, arXiv:2106.02512"
+)
+
+ORIGIN = "origin"  # tells apart the members of different runs, once they are joined
+END_TYPES = {"status": "int8", "t_stop": "float64", "feasible": "bool", "steps": "int32"}
+END_TYPES |= {"runaway": "bool", "die_off": "bool"}
+_END_ATTRIBUTES: dict[str, dict[str, Any]] = {
+    "status": {
+        "long_name": "how the member ended",
+        "units": "1",
+        "flag_values": np.arange(len(STATUSES), dtype="int8"),
+        "flag_meanings": " ".join(STATUSES),
+    },
+    "t_stop": {"long_name": "time when the member ended", "units": "year"},
+    "feasible": {"long_name": "consumption never fell below zero", "units": "1"},
+    "runaway": {"long_name": "the debt ratio passed 100 years, of either sign", "units": "1"},
+    "die_off": {"long_name": "the population fell under half of its earlier peak", "units": "1"},
+    "steps": {"long_name": "solver steps, rejected ones included", "units": "1"},
+    ORIGIN: {"long_name": "digest of the settings and the model of the run", "units": "1"},
+}
+
+
+@dataclass(frozen=True)
+class Variable:
+    is_series: bool
+    dtype: str
+    attributes: dict[str, Any]
+
+
+def _output(solving: Solving, name: str) -> Variable:
+    request, formulas = solving.requests[name], dict(solving.formulas)
+    if request.series in formulas:  # its unit is not known
+        meaning, unit = f"{request.series} = {' '.join(formulas[request.series].split())}", ""
+    else:
+        row = solving.model.series[request.series]
+        meaning, unit = row.meaning, row.unit
+    return Variable(request.kind is None, solving.dtype, describe(request, meaning, unit))
+
+
+@lru_cache(maxsize=8)
+def _variables(solving: Solving) -> dict[str, Variable]:
+    return {name: _output(solving, name) for name in solving.outputs} | {
+        name: Variable(False, dtype, _END_ATTRIBUTES[name])
+        for name, dtype in (END_TYPES | {ORIGIN: "int32"}).items()
+    }
+
+
+def variables(study: Study) -> dict[str, Variable]:
+    """A single run has no `origin`, so that two with equal numbers are equal."""
+    found = dict(_variables(study.solving))
+    if not study.design.factors:
+        del found[ORIGIN]
+    return found
+
+
+def sizes(study: Study, variable: Variable) -> dict[str, int]:
+    """The dimensions of a variable, in order."""
+    return (
+        ({"scenario": len(study.scenarios)} if study.has_scenario_axis else {})
+        | {"member": study.design.members}
+        | ({"time": study.solving.n_times} if variable.is_series else {})
+    )
+
+
+@lru_cache(maxsize=8)
+def _bytes_per_run(solving: Solving) -> int:
+    return sum(
+        np.dtype(variable.dtype).itemsize * (solving.n_times if variable.is_series else 1)
+        for variable in _variables(solving).values()
+    )
+
+
+def bytes_per_run(study: Study) -> int:
+    return _bytes_per_run(study.solving)
+
+
+def member_coordinates(study: Study) -> list[str]:
+    return [*study.design.factors, *(name for name in study.carried if name != "member")]
+
+
+def coordinates(study: Study, sample: NDArray[Any]) -> dict[str, tuple[str, Any, dict[str, str]]]:
+    """Each coordinate as (dimension, values, attributes)."""
+
+    def along(dimension: str, values: Any, meaning: str, unit: str = "1") -> Any:
+        return dimension, values, {"long_name": meaning, "units": unit}
+
+    labels = study.carried.get("member")
+    numbered = labels.values if labels else np.arange(len(sample), dtype="int32")
+    result = {
+        "member": along("member", numbered, "ensemble member"),
+        "time": along("time", study.solving.times.copy(), "model time", "year"),
+    }
+    if study.has_scenario_axis:
+        meaning = "scenario" if study.named else "scenario of the paper"
+        result["scenario"] = along("scenario", np.array(study.scenarios), meaning)
+    known = factors_of(study.solving.model)
+    for name, column in zip(study.design.factors, sample.T, strict=True):
+        result[name] = along("member", column, known[name].meaning, known[name].unit)
+    for name, (values, attributes) in study.carried.items():
+        result.setdefault(name, ("member", values, dict(attributes)))
+    return result
+
+
+def _of_own_model(model: Definition) -> dict[str, str]:
+    """What an analysis needs to know of it, from the file alone."""
+    added = (row for name, row in model.inputs.items() if name not in HARMONEY.inputs)
+    inputs = {
+        row.name: {"default": float(row.default), "unit": row.unit, "meaning": row.meaning}
+        for row in added
+    }
+    return {
+        **({"model_source": model.source} if model.source else {}),
+        "model_inputs": json.dumps(inputs),
+        "model_driven": json.dumps(model.driven),
+    }
+
+
+def global_attributes(study: Study) -> dict[str, Any]:
+    """Nothing here depends on when or how a run was made, so equal runs give equal Datasets."""
+    seed = {} if study.design.seed is None else {"seed": str(study.design.seed)}  # may be huge
+    model = study.solving.model
+    return {
+        "Conventions": "CF-1.8",
+        "title": study.title or f"HARMONEY {', '.join(study.scenarios)}",
+        "source": f"{model.name}, solved by harmoney_fast",
+        "history": f"made by harmoney_fast {__version__}",
+        "references": REFERENCE,
+        "format_version": np.int32(FORMAT_VERSION),
+        "harmoney_fast_version": __version__,
+        "equations": model.fingerprint,
+        "model_name": model.name,
+        **({} if model.is_default else _of_own_model(model)),
+        **({"origins": json.dumps(study.origins)} if study.design.factors else {}),
+        "design": study.design.kind,
+        **seed,
+        "study": study.to_json(),
+    }

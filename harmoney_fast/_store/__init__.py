@@ -1,1 +1,0 @@
-"""Results in memory and on disk: their schema, streaming, resuming and reading back."""

@@ -8,13 +8,14 @@ import numpy as np
 
 from harmoney_fast._engine.compiler.optimiser import optimised
 from harmoney_fast._engine.solver.batch import start_state
-from harmoney_fast._graph.graph import OPERATIONS, needed
+from harmoney_fast._graph.graph import needed
+from harmoney_fast._graph.operations import MEANINGS
 from harmoney_fast._model.definition import HARMONEY
 
 STATES = [name for name in HARMONEY.equations.rates if name in HARMONEY.equations.active]
-ARITHMETIC = {name: OPERATIONS[name] for name in ("add", "sub", "mul", "div", "neg")}
+ARITHMETIC = {name: MEANINGS[name] for name in ("add", "sub", "mul", "div", "neg")}
 ARITHMETIC["fma"] = lambda a, b, c: a * b + c
-_ON_NUMBERS = OPERATIONS | ARITHMETIC | {"logistic": lambda z: 1 / (1 + np.exp(z))}
+_ON_NUMBERS = MEANINGS | ARITHMETIC | {"logistic": lambda z: 1 / (1 + np.exp(z))}
 
 
 class System:

@@ -3,13 +3,25 @@
 import difflib
 import reprlib
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 
 
 class InputError(ValueError):
     """Something is wrong with the input. The message names the cause."""
 
     __module__ = "harmoney_fast"
+
+
+@contextmanager
+def about(subject: object) -> Iterator[None]:
+    """Say what an InputError from inside is about, unless it has said so itself."""
+    try:
+        yield
+    except InputError as error:
+        if not subject or str(subject) in str(error):
+            raise
+        raise InputError(f"{subject}: {error}") from None
 
 
 def say(text: str) -> None:

@@ -13,14 +13,13 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from .._errors import InputError
-from .._model.outcomes import STATUSES
+from .._model.outcomes import ORIGIN, STATUSES
 from .._results.arrays import member_slabs
 from .._results.masks import is_present
 from .._results.outputs import OutputLike, ResultLike, values_of
 from .._results.result import AXES, Result, reading
 from .._results.variables import Variables
 from .._storage import files
-from .._storage.schema import ORIGIN
 
 Outputs = OutputLike | Sequence[OutputLike] | Mapping[str, OutputLike] | None
 

@@ -23,8 +23,8 @@ from .._study.overrides import Keywords
 from .._study.sampling import with_seed
 from .._study.study import EXPLICIT, Study
 from .._study.values import as_list, flag, mapping, number, whole_number
+from .dimensions import UNKNOWN, quantity_of
 from .files import OWN_KEYS
-from .nature import nature_of
 from .observed import Observed, read_observed
 
 Array = NDArray[np.float64]
@@ -233,16 +233,18 @@ def check_problem(keywords: Keywords) -> Problem:
     first = year_zero[1] if since is None else max(since, year_zero[1])
     targets = []
     for name, observed in series.items():
-        nature, years = nature_of(name, study.solving), observed.years
-        is_logged = nature.is_positive if logged.get(name) is None else logged[name]
+        quantity, years = quantity_of(name, study.solving), observed.years
+        is_positive = quantity.sign >= UNKNOWN
+        if quantity.sign == UNKNOWN:
+            is_positive = bool((observed.values > 0).all())
         targets.append(
             Target(
                 name,
                 labels[name],
                 observed,
                 (years >= first) & (years <= (math.inf if until is None else until)),
-                bool((observed.values > 0).all()) if is_logged is None else is_logged,
-                scales.get(name, None if nature.has_dimension else 1.0),
+                is_positive if logged.get(name) is None else bool(logged[name]),
+                scales.get(name, None if quantity.powers else 1.0),
                 errors.get(name),
             )
         )

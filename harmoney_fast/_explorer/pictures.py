@@ -7,11 +7,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._model.outcomes import OK
+from .._model.outcomes import OK, ORIGIN
 from .._run.members import solve_members
 from .._storage.blocks import Blocks
 from .._storage.memory import MemoryStore
-from .._storage.schema import ORIGIN
 from .._study.sampling import draw_sample
 from .._study.study import Study
 from .settings import Settings

@@ -11,9 +11,9 @@ arithmetic and comparisons, and through `and` and `or` unless the other side dec
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import reduce
+from functools import partial, reduce
 from itertools import pairwise
-from typing import NamedTuple, NoReturn
+from typing import NamedTuple, NoReturn, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -21,6 +21,7 @@ from numpy.typing import ArrayLike, NDArray
 from .._errors import InputError, match_name, show
 
 Array = NDArray[np.float64]
+T = TypeVar("T")
 
 MAX_CHARACTERS = 2000
 MAX_NESTING = 50  # brackets, calls, signs, powers and `not`, one inside the other
@@ -93,6 +94,12 @@ _HINTS = {
 }
 
 
+def _apply(operation: str, *operands: Array) -> Array:
+    if operation in _COMPARISONS:
+        return _known(_COMPARISONS[operation](*operands), *operands)
+    return _OPERATIONS[operation](*operands)
+
+
 class _Step(NamedTuple):
     kind: str  # "number", "name", "operation" or "comparison"
     text: str
@@ -109,27 +116,33 @@ class Expression:
         """The names that it reads, each once, in the order of the text."""
         return tuple(dict.fromkeys(step.text for step in self._program if step.kind == "name"))
 
+    def fold(
+        self, number: Callable[[float], T], name: Callable[[str], T], apply: Callable[..., T]
+    ) -> T:
+        """Work it out in any kind of value. `apply` takes an operation, and then its operands."""
+        stack: list[T] = []
+        for kind, text, count in self._program:
+            operands = [stack.pop() for _ in range(count)][::-1]
+            if kind == "number":
+                stack.append(number(float(text)))
+            elif kind == "name":
+                stack.append(name(text))
+            elif kind == "operation":
+                stack.append(apply(text, *operands))
+            else:
+                links = zip(text.split(), pairwise(operands), strict=True)
+                truths = [apply(sign, *ends) for sign, ends in links]
+                stack.append(reduce(partial(apply, "and"), truths))
+        return stack.pop()
+
     def evaluate(self, lookup: Callable[[str], ArrayLike]) -> Array:
         """Its values, in the shape to which those of its names broadcast.
 
         The result may be the very array that `lookup` gave, so do not write into it.
         """
         known = {name: np.asarray(lookup(name), np.float64) for name in self.names}
-        stack: list[Array] = []
         with np.errstate(all="ignore"):
-            for kind, text, count in self._program:
-                operands = [stack.pop() for _ in range(count)][::-1]
-                if kind == "number":
-                    stack.append(np.asarray(float(text)))
-                elif kind == "name":
-                    stack.append(known[text])
-                elif kind == "operation":
-                    stack.append(_OPERATIONS[text](*operands))
-                else:
-                    links = zip(text.split(), pairwise(operands), strict=True)
-                    truths = (_known(_COMPARISONS[sign](*ends), *ends) for sign, ends in links)
-                    stack.append(reduce(_both, truths))
-        return np.asarray(stack.pop())
+            return np.asarray(self.fold(np.asarray, known.__getitem__, _apply))
 
 
 def _tokens(text: str) -> Iterator[tuple[str, str]]:

@@ -1,12 +1,10 @@
 """Arithmetic as plain data: a list of nodes, each of which uses only earlier ones."""
 
-import operator
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from .terms import FUNCTIONS, Term
+from .operations import MEANINGS
+from .terms import Term
 
 
 class Node(NamedTuple):
@@ -15,30 +13,6 @@ class Node(NamedTuple):
     op: str
     args: tuple[int, ...] = ()
     payload: Any = None
-
-
-def _truth(compare: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
-    return lambda a, b: 1.0 * compare(a, b)
-
-
-# What each operation means. Truth is 1 or 0, and min and max are Python's.
-OPERATIONS: dict[str, Callable[..., Any]] = {
-    "add": operator.add,
-    "sub": operator.sub,
-    "mul": operator.mul,
-    "div": operator.truediv,
-    "neg": operator.neg,
-    "abs": abs,
-    "pow": operator.pow,
-    "min": lambda a, b: np.where(b < a, b, a),
-    "max": lambda a, b: np.where(b > a, b, a),
-    "where": np.where,
-    **{name: _truth(getattr(operator, name)) for name in ("lt", "le", "eq", "ne")},
-    "and": _truth(np.logical_and),
-    "or": _truth(np.logical_or),
-    **{name: getattr(np, name) for name in FUNCTIONS},
-    "quick_exp": np.exp,  # for the model's own equations, which need no last digit or subnormal
-}
 
 
 class Graph:
@@ -122,7 +96,7 @@ def evaluate(
     nodes: Sequence[Node],
     roots: Sequence[int],
     leaf: Callable[[Node], Any],
-    operations: Mapping[str, Callable[..., Any]] = OPERATIONS,
+    operations: Mapping[str, Callable[..., Any]] = MEANINGS,
 ) -> list[Any]:
     """The values of the roots, for whatever kind of number `leaf` and `operations` deal in."""
     values: dict[int, Any] = {}

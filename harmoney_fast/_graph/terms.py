@@ -9,7 +9,8 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-FUNCTIONS = ("exp", "log", "sqrt", "tanh", "sin", "cos")
+from .operations import FUNCTIONS, OPERATIONS
+
 SUPPORTED = (
     f"arithmetic, comparisons, min, max, abs, np.where, {', '.join(FUNCTIONS)} and hf.lookup"
 )
@@ -63,6 +64,9 @@ class Term:
     def __pos__(self) -> "Term":
         return self
 
+    def __invert__(self) -> "Term":
+        return apply("eq", self, 0.0)
+
     def __pow__(self, exponent: Any) -> "Term":
         return power(self, exponent)
 
@@ -95,20 +99,12 @@ def _method(op: str, swapped: bool = False) -> Callable[..., Term]:
     return lambda *operands: apply(op, *(operands[::-1] if swapped else operands))
 
 
-for _name, _op in {"add": "add", "sub": "sub", "mul": "mul", "truediv": "div"}.items():
-    setattr(Term, f"__{_name}__", _method(_op))
-    setattr(Term, f"__r{_name}__", _method(_op, swapped=True))
-for _name in ("and", "or"):
-    setattr(Term, f"__{_name}__", _method(_name))
-    setattr(Term, f"__r{_name}__", _method(_name))
-for _name in ("neg", "abs", "lt", "le", "eq", "ne"):
-    setattr(Term, f"__{_name}__", _method(_name))
-for _name, _operator in {
-    "gt": _method("lt", swapped=True),
-    "ge": _method("le", swapped=True),
-    "invert": lambda x: apply("eq", x, 0.0),
-}.items():
-    setattr(Term, f"__{_name}__", _operator)
+for _op, _row in OPERATIONS.items():
+    if _row.method:
+        setattr(Term, f"__{_row.method}__", _method(_op))
+        setattr(Term, f"__r{_row.method}__", _method(_op, swapped=True))
+for _name, _op in {"gt": "lt", "ge": "le"}.items():
+    setattr(Term, f"__{_name}__", _method(_op, swapped=True))
 
 
 def power(base: Any, exponent: Any) -> Term:
@@ -184,44 +180,18 @@ def _clip(x: Any, low: Any, high: Any) -> Term:
     return raised if high is None else apply("min", raised, high)
 
 
-_SHARED: dict[str, Callable[..., Term]] = {name: partial(apply, name) for name in FUNCTIONS} | {
-    "log": _log,
-    "log2": lambda x: apply("mul", _log(x), 1 / math.log(2)),
-    "log10": lambda x: apply("mul", _log(x), 1 / math.log(10)),
-    "fabs": partial(apply, "abs"),
-}
-_RENAMED = {
-    "add": "add",
-    "subtract": "sub",
-    "multiply": "mul",
-    "divide": "div",
-    "negative": "neg",
-    "absolute": "abs",
-    "less": "lt",
-    "less_equal": "le",
-    "equal": "eq",
-    "not_equal": "ne",
-    "logical_and": "and",
-    "bitwise_and": "and",
-    "logical_or": "or",
-    "bitwise_or": "or",
-}
 LIBRARY: dict[str, Callable[..., Term]] = {
-    **{
-        f"{module}.{name}": function
-        for module in ("math", "np")
-        for name, function in _SHARED.items()
-    },
-    **{f"np.{name}": partial(apply, op) for name, op in _RENAMED.items()},
-    "math.pow": power,
-    "np.power": power,
+    **{name: _method(op) for op, row in OPERATIONS.items() for name in row.library.split()},
+    **dict.fromkeys(("math.log", "np.log"), _log),
+    **dict.fromkeys(("math.log2", "np.log2"), lambda x: apply("mul", _log(x), 1 / math.log(2))),
+    **dict.fromkeys(("math.log10", "np.log10"), lambda x: apply("mul", _log(x), 1 / math.log(10))),
+    **dict.fromkeys(("math.pow", "np.power"), power),
     "np.square": lambda x: power(x, 2),
     "np.greater": _method("lt", swapped=True),
     "np.greater_equal": _method("le", swapped=True),
     "np.logical_not": lambda x: apply("eq", x, 0.0),
     "np.minimum": _nan_or("min"),
     "np.maximum": _nan_or("max"),
-    "np.where": lambda condition, yes, no: apply("where", condition, yes, no),
     "np.clip": _clip,
     "np.interp": interpolate,
 }

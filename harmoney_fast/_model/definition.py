@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any
 
-from .harmoney.outputs import OUTPUTS
+from .harmoney.outputs import BOOKED, OUTPUTS
 from .harmoney.parameters import BARE_PARAMETERS, PARAMETERS
 from .harmoney.scenarios import SCENARIOS
 from .harmoney.states import STATES
@@ -39,7 +39,7 @@ class Definition:
 
     @cached_property
     def outputs(self) -> dict[str, Output]:
-        of_states = (Output(s.name, s.unit, s.meaning, form=s.form) for s in self.added_states)
+        of_states = (state.as_output() for state in self.added_states)
         return OUTPUTS | {row.name: row for row in (*of_states, *self.added_outputs)}
 
     @cached_property
@@ -57,6 +57,16 @@ class Definition:
         rows = (self.parameters | BARE_PARAMETERS).values()
         paths = (Output(row.name + PATH, row.unit, row.meaning) for row in rows)
         return self.outputs | {row.name: row for row in paths}
+
+    @cached_property
+    def recordable(self) -> dict[str, Output]:
+        """All that the kernel can write: the series, and what only the accounts read."""
+        return self.series | BOOKED
+
+    @property
+    def own_outputs(self) -> list[str]:
+        """The series that a user added: states and outputs."""
+        return [row.name for rows in (self.added_states, self.added_outputs) for row in rows]
 
     @cached_property
     def equations(self) -> Equations:

@@ -12,7 +12,8 @@ from types import FrameType
 from typing import NamedTuple
 
 from .._errors import InputError
-from .._graph.terms import FUNCTIONS, SUPPORTED, Untraceable
+from .._graph.operations import FUNCTIONS
+from .._graph.terms import SUPPORTED, Untraceable
 
 NOT_THE_USERS = (
     str(Path(__file__).parent.parent),

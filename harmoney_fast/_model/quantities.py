@@ -100,6 +100,11 @@ class State:
     def solver_name(self) -> str:
         return f"log_{self.name}" if self.form is Form.AS_LOG else self.name
 
+    def as_output(self) -> "Output":
+        is_signed = self.valid.low < 0 or self.full_cost == 0
+        kinds = {"is_signed": is_signed, "is_index": self.form is Form.AS_LOG and self.unit == "1"}
+        return Output(self.name, self.unit, self.meaning, None, self.form, **kinds)
+
 
 # A start state among the inputs of a member is named with this prefix.
 INITIAL = "initial_"
@@ -112,4 +117,6 @@ class Output:
     meaning: str
     formula: Callable[[Any], Any] | None = None
     form: Form = Form.AS_IS
+    is_signed: bool = False  # it can be 0 or less
+    is_index: bool = False  # it is 1 at t = 0, and data have a base year of their own
     is_growth: bool = False  # the formula gives a level, and the output is its rate of growth

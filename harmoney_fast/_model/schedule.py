@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+Array = NDArray[np.float64]
 PATH = "_path"  # after a parameter's name: its value over time
 
 
@@ -16,7 +17,32 @@ class Schedule(NamedTuple):
     segment also holds before its start, so its slope and growth are 0.
     """
 
-    start: NDArray[np.float64]
-    value: NDArray[np.float64]
-    slope: NDArray[np.float64]
-    growth: NDArray[np.float64]
+    start: Array
+    value: Array
+    slope: Array
+    growth: Array
+
+    def of_members(self, rows: slice | NDArray[np.intp]) -> "Schedule":
+        return Schedule(*(part[rows] if len(part) > 1 else part for part in self))
+
+    def segment_at(self, times: Array, *, before: bool = False) -> NDArray[np.intp]:
+        """Find the segment that holds at each of `times`, which is (member, time)."""
+        if len(self.start) == 1:
+            begun = np.searchsorted(self.start[0], times, "left" if before else "right")
+        else:
+            compare = np.less if before else np.less_equal
+            begun = compare(self.start[:, None, :], times[:, :, None]).sum(axis=2)
+        return np.maximum(begun - 1, 0)
+
+    def segments(self, chosen: NDArray[np.intp]) -> "Schedule":
+        """Pick segments by their numbers, over (member, any)."""
+        return Schedule(*(np.take_along_axis(part, chosen, axis=1) for part in self))
+
+    def value_at(self, times: Array, *, before: bool = False) -> Array:
+        """The value over (member, time). At a jump, `before` gives the old one."""
+        chosen = self.segment_at(times, before=before)
+        start, value, slope, growth = self.segments(chosen)
+        # A ramp ends at the value of the next segment, and only rounding could take it further.
+        goal = self.segments(np.minimum(chosen + 1, self.value.shape[1] - 1)).value
+        line = np.clip(value + slope * (times - start), np.fmin(value, goal), np.fmax(value, goal))
+        return np.asarray(np.where(slope == 0, value, line) * np.exp(growth * (times - start)))

@@ -10,11 +10,11 @@ from .. import plot
 from .._analysis.sensitivity.indices import analyse
 from .._analysis.sensitivity.rankings import Leader, leaders
 from .._errors import InputError, listed
+from .._model.outcomes import END_TYPES, ORIGIN
 from .._model.schedule import PATH
 from .._results.arrays import quantiles
 from .._results.outputs import OutputLike, parts_of, summary_of
 from .._results.result import AXES, Result
-from .._storage.schema import END_TYPES, ORIGIN
 from . import page
 from .page import MOST_SCENARIOS, Section, amount, percent, shown
 

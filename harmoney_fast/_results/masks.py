@@ -12,8 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._errors import InputError
-from .._model.outcomes import OK, STATUSES
-from .._storage.schema import END_TYPES
+from .._model.outcomes import END_TYPES, OK, STATUSES
 
 if TYPE_CHECKING:
     import xarray as xr

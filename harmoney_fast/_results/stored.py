@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._errors import InputError
-from .._model.outcomes import FLAGS
+from .._model.outcomes import END_TYPES, FLAGS
 from .._storage import files, opening
-from .._storage.schema import END_TYPES, FORMAT_VERSION
+from .._storage.schema import FORMAT_VERSION
 from .._study.overrides import OnTop, merged
 
 if TYPE_CHECKING:

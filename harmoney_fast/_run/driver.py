@@ -11,10 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._errors import InputError
+from .._model.outcomes import ORIGIN
 from .._results.stored import open_result
 from .._storage import capacity, files
 from .._storage.memory import MemoryStore
-from .._storage.schema import ORIGIN, bytes_per_run
+from .._storage.schema import bytes_per_run
 from .._study.sampling import draw_sample, with_seed
 from .._study.study import Study
 from .._study.values import flag, whole_number

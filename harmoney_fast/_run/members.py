@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 from .._engine.compiler.builds import build_for
 from .._engine.solver import recorder
 from .._engine.solver.batch import Batch, Job, Recording, load, solve_batch
+from .._model.outcomes import END_TYPES
 from .._model.quantities import Form
 from .._model.schedule import Schedule
 from .._model.summaries import Request, reduce
-from .._storage.schema import END_TYPES
 from .._study.study import Solving
 from .output_plan import Array, OutputPlan, plan, plan_at
 
@@ -85,7 +85,7 @@ def _new_arrays(recordings: tuple[Recording, ...], shape: tuple[int, int], given
 
 def _some(value: Any, members: NDArray[np.intp]) -> Any:
     if isinstance(value, Schedule):
-        return Schedule(*(part[members] if len(part) > 1 else part for part in value))
+        return value.of_members(members)
     return value[members] if np.ndim(value) else value
 
 

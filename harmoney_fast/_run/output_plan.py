@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 from .._engine.solver import recorder
 from .._engine.solver.batch import Recording
 from .._graph.expressions import Expression, parse
-from .._model.harmoney.outputs import BOOKED
 from .._model.quantities import Form, Output
 from .._model.schedule import PATH
 from .._model.summaries import Request, parse_request, weights
@@ -29,7 +28,7 @@ class SeriesTable:
     """The series that a study can name, and which of the kernel's each is made from."""
 
     def __init__(self, solving: Solving) -> None:
-        self.rows: dict[str, Output] = solving.model.series | BOOKED
+        self.rows: dict[str, Output] = solving.model.recordable
         self.formulas: dict[str, Expression] = {k: parse(text) for k, text in solving.formulas}
         self.names = self.rows.keys() | self.formulas.keys()
         self._sources: dict[str, frozenset[str]] = {}

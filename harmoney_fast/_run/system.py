@@ -1,6 +1,5 @@
 """`system`: the equations as a plain function, for other solvers and for stability analysis."""
 
-import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,17 +9,10 @@ from numpy.typing import ArrayLike, NDArray
 from .._errors import InputError, show
 from .._model.definition import Definition
 from .._model.quantities import INITIAL, Form
-from .._model.schedule import PATH, Schedule
+from .._model.schedule import PATH
 from .._study.check import ONE_MEMBER, check_study
 
 Array = NDArray[np.float64]
-
-
-def _value_at(schedule: Schedule, t: float) -> float:
-    start, value, slope, growth = (np.ravel(part) for part in np.broadcast_arrays(*schedule))
-    i = max(int(np.searchsorted(start, t, side="right")) - 1, 0)
-    age = t - start[i] if i else 0.0
-    return float((value[i] + slope[i] * age) * math.exp(growth[i] * age))
 
 
 class System:
@@ -66,7 +58,9 @@ class System:
         if nominal.ndim == 2:
             return np.stack([self.rates(t, column) for column in nominal.T], axis=1)
         solved, money, logs, price = nominal.copy(), self._money, self._logs, nominal[self._price]
-        moved = {name: _value_at(schedule, t) for name, schedule in self._schedules.items()}
+        moved = {
+            name: path.value_at(np.array([[t]])).item() for name, path in self._schedules.items()
+        }
         with np.errstate(all="ignore"):  # a solver's trial step may leave the valid range
             solved[money] /= price
             solved[logs] = np.log(solved[logs])

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._model.definition import HARMONEY, Definition
-from .._model.outcomes import STATUSES
+from .._model.outcomes import END_TYPES, ORIGIN, STATUSES
 from .._model.summaries import describe
 from .._study.factors import factors_of
 from .._study.study import Solving, Study
@@ -22,9 +22,6 @@ REFERENCE = (
     "During an Economic Growth Cycle, arXiv:2106.02512"
 )
 
-ORIGIN = "origin"  # tells apart the members of different runs, once they are joined
-END_TYPES = {"status": "int8", "t_stop": "float64", "feasible": "bool", "steps": "int32"}
-END_TYPES |= {"runaway": "bool", "die_off": "bool"}
 _END_ATTRIBUTES: dict[str, dict[str, Any]] = {
     "status": {
         "long_name": "how the member ended",

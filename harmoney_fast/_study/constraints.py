@@ -60,38 +60,11 @@ def _cases(study: Study, scenario: str, targets: Sequence[str], members: Members
     return _Cases(study.with_columns(scenario, dict(zip(ends, corners.T, strict=True))), corner)
 
 
-def _rows(schedule: Schedule, rows: slice) -> Schedule:
-    return schedule if len(schedule.start) == 1 else Schedule(*(part[rows] for part in schedule))
-
-
-def _segment_at(schedule: Schedule, times: Array, side: str) -> NDArray[np.intp]:
-    if len(schedule.start) == 1:
-        begun = np.searchsorted(schedule.start[0], times, "left" if side == "left" else "right")
-    else:
-        compare = np.less if side == "left" else np.less_equal
-        begun = compare(schedule.start[:, None, :], times[:, :, None]).sum(axis=2)
-    return np.maximum(begun - 1, 0)
-
-
-def _picked(part: Array, segment: NDArray[np.intp]) -> Array:
-    return part[0, segment] if len(part) == 1 else np.take_along_axis(part, segment, axis=1)
-
-
-def _value_at(schedule: Schedule, times: Array, side: str = "right") -> Array:
-    """Over (member, time). At a jump, "left" is the value just before it."""
-    segment = _segment_at(schedule, times, side)
-    start, value, slope, growth = (_picked(part, segment) for part in schedule)
-    # A ramp ends at the value of the next segment, and only rounding could take it further.
-    goal = _picked(schedule.value, np.minimum(segment + 1, schedule.value.shape[1] - 1))
-    line = np.clip(value + slope * (times - start), np.fmin(value, goal), np.fmax(value, goal))
-    return np.asarray(np.where(slope == 0, value, line) * np.exp(growth * (times - start)))
-
-
 def _closest_times(curved: Schedule, straight: Schedule, times: Array) -> Array:
     """After each time, when a growing parameter moves as fast as one on a ramp."""
-    growth = _picked(curved.growth, _segment_at(curved, times, "right"))
-    slope = _picked(straight.slope, _segment_at(straight, times, "right"))
-    wait = np.log(slope / (growth * _value_at(curved, times))) / growth
+    growth = curved.segments(curved.segment_at(times)).growth
+    slope = straight.segments(straight.segment_at(times)).slope
+    wait = np.log(slope / (growth * curved.value_at(times))) / growth
     return np.asarray(times + np.where(np.isfinite(wait) & (wait > 0), wait, 0))
 
 
@@ -109,7 +82,7 @@ def _telling_times(schedules: Sequence[Schedule], horizon: float) -> Array:
 def _crossing(schedules: Sequence[Schedule], holds: Test, good: float, bad: float) -> float:
     for _ in range(60):
         middle = np.array([[(good + bad) / 2]])
-        if holds(*(_value_at(schedule, middle) for schedule in schedules)).all():
+        if holds(*(schedule.value_at(middle) for schedule in schedules)).all():
             good = middle.item()
         else:
             bad = middle.item()
@@ -129,10 +102,10 @@ def _first_breach(
     count = max(len(schedule.start) for schedule in schedules)
     step = max(1, _CELLS_AT_ONCE // sum(schedule.start.shape[1] for schedule in schedules))
     for first in range(0, count, step):
-        part = [_rows(schedule, slice(first, first + step)) for schedule in schedules]
+        part = [schedule.of_members(slice(first, first + step)) for schedule in schedules]
         times = _telling_times(part, horizon)
         values = [  # just before each time, and at it
-            np.stack([_value_at(s, times, side) for side in ("left", "right")], axis=2)
+            np.stack([s.value_at(times, before=before) for before in (True, False)], axis=2)
             for s in part
         ]
         broken = ~holds(*values)
@@ -141,7 +114,7 @@ def _first_breach(
             row, place, side = map(int, np.unravel_index(broken.argmax(), broken.shape))
             year = seen = float(times[row, place])
             if place and not side:
-                alone = [_rows(schedule, slice(row, row + 1)) for schedule in part]
+                alone = [schedule.of_members(slice(row, row + 1)) for schedule in part]
                 year = _crossing(alone, holds, float(times[row, place - 1]), seen)
             return _Breach(first + row, year, seen, [float(v[row, place, side]) for v in values])
     return None

@@ -7,7 +7,7 @@ from .._errors import InputError, show
 from .._graph.expressions import RESERVED, Expression, parse
 from .._model.definition import HARMONEY, Definition
 from .._model.harmoney.outputs import DEFAULT_OUTPUTS
-from .._model.outcomes import FLAGS
+from .._model.outcomes import END_TYPES, RESERVED_NAMES
 from .._model.schedule import PATH
 from .._model.summaries import match_request, parse_request
 from . import limits
@@ -17,11 +17,7 @@ from .values import as_list, mapping
 
 Formulas = tuple[tuple[str, str], ...]
 
-_ALWAYS_KEPT = ("status", "t_stop", "collapsed", "feasible", "steps", *FLAGS)
-_OF_A_RESULT = (
-    *_ALWAYS_KEPT,
-    *"time member scenario origin all failed infeasible year_zero log_likelihood".split(),
-)
+_ALWAYS_KEPT = (*END_TYPES, "collapsed")
 _ARITHMETIC = re.compile(r"[+*/<>(]| - ")
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]*")
 
@@ -36,7 +32,7 @@ def _check_name(name: object, model: Definition, varied: Collection[str]) -> str
         meaning = "a word of the formulas themselves"
     elif name in model.inputs or name in varied:
         meaning = "a parameter"
-    elif name in _OF_A_RESULT:
+    elif name in RESERVED_NAMES:
         meaning = "a part of every result"
     elif request := parse_request(name, model.series):
         meaning = f"a summary of {request.series}" if request.kind else "an output"

@@ -12,7 +12,7 @@ from harmoney_fast._engine.compiler.builds import lane_count
 from harmoney_fast._engine.compiler.emitter import operation
 from harmoney_fast._engine.simd.code import Code
 from harmoney_fast._engine.simd.lanes import Lanes
-from harmoney_fast._graph.graph import OPERATIONS
+from harmoney_fast._graph.operations import MEANINGS
 
 BINARY = "add sub mul div min max lt le eq ne and or pow".split()
 UNARY = "neg abs exp log sqrt tanh sin cos quick_exp logistic".split()
@@ -91,7 +91,7 @@ def quiet():
 @pytest.mark.parametrize("name", ["exp", "log", "sqrt", "tanh", "sin", "cos", "abs", "neg"])
 def test_a_function_is_within_three_roundings(name, dtype):
     x = whole_range(dtype)
-    assert_close(ours(name, x), OPERATIONS[name](x.astype(float)), 3)
+    assert_close(ours(name, x), MEANINGS[name](x.astype(float)), 3)
 
 
 @both_precisions
@@ -117,7 +117,7 @@ def test_powers(dtype):
 def test_arithmetic_and_logic_are_exact(name, dtype):
     x, y = np.array(list(itertools.product(special(dtype), repeat=2))).T
     operands = (x, y, x) if name == "where" else (x, y)
-    np.testing.assert_array_equal(ours(name, x, y), OPERATIONS[name](*operands))
+    np.testing.assert_array_equal(ours(name, x, y), MEANINGS[name](*operands))
 
 
 @pytest.mark.parametrize(

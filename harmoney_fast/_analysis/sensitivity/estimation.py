@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 from scipy import stats
 
 from ..._errors import InputError
+from ..._model.outcomes import END_TYPES
 from ..._results.arrays import quantiles_over_time, time_slabs
 from ..._results.outputs import values_of
 from ..._results.result import Result
 from ..._results.variables import EVENTS
-from ..._storage.schema import END_TYPES
 from . import checks
 from .designs import is_constant
 from .estimators import Array, Indices

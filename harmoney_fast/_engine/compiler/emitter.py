@@ -1,8 +1,8 @@
 """Turn a program into an `@njit` function over flat float arrays, and call one by its address."""
 
+import keyword
 import types as python_types
 from collections import defaultdict
-from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
@@ -17,24 +17,11 @@ from ..simd.rows import keep_stack_aligned
 from .ordering import ordered
 from .programs import Array, Program
 
-_COMPARISONS = {"lt": "<", "le": "<=", "eq": "==", "ne": "!="}
-_FUNCTIONS: dict[str, Callable[..., ir.Value]] = {
-    **{op: getattr(Code, op) for op in "add sub mul div neg abs min max fma".split()},
-    **{op: getattr(maths, op) for op in "exp quick_exp logistic log sqrt tanh sin cos".split()},
-    "pow": maths.power,
-}
-
 
 def operation(code: Code, op: str, *args: ir.Value) -> ir.Value:
-    """Truth is 1 or 0 here. LLVM keeps it as a mask wherever it can."""
-    if op in _FUNCTIONS:
-        return _FUNCTIONS[op](code, *args)
-    if op in _COMPARISONS:
-        return code.select(code.compare(args[0], _COMPARISONS[op], args[1]), 1.0, 0.0)
-    if op == "where":
-        return code.select(code.compare(args[0], "!=", 0.0), args[1], args[2])
-    truths = (code.compare(arg, "!=", 0.0) for arg in args)
-    return code.select(getattr(code.builder, f"{op}_")(*truths), 1.0, 0.0)
+    """Emit an operation of the graph, by the function or the method of its name."""
+    name = f"{op}_" if keyword.iskeyword(op) else op
+    return (getattr(maths, name, None) or getattr(Code, name))(code, *args)
 
 
 def _emit(code: Code, program: Program, arrays: list[ir.Value]) -> None:

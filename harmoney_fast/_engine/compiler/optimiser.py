@@ -9,6 +9,7 @@ from enum import IntEnum
 from functools import lru_cache, reduce
 
 from ..._graph.graph import Graph, Node
+from ..._graph.operations import latency
 from ..._model.traced import Equations
 
 
@@ -28,12 +29,6 @@ LEAF_LEVELS = {
     "time": Level.WITH_TIME,
     "state": Level.WITH_STATE,
 }
-_CYCLES = {"div": 13, "quick_exp": 45, "logistic": 50, "min": 1, "max": 1, "neg": 0}
-
-
-def cycles(op: str) -> int:
-    """Roughly how long the result of an operation takes."""
-    return _CYCLES.get(op, 4)
 
 
 class _Optimiser:
@@ -53,7 +48,7 @@ class _Optimiser:
         if index == len(self.ranks):
             level, ready = max((self.ranks[arg] for arg in args), default=(LEAF_LEVELS.get(op), 0))
             assert level is not None
-            self.ranks.append((level, (ready + cycles(op)) * (level == Level.WITH_STATE)))
+            self.ranks.append((level, (ready + latency(op)) * (level == Level.WITH_STATE)))
         return index
 
     def level(self, index: int) -> Level:

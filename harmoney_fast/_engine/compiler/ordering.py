@@ -8,9 +8,8 @@ from collections import Counter
 from collections.abc import Sequence
 
 from ..._graph.graph import Node
-from .optimiser import cycles
+from ..._graph.operations import OPERATIONS, latency
 
-_ISSUE = {"div": 1.5, "logistic": 9.0, "quick_exp": 10.0, "neg": 0.0}  # cycles taken up; else 1
 _LOOK_AHEAD = 30  # cycles of waiting that the core hides by itself
 _REGISTER = 60  # cycles of the chain that a freed register is worth
 _MOST_ORDERED = 600  # the search is quadratic, and a longer program has work enough to overlap
@@ -23,7 +22,7 @@ def ordered(nodes: Sequence[Node]) -> list[int]:
     users: list[list[int]] = [[] for _ in nodes]
     chain = [0] * len(nodes)  # the cycles from each node's start to the program's end
     for index in reversed(range(len(nodes))):
-        chain[index] = cycles(nodes[index].op) + max((chain[u] for u in users[index]), default=0)
+        chain[index] = latency(nodes[index].op) + max((chain[u] for u in users[index]), default=0)
         for arg in set(nodes[index].args):
             users[arg].append(index)
     done = {index: 0.0 for index, node in enumerate(nodes) if not node.args}  # when each is ready
@@ -45,8 +44,8 @@ def ordered(nodes: Sequence[Node]) -> list[int]:
         index = min(ready, key=urgency)
         op, args, _ = nodes[index]
         begun = start(index)
-        done[index] = begun + cycles(op)
-        clock = max(clock, begun - _LOOK_AHEAD) + _ISSUE.get(op, 1.0)
+        done[index] = begun + latency(op)
+        clock = max(clock, begun - _LOOK_AHEAD) + OPERATIONS[op].issue
         unused.subtract(set(args))
         ready = ready - {index} | possible(users[index])
     return list(done)

@@ -1,6 +1,7 @@
 """Shorthand for emitting LLVM code on vectors of floats."""
 
 from collections.abc import Sequence
+from functools import partialmethod
 from typing import Any
 
 from llvmlite import ir
@@ -106,6 +107,21 @@ class Code:
         if isinstance(b, ir.Constant) and b == self.number(0.0):  # LLVM would make that two
             b = self.in_register(0.0)
         return self.select(self.compare(b, ">", a), b, a)
+
+    # In the graph, truth is 1 or 0. LLVM keeps it as a mask wherever it can.
+
+    def _test(self, sign: str, a: Operand, b: Operand) -> ir.Value:
+        return self.select(self.compare(a, sign, b), 1.0, 0.0)
+
+    def _join(self, instruction: str, *truths: Operand) -> ir.Value:
+        masks = (self.compare(truth, "!=", 0.0) for truth in truths)
+        return self.select(getattr(self.builder, instruction)(*masks), 1.0, 0.0)
+
+    lt, le, eq, ne = map(partialmethod, [_test] * 4, ("<", "<=", "==", "!="))
+    and_, or_ = partialmethod(_join, "and_"), partialmethod(_join, "or_")
+
+    def where(self, truth: Operand, yes: Operand, no: Operand) -> ir.Value:
+        return self.select(self.compare(truth, "!=", 0.0), yes, no)
 
     def to_bits(self, x: Operand) -> ir.Value:
         return self.builder.bitcast(self.number(x), self.integers)

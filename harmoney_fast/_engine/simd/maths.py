@@ -126,7 +126,7 @@ def _is_whole(code: Code, x: ir.Value) -> ir.Value:
     return code.builder.or_(unchanged, code.compare(size, ">=", large))
 
 
-def power(code: Code, x: ir.Value, y: ir.Value) -> ir.Value:
+def pow(code: Code, x: ir.Value, y: ir.Value) -> ir.Value:
     """e^(y ln x), whose error grows with y ln x: to 2e-13 at the ends of a double's range."""
     builder, size = code.builder, code.abs(x)
     result = exp(code, code.mul(y, log(code, size)))

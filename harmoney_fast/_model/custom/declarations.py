@@ -15,6 +15,7 @@ from ..._graph.expressions import RESERVED
 from ..definition import HARMONEY
 from ..harmoney.outputs import BOOKED
 from ..mistakes import Place
+from ..outcomes import RESERVED_NAMES
 from ..quantities import INITIAL, SECTORS
 from ..schedule import PATH
 from ..summaries import parse_request
@@ -98,8 +99,6 @@ def argument_count(function: Callable[..., Any]) -> int:
 
 
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,59}")
-_IN_RESULTS = """member scenario time status t_stop steps feasible runaway die_off collapsed origin
-    year_zero log_likelihood all log_price_g log_cpi""".split()
 
 
 def check_new_name(name: object, kind: str, added: Mapping[str, str]) -> str:
@@ -110,8 +109,9 @@ def check_new_name(name: object, kind: str, added: Mapping[str, str]) -> str:
             f"{show(name)} cannot name {article} {kind}; use up to 60 ASCII letters, digits and "
             "underscores, starting with a letter, and no keyword of Python"
         )
+    solver_names = (state.solver_name for state in HARMONEY.states.values())
     kinds = (
-        dict.fromkeys((*_IN_RESULTS, *RESERVED, *SECTORS), "reserved word")
+        dict.fromkeys((*RESERVED_NAMES, *RESERVED, *SECTORS, *solver_names), "reserved word")
         | dict.fromkeys((*HARMONEY.outputs, *BOOKED), "output")
         | dict.fromkeys(HARMONEY.states, "state")
         | dict.fromkeys(HARMONEY.inputs, "parameter")

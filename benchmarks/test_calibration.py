@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 
 import harmoney_fast as hf
 from benchmarks.twins import NOISE, SCENARIO, SERIES, YEARS, observe, priors
-from harmoney_fast._run.evaluator import RepeatedSolver
+from harmoney_fast._run.evaluator import evaluate
 from harmoney_fast._study.check import check_study
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -26,10 +26,11 @@ def by_nautilus(observed, set_up):
     """Vectorised on the same engine, with a likelihood of its own."""
     nautilus = pytest.importorskip("nautilus")
     study = check_study(priors(), 1, scenario=SCENARIO, outputs=SERIES, t_end=YEARS[-1])
-    solver, (low, high) = RepeatedSolver(study, 1, 100_000), np.array(list(priors().values())).T
+    study = study.solved(chosen_times=tuple(YEARS.astype(float)))
+    low, high = np.array(list(priors().values())).T
 
     def log_likelihood(sample):
-        solved = solver.solve(sample, YEARS.astype(float))
+        solved = evaluate(study, sample, runs=100_000).arrays
         misses = np.hstack([np.log(observed[name].values / solved[name]) for name in SERIES])
         terms = -((misses / NOISE) ** 2) / 2 - np.log(NOISE * np.sqrt(2 * np.pi))
         return np.nan_to_num(terms.sum(1), nan=-np.inf)

@@ -7,7 +7,6 @@ from ._analysis.export import to_csv as to_csv, to_ema as to_ema
 from ._analysis.sensitivity.indices import sensitivity as sensitivity
 from ._calibration.api import calibrate as calibrate
 from ._calibration.diagnostics import posterior as posterior
-from ._calibration.files import run_study as run_study
 from ._calibration.misfit import misfit as misfit
 from ._diagnostics import (
     CacheWarning as CacheWarning,
@@ -34,4 +33,5 @@ from ._report.ensemble import report as report
 from ._results.outputs import summary as summary
 from ._run.api import run_ensemble as run_ensemble, simulate as simulate
 from ._run.system import system as system
+from ._run_study import run_study as run_study
 from ._version import __version__ as __version__

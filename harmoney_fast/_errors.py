@@ -60,6 +60,10 @@ def match_name(name: object, known: Iterable[str], kind: str, hint: str = "") ->
     raise InputError(f"unknown {kind} {show(name)}; {hint or 'choose from ' + ', '.join(names)}")
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
 def listed(items: Sequence[str], most: int = sys.maxsize) -> str:
     """Write "a, b and c", or past `most` of them, "a, b and 7 more"."""
     if len(items) > most:

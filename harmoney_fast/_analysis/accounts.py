@@ -1,12 +1,12 @@
 """The accounts of a run at one time, as in the supplement of the paper."""
 
-import warnings
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 
+from .._diagnostics import warn
 from .._errors import InputError, match_name
 from .._model.harmoney.outputs import BOOKED, OUTPUTS
 from .._model.outcomes import OK
@@ -15,8 +15,8 @@ from .._results.arrays import Array, quantiles
 from .._results.outputs import ResultLike
 from .._results.result import Result, reading
 from .._results.variables import Variables
-from .._run.members import solve_members
-from .._run.resolve import restore_study
+from .._run.evaluator import evaluate
+from .._run.resolve import study_of
 from .._study.study import Study
 from .._study.values import number
 
@@ -44,25 +44,28 @@ def _differ(stored: Array, solved: Array, tolerance: float) -> bool:
         return bool((np.abs(stored - solved) > tolerance * size).any())
 
 
-def require_same_run(one: Result, study: Study, purpose: str) -> None:
-    """`one` holds one member of one scenario, and `study` was restored from it."""
+def _require_same_run(one: Result, study: Study, purpose: str) -> None:
+    """Refuse a run that its recorded settings do not give.
+
+    Single runs and results of format 1 have no `origin`, so after a join only their numbers tell.
+    """
     if one.origins or not study.solving.model.agrees_with(one.ds.attrs.get("equations")):
         return
     status, t_stop = one.ds.status.item(), float(one.ds.t_stop.item())
     names, times = _comparable(one, study, status != OK), study.solving.times
-    inputs = study.inputs(study.scenarios[0], study.given_sample)
-    solved = solve_members(replace(study.solving, outputs=tuple(names)), inputs, 1)
+    solved = evaluate(study.solved(outputs=tuple(names))).arrays
     tolerance = min(max(_ERROR_OVER_RTOL * study.solving.rtol, _LEAST_TOLERANCE), 0.1)
-    differing = ["t_stop"] * bool(abs(solved["t_stop"][0] - t_stop) > 0.05 * t_stop)
+    differing = ["t_stop"] if abs(solved["t_stop"][0] - t_stop) > 0.05 * t_stop else []
     for name in names:
-        stored, again = np.ravel(one.ds[name]).astype(float), np.ravel(solved[name])
+        stored, fresh = np.ravel(one.ds[name]).astype(float), np.ravel(solved[name])
         if one.requests[name].kind is None:
             if "time" not in one.ds[name].coords:
                 continue
             result = np.ravel(one.ds.time) if one.is_cut_in_time else times
             kept = np.isin(result, times) & ((status == OK) | (result < _NEAR_THE_END * t_stop))
-            stored, again = stored[kept], again[np.searchsorted(times, result[kept])]
-        differing += [name] * _differ(stored, again, tolerance)
+            stored, fresh = stored[kept], fresh[np.searchsorted(times, result[kept])]
+        if _differ(stored, fresh, tolerance):
+            differing.append(name)
     if differing:
         raise InputError(
             f"{purpose} needs the settings of the run, and those that this Dataset records give "
@@ -213,7 +216,7 @@ def _one_run(result: Result, member: object, scenario: object) -> Result:
             )
         if len(places) != 1:
             raise InputError(f"choose a {dim} of this result, as in {dim}={labels.tolist()[0]!r}")
-        result = Result(result.ds.isel({dim: places}, missing_dims="ignore"))
+        result = result.select(**{dim: places})
     return result
 
 
@@ -252,26 +255,27 @@ def accounts(
     >>> bool(tables.transactions.loc["Ponzi and unbuilt investment", "Households"] > 0)
     True
     """
-    from .._run.members import solve_members
 
     with reading(run) as result:
         one = _one_run(result, member, scenario)
-        study = restore_study(one.ds, model)
-        require_same_run(one, study, "accounts")
+        study = study_of(one, model)
+        _require_same_run(one, study, "accounts")
     outputs = (*OUTPUTS, *BOOKED, "r_m_path")
-    solving = replace(study.solving, outputs=outputs, formulas=(), dtype="float64")
+    solving = study.solving
     time = number(time, "time", Range(0, solving.t_end, True, True))
-    inputs = study.inputs(study.scenarios[0], study.given_sample)
-    values = solve_members(solving, inputs, 1, times=np.unique([time, solving.t_end]))
+    times = tuple(sorted({time, solving.t_end}))
+    values = evaluate(
+        study.solved(outputs=outputs, formulas=(), dtype="float64", chosen_times=times)
+    ).arrays
     if np.isnan(values["population"][0, 0]):
         raise InputError(f"this run ended at t = {values['t_stop'][0]:.4g}, before t = {time:g}")
     v = SimpleNamespace(**{key: values[key][0, 0] for key in outputs})
     imbalances = _imbalances(v, _ROUNDING if solving.precision == "double" else 1e-4)
     if imbalances.any():
         gaps = ", ".join(f"{name} {gap:+.4g}" for name, gap in imbalances.items() if gap)
-        warnings.warn(
+        warn(
+            "unbalanced-accounts",
             f"these accounts do not balance: the model changes stocks by more than its "
             f"transactions explain ({gaps} a year); see .imbalances",
-            stacklevel=2,
         )
     return Accounts(time, *_tables(v), imbalances)

@@ -1,11 +1,11 @@
-"""The spread and the signs of a paired difference."""
+"""`difference`: each scenario less another, member by member, with its spread and its signs."""
 
-import warnings
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
+from .._diagnostics import Diagnostic, emit
 from .._errors import InputError, match_name
 from .._graph.expressions import parse
 from .._model.harmoney.outputs import OUTPUTS
@@ -29,7 +29,7 @@ _AT_OWN_PRICES = {
 
 def _series_behind(result: Result, text: str) -> set[str]:
     """Through summaries and stored formulas."""
-    formulas = dict(result.study.get("formulas") or {})
+    formulas = dict(result.study.solving.formulas)
     texts, found = [text], set[str]()
     while texts:
         try:
@@ -54,16 +54,17 @@ def starts_apart(result: Result, against: str, states: tuple[str, ...]) -> list[
         return []
 
 
-def on_prices(result: Result, text: str, against: str) -> list[str]:
+def on_prices(result: Result, text: str, against: str) -> list[Diagnostic]:
     """Real money is at each run's own start prices, which differ by 10% between FC and MC."""
     priced = _series_behind(result, text) & _AT_OWN_PRICES
     if not priced or not (others := starts_apart(result, against, PRICES)):
         return []
-    return [
+    text = (
         f"{min(priced)} is valued at each run's own start prices, and those of {', '.join(others)} "
         f"differ from those of {against}, so part of the difference is only one of prices. "
         "Compare real_gdp_common, or a physical output"
-    ]
+    )
+    return [Diagnostic("start-prices", text)]
 
 
 def effect_of(result: Result, output: object, against: object, relative: bool) -> xr.DataArray:
@@ -73,7 +74,7 @@ def effect_of(result: Result, output: object, against: object, relative: bool) -
             "a difference needs several scenarios on the same members, as from "
             'run_ensemble(..., scenario=["FC-100", "MC-100"])'
         )
-    dict(result.by_scenario())  # refuses scenarios without names of their own
+    result.by_scenario  # noqa: B018 - refuses scenarios without names of their own
     if set(result.ds.status.dims) <= set(AXES):
         result.sample  # noqa: B018 - refuses members that differ between the scenarios
     names = [str(name) for name in values.scenario.values]
@@ -131,9 +132,7 @@ def difference(
     """
     with reading(ds) as result:
         effect = effect_of(result, output, against, flag(relative, "relative")).compute()
-        notes = on_prices(result, effect.attrs["difference_of"], effect.attrs["against"])
-    for note in notes:
-        warnings.warn(note, stacklevel=2)
+        emit(on_prices(result, effect.attrs["difference_of"], effect.attrs["against"]))
     return effect
 
 
@@ -160,7 +159,7 @@ def effects_of(result: Result, output: object, against: str | None = None) -> li
     values = summary_of(result, output, "an effect")
     changes = effect_of(result, values, against, False).compute()
     against = changes.attrs["against"]
-    share = min(_ERROR_OVER_RTOL * result.study["rtol"], _LARGEST_TOLERANCE)
+    share = min(_ERROR_OVER_RTOL * result.study.solving.rtol, _LARGEST_TOLERANCE)
     tolerance = share * np.abs(np.nan_to_num(values.sel(scenario=against).values.astype(float)))
     found = []
     for name in changes.scenario.values:

@@ -1,7 +1,6 @@
 """`discover`: which ranges of the parameters lead to an outcome."""
 
 import math
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -11,16 +10,16 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 from scipy import stats
 
+from .._diagnostics import Diagnostic, emit
 from .._errors import InputError
 from .._results.arrays import Array
-from .._results.counts import count_flags
-from .._results.outputs import ResultLike, parts_of, values_of
+from .._results.outputs import ResultLike, free_name, parts_of, values_of
 from .._results.result import Result, reading
 from .._study.values import whole_number
 from .boxes import find_boxes, inside, least_density
 from .sensitivity import checks
-from .sensitivity.designs import grouped_design, places
-from .sensitivity.rankings import troubles_in_words
+from .sensitivity.methods import grouped_design, places
+from .sensitivity.rankings import outcomes_in_words
 
 Condition = str | ArrayLike | Callable[[xr.Dataset], ArrayLike]
 
@@ -49,7 +48,8 @@ class Box:
             form = f".{self.digits.get(name, _DIGITS)}g"
             if math.isinf(high):
                 return f"{name} > {low:{form}}"
-            return f"{low:{form}} < " * math.isfinite(low) + f"{name} <= {high:{form}}"
+            upper = f"{name} <= {high:{form}}"
+            return f"{low:{form}} < {upper}" if math.isfinite(low) else upper
 
         return " and ".join(rule(name, *ends) for name, ends in self.limits.items())
 
@@ -72,7 +72,8 @@ class Discovery:
     members_ended_early : int
         How many members of the result did not reach its last time.
     points : pandas.DataFrame
-        The members' parameters, with the columns `hit` and `held_out`.
+        The members' parameters, and last the columns `hit` and `held_out`. Beside a parameter of
+        such a name, that column gains an underscore.
     members_runaway, members_die_off : int or None
         How many ran away, and how many died off; None where the result cannot tell.
     """
@@ -101,10 +102,9 @@ class Discovery:
         )
 
     def __repr__(self) -> str:
-        troubles = self.members_ended_early, self.members_runaway, self.members_die_off
         lines = [
             f"{self.condition}: {self.base_rate:.1%} of {len(self.points):,} members "
-            f"({troubles_in_words(*troubles)})"
+            f"({outcomes_in_words(vars(self))})"
         ]
         for number, box in enumerate(self.boxes, 1):
             lines.append(f"box {number}: {box}")
@@ -120,7 +120,8 @@ def _outcomes(result: Result, condition: object) -> tuple[Result, Array]:
         condition = condition(result.ds.isel(scenario=0) if is_alone else result.ds)
     if not isinstance(condition, (str, xr.DataArray, pd.Series)):
         try:
-            condition = np.asarray(condition, float)
+            condition = np.asarray(condition)
+            condition = condition if condition.dtype == bool else condition.astype(float)
         except (TypeError, ValueError):
             raise InputError(_NOT_A_CONDITION) from None
         if condition.shape not in {(ds.sizes["member"],) for ds in (result.ds, result.given)}:
@@ -161,15 +162,20 @@ def _digits(values: Array) -> int:
     return _DIGITS + max(0, math.floor(math.log10(narrowness)))
 
 
-def search(result: Result, condition: object, max_boxes: int) -> tuple[Discovery, list[str]]:
+def search(
+    result: Result, condition: object, max_boxes: int, label: str = ""
+) -> tuple[Discovery, list[Diagnostic]]:
     """The boxes, and what the reader must be told about them."""
     result.require_ensemble("discover")
     if not result.parameters:
         raise InputError("nothing was varied in this result")
     result, outcomes = _outcomes(result, condition)
     judged = ~np.isnan(outcomes)
-    x, hit = result.sample[judged], outcomes[judged] == 1
-    label = condition if isinstance(condition, str) else "condition"
+    label = condition if isinstance(condition, str) else label
+    idle = result.idle_in(result.scenarios, label) if label else []
+    names = [name for name in result.parameters if name not in idle]
+    acts, label = np.isin(result.parameters, names), label or "condition"
+    x, hit = result.sample[judged][:, acts], outcomes[judged] == 1
     if min(hit.sum(), (~hit).sum()) < _LEAST_CASES:
         raise InputError(
             f"{label} holds for {hit.sum():,} of {len(hit):,} members, and boxes need at least "
@@ -179,7 +185,7 @@ def search(result: Result, condition: object, max_boxes: int) -> tuple[Discovery
     groups = _kin(result)[judged]
     chance = np.random.default_rng(0).random(groups.max() + 1)[groups]
     held_out = chance < max(_HELD_OUT, 1 - _MOST_FITTED / len(hit))
-    found, names = find_boxes(x[~held_out], hit[~held_out], max_boxes), result.parameters
+    found = find_boxes(x[~held_out], hit[~held_out], max_boxes)
 
     def quality(mask: NDArray[np.bool_]) -> tuple[float, float]:
         caught, sizes = (
@@ -197,25 +203,27 @@ def search(result: Result, condition: object, max_boxes: int) -> tuple[Discovery
         Box({names[column]: ends for column, ends in limits.items()}, *quality(mask), digits)
         for limits, mask in zip(found, masks, strict=True)
     ]
-    points = pd.DataFrame(x, result.ds.member.values[judged], names)
-    points = points.assign(hit=hit, held_out=held_out)
-    points.attrs = {name: dict(result.ds[name].attrs) for name in names}  # for the axes of a plot
-    notes = [f"{(~judged).sum():,} members have no value, and were left out"] * int(
-        not judged.all()
-    )
+    points = pd.DataFrame(result.sample[judged], result.ds.member.values[judged], result.parameters)
+    points.attrs = {name: dict(result.ds[name].attrs) for name in points}  # for the axes of a plot
+    for name, column in (("hit", hit), ("held_out", held_out)):
+        points[free_name(name, result.parameters)] = column
+    diagnostics = []
+    if not judged.all():
+        text = f"{(~judged).sum():,} members have no value, and were left out"
+        diagnostics.append(Diagnostic("missing-values", text))
     for number, mask in enumerate(masks, 1):
         caught, size = np.sum(mask & hit & held_out), np.sum(mask & held_out)
         if stats.binom.sf(caught - 1, size, hit.mean()) > _BY_CHANCE:
-            notes.append(
+            text = (
                 f"box {number} may be chance: {caught:,} of the {size:,} held-out members in it "
                 f"are hits, against {hit.mean():.0%} of all members. Raise n"
             )
+            diagnostics.append(Diagnostic("chance-box", text, subject=str(number)))
     if grouped_design(result) is None:
-        notes += checks.on_dependence(result.sample, names)
+        diagnostics += checks.on_dependence(result.sample[:, acts], names)
     coverage, density = quality(np.any([np.zeros(len(x), bool), *masks], axis=0))
-    flags = count_flags(result)
-    counts = result.ended_early, points, flags["runaway"], flags["die_off"]
-    return Discovery(boxes, coverage, density, float(hit.mean()), label, *counts), notes
+    counts = result.ended_early, points, result.counts["runaway"], result.counts["die_off"]
+    return Discovery(boxes, coverage, density, float(hit.mean()), label, *counts), diagnostics
 
 
 def discover(ds: ResultLike, condition: Condition, *, max_boxes: int = 3) -> Discovery:
@@ -250,7 +258,6 @@ def discover(ds: ResultLike, condition: Condition, *, max_boxes: int = 3) -> Dis
     ['kappa_1']
     """
     with reading(ds) as result:
-        found, notes = search(result, condition, whole_number(max_boxes, "max_boxes", 1))
-    for note in notes:
-        warnings.warn(note, stacklevel=2)
+        found, diagnostics = search(result, condition, whole_number(max_boxes, "max_boxes", 1))
+    emit(diagnostics)
     return found

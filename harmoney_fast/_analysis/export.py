@@ -2,7 +2,6 @@
 
 import gzip
 import math
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -12,11 +11,12 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
+from .._diagnostics import warn
 from .._errors import InputError
 from .._model.outcomes import ORIGIN, STATUSES
 from .._results.arrays import member_slabs
 from .._results.masks import is_present
-from .._results.outputs import OutputLike, ResultLike, values_of
+from .._results.outputs import OutputLike, ResultLike, free_name, values_of
 from .._results.result import AXES, Result, reading
 from .._results.variables import Variables
 from .._storage import files
@@ -56,7 +56,7 @@ def _everything(result: Result) -> xr.Dataset:
             if names.is_outdated(name):
                 data[name] = names.values(name).variable
         except InputError as error:
-            warnings.warn(f"{name} is left out: {error}", stacklevel=4)
+            warn("left-out", f"{name} is left out: {error}")
             data = data.drop_vars(name)
     return data.drop_dims({*data.dims}.difference(*(values.dims for values in data.values())))
 
@@ -104,7 +104,7 @@ def _tables(data: xr.Dataset) -> Iterator[pd.DataFrame]:
             part = part.assign_coords(
                 {dim: place for dim, place in chosen.items() if dim not in data.coords}
             )
-            part = part if dims else part.expand_dims("row")
+            part = part if dims else part.expand_dims("one row")
             table = part.to_dataframe(dims or None).reset_index()[columns]
             table = table[table["status"].notna()]
             status = table["status"].map(dict(enumerate(STATUSES)))
@@ -197,9 +197,12 @@ def to_ema(ds: ResultLike, outputs: Outputs = None) -> tuple[pd.DataFrame, dict[
     policies, members = data.scenario.values, data.member.values
     kept = is_present(data).transpose("scenario", "member").values.ravel()
     experiments = pd.DataFrame(np.tile(sample, (len(policies), 1)), columns=result.parameters)
-    experiments["scenario"] = np.tile(members, len(policies))
-    experiments["policy"] = pd.Categorical(np.repeat(policies, len(members)))
-    experiments["model"] = pd.Categorical(["HARMONEY"] * len(experiments))
+    for usual, column in {
+        "scenario": np.tile(members, len(policies)),
+        "policy": pd.Categorical(np.repeat(policies, len(members))),
+        "model": pd.Categorical(["HARMONEY"] * len(experiments)),
+    }.items():
+        experiments[free_name(usual, result.parameters)] = column
     outcomes = {}
     for name, values in data.items():
         sizes = {"scenario": len(policies), "member": len(members)} | dict(values.sizes)

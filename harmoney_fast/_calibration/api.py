@@ -5,9 +5,12 @@ from typing import Any
 
 import xarray as xr
 
-from .._run.api import Changes, PathLike, Scenarios, refuse_own_input, taken_options
+from .._diagnostics import emit
+from .._run.api import Changes, PathLike, Scenarios
+from .._run.resolve import resolve
+from .._study.options import DEFAULTS
 from . import fitting
-from .problem import DEFAULT_MEMBERS, check_problem
+from .problem import DEFAULT_MEMBERS
 
 
 def calibrate(
@@ -15,7 +18,7 @@ def calibrate(
     vary: Any,
     n: int = DEFAULT_MEMBERS,
     *,
-    scenario: Scenarios = "FC-000",
+    scenario: Scenarios = DEFAULTS["scenario"],
     year_zero: float | Sequence[float] = 0,
     since: float | None = None,
     until: float | None = None,
@@ -29,14 +32,14 @@ def calibrate(
     formulas: Mapping[str, str] | None = None,
     model: object = None,
     outputs: str | Sequence[str] | None = None,
-    t_end: float = 300,
-    dt: float = 1,
-    spin_up: float = 0,
-    rtol: float = 1e-6,
-    dtype: str = "float64",
-    precision: str = "double",
+    t_end: float = DEFAULTS["t_end"],
+    dt: float = DEFAULTS["dt"],
+    spin_up: float = DEFAULTS["spin_up"],
+    rtol: float = DEFAULTS["rtol"],
+    dtype: str = DEFAULTS["dtype"],
+    precision: str = DEFAULTS["precision"],
     title: str = "",
-    n_jobs: int = -1,
+    n_jobs: int = DEFAULTS["n_jobs"],
     out: PathLike | None = None,
     overwrite: bool = False,
     compress: bool = False,
@@ -102,8 +105,6 @@ def calibrate(
     >>> round(float(fit.gamma.median()), 3)
     0.012
     """
-    keywords = dict(locals())
-    options = taken_options(keywords)
-    problem = check_problem(keywords)
-    refuse_own_input(options, observed, vary, model)
-    return fitting.fit(problem, fitting.check_options(problem.study, **options)).warned(2).ds
+    fitted = fitting.fit(resolve(dict(locals())))
+    emit(fitted.diagnostics)
+    return fitted.ds

@@ -1,13 +1,15 @@
-"""A fit in words: its tables as people read them, and every reason not to trust it."""
+"""What a fit says of each unknown, its tables as people read them, and why not to trust it."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from .._diagnostics import Diagnostic
 from .fit import PRIOR_SHARES, Fit, Prior, reading_fit
-from .misfit import Comparison, doubts_of_series
+from .misfit import Comparison, diagnostics_of_series
 
 Array = NDArray[np.float64]
 
@@ -56,7 +58,7 @@ def posterior_of(fit: Fit) -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("unknown")
 
 
-def doubts_of_unknowns(fit: Fit) -> list[str]:
+def diagnostics_of_unknowns(fit: Fit) -> Iterator[Diagnostic]:
     verdicts = {name: _verdict(values, fit.priors[name]) for name, values in fit.unknowns.items()}
     crowded = []
     for name, (side, _) in verdicts.items():
@@ -65,18 +67,18 @@ def doubts_of_unknowns(fit: Fit) -> list[str]:
             where = f"{bound:g}" if np.isfinite(bound) else "far in the tail of its prior"
             crowded.append(f"{name} ({side}: {where})")
     free = [name for name, (_, is_free) in verdicts.items() if is_free]
-    doubts = []
     if crowded:
-        doubts.append(
+        yield Diagnostic(
+            "at-bound",
             f"at a bound: {', '.join(crowded)}. The members crowd against the end of the prior, "
-            "so the range shapes the estimate; widen it, unless the values beyond make no sense"
+            "so the range shapes the estimate; widen it, unless the values beyond make no sense",
         )
     if free:
-        doubts.append(
+        yield Diagnostic(
+            "unconstrained",
             f"unconstrained by the data: {', '.join(free)}. The interval is nearly the prior's, "
-            "so its median is no estimate"
+            "so its median is no estimate",
         )
-    return doubts
 
 
 def posterior(fit: object) -> pd.DataFrame:
@@ -100,12 +102,14 @@ def posterior(fit: object) -> pd.DataFrame:
         return posterior_of(result)
 
 
-def doubts_of(fit: Fit) -> list[str]:
+def diagnostics_of(fit: Fit) -> list[Diagnostic]:
+    """Every reason not to trust a fit."""
     unmixed = (
         "the population has not mixed, so its intervals and its evidence may be wrong; raise n, "
         "narrow the priors or fit fewer unknowns, and compare the fits of two seeds"
     )
-    return [unmixed] * (not fit.has_mixed) + doubts_of_unknowns(fit) + doubts_of_series(fit)
+    found = [] if fit.has_mixed else [Diagnostic("not-mixed", unmixed)]
+    return [*found, *diagnostics_of_unknowns(fit), *diagnostics_of_series(fit)]
 
 
 def posterior_in_words(fit: Fit) -> pd.DataFrame:

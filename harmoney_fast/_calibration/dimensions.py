@@ -11,7 +11,7 @@ from .._model.definition import HARMONEY
 from .._model.schedule import PATH
 from .._model.summaries import parse_request
 from .._study.factors import factors_of
-from .._study.study import Solving
+from .._study.options import Solving
 
 Powers = dict[str, float]  # of the base units
 _THE_SAME_IN_THE_DATA = ("year", "years", "yr", "bit")  # the model's years are real ones

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from .._errors import InputError
 from .._results.result import Result, reading
-from .._study.overrides import Keywords
+from .._study.options import Keywords
 from .error_model import ErrorDraw
 from .problem import FIT_ORIGIN, PARTS, YEAR, Problem, Target
 from .smc.sampler import Population

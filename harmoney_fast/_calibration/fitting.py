@@ -3,76 +3,58 @@
 import math
 import sys
 import time
-import warnings
 from contextlib import closing
 from dataclasses import replace
-from functools import cache
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
-from .._errors import InputError, format_bytes
+from .._diagnostics import Diagnostic
+from .._errors import InputError, about, format_bytes
 from .._results import stored
-from .._results.counts import describe_endings
 from .._results.result import Result
 from .._run import driver
-from .._run.evaluator import RepeatedSolver
-from .._run.progress import Run
+from .._run.driver import RunOptions
+from .._run.evaluator import evaluate
+from .._run.progress import Run, describe_outcomes
+from .._run.resolve import YEAR_ZERO, Resolved
 from .._storage import capacity, files, opening
-from .._study.study import Carried, Study
-from .diagnostics import doubts_of
-from .fit import Fit, as_fit, with_fit_of, years_of
-from .likelihood import Likelihood, Members, Solve
-from .problem import Problem
+from .._study.options import Keywords
+from .._study.study import Carried, Sample, Study
+from .diagnostics import diagnostics_of
+from .fit import Fit, as_fit, reading_fit, with_fit_of, years_of
+from .likelihood import Likelihood, Members, Results, Solve
+from .problem import Problem, check_problem, files_of
 from .smc.sampler import NothingFits, sample
 
 _RUNS_EXPECTED = 50_000
 
 
-class Options(NamedTuple):
-    """How and where to run, checked."""
-
-    n_jobs: int
-    out: Path | None
-    compress: bool
-    shown: bool
-
-
-def check_options(
-    study: Study,
-    n_jobs: Any = -1,
-    out: Any = None,
-    overwrite: Any = False,
-    compress: Any = False,
-    progress: Any = None,
-) -> Options:
-    n_jobs, overwrite, compress, shown = driver.check_options(n_jobs, overwrite, compress, progress)
-    if out is not None:
-        out = files.check_output(out, overwrite)
-        capacity.check_disk(study, out.parent, compress)
-    try:
-        capacity.check_memory(study, keeps_results=True)
-    except InputError as error:
-        raise InputError(
-            f"{str(error).partition(';')[0]}; a fit is made in memory, so keep fewer outputs, and "
-            "stream the others afterwards with run_ensemble(fit, outputs=..., out=...)"
-        ) from None
-    return Options(n_jobs, out, compress, shown)
+def _check_options(study: Study, given: Keywords) -> RunOptions:
+    options = driver.check_options(given)
+    if options.out is not None:
+        files.check_output(options.out, options.overwrite)
+        capacity.check_disk(study, options.out.parent, options.compress)
+    way_out = (
+        "a fit is made in memory, so keep fewer outputs, and stream the others afterwards with "
+        "run_ensemble(fit, outputs=..., out=...)"
+    )
+    capacity.check_memory(study, keeps_results=True, way_out=way_out)
+    return options
 
 
 def solver(problem: Problem, n_jobs: int) -> Solve:
     """It keeps only the fitted series, and stops at the last of the times that it is given."""
-    study, names = problem.study, tuple(target.name for target in problem.targets)
+    study = problem.study.solved(outputs=tuple(t.name for t in problem.targets), dtype="float64")
 
-    @cache
-    def ending_at(t_end: float) -> RepeatedSolver:
-        solving = replace(study.solving, outputs=names, dtype="float64", t_end=t_end, dt=1.0)
-        return RepeatedSolver(replace(study, solving=solving), n_jobs, _RUNS_EXPECTED)
+    def solve(sample: Sample, times: Sample) -> Results:
+        own = study.solved(chosen_times=tuple(times.tolist()))
+        return evaluate(own, sample, n_jobs, runs=_RUNS_EXPECTED).arrays
 
-    return lambda sample, times: ending_at(float(times[-1])).solve(sample, times)
+    return solve
 
 
 class _Bar:
@@ -105,12 +87,7 @@ class Fitted(NamedTuple):
     ds: xr.Dataset
     out: Path | None
     seconds: float
-    doubts: tuple[str, ...] = ()
-
-    def warned(self, stacklevel: int) -> "Fitted":
-        for doubt in self.doubts:
-            warnings.warn(doubt, stacklevel=stacklevel + 1)
-        return self
+    diagnostics: list[Diagnostic]
 
     def summary(self) -> str:
         fit = Fit(Result(self.ds), "a summary")
@@ -118,13 +95,12 @@ class Fitted(NamedTuple):
             f"fitted {len(fit.log_likelihood):,} members in {self.seconds:.1f} s "
             f"({fit.evaluations:,} runs); log evidence {fit.log_evidence:.1f}"
         )
-        endings = (
-            f"Over the whole run, to t = {self.ds.time.values[-1]:g}, {describe_endings(self.ds)}"
-        )
-        return f"{line}\n{endings}" + f"\nwrote {self.out}" * (self.out is not None)
+        t_end = self.ds.time.values[-1]
+        endings = f"Over the whole run, to t = {t_end:g}, {describe_outcomes(fit.result)}"
+        return "\n".join([line, endings, *([f"wrote {self.out}"] if self.out else [])])
 
 
-def saved(ds: xr.Dataset, options: Options) -> xr.Dataset:
+def saved(ds: xr.Dataset, options: RunOptions) -> xr.Dataset:
     """With `out`, the Dataset that reads from that file."""
     if options.out is None:
         return ds
@@ -137,11 +113,9 @@ def saved(ds: xr.Dataset, options: Options) -> xr.Dataset:
 
 
 def _ensemble(study: Study, members: Members, n_jobs: int) -> xr.Dataset:
-    attributes = {"long_name": "calendar year of t = 0", "units": "year"}
-    study = study.with_members(
-        members.sample, {"year_zero": Carried(members.year_zero, attributes)}
-    )
-    return driver.run(replace(study, has_scenario_axis=False), n_jobs=n_jobs, progress=False).ds
+    study = study.with_members(members.sample, {"year_zero": Carried(members.year_zero, YEAR_ZERO)})
+    options = {"n_jobs": n_jobs, "progress": False}
+    return driver.run(replace(study, has_scenario_axis=False), options).ds
 
 
 def _check_room(problem: Problem) -> None:
@@ -155,13 +129,17 @@ def _check_room(problem: Problem) -> None:
         )
 
 
-def fit(problem: Problem, options: Options, announce: bool = True) -> Fitted:
+def fit(resolved: Resolved, announce: bool = True) -> Fitted:
+    """The caller emits the diagnostics, which a command prints after its tables."""
+    with about(resolved.path):
+        problem = check_problem(resolved)
+    options = _check_options(problem.study, resolved.run_options(*files_of(resolved.keywords)))
     _check_room(problem)
     started, design = time.perf_counter(), problem.study.design
     likelihood = Likelihood(problem, solver(problem, options.n_jobs))
     rng = np.random.default_rng(design.seed)
     # The matrices are small: more threads would only slow them, and change their rounding.
-    with closing(_Bar(options.shown)) as bar, threadpool_limits(1, "blas"):
+    with closing(_Bar(options.progress)) as bar, threadpool_limits(1, "blas"):
         try:
             population = sample(likelihood, likelihood.dimensions, design.n, rng, bar.report)
         except NothingFits as failure:
@@ -176,13 +154,17 @@ def fit(problem: Problem, options: Options, announce: bool = True) -> Fitted:
             _ensemble(problem.study, members, options.n_jobs), problem, population, series, errors
         )
         bar.finish()
-    doubts = tuple(doubts_of(Fit(Result(ds), "a fit")))
-    result = Fitted(saved(ds, options), options.out, time.perf_counter() - started, doubts)
-    if options.shown and announce:
+    diagnostics = diagnostics_of(Fit(Result(ds), "a fit"))
+    result = Fitted(saved(ds, options), options.out, time.perf_counter() - started, diagnostics)
+    if options.progress and announce:
         print(result.summary(), file=sys.stderr)
     return result
 
 
-def solve_again(study: Study, old: Fit, options: Options) -> Run:
-    run = driver.run(study, n_jobs=options.n_jobs, progress=options.shown, announce=False)
-    return replace(run, ds=saved(with_fit_of(run.ds, old), options), out=options.out)
+def solve_again(resolved: Resolved) -> Run:
+    """Solve a fit's members for other outputs. They stay as well fitted as they were."""
+    study = resolved.study()
+    options = _check_options(study, resolved.run_options())
+    run = driver.run(study, {"n_jobs": options.n_jobs, "progress": options.progress}, False)
+    with reading_fit(resolved.path, "running it again") as old:
+        return replace(run, ds=saved(with_fit_of(run.ds, old), options), out=options.out)

@@ -1,5 +1,6 @@
 """How well a fit follows each series, in the fitted years and in those held out."""
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -7,6 +8,8 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import ndtr
 
+from .._diagnostics import Diagnostic
+from .._results.arrays import quantiles
 from .fit import Fit, FittedSeries, reading_fit
 
 Array = NDArray[np.float64]
@@ -42,12 +45,7 @@ class Comparison:
 
     def model_band(self, *shares: float) -> Array:
         """Quantiles over the members that reach each year, as (share, year)."""
-        ordered = np.sort(self._members, axis=0)  # NaN comes last; nanquantile is ten times slower
-        ranks = np.multiply.outer(shares, np.maximum(np.isfinite(ordered).sum(0) - 1, 0))
-        below, above = (
-            np.take_along_axis(ordered, f(ranks).astype(int), 0) for f in (np.floor, np.ceil)
-        )
-        return np.asarray(below + (ranks % 1) * (above - below))
+        return quantiles(self._members, shares, axis=0)
 
     @cached_property
     def misses(self) -> Array:
@@ -146,35 +144,37 @@ def _scale_hint(compared: Comparison) -> str:
     )
 
 
-def doubts_of_series(fit: Fit) -> list[str]:
-    doubts = []
+def diagnostics_of_series(fit: Fit) -> Iterator[Diagnostic]:
     for series in fit.series:
         compared = Comparison(fit, series)
         held_out = compared.periods["held_out"]
         count, free = compared.periods["fitted"].sum(), len(fit.unknowns)
         if series.stated_error is None and 0 < count <= free + (series.stated_scale is None):
-            doubts.append(
+            yield Diagnostic(
+                "too-few-values",
                 f"too few values of {series.label}: the unknowns may meet its {count} exactly, "
-                "and its estimated error then means nothing; state its error"
+                "and its estimated error then means nothing; state its error",
             )
         if compared.failure:
-            doubts.append(
+            yield Diagnostic(
+                "cannot-follow",
                 f"the model cannot follow {series.label}: it misses by "
                 f"{compared.in_words(compared.rms('fitted'))} rms, and {compared.failure}"
-                f"{_scale_hint(compared)}"
+                f"{_scale_hint(compared)}",
             )
         if held_out.sum() > 2 and compared.coverage("held_out") < _LEAST_COVERAGE:
-            doubts.append(
+            yield Diagnostic(
+                "cannot-foretell",
                 f"the fit does not foretell {series.label}: its 90% band holds "
-                f"{compared.coverage('held_out'):.0%} of the {held_out.sum()} held-out values"
+                f"{compared.coverage('held_out'):.0%} of the {held_out.sum()} held-out values",
             )
         if (alive := compared.alive[held_out].min(initial=1)) < 1:
-            doubts.append(
+            yield Diagnostic(
+                "lost-members",
                 f"{round((1 - alive) * len(series.error)):,} of {len(series.error):,} members "
                 f"have no value of {series.label} in some held-out years, as after a collapse; "
-                "those years are judged on the others"
+                "those years are judged on the others",
             )
-    return doubts
 
 
 def misfit(fit: object) -> pd.DataFrame:

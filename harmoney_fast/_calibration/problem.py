@@ -2,7 +2,6 @@
 
 import math
 import re
-import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -10,28 +9,26 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from .._errors import InputError, match_name, show, squash
+from .._diagnostics import warn
+from .._errors import InputError, about, match_name, show, squash
 from .._model.custom.argument import definition_of
-from .._model.definition import HARMONEY, Definition
+from .._model.definition import Definition
 from .._model.harmoney.outputs import DEFAULT_OUTPUTS
 from .._model.quantities import POSITIVE, Range
 from .._model.schedule import PATH
 from .._model.summaries import parse_request
-from .._run.resolve import is_result
-from .._study.check import check_study
-from .._study.overrides import Keywords
+from .._run.resolve import Resolved, is_result
+from .._study.options import DEFAULTS, Keywords, Role, only, with_defaults
 from .._study.sampling import with_seed
 from .._study.study import EXPLICIT, Study
 from .._study.values import as_list, flag, mapping, number, whole_number
 from .dimensions import UNKNOWN, quantity_of
-from .files import OWN_KEYS
 from .observed import Observed, read_observed
 
 Array = NDArray[np.float64]
 _Setting = TypeVar("_Setting")
 
 DEFAULT_MEMBERS = 2000
-OF_A_DESIGN = ("design", "second_order", "groups")
 YEAR = "year"
 FIT_ORIGIN = "fit_origin"  # tells apart the members of different fits, once they are joined
 PARTS = ("observed", "fitted", "scale", "error", "correlation")  # stored as <part>_<series>
@@ -126,27 +123,29 @@ def _positive(value: object, what: str) -> float:
     return number(value, what, Range(1e-100, 1e100))
 
 
-def _check_priors(keywords: Keywords) -> None:
-    for key in OF_A_DESIGN:
-        if keywords.pop(key, None) not in (None, False, {}, "lhs"):
+def files_of(keywords: Keywords) -> list[object]:
+    """Whatever in `observed` may name a file."""
+    observed = keywords.get("observed")
+    given = observed.values() if isinstance(observed, dict) else [observed]
+    return [item.get("file") if isinstance(item, dict) else item for item in given]
+
+
+def _check_priors(keywords: Keywords) -> int:
+    """Return how many members are asked for."""
+    for key, value in only(Role.DRAWS, keywords).items():
+        if key not in ("vary", "n", "seed") and value not in (None, DEFAULTS[key], {}):
             raise InputError(f"{key} does not apply to a calibration, which draws its own members")
     vary = keywords.get("vary")
     if is_result(vary):
         raise InputError("vary must give the priors as ranges or distributions, not a result")
     if isinstance(vary, Mapping) and "yearzero" in map(squash, map(str, vary)):
         raise InputError("year_zero is a keyword of its own: move it out of vary")
-    if whole_number(keywords.setdefault("n", DEFAULT_MEMBERS), "n", 1) > MOST_MEMBERS:
+    if (n := whole_number(keywords.get("n", DEFAULT_MEMBERS), "n", 1)) > MOST_MEMBERS:
         raise InputError(f"a calibration returns at most {MOST_MEMBERS:,} members; lower n")
+    return n
 
 
-def _check_study(keywords: Keywords, names: list[str]) -> Study:
-    try:
-        study = check_study(**keywords)
-    except InputError as error:
-        if "with a table of members" not in str(error):
-            raise
-        keywords["n"] = None
-        study = check_study(**keywords)
+def _check_study(study: Study, names: list[str]) -> Study:
     if study.design.kind == EXPLICIT:
         raise InputError("vary must give the priors as ranges or distributions, not members")
     if len(study.design.factors) > MOST_UNKNOWNS:
@@ -156,13 +155,7 @@ def _check_study(keywords: Keywords, names: list[str]) -> Study:
             "a calibration fits one scenario. Fit each by itself and compare log_evidence, or "
             "run the others on the fitted members: run_ensemble(fit, scenario=...)"
         )
-    taken = {
-        YEAR,
-        FIT_ORIGIN,
-        "year_zero",
-        "log_likelihood",
-        *(f"{p}_{n}" for p in PARTS for n in names),
-    }
+    taken = {YEAR, FIT_ORIGIN, *(f"{part}_{name}" for part in PARTS for name in names)}
     for name in sorted(taken & {*study.solving.outputs, *study.design.factors}):
         raise InputError(f"a fit stores its own {name}; give yours another name")
     return with_seed(study)
@@ -205,11 +198,9 @@ def _check_values(target: Target, since: float) -> None:
         raise InputError("all its fitted values are 0, which gives no scale; state one")
 
 
-def check_problem(keywords: Keywords) -> Problem:
-    """From the keywords of `calibrate`, other than those of how and where to run."""
-    keywords = dict(keywords)
-    own = {key: keywords.pop(key, None) for key in OWN_KEYS}
-    _check_priors(keywords)
+def check_problem(resolved: Resolved) -> Problem:
+    keywords = resolved.keywords
+    own, n = with_defaults(Role.FIT, keywords), _check_priors(keywords)
     year_zero = _year_zero(own["year_zero"])
     since, until = (
         None if own[key] is None else number(own[key], key, _YEARS) for key in ("since", "until")
@@ -221,11 +212,10 @@ def check_problem(keywords: Keywords) -> Problem:
         if name in labels:
             raise InputError(f"observed gives {label} twice")
         labels[name], series[name] = label, observed
-    keywords |= {"formulas": formulas, "model": model}
+    amended: Keywords = {"formulas": formulas, "model": model, "n": None, "design": "lhs"}
     if keywords.get("outputs") is None:
-        added = [name for name in model.outputs if name not in HARMONEY.outputs]
-        keywords["outputs"] = [*DEFAULT_OUTPUTS, *added, *formulas, *labels]
-    study = _check_study(keywords, list(labels))
+        amended["outputs"] = [*DEFAULT_OUTPUTS, *model.own_outputs, *formulas, *labels]
+    study = _check_study(resolved.study(n, **amended), list(labels))
     scales = _by_series(own["scale"], "scale", labels, _positive)
     errors = _by_series(own["error"], "error", labels, _positive)
     logged = _by_series(own["log"], "log", labels, flag)
@@ -250,19 +240,17 @@ def check_problem(keywords: Keywords) -> Problem:
         )
     problem = Problem(study, tuple(targets), year_zero, first, until)
     for target in targets:
-        try:
+        with about(f"observed {show(target.label)}"):
             _check_years(problem, target)
             _check_values(target, first)
-        except InputError as error:
-            raise InputError(f"observed {show(target.label)}: {error}") from None
     for target in targets:
         years = target.observed.years
         lost = years[(years < first) & (years >= (-math.inf if since is None else since))]
         if len(lost):
-            warnings.warn(
+            warn(
+                "left-out",
                 f"{target.label} is fitted from {first:g}, the {'latest ' * (first > year_zero[0])}"
                 f"year_zero, and {len(lost):,} earlier values are left out; an earlier year_zero "
                 f"takes them in, and since={first:g} silences this",
-                stacklevel=3,
             )
     return problem

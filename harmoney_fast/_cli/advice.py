@@ -9,7 +9,7 @@ from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from .._results.counts import count_endings, count_flags
+from .._model.outcomes import FLAGS
 from .._results.result import Result
 from .._run.progress import MOST_SCENARIOS_LISTED
 
@@ -45,8 +45,8 @@ def _leading_output(result: Result) -> str | None:
 def _commonest_trouble(result: Result) -> list[str]:
     """As the arguments of `discover`."""
     cases = []
-    for scenario, part in islice(result.by_scenario(), MOST_SCENARIOS_LISTED):
-        counts = count_flags(part) | {"collapsed": count_endings(part)["collapsed"]}
+    for scenario, part in islice(result.by_scenario.items(), MOST_SCENARIOS_LISTED):
+        counts = {name: part.counts[name] for name in (*FLAGS, "collapsed")}
         where = [f"--scenario={scenario}"] if scenario else []
         cases += [
             (count, [trouble, *where])

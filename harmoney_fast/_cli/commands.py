@@ -1,15 +1,14 @@
 """What each command does. Each imports what it needs, so that none waits for another's."""
 
-import shlex
 import sys
 import threading
-import warnings
 import webbrowser
 from argparse import Namespace
 from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
+from .._diagnostics import emit
 from .._errors import InputError, match_name
 
 _SHOWN_TIMES = 7  # of a series, on the screen
@@ -54,24 +53,44 @@ def init(args: Namespace) -> None:
     print(f"next: {command_line('run', folder / 'baseline.toml')}")
 
 
-def run(args: Namespace) -> None:
-    from .._calibration.files import run_any_file
-    from .._run.workers import dask_cluster
-    from .advice import next_steps
-    from .flags import experiment
+def _default_output(args: Namespace) -> dict[str, str]:
+    return {"out": f"{Path(args.study).stem}.nc"}
 
-    given = {"out": args.out, "n": args.n, "seed": args.seed, "n_jobs": args.jobs}
-    chosen = args.scenario or [None]
-    given |= experiment(args) | {"scenario": chosen if len(chosen) > 1 else chosen[0]}
-    given |= {"overwrite": args.overwrite or None, "compress": args.compress or None}
-    overrides = {name: value for name, value in given.items() if value is not None}
-    defaults = {"out": f"{Path(args.study).stem}.nc", "announce": False}
+
+def run(args: Namespace) -> None:
+    from .._run.workers import dask_cluster
+    from .._run_study import run_file
+    from .advice import next_steps
+    from .flags import keywords_of
+
     with dask_cluster(args.scheduler) if args.scheduler else nullcontext():
-        result = run_any_file(args.study, overrides, defaults)
-    with result.ds:
-        print(result.summary())
-        if result.out:
-            print(next_steps(result.ds, result.out))
+        done = run_file(args.study, keywords_of(args), _default_output(args), announce=False)
+    with done.ds:
+        print(done.summary())
+        if done.out:
+            print(next_steps(done.ds, done.out))
+
+
+def calibrate(args: Namespace) -> None:
+    from .._calibration import fitting
+    from .._calibration.diagnostics import misfit_in_words, posterior_in_words
+    from .._calibration.files import resolve_fit
+    from .._calibration.fit import reading_fit
+    from .advice import command_line
+    from .flags import keywords_of
+
+    resolved = resolve_fit(args.study, keywords_of(args), _default_output(args))
+    fitted = fitting.fit(resolved, announce=False)
+    with fitted.ds, reading_fit(fitted.ds, "a fit") as fit:
+        for table in (posterior_in_words(fit), misfit_in_words(fit)):
+            _print_table(table)
+            print()
+        for credit in fit.credits:
+            print(f"data: {credit}")
+        print(fitted.summary(), flush=True)
+    emit(fitted.diagnostics)  # after the tables that they speak of
+    out = Path(str(fitted.out))
+    print(f"next: {command_line('report', out, '-o', out.with_suffix('.html'))}")
 
 
 def _print_run(ds: Any, names: list[str]) -> None:
@@ -90,10 +109,11 @@ def _print_run(ds: Any, names: list[str]) -> None:
 
 def simulate(args: Namespace) -> None:
     from .._model.harmoney.outputs import DEFAULT_OUTPUTS, OUTPUTS
-    from .._results.stored import stored_study
+    from .._results.result import Result
     from .._run import api
     from .._storage import files, opening
-    from .flags import experiment, settings
+    from .._study.options import Role, only
+    from .flags import keywords_of, settings
 
     targets = {}
     for option, endings in {"out": (".nc", ".csv"), "plot": (".png", ".pdf", ".svg")}.items():
@@ -101,9 +121,8 @@ def simulate(args: Namespace) -> None:
             targets[option] = files.check_output(given, args.overwrite)
             if targets[option].suffix.lower() not in endings:
                 raise InputError(f"{given} must end in {' or '.join(endings)}")
-    times = {name: getattr(args, name) for name in ("t_end", "dt", "spin_up", "rtol")}
-    ds = api.simulate(args.scenario, settings(args.set), **times, **experiment(args))
-    kept = stored_study(ds)["outputs"]
+    ds = api.simulate(params=settings(args.set), **only(Role.STUDY, keywords_of(args)))
+    kept = list(Result(ds).requests)
     own = [name for name in kept if name not in OUTPUTS]  # formulas, paths, a model's additions
     shown = kept if args.outputs else [*DEFAULT_OUTPUTS, *own]
     _print_run(ds, shown)
@@ -151,44 +170,41 @@ def sensitivity(args: Namespace) -> None:
 def difference(args: Namespace) -> None:
     import pandas as pd
 
-    from .._analysis import difference, export
-    from .._results import arrays, outputs
+    from .._analysis import export
+    from .._analysis.difference import effect_of, effects_of, on_prices
+    from .._results.arrays import quantiles
     from .._results.result import reading
-    from .._run.progress import troubles_by_scenario
+    from .._run.progress import outcomes_by_scenario
 
     with reading(args.runs) as result:
-        found = difference.effects_of(result, args.output, args.against)
-        troubles = troubles_by_scenario(result)
+        found = effects_of(result, args.output, args.against)
+        against, outcomes = found[0].against, outcomes_by_scenario(result)
         table = pd.DataFrame(found).rename(columns={"low": "5%", "high": "95%"})
+        effect = effect_of(result, args.output, against, args.relative)
         if args.relative:
-            shares = difference.difference(result.given, args.output, args.against, relative=True)
             table[["5%", "median", "95%"]] = [
-                arrays.quantiles(shares.sel(scenario=name).values, (0.05, 0.5, 0.95))
-                for name in table.scenario
+                quantiles(effect.sel(scenario=name), (0.05, 0.5, 0.95)) for name in table.scenario
             ]
-        else:  # outputs.difference warns by itself
-            name = str(outputs.values_of(result, args.output).name)
-            for note in difference.on_prices(result, name, found[0].against):
-                warnings.warn(note, stacklevel=1)
+        emit(on_prices(result, effect.attrs["difference_of"], against))
     if args.csv:
         sys.stdout.write(export.csv_text(table))
         return
-    against = found[0].against
     share = f", as a share of its value in {against}" if args.relative else ""
     print(f"{args.output}: each scenario less {against}, member by member{share}")
     _print_table(table.drop(columns="against"))
     print("The last four columns count members. Left out are those with no value in either run.")
-    print(*troubles, sep="\n")
+    print(*outcomes, sep="\n")
 
 
 def discover(args: Namespace) -> None:
     from .._analysis import discovery
-    from .._results.stored import opened
+    from .._results.result import reading
 
-    with opened(args.runs) as ds:
-        if args.scenario and "scenario" in ds.dims:
-            ds = ds.sel(scenario=match_name(args.scenario, ds.scenario.values.tolist(), "scenario"))
-        print(discovery.discover(ds, args.condition))
+    with reading(args.runs) as result:
+        if args.scenario:
+            name = match_name(args.scenario, result.scenarios, "scenario")
+            result = result.by_scenario.get(name, result)
+        print(discovery.discover(result, args.condition))
 
 
 def report(args: Namespace) -> None:
@@ -210,7 +226,7 @@ def paper(args: Namespace) -> None:
     if args.vary is None and (args.n, args.seed) != (None, None):
         raise InputError("-n and --seed need --vary, as in --vary 10%")
     n, seed = 2000 if args.n is None else args.n, 1 if args.seed is None else args.seed
-    numbers, shares = page.reproduce(args.out, args.vary, n, seed, args.jobs, args.overwrite)
+    numbers, shares = page.reproduce(args.out, args.vary, n, seed, args.n_jobs, args.overwrite)
     _print_table(numbers if shares is None else robustness.in_words(shares))
     if args.out:
         print(f"wrote {Path(args.out) / page.PAGE_NAME}")
@@ -229,33 +245,6 @@ def list_table(args: Namespace) -> None:
             "\nAdd _final, _last, _max, _min, _mean, _total, _peak_time or _at_<year> for one "
             "number per member.\n<parameter>_path is a parameter over time."
         )
-
-
-def calibrate(args: Namespace) -> None:
-    from .._calibration.diagnostics import misfit_in_words, posterior_in_words
-    from .._calibration.files import calibrate_file
-    from .._calibration.fit import reading_fit
-    from .flags import experiment
-
-    year_zero = args.year_zero[0] if len(args.year_zero or ()) == 1 else args.year_zero
-    given = {"out": args.out, "n": args.n, "seed": args.seed, "n_jobs": args.jobs}
-    given |= {"year_zero": year_zero, "since": args.since, "until": args.until}
-    given |= experiment(args) | {"scenario": args.scenario}
-    given |= {"overwrite": args.overwrite or None, "compress": args.compress or None}
-    overrides = {name: value for name, value in given.items() if value is not None}
-    defaults = {"out": f"{Path(args.study).stem}.nc", "announce": False}
-    result = calibrate_file(args.study, overrides, defaults)
-    with result.ds, reading_fit(result.ds, "a fit") as fit:
-        for table in (posterior_in_words(fit), misfit_in_words(fit)):
-            _print_table(table)
-            print()
-        for credit in fit.credits:
-            print(f"data: {credit}")
-        print(result.summary(), flush=True)
-    result.warned(1)  # after the tables that the warnings speak of
-    name = Path(str(result.out))
-    page = name.with_suffix(".html")
-    print(f"next: harmoney report {shlex.quote(str(name))} -o {shlex.quote(str(page))}")
 
 
 def explore(args: Namespace) -> None:

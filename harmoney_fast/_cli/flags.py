@@ -3,8 +3,9 @@
 import re
 from argparse import Namespace
 
-from .._errors import InputError, show
-from .._study.overrides import Keywords, OnTop
+from .._errors import InputError, about, show
+from .._study.options import KEYWORDS, Keywords
+from .._study.overrides import OnTop
 from .._tables.cells import NumberReader
 
 _CHANGE = re.compile(r"\s*([\w -]+?)\s*(?::|=(?=\s*\w+\s*=))(.*)", re.S)
@@ -24,10 +25,8 @@ def _assignments(option: str, form: str, assignments: list[str]) -> dict[str, st
 
 
 def _number(option: str, name: str, text: str) -> float:
-    try:
+    with about(f"{option} {name}"):
         return NumberReader([], "")(text)
-    except InputError as error:
-        raise InputError(f"{option} {name}: {error}") from None
 
 
 def settings(assignments: list[str]) -> dict[str, float]:
@@ -43,7 +42,9 @@ def _change(name: str, text: str) -> dict[str, object]:
                 f"{option}: {key}={value} could be read in two ways; write by=0.01 for one "
                 "percentage point more, or factor=1.1 for a tenth more"
             )
-        if key.lower() != "path":
+        if key.lower() == "fixed":
+            change[key] = value.split("+")
+        elif key.lower() != "path":
             change[key] = _number(option, key, value)
         elif _POINTS.fullmatch(value):
             change[key] = [[_number(option, key, x) for x in p] for p in _POINT.findall(value)]
@@ -65,12 +66,17 @@ def _changes(given: list[str]) -> dict[str, dict[str, object]]:
     return changes
 
 
-def experiment(args: Namespace) -> Keywords:
-    """Those that were given. Changes and formulas go on top of a study's own."""
-    keywords = {
-        "changes": OnTop(_changes(args.change)),
-        "formulas": OnTop(_assignments("--formula", "name=formula", args.formula)),
-        "outputs": " ".join(args.outputs or ()).replace(",", " ").split(),
-        "model": args.model,
+def keywords_of(args: Namespace) -> Keywords:
+    """The keywords that the flags give. Changes and formulas go on top of a study's own."""
+    given = {name: value for name, value in vars(args).items() if name in KEYWORDS}
+    for name in ("scenario", "year_zero"):
+        if isinstance(given.get(name), list) and len(given[name]) == 1:
+            given[name] = given[name][0]
+    given |= {
+        "changes": OnTop(_changes(args.change)) or None,
+        "formulas": OnTop(_assignments("--formula", "name=formula", args.formula)) or None,
+        "outputs": " ".join(args.outputs or ()).replace(",", " ").split() or None,
     }
-    return {key: value for key, value in keywords.items() if value}
+    return {
+        name: value for name, value in given.items() if value is not None and value is not False
+    }

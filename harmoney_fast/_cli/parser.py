@@ -5,6 +5,7 @@ import re
 from typing import Any, NoReturn
 
 from .._errors import InputError
+from .._study.options import DEFAULTS
 from .._version import __version__
 
 
@@ -44,7 +45,14 @@ def _output(command: Any, metavar: str, text: str, required: bool = False) -> No
 def _sampling(command: Any) -> None:
     command.add_argument("-n", type=_whole, help="size of the sample")
     command.add_argument("--seed", type=_whole, help="seed of the sample")
-    command.add_argument("-j", "--jobs", type=_whole, help="workers (default: all cores)")
+    command.add_argument(
+        "-j",
+        "--jobs",
+        dest="n_jobs",
+        metavar="JOBS",
+        type=_whole,
+        help="workers (default: all cores)",
+    )
 
 
 def _model(command: Any, purpose: str = "your own equations; the file is run") -> None:
@@ -106,10 +114,14 @@ def _running(commands: Any) -> None:
     _experiment(simulate)
     _output(simulate, "OUT.nc|OUT.csv", "write every series")
     simulate.add_argument("--plot", metavar="OUT.png", help="draw the eight main series")
-    simulate.add_argument("--t-end", type=float, default=300, help="last year (default: 300)")
-    simulate.add_argument("--dt", type=float, default=1, help="years between outputs (default: 1)")
-    simulate.add_argument("--spin-up", type=float, default=0, help="years to run before t = 0")
-    simulate.add_argument("--rtol", type=float, default=1e-6, help="the solver's tolerance")
+    for name, meaning in {
+        "t_end": "last year",
+        "dt": "years between outputs",
+        "spin_up": "years to run before t = 0",
+        "rtol": "the solver's tolerance",
+    }.items():
+        flag, default = f"--{name.replace('_', '-')}", DEFAULTS[name]
+        simulate.add_argument(flag, type=float, help=f"{meaning} (default: {default:g})")
 
 
 def _calibrating(commands: Any) -> None:

@@ -52,7 +52,7 @@ class Explorer:
 
     def result(self) -> "xr.Dataset":
         """The members behind the charts, as `run_ensemble` or `simulate` would give them."""
-        return self._site.screen.now.dataset()
+        return self._site.screen.now.solved.finish()
 
     def wait(self) -> None:
         """Serve until Ctrl-C. A script needs this, since the page ends with the program."""

@@ -2,25 +2,24 @@
 
 import math
 import os
-import warnings
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from .._calibration.files import OWN_KEYS
-from .._errors import InputError, match_name
-from .._model.definition import HARMONEY
+from .._diagnostics import collecting
+from .._errors import InputError, about
 from .._model.harmoney.parameters import targets_of
 from .._model.harmoney.scenarios import SCENARIOS
-from .._results.stored import opened
-from .._run.resolve import is_result, study_of_members
+from .._results.result import reading
+from .._run.resolve import Resolved, is_result, resolve, spelt
 from .._storage import files
-from .._study.check import ONE_MEMBER, STORED_KEYS, check_study
-from .._study.overrides import Keywords, merged
+from .._study.check import ONE_MEMBER
+from .._study.distributions import parse_distribution
+from .._study.options import SETTINGS, Keywords, Role
+from .._study.sampling import draw_sample
 from .._study.study import EXPLICIT, Study
-from .._study.study_file import read_study_file
 from .settings import MOST_CHARTS, USUAL_MEMBERS, Case, PlainChange, Settings
 from .spreads import MEMBERS, SHAPES, shape_of
 from .studies import MOST_TIMES, checked
@@ -28,7 +27,6 @@ from .studies import MOST_TIMES, checked
 _FIRST_SCENARIO = "MC-100"
 _FIRST_SLIDERS = ("gamma", "eta_drop", "kappa_1", "mu", "r_l", "beta_n")
 _FIRST_CHARTS = ("real_gdp", "population", "resources", "extraction", "debt_ratio", "wage_share")
-_RUN_OPTIONS = ("n_jobs", "out", "overwrite", "compress", "progress")  # they decide no number
 _KEPT_WHOLE = 1000  # members
 _SHOWN_TIMES = 600  # where the study has too many
 
@@ -39,21 +37,6 @@ class Opened(NamedTuple):
     notes: list[str]  # where the page differs from what was opened
     model_file: Path | None
     summaries: list[str]  # that the study keeps
-
-
-def _study_of(keywords: Keywords) -> Study:
-    given = {key: value for key, value in keywords.items() if key not in _RUN_OPTIONS}
-    if is_result(given.get("vary")):
-        return study_of_members(given)
-    if given.get("vary") is None:
-        given |= {"vary": ONE_MEMBER, "n": None}
-    try:
-        return check_study(**given)
-    except InputError as error:  # only the check knows whether a file holds members or ranges
-        if "n is missing" not in str(error):
-            raise
-    given["n"] = USUAL_MEMBERS
-    return check_study(**given)
 
 
 def _changes(study: Study, scenario: str) -> dict[str, PlainChange]:
@@ -81,8 +64,7 @@ def _cases(study: Study) -> dict[str, Case]:
 
 def _charts(study: Study, has_chosen: bool, notes: list[str]) -> tuple[str, ...]:
     solving = study.solving
-    own = [name for name in solving.model.outputs if name not in HARMONEY.outputs]
-    own += dict(solving.formulas)
+    own = [*solving.model.own_outputs, *dict(solving.formulas)]
     if not has_chosen or not solving.outputs:
         return (*own[:3], *_FIRST_CHARTS)[: len(_FIRST_CHARTS)]
     series = list(dict.fromkeys(request.series for request in solving.requests.values()))
@@ -107,6 +89,17 @@ def _with_members(settings: Settings, study: Study, notes: list[str]) -> Setting
     return settings
 
 
+def _can_be_drawn_again(study: Study) -> bool:
+    """Whether the page would draw the very members that a result holds."""
+    design, model = study.design, study.solving.model
+    if design.kind not in ("lhs", "random") or design.n > _KEPT_WHOLE:
+        return False
+    specs = {name: d.spec for name, d in design.factors.items() if d}
+    factors = {name: parse_distribution(name, spec, float, model) for name, spec in specs.items()}
+    fresh = replace(study, design=replace(design, factors=dict(factors)), given_sample=None)
+    return np.array_equal(draw_sample(fresh), draw_sample(study))
+
+
 def _with_design(settings: Settings, study: Study, notes: list[str]) -> Settings:
     design = study.design
     vary = {name: dict(d.spec) for name, d in design.factors.items() if d}
@@ -117,20 +110,22 @@ def _with_design(settings: Settings, study: Study, notes: list[str]) -> Settings
                 "and open its result"
             )
         return _with_members(settings, study, notes) if design.factors else settings
-    settings = replace(settings, vary=vary)
+    streams = design.streams or {name: place for place, name in enumerate(vary)}
+    settings = replace(settings, vary=vary, streams=streams)
     if design.members == 1 and all(len(spread.get("values", ())) == 1 for spread in vary.values()):
         for name in vary:  # how a single run is saved
             settings = settings.with_spread(name, None)
         return settings
+    if study.given_sample is not None and not _can_be_drawn_again(study):
+        return _with_members(replace(settings, vary={}), study, notes)
     if foreign := [name for name, spread in vary.items() if shape_of(spread) not in SHAPES]:
         notes.append(f"SciPy's distributions of {', '.join(foreign)} are used, but have no slider.")
     n = design.n if design.n <= _KEPT_WHOLE else USUAL_MEMBERS
     if design.kind not in ("lhs", "random"):
+        end = ", without the groups." if design.groups else "."
         notes.append(
             f"In place of its {design.kind} design of {design.members:,} members, a Latin "
-            f"hypercube of {USUAL_MEMBERS} is drawn from the same distributions"
-            + ", without the groups." * bool(design.groups)
-            + "." * (not design.groups)
+            f"hypercube of {USUAL_MEMBERS} is drawn from the same distributions{end}"
         )
         return settings
     if n < design.n:
@@ -141,8 +136,8 @@ def _with_design(settings: Settings, study: Study, notes: list[str]) -> Settings
 def _settings(study: Study, has_chosen_outputs: bool, notes: list[str]) -> Settings:
     solving, cases, scenario = study.solving, _cases(study), study.scenarios[0]
     stated = study.to_dict()
-    kept = ("title", "dt", "spin_up", "rtol", "precision", "dtype", "formulas")
-    others = {key: stated[key] for key in kept if key in stated}
+    kept = {"title", "formulas", *SETTINGS} - {"t_end"}
+    others = {key: value for key, value in stated.items() if key in kept}
     if solving.n_times > MOST_TIMES // 2:
         others["dt"] = solving.dt * math.ceil((solving.n_times - 1) / _SHOWN_TIMES)
         notes.append(f"Outputs are taken every {others['dt']:g} years, not every {solving.dt:g}.")
@@ -172,55 +167,47 @@ def _settings(study: Study, has_chosen_outputs: bool, notes: list[str]) -> Setti
     return replace(settings, added_sliders=tuple(dict.fromkeys((*added[:6], *own, *usual))))
 
 
-def _fit_notes(result: object) -> list[str]:
-    with opened(result) as ds:
-        if "log_likelihood" not in ds.variables:
+def _fit_notes(source: object) -> list[str]:
+    with reading(source) as result:
+        if not result.is_fit:
             return []
-        years = "; year 0 is about {:.0f}" if "year_zero" in ds.variables else ""
-        years = years and years.format(float(ds.year_zero.median()))
+        zero = result.ds.get("year_zero")
+        years = "" if zero is None else f"; year 0 is about {float(zero.median()):.0f}"
     return [
         f"These are fitted members, in the model's units and years{years}. They are not fitted "
         "again as you move sliders, and the observations are not drawn: see hf.plot.fit."
     ]
 
 
-def _read(source: object, overrides: Keywords, notes: list[str]) -> tuple[Keywords, str]:
-    """The keywords, and the name of the file that they come from."""
+def _resolved(source: object, overrides: Keywords) -> Resolved:
     is_path = isinstance(source, (str, os.PathLike))
     path = files.as_path(source, "the file to explore") if is_path else None
-    name = path.name if path else ""
     if is_result(source):
-        return {"vary": source} | overrides, name
-    if path is None:
-        return {"scenario": _FIRST_SCENARIO, "vary": source} | overrides, name
-    stored = read_study_file(path, (*STORED_KEYS, "model", *_RUN_OPTIONS, *OWN_KEYS))
-    if "observed" in stored:
-        stored = {key: value for key, value in stored.items() if key not in OWN_KEYS}
-        notes.append(
-            "This is a calibration, and its priors are shown, not fitted. For the fit, run "
-            "`harmoney calibrate` and open its result."
-        )
-    return merged(stored, overrides), name
+        with about(path):
+            return replace(resolve({"vary": source} | overrides), path=path)
+    if path:
+        return resolve(overrides, path)
+    return resolve({"scenario": _FIRST_SCENARIO, "vary": source} | overrides)
 
 
 def open_source(source: object, **keywords: object) -> Opened:
     """A result's own text of a model is never run: it needs `model` among the keywords."""
-    known, notes = (*STORED_KEYS, "model"), list[str]()
-    overrides = {match_name(k, known, "keyword"): v for k, v in keywords.items() if v is not None}
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UserWarning)
-        given, name = _read(source, overrides, notes)
-        try:
-            study = _study_of(given)
-            if is_stored := is_result(given.get("vary")):
-                notes += _fit_notes(given["vary"])
-            settings = _settings(study, is_stored or "outputs" in given, notes)
+    overrides = spelt({key: v for key, v in keywords.items() if v is not None}, Role.STUDY)
+    with collecting() as met:
+        resolved = _resolved(source, overrides)
+        given, notes = resolved.keywords, []
+        if "observed" in given:
+            notes.append(
+                "This is a calibration, and its priors are shown, not fitted. For the fit, run "
+                "`harmoney calibrate` and open its result."
+            )
+        alone: Keywords = {"vary": ONE_MEMBER, "n": None} if given.get("vary") is None else {}
+        study = resolved.study(USUAL_MEMBERS, **alone)
+        notes += [] if resolved.source is None else _fit_notes(resolved.source)
+        with about(resolved.path):
+            settings = _settings(study, "outputs" in given, notes)
             cautions = checked(settings).cautions
-        except InputError as error:
-            raise InputError(str(error) if name in str(error) else f"{name}: {error}") from None
-    said = (str(warning.message) for warning in caught if warning.category is UserWarning)
-    notes += [text for text in dict.fromkeys(said) if text not in cautions]
-    model = given.get("model")
-    file = files.as_path(model, "model").resolve() if isinstance(model, str | os.PathLike) else None
+    notes += [one.text for one in met if one.text not in cautions]
     summaries = [name for name, request in study.solving.requests.items() if request.kind]
-    return Opened(settings, name, notes, file, summaries)
+    name = resolved.path.name if resolved.path else ""
+    return Opened(settings, name, notes, resolved.model_file, summaries)

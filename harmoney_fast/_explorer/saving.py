@@ -14,16 +14,14 @@ from .._analysis.export import csv_text, to_csv
 from .._errors import InputError
 from .._study import limits
 from .._study.members import Members
-from .._study.overrides import Keywords
+from .._study.options import DEFAULTS, Keywords
 from .pictures import QUANTILES, Picture
 from .settings import Settings
 from .studies import keywords_of, scenario_keywords
 
-_DEFAULTS = {"title": "", "dt": 1, "spin_up": 0, "rtol": 1e-6, "design": "lhs"}
-_DEFAULTS |= {"precision": "double", "dtype": "float64"}
 _INLINE_POINTS = 100  # a longer path gets a file of its own
 _STUDY = "study.toml"
-_SECTIONS = ("formulas", "params", "initial", "changes", "vary")
+_SECTIONS = ("formulas", "params", "initial", "changes", "vary", "streams")
 
 
 class Download(NamedTuple):
@@ -36,11 +34,12 @@ def with_members_of_both(first: Settings, second: Settings) -> Settings | None:
     """The one whose members serve both, if the two can be the scenarios of one study. It may
     also vary the numbers of changes that the other lacks."""
     fewer, more = sorted((second, first), key=lambda settings: len(settings.varied))
-    own = list(fewer.varied.items())
-    is_start = own == list(more.varied.items())[: len(own)]
-    if not is_start or replace(fewer, vary=more.varied).varied != fewer.varied:
+    if replace(fewer, vary=more.varied, streams=more.streams).varied != fewer.varied:
         return None
-    return more if not own or (fewer.n, fewer.seed) == (more.n, more.seed) else None
+    draws = [
+        (one.n, one.seed, [one.streams[name] for name in fewer.varied]) for one in (fewer, more)
+    ]
+    return more if not fewer.varied or draws[0] == draws[1] else None
 
 
 def _set_paths_aside(holder: Keywords, beside: dict[str, str]) -> None:
@@ -95,7 +94,7 @@ def study_file(now: Settings, baseline: Settings | None, model_file: Path | None
     if drawn is None:
         raise InputError("the baseline has other uncertainties or members; pin it again")
     stated = keywords_of(replace(drawn, charts=now.charts, t_end=now.t_end))
-    keywords = {k: v for k, v in stated.items() if k not in _DEFAULTS or v != _DEFAULTS[k]}
+    keywords = {k: v for k, v in stated.items() if k in ("scenario", "t_end") or v != DEFAULTS[k]}
     remarks, beside = ["Saved by the explorer. Run it with `harmoney run`."], dict[str, str]()
     if baseline:
         keywords = _as_scenarios(keywords, {"baseline": baseline, "now": now})
@@ -147,5 +146,5 @@ def charts_file(pictures: Mapping[str, Picture]) -> Download:
 
 
 def members_file(picture: Picture, folder: Path) -> Download:
-    to_csv(picture.dataset(), path := folder / "members.csv")
+    to_csv(picture.result, path := folder / "members.csv")
     return _csv("runs.csv", path.read_bytes())

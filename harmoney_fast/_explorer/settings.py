@@ -56,6 +56,8 @@ class Settings:
     t_end: float
     others: dict[str, Any]  # keywords of the study that the page does not edit
     table: dict[str, NDArray[np.float64]] = field(default_factory=dict, compare=False)
+    # Each uncertainty keeps its random stream for good, so no edit redraws another's members.
+    streams: dict[str, int] = field(default_factory=dict, compare=False)
 
     # Reading
 
@@ -98,10 +100,9 @@ class Settings:
 
     @property
     def varied(self) -> dict[str, Spread]:
-        """What is uncertain in this scenario. Numbers of changes come last, since they come and
-        go with the scenario, and the draws of a parameter depend on its position."""
+        """What is uncertain in this scenario. Numbers of changes come and go with that."""
         used = (n for n in self.vary if not self.factors[n].key or self._changes_with(n))
-        return {n: self.vary[n] for n in sorted(used, key=lambda n: bool(self.factors[n].key))}
+        return {n: self.vary[n] for n in sorted(used, key=self.streams.__getitem__)}
 
     @property
     def has_given_members(self) -> bool:
@@ -151,7 +152,8 @@ class Settings:
 
     def with_spread(self, name: str, spread: Spread | None) -> "Settings":
         """Without its uncertainty, a parameter stays where its slider is."""
-        edited = replace(self, vary=_with(self.vary, name, spread))
+        streams = {name: max(self.streams.values(), default=-1) + 1} | self.streams
+        edited = replace(self, vary=_with(self.vary, name, spread), streams=streams)
         return edited if spread else edited.with_value(name, self.value(name))
 
     def with_shape(self, name: str, shape: str | None = None) -> "Settings":

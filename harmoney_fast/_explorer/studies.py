@@ -1,16 +1,16 @@
 """From the page's settings to the study that they describe."""
 
-import warnings
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._diagnostics import collecting
 from .._errors import InputError
 from .._model.harmoney.parameters import BARE_PARAMETERS, targets_of
 from .._study.check import ONE_MEMBER, check_study
 from .._study.members import Members
-from .._study.overrides import Keywords
+from .._study.options import Keywords
 from .._study.sampling import draw_sample
 from .._study.scenarios import split_fixed
 from .._study.study import Study
@@ -75,7 +75,10 @@ def _given_members(settings: Settings) -> Members:
     if added := {name: spread for name, spread in varied.items() if name not in columns}:
         # The given columns stand in at their centres, since changes may need their numbers.
         centres = {name: {"values": [settings.value(name)]} for name in columns}
-        drawn = _keywords(settings, {"vary": _entries(added) | centres, "n": count})
+        streams = {name: settings.streams[name] for name in varied}
+        drawn = _keywords(
+            settings, {"vary": _entries(added) | centres, "n": count, "streams": streams}
+        )
         sample = draw_sample(check_study(**drawn, seed=settings.seed, model=settings.model))
         columns |= dict(zip(added, sample.T[: len(added)], strict=True))
     return Members(list(columns), np.column_stack(list(columns.values())), "member", range(count))
@@ -94,6 +97,9 @@ def keywords_of(settings: Settings) -> Keywords:
     if settings.has_given_members:
         return _keywords(settings, {"vary": _given_members(settings)})
     members = {"vary": _entries(settings.varied), "n": settings.n, "seed": settings.seed}
+    streams = {name: settings.streams[name] for name in settings.varied}
+    if list(streams.values()) != list(range(len(streams))):
+        members["streams"] = streams
     return _keywords(settings, members | {"design": settings.others.get("design", "lhs")})
 
 
@@ -122,9 +128,7 @@ def checked(settings: Settings) -> Checked:
     """Or an InputError, if the settings are impossible. The study also keeps the debt ratio, which
     tells when a member runs away."""
     solved = replace(settings, charts=tuple(dict.fromkeys((*settings.charts, "debt_ratio"))))
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UserWarning)
+    with collecting() as met:
         study = check_study(**keywords_of(solved), model=settings.model)
     _check_size(study)
-    cautions = (str(warning.message) for warning in caught if warning.category is UserWarning)
-    return Checked(settings, study, list(dict.fromkeys(cautions)))
+    return Checked(settings, study, [one.text for one in met])

@@ -35,7 +35,7 @@ OUTCOMES = {
         "Runaway debt", "ran away", f"debt passed {RUNAWAY_DEBT_RATIO:g} years of GDP"
     ),
     "die_off": Outcome("Die-off", "died off", "the population fell under half of its peak"),
-    "failed": Outcome("Ended early", "ended early", "collapsed, diverged or hit the step limit"),
+    "failed": Outcome("Ended early", "ended early", "the run stopped before t_end"),
     "collapsed": Outcome(
         "Collapse", "collapsed", "the economy dwindled away or no longer yields a surplus"
     ),

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from .._analysis.sensitivity.estimators import bin_numbers, given_data_first_order
+from .._analysis.sensitivity.estimators import bin_numbers
+from .._analysis.sensitivity.shares import given_data_first_order
 from .._errors import InputError
 from .._model.custom.argument import definition_of
 from .._model.definition import Definition

@@ -65,16 +65,16 @@ def _explained(
         return [], ""
     change = effect_of(result, name, effect.against, False).sel(scenario=effect.scenario).compute()
     subject = f"the effect of {effect.scenario} on {name}"
-    found = ranking(result, change, subject)
+    found = ranking(result, change, subject, set(page.OF_THE_SAMPLE))
     pictures = [found.picture]
     if found.indices is not None and not found.indices.no_variance:
         pair = [
             one.parameter for one in leaders(found.indices) if one.parameter in result.parameters
         ]
         if len(pair) > 1:
-            pictures.append(shown(plot.heatmap(result.ds, change, *pair[:2]), f"map of {subject}"))
+            pictures.append(shown(plot.heatmap(result, change, *pair[:2]), f"map of {subject}"))
         elif pair:
-            pictures.append(shown(plot.scatter(result.ds, change, pair), f"scatter of {subject}"))
+            pictures.append(shown(plot.scatter(result, change, pair), f"scatter of {subject}"))
     named = listed([glossary(leader.parameter) for leader in strongest(found)[:2]])
     return pictures, f"It depends most on {named}.{doubt(found)}" if named else ""
 
@@ -105,7 +105,7 @@ def effects(result: Result, outputs: Outputs) -> Section:
     priced = {name: on_prices(result, name, against) for name in summaries}
     section.parts += map(page.note, dict.fromkeys(sum(priced.values(), [])))
     fans = (
-        shown(plot.fan(result.ds, effect_of(result, name, against, False)), f"effect on {name}")
+        shown(plot.fan(result, effect_of(result, name, against, False)), f"effect on {name}")
         for name in section.first(series, _MOST_FANS, "series")
     )
     section.parts.append(page.grid(fans))

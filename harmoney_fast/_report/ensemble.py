@@ -7,16 +7,16 @@ from typing import Any
 
 import pandas as pd
 
+from .._diagnostics import collecting, emit
 from .._results.outputs import ResultLike
 from .._results.result import Result, reading
-from .._results.settings import is_users_model
 from .._results.variables import on_stored_summary
 from .._storage import files
 from ..plot._style import off_screen
 from . import page
 from .effects import effects
 from .fit import fit_findings, fit_sections
-from .members import members, troubles
+from .members import causes, members
 from .outputs import outcomes, outputs_of, rankings
 from .page import Section
 
@@ -41,10 +41,10 @@ def _selection(result: Result) -> list[str]:
     notes = []
     if result.has_other_settings:
         notes.append("this Dataset joins runs with different settings, and records only the first")
-    elif result.ds.sizes["member"] != result.members_drawn:
+    elif result.ds.sizes["member"] != result.design.members:
         count = result.ds.sizes["member"]
         notes.append(
-            f"this Dataset has {count:,} members, and its study drew {result.members_drawn:,}"
+            f"this Dataset has {count:,} members, and its study drew {result.design.members:,}"
         )
     if result.is_cut_in_time:
         first, last = result.ds.time.values.min(), result.ds.time.values.max()
@@ -52,19 +52,22 @@ def _selection(result: Result) -> list[str]:
             f"this Dataset holds only some times, from t = {first:g} to {last:g}. Summaries are of "
             "those; the statuses and flags of the members are of the whole run"
         )
-    return notes + [note for name in result.requests for note in on_stored_summary(result, name)]
+    return notes + [
+        note.text for name in result.requests for note in on_stored_summary(result, name)
+    ]
 
 
 def _study(result: Result) -> Section:
-    settings = [("model", str(result.ds.attrs["model_name"]))] if is_users_model(result) else []
-    for key, value in result.study.items():
+    settings = [] if result.model.is_default else [("model", result.model.name)]
+    plain = result.study.to_dict()
+    for key, value in plain.items():
         if key == "scenario" and isinstance(value, dict):
             settings += [(f"scenario “{name}”", _words(own)) for name, own in value.items()]
         elif key not in ("title", "vary") and value is not False and value not in (None, {}):
             settings.append((key, _words(value)))
     varied = []
     for name, column in zip(result.parameters, result.sample.T, strict=True):
-        said, spec = result.ds[name].attrs, result.study["vary"].get(name)
+        said, spec = result.ds[name].attrs, plain["vary"].get(name)
         source = _words(spec).removeprefix("dist = ") if spec else "from a table"
         source = "fitted" if result.is_fit else source
         span = f"{column.min():.4g} to {column.max():.4g}"
@@ -82,17 +85,17 @@ def _reproduction(result: Result) -> Section:
     if result.has_other_settings:
         return Section([page.text("Run each of the joined results again by itself.")])
     is_file = "source" in ds.encoding and result.has_all_members
-    is_file = is_file and result.scenarios == result.scenarios_run
+    is_file = is_file and result.scenarios == list(result.study.scenarios)
     name = shlex.quote(Path(ds.encoding["source"]).name if is_file else "runs.nc")
     saving = "" if is_file else 'Save the Dataset with ds.to_netcdf("runs.nc"). '
-    model = " --model MODEL.py" * is_users_model(result)
+    model = "" if result.model.is_default else " --model MODEL.py"
     parts = [
         page.text(f"{saving}The file holds its whole study and sample, so this runs it again:"),
         page.text(f"harmoney run {name}{model} -o again.nc", "pre"),
         page.text(f"It was made by harmoney_fast {ds.attrs['harmoney_fast_version']} from:"),
-        page.text(json.dumps(result.study, ensure_ascii=False)[:_LONGEST_LISTING], "pre"),
+        page.text(json.dumps(result.study.to_dict(), ensure_ascii=False)[:_LONGEST_LISTING], "pre"),
     ]
-    if source := ds.attrs.get("model_source"):
+    if source := result.model.source:
         parts.append(
             page.text("The result records this as its model. It was not run for this page.")
         )
@@ -102,12 +105,12 @@ def _reproduction(result: Result) -> Section:
 
 def _sections(result: Result) -> dict[str, list[str]]:
     outputs = outputs_of(result)
-    fates, causes, ranked = members(result), troubles(result), rankings(result, outputs)
+    counted, boxes, ranked = members(result), causes(result), rankings(result, outputs)
     compared = effects(result, outputs) if result.ds.sizes.get("scenario", 1) > 1 else Section()
     where = f", in “{result.scenarios[0]}”" if compared.parts else ""
     findings = {
         "The fit": fit_findings(result),
-        "The members": fates.findings + causes.findings,
+        "The members": counted.findings + boxes.findings,
         "What the scenarios do": compared.findings,
         f"What decides each output{where}": ranked.findings,
     }
@@ -116,11 +119,11 @@ def _sections(result: Result) -> dict[str, list[str]]:
     sections = {
         "What was found": Section(opening),
         **{heading: Section(parts) for heading, parts in fit_sections(result).items()},
-        "Members": fates,
+        "Members": counted,
         "Outcomes": outcomes(result, outputs),
         "Effects of the scenarios": compared,
         "Which parameters matter": ranked,
-        "What leads to failure": causes,
+        "What leads to failure": boxes,
         "Study": _study(result),
         "How to reproduce it": _reproduction(result),
     }
@@ -149,7 +152,8 @@ def report(ds: ResultLike, path: Any, *, overwrite: bool = False) -> Path:
         The page.
     """
     target = files.check_output(path, overwrite)
-    with reading(ds) as result, off_screen():
+    with reading(ds) as result, off_screen(), collecting() as met:
         result.require_ensemble("a report")
         page.write_page(target, str(result.ds.attrs.get("title", "HARMONEY")), _sections(result))
+    emit(met)
     return target

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from .._calibration.diagnostics import doubts_of, misfit_in_words, posterior_in_words
+from .._calibration.diagnostics import diagnostics_of, misfit_in_words, posterior_in_words
 from .._calibration.fit import ATTRIBUTE, Fit
 from .._calibration.misfit import Comparison
 from .._errors import InputError
@@ -41,7 +41,7 @@ def _against_the_data(fit: Fit) -> list[str]:
             "straight line through the fitted years, in logarithms where the series is compared "
             "in them."
         ),
-        *map(page.note, doubts_of(fit)),
+        *map(page.note, diagnostics_of(fit)),
         page.table(table, table.doubt != ""),
         page.picture(
             page.png_bytes(draw_fit(fit, labels), dpi=90),
@@ -83,7 +83,7 @@ def _finding(compared: Comparison) -> str:
 def _findings(fit: Fit) -> list[str]:
     judged = (Comparison(fit, series) for series in fit.series[:_MOST_FINDINGS])
     findings = [_finding(c) for c in judged if any(years.any() for years in c.periods.values())]
-    count = len(doubts_of(fit))
+    count = len(diagnostics_of(fit))
     doubts = "is a reason" if count == 1 else f"are {count} reasons"
     return findings + [f"There {doubts} to doubt the fit: see “The fit”."] * bool(count)
 

@@ -1,5 +1,6 @@
 """In a report: the spread of each output, and which parameters decide it."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,8 +10,9 @@ import xarray as xr
 from .. import plot
 from .._analysis.sensitivity.indices import analyse
 from .._analysis.sensitivity.rankings import Leader, leaders
+from .._diagnostics import Diagnostic, RankingWarning
 from .._errors import InputError, listed
-from .._model.outcomes import END_TYPES, ORIGIN
+from .._model.outcomes import RESERVED_NAMES
 from .._model.schedule import PATH
 from .._results.arrays import quantiles
 from .._results.outputs import OutputLike, parts_of, summary_of
@@ -20,15 +22,6 @@ from .page import MOST_SCENARIOS, Section, amount, percent, shown
 
 _MOST_FANS, _MOST_RANKINGS, _MOST_ROWS = 12, 10, 40
 _NEXT_TO_NOTHING = 1e-3
-_NOT_OUTPUTS = (*END_TYPES, ORIGIN, "log_likelihood", "year_zero")
-_DOUBTS = (
-    "solver",
-    "n is too small",
-    "biased sample",
-    "correlated",
-    "leads to that",
-    "describes only them",
-)  # words of notes that matter
 
 
 class Outputs(NamedTuple):
@@ -41,7 +34,7 @@ def outputs_of(result: Result) -> Outputs:
     stored = {
         str(name): values
         for name, values in result.ds.items()
-        if name not in _NOT_OUTPUTS and "member" in values.dims and values.dtype.kind in "fiub"
+        if name not in RESERVED_NAMES and "member" in values.dims and values.dtype.kind in "fiub"
     }
     plain = [name for name, values in stored.items() if set(values.dims) <= set(AXES)]
     series = [name for name in plain if "time" in stored[name].dims]
@@ -71,9 +64,7 @@ def outcomes(result: Result, outputs: Outputs) -> Section:
             )
         )
     fans = section.first(outputs.series, _MOST_FANS, "series")
-    section.parts.append(
-        page.grid(shown(plot.fan(result.ds, n), f"fan chart of {n}") for n in fans)
-    )
+    section.parts.append(page.grid(shown(plot.fan(result, n), f"fan chart of {n}") for n in fans))
     for summary in outputs.summaries:
         for scenario, _, values in parts_of(result, summary):
             row = {"summary": summary.name, "meaning": summary.attrs.get("long_name", "")}
@@ -90,19 +81,25 @@ def outcomes(result: Result, outputs: Outputs) -> Section:
 class Ranking(NamedTuple):
     picture: str
     indices: xr.Dataset | None = None
-    is_doubtful: bool = False
+    diagnostics: Sequence[Diagnostic] = ()
+
+    @property
+    def is_doubtful(self) -> bool:
+        return any(one.undermines is RankingWarning for one in self.diagnostics)
 
 
-def ranking(result: Result, output: OutputLike, name: str) -> Ranking:
+def ranking(result: Result, output: OutputLike, name: str, said: set[str]) -> Ranking:
+    """`said` has the codes of what the page has told of the sample, and gains the new ones."""
     try:
         indices, notes = analyse(result, output, None, second_order=False, drop_failed=True)
     except InputError as error:
         return Ranking(page.note(f"no indices for {name}: {error}"))
+    new = [one for one in notes if one.code not in said]
+    said |= {one.code for one in new}.intersection(page.OF_THE_SAMPLE)
     if indices.no_variance.all():
-        return Ranking("".join(map(page.note, notes)), indices)
-    is_doubtful = any(word in note for word in _DOUBTS for note in notes)
-    picture = shown(plot.indices(indices, top=8), f"indices of {name}", notes)
-    return Ranking(picture, indices, is_doubtful)
+        return Ranking("".join(map(page.note, new)), indices)
+    picture = shown(plot.indices(indices, top=8), f"indices of {name}", new)
+    return Ranking(picture, indices, notes)
 
 
 class Glossary:
@@ -125,7 +122,7 @@ def strongest(found: Ranking) -> list[Leader]:
 
 
 def doubt(*found: Ranking) -> str:
-    return " Mind the warning beside the figure." * any(one.is_doubtful for one in found)
+    return " Mind the warning beside the figure." if any(one.is_doubtful for one in found) else ""
 
 
 def _findings(result: Result, found: dict[str, Ranking]) -> list[str]:
@@ -157,7 +154,7 @@ def _findings(result: Result, found: dict[str, Ranking]) -> list[str]:
         then = f"; then on {listed(others)}" * bool(others)
         warning = "" if all_in_doubt else doubt(*(found[name] for name in names))
         sentences.append(f"{listed(names)} {verb} most on {first}{explains}{then}.{warning}")
-    sentences += ["Each of these has a warning beside its figure."] * all_in_doubt
+    sentences += ["Mind the warnings beside the figures."] if all_in_doubt else []
     flat = [n for n in undecided if (r := found[n].indices) is not None and r.no_variance.all()]
     unranked = [name for name in undecided if found[name].indices is None]
     unclear = [name for name in undecided if name not in flat + unranked]
@@ -188,20 +185,21 @@ def _has_died_away(result: Result, name: str) -> bool:
 def rankings(result: Result, outputs: Outputs) -> Section:
     guide = (
         "A bar is the share of an output's variance that a parameter explains. Where a few extreme "
-        "members hold most of the variance, it is the share for the output's ranks. “Raises it” "
-        "and “lowers it” say what a higher value of the parameter does."
+        "members hold most of the variance, it is the share for the output's ranks."
     )
     if result.design.kind == "morris":
         guide = "mu_star is the mean change in the output across a parameter's range."
     elif result.design.kind == "sobol":
-        guide = guide.partition(" “Raises")[0] + " ST includes its interactions, and S1 does not."
-    section = Section([page.text(guide)])
+        guide += " ST includes its interactions, and S1 does not."
+    else:
+        guide += " “Raises it” and “lowers it” say what a higher value of the parameter does."
+    section, said = Section([page.text(guide)]), set[str]()
     names = [str(values.name) for values in outputs.summaries] or ["t_stop"]
     names = list(section.first(names, _MOST_RANKINGS, "outputs"))
-    scenarios = section.first(list(result.by_scenario()), MOST_SCENARIOS, "scenarios")
+    scenarios = section.first(list(result.by_scenario.items()), MOST_SCENARIOS, "scenarios")
     for scenario, part in scenarios:
         gone = [name for name in names if _has_died_away(part, name)]
-        found = {name: ranking(part, name, name) for name in names if name not in gone}
+        found = {name: ranking(part, name, name, said) for name in names if name not in gone}
         unranked = [
             f"{name} is next to zero in every member, under {_NEXT_TO_NOTHING:.1%} of its peak, "
             "and is not ranked."

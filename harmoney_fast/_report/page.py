@@ -1,4 +1,4 @@
-"""Build an HTML page that needs no network and no script. All text is escaped here."""
+"""The parts of an HTML page that needs no network and no script. All text is escaped here."""
 
 import base64
 import io
@@ -12,6 +12,7 @@ import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
+from .._diagnostics import Diagnostic
 from .._model.definition import HARMONEY
 from .._storage import files
 from .._storage.schema import MODEL, REFERENCE
@@ -46,10 +47,10 @@ def png_bytes(figure: Figure, dpi: int = 100) -> bytes:
 
 
 def picture(
-    png: bytes, description: str, *, captioned: bool = True, notes: Iterable[str] = ()
+    png: bytes, description: str, *, captioned: bool = True, notes: Iterable[Diagnostic] = ()
 ) -> str:
     source = f"data:image/png;base64,{base64.b64encode(png).decode()}"
-    caption = f"<figcaption>{escape(description)}</figcaption>" * captioned
+    caption = f"<figcaption>{escape(description)}</figcaption>" if captioned else ""
     warnings = "".join(map(note, notes))
     return f'<figure><img src="{source}" alt="{escape(description)}">{warnings}{caption}</figure>'
 
@@ -65,7 +66,8 @@ def capitalised(words: str) -> str:
     return words if is_name else words[:1].upper() + words[1:]
 
 
-def note(words: str) -> str:
+def note(said: str | Diagnostic) -> str:
+    words = said.text if isinstance(said, Diagnostic) else said
     return f'<p class="note">{escape(capitalised(words))}.</p>'
 
 
@@ -111,6 +113,9 @@ def write_page(path: Path, title: str, sections: dict[str, list[str]]) -> None:
 
 Item = TypeVar("Item")
 
+# These hold for every chart alike, so only the first ranking that has one shows it.
+OF_THE_SAMPLE = """fitted-members dependent-parameters mixed-runs repeated-members other-method
+    constant-parameter unbalanced-design""".split()
 MOST_SCENARIOS = 4  # that get pictures of their own: the page stays small and readable
 
 
@@ -127,7 +132,7 @@ class Section:
         return items[:most]
 
 
-def shown(figure: Figure, description: str, notes: Sequence[str] = ()) -> str:
+def shown(figure: Figure, description: str, notes: Sequence[Diagnostic] = ()) -> str:
     """A picture, with the warnings that qualify it."""
     return picture(png_bytes(figure, dpi=90), description, captioned=False, notes=notes)
 

@@ -18,6 +18,7 @@ Array = NDArray[np.float64]
 Labelled = TypeVar("Labelled", xr.Dataset, xr.DataArray)
 
 SLAB_BYTES = 64 * 2**20
+LARGEST = 1e300  # what has overflowed counts as this
 
 
 def as_numbers(values: xr.DataArray) -> xr.DataArray:
@@ -122,16 +123,23 @@ def by_scenario(data: Labelled) -> Iterator[tuple[str | None, Labelled]]:
         yield str(name), data.isel(scenario=position)
 
 
-def quantiles(values: ArrayLike, shares: Sequence[float]) -> Array:
-    """Among those that have a value; NaN if none has. One that overflowed counts as the largest."""
-    known = np.asarray(values, float).ravel()
-    known = known[~np.isnan(known)]
-    if not len(known):
-        return np.full(len(shares), np.nan)
-    largest = np.finfo(float).max / 4
-    return np.asarray(np.quantile(np.clip(known, -largest, largest), shares))
+def quantiles(values: ArrayLike, shares: Sequence[float], axis: int | None = None) -> Array:
+    """Quantiles among the values that are not NaN, with the shares as the first axis.
+
+    One that overflowed counts as the largest. NumPy's nanquantile would loop in Python.
+    """
+    array = np.asarray(values, float)
+    ordered = np.array(array.ravel() if axis is None else np.moveaxis(array, axis, -1), order="C")
+    if not ordered.shape[-1]:
+        return np.full((len(shares), *ordered.shape[:-1]), np.nan)
+    np.clip(ordered, -LARGEST, LARGEST, out=ordered).sort(axis=-1)  # NaN comes last
+    last = np.maximum(np.count_nonzero(~np.isnan(ordered), axis=-1, keepdims=True) - 1, 0)
+    position = last * np.asarray(shares)
+    below = position.astype(int)
+    low, high = (np.take_along_axis(ordered, i, -1) for i in (below, np.minimum(below + 1, last)))
+    return np.moveaxis(low + (high - low) * (position - below), -1, 0)
 
 
 def quantiles_over_time(series: xr.DataArray, shares: Sequence[float]) -> Array:
     """(share, time), among the members that are still running; NaN where none is."""
-    return np.array([quantiles(row, shares) for slab in time_slabs(series) for row in slab.T]).T
+    return np.hstack([quantiles(slab, shares, axis=0) for slab in time_slabs(series)])

@@ -29,20 +29,20 @@ def is_present(ds: "xr.Dataset") -> "xr.DataArray":
     return ds.status.astype(float).notnull().compute()
 
 
-def _is_steady(values: "xr.Variable") -> bool:
+def is_steady(values: "xr.Variable") -> bool:
     return bool(values.broadcast_equals(values.isel(time=0)))
 
 
 def _without_spread(ds: "xr.Dataset", series: Collection[str]) -> "xr.Dataset":
     """Take time off what has one value per member."""
-    if not _is_steady(is_present(ds).variable):
+    if not is_steady(is_present(ds).variable):
         raise InputError(
             "this Dataset is masked at different times for different members. Mask whole members, "
             'as in ds.where(ds.debt_ratio.max("time") < 5), or whole times, or mask one variable '
             "and pass that as the output"
         )
     spread = [name for name, values in ds.items() if "time" in values.dims and name not in series]
-    steady = [name for name in spread if _is_steady(ds[name].variable)]
+    steady = [name for name in spread if is_steady(ds[name].variable)]
     if any(name in spread and name not in steady for name in (*END_TYPES, "origin")):
         raise InputError("this Dataset joins different runs along time; analyse each by itself")
     return ds.assign({name: ds[name].variable.isel(time=0) for name in steady})

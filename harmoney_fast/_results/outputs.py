@@ -1,18 +1,20 @@
 """The values of whatever a user names as an output: a name, a formula or an array."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from .._diagnostics import warn
 from .._errors import InputError, show
+from .._model.outcomes import END_TYPES, OK, OUTCOMES
 from .arrays import as_numbers, by_scenario
 from .result import Result, reading
 from .variables import Variables
 
-ResultLike = xr.Dataset | str | os.PathLike[str]
+ResultLike = xr.Dataset | str | os.PathLike[str] | Result
 OutputLike = str | xr.DataArray
 
 
@@ -44,6 +46,25 @@ def _on_scenarios(result: Result, array: xr.DataArray) -> xr.DataArray:
     return array.sel(scenario=shared if "scenario" in result.ds.dims else shared[0])
 
 
+def _warn_of_hidden_gaps(result: Result, truths: xr.DataArray) -> None:
+    """A comparison of NaN is false, so an array of truths cannot tell who had no value."""
+    compared = result.ds.get(str(truths.name))
+    if truths.name in (*END_TYPES, *OUTCOMES) or "member" not in truths.dims:
+        return
+    if compared is not None and "time" not in compared.dims:
+        unknown, why = compared.isnull(), f"have no {truths.name}"
+    else:
+        is_false = ~truths.isel(time=-1, missing_dims="ignore", drop=True)
+        unknown, why = (result.ds.status > OK) & is_false.variable, "ended early"
+    if count := int(unknown.sum()):
+        warn(
+            "missing-values",
+            f"{count:,} members {why}, and a comparison is false where there is no value, so they "
+            'are counted like any other. Give it as text, as in "real_gdp_final < 5", to leave '
+            "them out",
+        )
+
+
 def _aligned(result: Result, array: xr.DataArray) -> xr.DataArray:
     array = array.rename("value" if array.name is None else str(array.name))
     array = as_numbers(array)
@@ -65,6 +86,11 @@ def _aligned(result: Result, array: xr.DataArray) -> xr.DataArray:
                     f"{array.name} is of other members than this result: their {name} differs"
                 )
     ours = {name: v.variable for name, v in result.ds.coords.items() if v.dims == ("member",)}
+    if array.dtype == bool and array.sizes.get("scenario") in (
+        None,
+        result.ds.sizes.get("scenario"),
+    ):
+        _warn_of_hidden_gaps(result, array)
     return array.assign_coords(ours)
 
 
@@ -116,7 +142,7 @@ def parts_of(
     result: Result, values: xr.DataArray
 ) -> Iterator[tuple[str | None, Result, xr.DataArray]]:
     """For each scenario of `values`: its name, what it holds, and the values of those members."""
-    own = dict(result.by_scenario())
+    own = result.by_scenario
     for name, part in by_scenario(values):
         subset = own.get(str(part.scenario.values) if "scenario" in part.coords else None, result)
         is_masked = subset is not result and subset.kept is not None
@@ -148,3 +174,12 @@ def summary(ds: ResultLike, name: OutputLike) -> xr.DataArray:
     """
     with reading(ds) as result:
         return values_of(result, name).compute()
+
+
+def free_name(name: str, taken: Collection[object]) -> str:
+    """A column of ours gives way to the user's own of that name."""
+    if name not in taken:
+        return name
+    own = free_name(f"{name}_", taken) if f"{name}_" in taken else f"{name}_"
+    warn("renamed-column", f"{name} is a parameter of yours, so the usual column {name} is {own}")
+    return own

@@ -1,7 +1,8 @@
-"""Read a result back: its Dataset, and the study that made it."""
+"""Open a result, and read what its attributes say was run. Nothing that they name is loaded."""
 
 import json
-from collections.abc import Iterator
+import math
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -9,10 +10,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._errors import InputError
+from .._model.definition import HARMONEY, Definition, interned
 from .._model.outcomes import END_TYPES, FLAGS
+from .._model.quantities import ANY, INITIAL, Output, Parameter, State
+from .._model.summaries import SUMMARIES, parse_request
 from .._storage import files, opening
 from .._storage.schema import FORMAT_VERSION
-from .._study.overrides import OnTop, merged
+from .._study.factors import factors_of
+from .._study.options import Keywords
+from .._study.study import Study
+from .masks import is_steady
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -42,7 +49,6 @@ def _check_ours(ds: "xr.Dataset", label: str) -> None:
     required = [name for name in END_TYPES if name not in FLAGS]  # format 1 has no flags
     if missing := [name for name in required if name not in ds.variables]:
         raise InputError(f"{label} has lost {', '.join(missing)}; pass the whole result")
-    stored_study(ds)
 
 
 def open_result(path: Path) -> "xr.Dataset":
@@ -79,23 +85,49 @@ def opened(source: Any) -> Iterator["xr.Dataset"]:
             yield ds
 
 
-def stored_study(ds: "xr.Dataset") -> dict[str, Any]:
+def _own_outputs(ds: "xr.Dataset", plain: Keywords, known: Collection[str]) -> Iterator[str]:
+    """The series that a user's model adds. Format 2 does not list them, so there its data tell."""
+    yield from json.loads(ds.attrs.get("model_outputs", "[]"))
+    for name in plain["outputs"]:
+        if "model_outputs" not in ds.attrs and not parse_request(name, known):
+            stems = {name.removesuffix(f"_{kind}") for kind in SUMMARIES} - {name}
+            request = parse_request(name, stems | {name.rpartition("_at_")[0]})
+            is_series = name in ds and "time" in ds[name].dims
+            if is_series and "time" in ds.status.dims:  # a mask spreads summaries over time too
+                is_series = not is_steady(ds[name].variable)
+            yield request.series if request and not is_series else name
+
+
+def _stored_model(ds: "xr.Dataset", plain: Keywords) -> Definition:
+    """The tables of the model, as far as the file tells them. It has no equations."""
+    inputs = json.loads(ds.attrs.get("model_inputs", "{}"))
+    inputs |= {  # of a copy of the package with other tables
+        name: {"default": math.nan, "unit": "", "meaning": ""}
+        for name in plain["vary"]
+        if name not in factors_of(HARMONEY) and not inputs
+    }
+    parameters, states = [], []
+    for name, row in inputs.items():
+        value, words = float(row["default"]), (ANY, str(row["unit"]), str(row["meaning"]))
+        if name.startswith(INITIAL):
+            states.append(State(name.removeprefix(INITIAL), value, value, *words))
+        else:
+            parameters.append(Parameter(name, value, *words))
+    name, source = ds.attrs.get("model_name", HARMONEY.name), ds.attrs.get("model_source", "")
+    if (name, source) == (HARMONEY.name, "") and not inputs and "model_inputs" not in ds.attrs:
+        return HARMONEY
+    tables = str(name), str(source), tuple(parameters), tuple(states)
+    known = {*interned(*tables).series, *plain.get("formulas", ())}
+    outputs = tuple(Output(own, "", own) for own in dict.fromkeys(_own_outputs(ds, plain, known)))
+    return interned(*tables, outputs, tuple(json.loads(ds.attrs.get("model_driven", "[]"))))
+
+
+def stored_study(ds: "xr.Dataset") -> Study:
     try:
-        study = dict(json.loads(ds.attrs["study"]))
-        return study | {"vary": dict(study["vary"]), "design": str(study["design"])}
-    except (KeyError, TypeError, ValueError):
+        plain = json.loads(ds.attrs["study"])
+        return Study.from_dict(plain, _stored_model(ds, plain))
+    except (AttributeError, KeyError, TypeError, ValueError):
         raise InputError("the `study` attribute of this result is missing or damaged") from None
-
-
-def stored_sample(ds: "xr.Dataset") -> Any:
-    """The varied parameters as (member, factor)."""
-    names = list(stored_study(ds)["vary"])
-    if missing := [name for name in names if name not in ds.variables]:
-        raise InputError(f"this result has lost the coordinates {', '.join(missing)}")
-    sample = np.empty((ds.sizes.get("member", 1), len(names)), order="F")
-    for column, name in enumerate(names):
-        sample[:, column] = ds[name].values
-    return sample
 
 
 def stored_origins(ds: "xr.Dataset") -> dict[str, int]:
@@ -104,12 +136,3 @@ def stored_origins(ds: "xr.Dataset") -> dict[str, int]:
         return {str(k): int(v) for k, v in json.loads(ds.attrs.get("origins", "{}")).items()}
     except (AttributeError, OverflowError, TypeError, ValueError):
         raise InputError("the `origins` attribute of this result is damaged") from None
-
-
-def stored_changes(ds: "xr.Dataset", scenario: str | None = None) -> dict[str, dict[str, Any]]:
-    """The changes of a scenario and of the whole study, as `changes` takes them."""
-    study = stored_study(ds)
-    named = study["scenario"] if isinstance(study["scenario"], dict) else {}
-    own = named.get(next(iter(named)) if scenario is None and len(named) == 1 else scenario)
-    on_top = OnTop(own.get("changes", {}) if isinstance(own, dict) else {})
-    return dict(merged(study, {"changes": on_top})["changes"])

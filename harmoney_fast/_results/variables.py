@@ -1,20 +1,19 @@
-"""What a name or a formula means in a result."""
+"""Look up what a name or a formula means in a result: stored, derived or summarised."""
 
-import warnings
 from contextlib import suppress
 
 import numpy as np
 import xarray as xr
 
+from .._diagnostics import Diagnostic, emit
 from .._errors import InputError
 from .._graph.expressions import Expression, parse
-from .._model.definition import HARMONEY
-from .._model.outcomes import FLAGS, OK, STATUSES
+from .._model.outcomes import FLAGS, OK, OUTCOMES
 from .._model.schedule import PATH
 from .._model.summaries import AT, Request, match_request, parse_request
 from . import settings
 from .arrays import Array, as_numbers, combined, reduced
-from .counts import FLAG_SERIES, flag_of
+from .outcomes import FLAG_SERIES
 from .result import Result
 
 _MEMBERS_CHECKED = 32
@@ -30,7 +29,7 @@ def _is_exact_on(request: Request, time: Array) -> bool:
     return request.kind not in (None, "peak_time")  # rounding can move the first of two ties
 
 
-def on_stored_summary(result: Result, name: str) -> list[str]:
+def on_stored_summary(result: Result, name: str) -> list[Diagnostic]:
     """Where it no longer follows from its series. The data cannot tell which was changed."""
     ds, request = result.ds, result.requests.get(name)
     if request is None or name not in ds or request.series not in ds or result.is_cut_in_time:
@@ -46,62 +45,42 @@ def on_stored_summary(result: Result, name: str) -> list[str]:
     with np.errstate(all="ignore"):
         if not (np.abs(ours - theirs) > _SAME * size + np.finfo("float32").tiny).any():
             return []
-    return [
+    text = (
         f"{name} does not follow from {request.series} in this Dataset, so one of them was changed "
-        f'after the run. It is used as it stands; ds.drop_vars("{name}") has it worked out anew'
-    ]
+        "after the run. It is used as it stands"
+    )
+    return [Diagnostic("stale-summary", text, f'ds.drop_vars("{name}") has it worked out anew')]
 
 
-def on_gaps(name: str, request: Request, time: Array) -> list[str]:
+def on_gaps(name: str, request: Request, time: Array) -> list[Diagnostic]:
     gaps = np.diff(time.astype(float))
     if request.kind not in ("mean", "total") or len(gaps) < 2:
         return []
     widest = int(gaps.argmax())
     if gaps[widest] <= 2 * np.median(gaps[:-1]):  # a run's last gap may be short
         return []
-    return [
+    text = (
         f"this Dataset has no times between t = {time[widest]:g} and {time[widest + 1]:g}, and "
         f"{name} counts those years too, along a straight line"
-    ]
+    )
+    return [Diagnostic("time-gap", text)]
 
 
-# What can be asked of every member, beside what is stored.
-EVENTS = {
-    "collapsed": "whether the economy collapsed",
-    "diverged": "whether the equations met a singularity",
-    "step_limit": "whether the equations became too stiff to follow",
-    "failed": "whether the member ended early",
-    "infeasible": "whether consumption fell below zero",
-}
 _LISTED = 20
-
-
-def _warn(notes: list[str]) -> None:
-    for note in notes:
-        warnings.warn(note, stacklevel=2)
 
 
 class Variables:
     """Looks up names in one result. `read` collects the variables that its answers rest on."""
 
     def __init__(self, result: Result) -> None:
-        self._held, self._ds = result, result.ds
-        self._formulas: dict[str, str] = dict(result.study.get("formulas") or {})
+        self._result, self._ds = result, result.ds
+        self._formulas: dict[str, str] = dict(result.study.solving.formulas)
         self._stored = [str(name) for name in result.ds.variables]
         self._found: dict[str, xr.DataArray] = {}
         self._underway: list[str] = []
         self.read: set[str] = set()
-        stored_series = (request.series for request in result.requests.values())
-        paths = (name + PATH for name in settings.added_inputs(result))
-        self._series = dict.fromkeys(
-            [
-                *map(str, result.ds.data_vars),
-                *self._formulas,
-                *stored_series,
-                *HARMONEY.series,
-                *paths,
-            ]
-        )
+        self._declared = dict.fromkeys([*self._formulas, *result.model.series])
+        self._series = dict.fromkeys(map(str, result.ds.data_vars)) | self._declared
 
     def values(self, text: str) -> xr.DataArray:
         """Those of a name, however it is spelt, or of a formula."""
@@ -124,7 +103,7 @@ class Variables:
         return f"this result has {', '.join(names[:_LISTED])}" + " ..." * (len(names) > _LISTED)
 
     def _spelt(self, name: str) -> str:
-        others = (*settings.fixed_names(self._held), *EVENTS, *FLAGS, *self._stored)
+        others = (*self._result.model.inputs, *OUTCOMES, *self._stored)
         if name in others:
             return name
         return match_request(name, self._series, others, self._contents())
@@ -142,21 +121,21 @@ class Variables:
 
     def _look_up(self, name: str) -> xr.DataArray:
         if name in FLAGS:
-            return self._flag(name)
+            return self._outcome(name)
         if name in self._stored and not self.is_outdated(name):
             self.read.add(name)
-            _warn(on_stored_summary(self._held, name))
+            emit(on_stored_summary(self._result, name))
             return as_numbers(self._ds[name])
-        if name in EVENTS:
-            return self._event(name)
         if name in self._formulas:
             return self._kept_as_parts(name)
-        series = [other for other in self._series if other != name or name in HARMONEY.series]
-        request = self._held.requests.get(name) or parse_request(name, series)
+        if name in OUTCOMES and name not in (*self._declared, *self._result.model.inputs):
+            return self._outcome(name)
+        series = [other for other in self._series if other != name or name in self._declared]
+        request = self._result.requests.get(name) or parse_request(name, series)
         if request and request.kind:
             return self._summary(name, request)
-        if name in settings.fixed_names(self._held):
-            return settings.own_value(self._held, name)
+        if name in self._result.model.inputs:
+            return settings.own_value(self._result, name)
         raise self._not_kept(name)
 
     def _not_kept(self, name: str) -> InputError:
@@ -167,33 +146,25 @@ class Variables:
 
     def is_outdated(self, name: str) -> bool:
         """Whether this is a stored summary of other times than the Dataset holds."""
-        request = self._held.requests.get(name)
+        request = self._result.requests.get(name)
         if not request or request.kind in (None, AT):
             return False
-        if not self._held.is_cut_in_time:  # but the years may be counted from another zero
+        if not self._result.is_cut_in_time:  # but the years may be counted from another zero
             series = self._ds.get(request.series)
             has_times = series is not None and "time" in series.dims
             return request.kind == "peak_time" and has_times and self._ds.time.values[0] != 0
-        return request.kind != "final" or self._ds.time.values.max() != self._held.study["t_end"]
+        return (
+            request.kind != "final"
+            or self._ds.time.values.max() != self._result.study.solving.t_end
+        )
 
-    def _flag(self, name: str) -> xr.DataArray:
-        self.read.add(name)
-        if (flag := flag_of(self._held, name)) is None:
+    def _outcome(self, name: str) -> xr.DataArray:
+        self.read.add(name if name in FLAGS else "status")
+        if (flags := self._result.outcome(name)) is None:
             raise InputError(
                 f"{name} is unknown: this result has neither that flag nor the whole series "
                 f"{FLAG_SERIES[name]}. Run it again to get the flag"
             )
-        return flag
-
-    def _event(self, name: str) -> xr.DataArray:
-        self.read.add("status")
-        status = self._ds.status.compute()
-        if name == "infeasible":
-            happened = self._ds.feasible.compute() == 0
-        else:
-            happened = status != OK if name == "failed" else status == STATUSES.index(name)
-        flags = happened.where(status.notnull()) if status.isnull().any() else happened.astype("i1")
-        flags.attrs = {"long_name": EVENTS[name], "units": "1"}
         return flags
 
     def _kept_as_parts(self, name: str) -> xr.DataArray:
@@ -221,12 +192,12 @@ class Variables:
         first, last = series.time.values[[0, -1]]
         if request.year is not None and not first <= request.year <= last:
             raise InputError(f"{name} is outside the times held, t = {first:g} to {last:g}")
-        _warn(on_gaps(name, request, series.time.values))
+        emit(on_gaps(name, request, series.time.values))
         return reduced(series, request)
 
     def _at_each_time(self, name: str) -> xr.DataArray:
         """In a series, a parameter stands for its value at that time."""
-        if name.endswith(PATH) or not settings.moves(self._held, name):
+        if name.endswith(PATH) or not settings.moves(self._result, name):
             return self._named(name)
         if name + PATH not in self._stored:
             raise InputError(
@@ -240,7 +211,7 @@ class Variables:
         operands = {name: self._named(proper) for name, proper in spelt.items()}
         is_series = is_series or any("time" in values.dims for values in operands.values())
         if is_series or any(
-            self._held.requests.get(name) == Request(name) for name in spelt.values()
+            self._result.requests.get(name) == Request(name) for name in spelt.values()
         ):
             operands = {name: self._at_each_time(proper) for name, proper in spelt.items()}
         # Names that no formula can hold, for what decides where a member has no value.
@@ -249,9 +220,11 @@ class Variables:
             if "time" not in self._ds.coords:
                 raise InputError(f"{expression.text} is a series, and this Dataset has no times")
             time = self._ds.time
-            if not self._held.is_cut_in_time:
+            if not self._result.is_cut_in_time:
                 time = time - time.values[0]
-            elif time.max() > self._held.study["t_end"]:  # in calendar years, from an unknown zero
+            elif (
+                time.max() > self._result.study.solving.t_end
+            ):  # in calendar years, from an unknown zero
                 time = time * 0
             operands[" time"] = time
 

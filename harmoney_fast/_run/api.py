@@ -1,20 +1,15 @@
 """The public ways to run the model."""
 
 import functools
+import inspect
 import os
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ParamSpec
 
-from .._errors import InputError, match_name
-from .._results.stored import is_netcdf
-from .._storage import files
-from .._study.check import ONE_MEMBER, STORED_KEYS, check_study
-from .._study.overrides import Keywords, chosen_scenarios, merged, with_overrides_on_top
-from .._study.study import Study
-from .._study.study_file import read_study_file
+from .._study.check import ONE_MEMBER
+from .._study.options import DEFAULTS, Keywords
 from . import driver
-from .progress import Run
-from .resolve import is_result, study_of_members, study_of_result
+from .resolve import is_result, resolve
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -23,23 +18,11 @@ PathLike = str | os.PathLike[str]
 Scenarios = str | Sequence[str] | Mapping[str, str | Mapping[str, object]]
 Changes = Mapping[str, Mapping[str, object]]
 _Arguments = ParamSpec("_Arguments")
-RUN_OPTIONS = ("n_jobs", "out", "overwrite", "compress", "progress")
-KEYWORDS = (*STORED_KEYS, "model", *RUN_OPTIONS)
 
 
-def taken_options(keywords: Keywords) -> Keywords:
-    return {name: keywords.pop(name) for name in RUN_OPTIONS if name in keywords}
-
-
-def refuse_own_input(options: Keywords, *inputs: object) -> None:
-    out = options.get("out")
-    for path in inputs if out is not None else ():
-        if isinstance(path, (str, os.PathLike)) and (
-            files.as_path(out, "out").resolve() == files.as_path(path, "the input").resolve()
-        ):
-            raise InputError(
-                f"{path} is the input; name another file for the output, with -o (out=)"
-            )
+def _run(given: Keywords) -> "xr.Dataset":
+    resolved = resolve(given)
+    return driver.run(resolved.study(), resolved.run_options()).ds
 
 
 def _also_on_results(
@@ -49,29 +32,23 @@ def _also_on_results(
 
     @functools.wraps(run)
     def call(*arguments: _Arguments.args, **keywords: _Arguments.kwargs) -> "xr.Dataset":
-        given: Keywords = dict(zip(("vary", "n"), arguments, strict=False)) | keywords
-        is_well_formed = len(given) == len(arguments) + len(keywords) and given.keys() <= {
-            *KEYWORDS
-        }
-        if not is_well_formed or not is_result(given.get("vary")):
-            return run(*arguments, **keywords)
-        options = taken_options(given)
-        refuse_own_input(options, given["vary"])
-        return driver.run(study_of_members(given), **options).ds
+        if is_result(arguments[0] if arguments else keywords.get("vary")):
+            return _run(inspect.signature(run).bind(*arguments, **keywords).arguments)
+        return run(*arguments, **keywords)
 
     return call
 
 
 def simulate(
-    scenario: Scenarios = "FC-000",
+    scenario: Scenarios = DEFAULTS["scenario"],
     params: Mapping[str, float] | None = None,
     *,
     initial: Mapping[str, float] | None = None,
     outputs: str | Sequence[str] | None = None,
-    t_end: float = 300,
-    dt: float = 1,
-    spin_up: float = 0,
-    rtol: float = 1e-6,
+    t_end: float = DEFAULTS["t_end"],
+    dt: float = DEFAULTS["dt"],
+    spin_up: float = DEFAULTS["spin_up"],
+    rtol: float = DEFAULTS["rtol"],
     changes: Changes | None = None,
     formulas: Mapping[str, str] | None = None,
     model: object = None,
@@ -119,21 +96,9 @@ def simulate(
     >>> run.debt_ratio.dims
     ('time',)
     """
-    study = check_study(
-        ONE_MEMBER,
-        scenario=scenario,
-        params=params,
-        initial=initial,
-        outputs="all" if outputs is None else outputs,
-        t_end=t_end,
-        dt=dt,
-        spin_up=spin_up,
-        rtol=rtol,
-        changes=changes,
-        formulas=formulas,
-        model=model,
-    )
-    return driver.run(study, n_jobs=1, progress=False).ds
+    given = dict(locals())
+    alone = {"vary": ONE_MEMBER, "n_jobs": 1, "progress": False}
+    return _run(given | alone | {"outputs": "all" if outputs is None else outputs})
 
 
 @_also_on_results
@@ -141,29 +106,30 @@ def run_ensemble(
     vary: Any,
     n: int | None = None,
     *,
-    scenario: Scenarios = "FC-000",
+    scenario: Scenarios = DEFAULTS["scenario"],
     params: Mapping[str, float] | None = None,
     initial: Mapping[str, float] | None = None,
-    design: str = "lhs",
+    design: str = DEFAULTS["design"],
     seed: int | None = None,
     outputs: str | Sequence[str] | None = None,
-    t_end: float = 300,
-    dt: float = 1,
-    spin_up: float = 0,
-    rtol: float = 1e-6,
-    dtype: str = "float64",
-    n_jobs: int = -1,
+    t_end: float = DEFAULTS["t_end"],
+    dt: float = DEFAULTS["dt"],
+    spin_up: float = DEFAULTS["spin_up"],
+    rtol: float = DEFAULTS["rtol"],
+    dtype: str = DEFAULTS["dtype"],
+    n_jobs: int = DEFAULTS["n_jobs"],
     out: PathLike | None = None,
     overwrite: bool = False,
     progress: bool | None = None,
     second_order: bool = False,
     groups: Mapping[str, str] | None = None,
-    precision: str = "double",
+    precision: str = DEFAULTS["precision"],
     compress: bool = False,
     title: str = "",
     changes: Changes | None = None,
     formulas: Mapping[str, str] | None = None,
     model: object = None,
+    streams: Mapping[str, int] | None = None,
 ) -> "xr.Dataset":
     """Run many members, each with its own parameters.
 
@@ -210,6 +176,10 @@ def run_ensemble(
         Extend a Sobol design to n (2k + 2) members, for second-order indices.
     groups : mapping, optional
         A group name for varied parameters that Sobol and Morris should treat as one.
+    streams : mapping, optional
+        For a varied parameter, the number of the random stream that it is drawn from. Default: its
+        place in `vary`, from 0. With the same seed and stream it gets the same draws, whatever else
+        is varied.
     precision : {"double", "single"}
         The solver's arithmetic. Single is faster and less accurate: for screening.
     compress : bool
@@ -236,37 +206,4 @@ def run_ensemble(
     >>> ds.debt_ratio.shape
     (100, 301)
     """
-    keywords = dict(locals())
-    options = taken_options(keywords)
-    return driver.run(check_study(**keywords), **options).ds
-
-
-def _study_of_file(keywords: Keywords, chosen: list[str] | None, has_axis: bool) -> Study:
-    study = (
-        study_of_members(keywords) if is_result(keywords.get("vary")) else check_study(**keywords)
-    )
-    return study.only(chosen, has_axis) if chosen else study
-
-
-def run_file(path: object, overrides: Keywords, defaults: Keywords) -> Run:
-    """Run a study file or a result. `defaults` are options for where neither sets them."""
-    path = files.as_path(path, "the study")
-    overrides = {match_name(key, KEYWORDS, "keyword"): value for key, value in overrides.items()}
-    holds_result = is_netcdf(path) or path.suffix == ".nc"
-    stored = {} if holds_result else read_study_file(path, KEYWORDS)
-    try:
-        own = stored.get("scenario")
-        chosen = chosen_scenarios(own, overrides.get("scenario"))
-        has_axis = not (chosen and isinstance(overrides.pop("scenario"), str))
-        if isinstance(own, dict) and len(alone := chosen or list(own)) == 1:
-            own[alone[0]] = with_overrides_on_top(own[alone[0]], overrides)
-        keywords = overrides if holds_result else merged(stored, overrides)
-        options = defaults | taken_options(keywords)
-        if holds_result:
-            study = study_of_result(path, keywords)
-        else:
-            study = _study_of_file(keywords, chosen, has_axis)
-    except InputError as error:
-        raise InputError(str(error) if str(path) in str(error) else f"{path}: {error}") from None
-    refuse_own_input(options, path, keywords.get("vary"), keywords.get("model"))
-    return driver.run(study, **options)
+    return _run(dict(locals()))

@@ -1,19 +1,26 @@
-"""How many members make a block."""
+"""The one evaluator: cut scenarios × members into blocks, have them solved, and store them."""
 
 import math
 import threading
-from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from collections.abc import Callable
+from contextlib import closing
+from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .._model.definition import HARMONEY
+from .._model.outcomes import OK, ORIGIN
 from .._model.schedule import PATH, Schedule
 from .._storage.blocks import Blocks
+from .._storage.memory import MemoryStore
 from .._storage.schema import bytes_per_run
+from .._study.sampling import draw_sample
 from .._study.study import Sample, Study
-from .workers import Workers
+from .tasks import Results, Task
+from .workers import Tally, Workers
+
+if TYPE_CHECKING:
+    from .._storage.stream import FileStore
 
 # A block is large enough to keep the lanes busy and Python's share small, but bounded in
 # memory, and in time: a crash loses the blocks that were under way.
@@ -41,13 +48,13 @@ def _expected_steps(study: Study, sample: Sample) -> float:
                 rate = 1 / value if isinstance(value, float) else (1 / value).mean()
                 fastest = max(fastest, float(rate))
     per_year = max(min(0.3 * fastest, 200), 1.5 * (1e-6 / solving.rtol) ** 0.15)
-    return float(per_year * (solving.t_end + solving.spin_up) + corners)
+    return float(per_year * (solving.times[-1] + solving.spin_up) + corners)
 
 
-def plan_blocks(workers: int, are_local: bool, study: Study, sample: Sample) -> Blocks:
+def plan_blocks(pool: Workers, study: Study, sample: Sample) -> Blocks:
     from .members import working_bytes
 
-    members, scenarios = len(sample), len(study.scenarios)
+    members, scenarios, workers = len(sample), len(study.scenarios), pool.count
     if members == 1:
         return Blocks(scenarios, 1, 1)
     bytes_each = bytes_per_run(study) + working_bytes(study.solving)
@@ -55,49 +62,65 @@ def plan_blocks(workers: int, are_local: bool, study: Study, sample: Sample) -> 
     by_time = max(LANE_MULTIPLE, int(_BLOCK_STEPS / steps))
     count = math.ceil(members / max(1, min(_BLOCK_MEMBERS, _BLOCK_BYTES // bytes_each, by_time)))
     if workers > 1:  # the same number for each worker, and several, so that they end together
-        least = max(LANE_MULTIPLE, int(_STEPS_FOR_A_THREAD / steps) if are_local else 0)
+        least = max(LANE_MULTIPLE, int(_STEPS_FOR_A_THREAD / steps) if pool.are_local else 0)
         count = max(count, min(math.ceil(4 * workers / scenarios), members // least))
         count = workers * math.ceil(count / workers) if count > workers else count
     return Blocks(scenarios, members, math.ceil(members / count))
 
 
-class RepeatedSolver:
-    """Values within the ranges that the study was checked for need no check of their own.
+def fill(
+    store: "MemoryStore | FileStore",
+    workers: Workers,
+    advance: Callable[[int, int], None] = lambda members, failures: None,
+    *,
+    runs: int | None = None,
+    cancel: threading.Event | None = None,
+) -> None:
+    """Solve the blocks that a store lacks. `advance` hears of each, and how many ended early."""
+    study, blocks = store.study, store.blocks
+    missing = [block for block in range(len(blocks)) if block not in store.done]
 
-    `runs` is about how many members will be solved in all: a large job gets tailored programs.
-    The work stays in this process, since a round trip to another takes longer than a batch does.
+    def task(block: int) -> Task:
+        scenario, members = blocks.locate(block)
+        rows = np.asfortranarray(store.sample[members])
+        inputs = study.inputs(study.scenarios[scenario], rows)
+        into = store.places(block) if workers.are_local and isinstance(store, MemoryStore) else None
+        waits = cancel is None
+        return Task(block, study.solving, inputs, len(rows), runs or study.runs, into, waits)
+
+    def put(block: int, results: Results) -> Tally:
+        status, scenario = results["status"], study.scenarios[blocks.locate(block)[0]]
+        if study.design.factors:
+            results[ORIGIN] = np.full(len(status), study.origins[scenario], np.int32)
+        store.put(block, results)
+        return len(status), int(np.count_nonzero(status != OK))
+
+    if workers.are_local:
+        workers.solve_here(map(task, missing), len(missing), put, advance, cancel)
+        return
+    with closing(
+        workers.solve_elsewhere(map(task, missing), blocks.size * bytes_per_run(study))
+    ) as solved:
+        for block, results in solved:
+            advance(*put(block, results))
+
+
+def evaluate(
+    study: Study,
+    sample: Sample | None = None,
+    n_jobs: int = 1,
+    *,
+    runs: int | None = None,
+    cancel: threading.Event | None = None,
+) -> MemoryStore:
+    """Solve a study in this process, with no checks: for fits, sliders and analyses.
+
+    `sample` replaces its members; values within the ranges that were checked need no check of
+    their own. `runs` is about how many will be solved in all, since a large job gets tailored
+    programs. A job that can be cancelled does not wait for those to compile.
     """
-
-    def __init__(self, study: Study, n_jobs: int = -1, runs: int | None = None) -> None:
-        from joblib import cpu_count
-
-        self.study, self._runs = study, runs
-        workers = Workers(n_jobs)
-        self._threads = workers.count if workers.are_local else min(workers.count, cpu_count())
-
-    def solve(
-        self, sample: Sample, times: NDArray[np.float64] | None = None, scenario: str | None = None
-    ) -> dict[str, NDArray[Any]]:
-        """The outputs and the endings of the members in `sample`, which is (member, factor).
-
-        `times` replaces the study's output times; it must end at the same time.
-        """
-        from .members import solve_members
-
-        study, cancel = self.study, threading.Event()
-
-        def solve(rows: Sample) -> dict[str, NDArray[Any]]:
-            inputs = study.inputs(scenario or study.scenarios[0], rows)
-            return solve_members(study.solving, inputs, len(rows), cancel, times, runs=self._runs)
-
-        alone = study.only([scenario or study.scenarios[0]], False)
-        size = plan_blocks(self._threads, True, alone, sample).size if len(sample) else 0
-        if size >= len(sample):
-            return solve(sample)
-        blocks = (sample[first : first + size] for first in range(0, len(sample), size))
-        with ThreadPoolExecutor(self._threads) as pool:
-            try:
-                parts = list(pool.map(solve, blocks))
-            finally:
-                cancel.set()
-        return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    study = study if sample is None else study.with_members(sample)
+    sample, workers = draw_sample(study), Workers(n_jobs, stays_local=True)
+    store = MemoryStore(study, sample, plan_blocks(workers, study, sample))
+    fill(store, workers, runs=runs, cancel=cancel)
+    return store

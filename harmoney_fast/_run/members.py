@@ -15,8 +15,8 @@ from .._model.outcomes import END_TYPES
 from .._model.quantities import Form
 from .._model.schedule import Schedule
 from .._model.summaries import Request, reduce
-from .._study.study import Solving
-from .output_plan import Array, OutputPlan, plan, plan_at
+from .._study.options import Solving
+from .output_plan import Array, OutputPlan, plan
 
 Arrays = dict[Recording, NDArray[Any]]
 
@@ -34,6 +34,7 @@ class _Derived:
             batch.reached,
         )
         self.known: dict[str, Array] = {}
+        self.summaries: Mapping[str, Array] = {}  # from an earlier pass
 
     def series(self, name: str) -> Array:
         if name not in self.known:
@@ -54,6 +55,8 @@ class _Derived:
         request = self.outputs.table.request(name)
         if request is None:
             return self.outputs.times if name == "time" else np.reshape(self.inputs[name], (-1, 1))
+        if name in self.summaries and request.kind:
+            return self.summaries[name][:, None]
         return self.answer(request)[:, None] if request.kind else self.series(request.series)
 
     def answer(self, request: Request) -> Array:
@@ -139,19 +142,17 @@ def solve_members(
     inputs: Mapping[str, Any],
     count: int,
     cancel: threading.Event | None = None,
-    times: Array | None = None,
     into: Mapping[str, NDArray[Any]] | None = None,
     runs: int | None = None,
     wait: bool = True,
 ) -> dict[str, NDArray[Any]]:
     """Each output over (member, time) or (member,), and how each member ended.
 
-    `times` replaces the study's output times; it must end at the same time. The arrays of `into`
-    are filled in place. `runs` is the size of the whole job that these members belong to.
-    Without `wait`, the general programs serve while faster ones compile.
+    The arrays of `into` are filled in place. `runs` is the size of the whole job that these members
+    belong to. Without `wait`, the general programs serve while faster ones compile.
     """
-    into, results = into or {}, {}
-    for outputs in plan(solving) if times is None else plan_at(solving, times):
+    into, results = into or {}, dict[str, NDArray[Any]]()
+    for outputs in plan(solving):
         job = _job(solving, outputs, inputs, runs or count, count, wait)
         written = {
             name: recording
@@ -163,6 +164,7 @@ def solve_members(
         batch = solve_batch(job, inputs, count, outputs.times, arrays, outputs.weights, cancel)
         _refine_passive_states(job, outputs, inputs, arrays, batch, cancel)
         derived = _Derived(outputs, arrays, inputs, batch)
+        derived.summaries = results if solving.chosen_times else {}
         with np.errstate(all="ignore"):  # members that ended are NaN, and money may overflow
             for name, request in outputs.requests.items():
                 if name in written:

@@ -1,6 +1,6 @@
 """Plan how a study's outputs are made: what the kernel writes, tallies or records for NumPy."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -12,7 +12,7 @@ from .._graph.expressions import Expression, parse
 from .._model.quantities import Form, Output
 from .._model.schedule import PATH
 from .._model.summaries import Request, parse_request, weights
-from .._study.study import Solving
+from .._study.options import Solving
 
 Array = NDArray[np.float64]
 
@@ -33,8 +33,12 @@ class SeriesTable:
         self.names = self.rows.keys() | self.formulas.keys()
         self._sources: dict[str, frozenset[str]] = {}
         self._on_grid: set[str] = set()
+        self.summaries: dict[str, set[str]] = {}  # that each formula reads, also through others
         for name, formula in self.formulas.items():  # in order, since each reads earlier ones
-            read = [request for word in formula.names if (request := self.request(word))]
+            words = {word: request for word in formula.names if (request := self.request(word))}
+            read = words.values()
+            self.summaries[name] = {word for word, request in words.items() if request.kind}
+            self.summaries[name].update(*(self.summaries.get(word, ()) for word in words))
             self._sources[name] = frozenset().union(*(self.sources(r.series) for r in read))
             if any(request.kind or self.needs_grid(request.series) for request in read):
                 self._on_grid.add(name)
@@ -100,14 +104,14 @@ def _plan_pass(
     )
 
 
-def plan_at(solving: Solving, grid: Array) -> tuple[OutputPlan, ...]:
-    """A year between the output times takes a pass of its own, with the same steps.
+@lru_cache(maxsize=32)
+def plan(solving: Solving) -> tuple[OutputPlan, ...]:
+    """Plan the passes over the members. One is usual.
 
-    Adding it to the grid would change the other summaries, and interpolating would be less exact.
+    A year between the output times takes a pass of its own, with the same steps. Adding it to
+    the grid would change the other summaries, and interpolating would be less exact.
     """
-    table = SeriesTable(solving)
-    requests = {name: parse_request(name, table.names) for name in solving.outputs}
-    on_grid = {name: request for name, request in requests.items() if request}
+    table, grid, on_grid = SeriesTable(solving), solving.times, dict(solving.requests)
     years = {
         name: solving.t_end if request.year is None else request.year
         for name, request in on_grid.items()
@@ -120,9 +124,8 @@ def plan_at(solving: Solving, grid: Array) -> tuple[OutputPlan, ...]:
     if apart or not passes:
         times = np.unique([*years.values(), solving.t_end])
         passes.append(_plan_pass(table, apart, times, solving.dtype))
+    # Summaries are of the whole run on its own times, wherever the series are wanted.
+    read = sorted(set().union(*(table.summaries.get(name, ()) for name in solving.outputs)))
+    if solving.chosen_times and read:
+        return (*plan(replace(solving, outputs=tuple(read), chosen_times=())), *passes)
     return tuple(passes)
-
-
-@lru_cache(maxsize=32)
-def plan(solving: Solving) -> tuple[OutputPlan, ...]:
-    return plan_at(solving, solving.times)

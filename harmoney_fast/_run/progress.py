@@ -1,16 +1,16 @@
 """What a run tells the user: a progress bar while it lasts, and a few lines when it ends."""
 
 import sys
-import warnings
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._model.definition import HARMONEY
-from .._model.outcomes import OK
-from .._results.counts import count_flags, describe_endings
+from .._diagnostics import warn
+from .._errors import counted
+from .._model.outcomes import ADVERSE, FLAGS, OK, OUTCOMES, STATUSES
+from .._results.outcomes import counts_in_words
 from .._results.result import Result
 from .._study.study import Study
 
@@ -64,9 +64,8 @@ def warn_of_gaps(study: Study, ds: "xr.Dataset") -> None:
     solving, gaps = study.solving, []
     if solving.model.is_default:
         return
-    added = solving.model.outputs.keys() - HARMONEY.outputs.keys()
     for name, request in solving.requests.items():
-        if request.series not in added:
+        if request.series not in solving.model.own_outputs:
             continue
         values, status = ds.variables[name], ds.variables["status"]
         if "member" in status.dims:
@@ -77,25 +76,40 @@ def warn_of_gaps(study: Study, ds: "xr.Dataset") -> None:
             first = "the first " * (status.size < study.runs)
             gaps.append(f"{name} in {count:,} of {first}{status.size:,}")
     if gaps:
-        warnings.warn(
+        warn(
+            "missing-values",
             f"some runs that reached the end have NaN: {', '.join(gaps[:5])}. An equation of "
             "yours gave no number, or a state grew without bound or moved too fast to follow",
-            stacklevel=5,
         )
 
 
-def troubles_by_scenario(result: Result) -> list[str]:
-    """A total would hide in which scenario the troubles are."""
+def describe_outcomes(result: Result) -> str:
+    """A line for each thing that can go wrong. A member can be in several."""
+    counts = result.counts
+    causes = ", ".join(f"{counts[status]:,} {status}" for status in STATUSES[1:])
+    words = {"sound": "reached the end with none of the troubles below"}
+    for name in ADVERSE:
+        meaning = f"{name}: {OUTCOMES[name].meaning}" if name in FLAGS else OUTCOMES[name].meaning
+        words[name] = f"{OUTCOMES[name].verb} ({causes if name == 'failed' else meaning})"
+    written = {name: "unknown" if counts[name] is None else f"{counts[name]:,}" for name in words}
+    width = max(map(len, written.values()))
+    total = counted(result.runs, "member")
+    if len(result.scenarios) > 1:
+        total += f" in {len(result.scenarios)} scenarios"
+    if sum(counts[name] or 0 for name in ADVERSE) > result.runs - (counts["sound"] or 0):
+        total += " (one can have several troubles)"
+    return "\n".join([f"{total}:", *(f"  {written[k]:>{width}} {words[k]}" for k in words)])
+
+
+def outcomes_by_scenario(result: Result) -> list[str]:
+    """A total would hide in which scenario things go wrong."""
     if not 1 < len(result.scenarios) <= MOST_SCENARIOS_LISTED:
         return []
-    lines, width = [], max(map(len, result.scenarios)) + 1
-    for name, part in result.by_scenario():
-        flags = count_flags(part)
-        counts = {"ran away": flags["runaway"], "died off": flags["die_off"]}
-        counts["ended early"] = part.ended_early
-        told = ", ".join(f"{n:,} {words}" for words, n in counts.items() if n is not None)
-        lines.append(f"  {f'{name}:':<{width}} of {part.runs:,}, {told}")
-    return ["by scenario:", *lines]
+    lines, width = ["by scenario:"], max(map(len, result.scenarios)) + 1
+    for name, part in result.by_scenario.items():
+        counts = {flag: part.counts[flag] for flag in FLAGS} | {"failed": part.ended_early}
+        lines.append(f"  {f'{name}:':<{width}} of {part.runs:,}, {counts_in_words(counts)}")
+    return lines
 
 
 @dataclass(frozen=True)
@@ -106,7 +120,7 @@ class Run:
     seconds: float
 
     def summary(self) -> str:
-        lines = [describe_endings(self.ds), *troubles_by_scenario(Result(self.ds))]
+        lines = [describe_outcomes(result := Result(self.ds)), *outcomes_by_scenario(result)]
         speed = f"{self.solved / self.seconds:,.0f} members per second ({self.seconds:.1f} s)"
         earlier = self.ds.status.size - self.solved
         lines.append(speed + (f"; resumed with {earlier:,} already done" if earlier else ""))

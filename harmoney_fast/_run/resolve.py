@@ -1,82 +1,125 @@
-"""From a result to the study that made it. Nothing that a result holds or names is ever loaded."""
+"""The one way from a study file, a result or keywords, with overrides, to a study."""
 
+import difflib
 import os
 import sys
-import warnings
-from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._errors import InputError, show
+from .._diagnostics import collecting, warn
+from .._errors import InputError, about, match_name, show, squash
 from .._model.custom.argument import definition_of
-from .._model.definition import HARMONEY, Definition
-from .._results import stored
-from .._results.result import Result, to_rerun
-from .._results.stored import stored_study
-from .._study.check import STORED_KEYS, check_study, with_stored_design
-from .._study.conflicts import check_all_have_effect
+from .._model.definition import Definition
+from .._model.outcomes import RESERVED_NAMES
+from .._results.result import Result, reading
+from .._results.stored import is_netcdf
+from .._storage import files
+from .._study.check import Inheritance, check_study
 from .._study.factors import factors_of
 from .._study.members import Members
-from .._study.overrides import (
-    BY_NAME,
-    Keywords,
-    OnTop,
-    chosen_scenarios,
-    merged,
-    on_stored_scenario,
-    with_overrides_on_top,
-)
-from .._study.study import EXPLICIT, Carried, Study
+from .._study.options import DEFAULTS, Keywords, Role, keywords_for, only
+from .._study.overrides import BY_NAME, OnTop, overridden
+from .._study.study import EXPLICIT, Carried, Design, Study
+from .._study.study_file import read_study_file
 from .._study.values import mapping, whole_number
 from .._version import __version__
 
 if TYPE_CHECKING:
     import xarray as xr
 
-DECIDE_THE_SAMPLE = frozenset({"vary", "n", "design", "second_order", "groups", "seed"})
+Array = NDArray[np.float64]
+YEAR_ZERO = {"long_name": "calendar year of t = 0", "units": "year"}
+_NO_DESIGN = {name: DEFAULTS[name] for name in keywords_for(Role.DRAWS) if name != "seed"}
 
 
-def model_of(ds: "xr.Dataset", model: object, label: str = "this result") -> Definition:
+@dataclass(frozen=True)
+class Resolved:
+    """Everything that a call asks for, gathered from its layers but not yet checked."""
+
+    keywords: Keywords
+    path: Path | None = None  # of the study file or the result
+    chosen: list[str] | None = None  # among the scenarios
+    has_scenario_axis: bool | None = None  # None leaves it to the keyword
+    inheritance: Inheritance = field(default_factory=Inheritance)
+    # Of the members of a result:
+    design: Design | None = None  # where they are all there
+    carried: dict[str, Carried] = field(default_factory=dict)
+    source: object = None
+    model: Definition | None = None  # once it has been loaded, to be compared with the result's
+
+    def study(self, usual_n: int | None = None, **amended: Any) -> Study:
+        """Check it. `usual_n` is the size of a sample where none is stated."""
+        keywords = (
+            only(Role.STUDY, self.keywords)
+            | ({"model": self.model} if self.model else {})
+            | amended
+        )
+        with about(self.path):
+            study = check_study(
+                **keywords, usual_n=usual_n, chosen=self.chosen, inheritance=self.inheritance
+            )
+        has_axis = self.has_scenario_axis
+        return replace(
+            study,
+            has_scenario_axis=study.has_scenario_axis if has_axis is None else has_axis,
+            design=self.design or study.design,
+            carried=self.carried,
+        )
+
+    @property
+    def model_file(self) -> Path | None:
+        model = self.keywords.get("model")
+        is_path = isinstance(model, (str, os.PathLike))
+        return files.as_path(model, "model").resolve() if is_path else None
+
+    def run_options(self, *inputs: object) -> Keywords:
+        """How and where to run. The output may be no input, nor one of these further ones."""
+        options = only(Role.RUN, self.keywords)
+        own = self.path, self.source, self.keywords.get("vary"), self.keywords.get("model")
+        for path in (*own, *inputs) if options.get("out") is not None else ():
+            out = files.as_path(options["out"], "out").resolve()
+            if (
+                isinstance(path, str | os.PathLike)
+                and files.as_path(path, "the input").resolve() == out
+            ):
+                raise InputError(
+                    f"{path} is the input; name another file for the output, with -o (out=)"
+                )
+        return options
+
+
+def is_result(source: object) -> bool:
+    if isinstance(source, (str, os.PathLike)):
+        path = Path(os.path.expanduser(source))
+        return "\0" not in str(path) and (path.suffix == ".nc" or is_netcdf(path))
+    return "xarray" in sys.modules and isinstance(source, sys.modules["xarray"].Dataset)
+
+
+def model_of(result: Result, model: object, label: object = "this result") -> Definition:
     """The model that the caller gave, once it is known to be the one that made the result."""
-    definition = definition_of(model)
-    if definition.agrees_with(ds.attrs.get("equations")):
+    definition, stored, said = definition_of(model), result.model, result.ds.attrs
+    if definition.agrees_with(said.get("equations")):
         return definition
-    name, source = ds.attrs.get("model_name", HARMONEY.name), ds.attrs.get("model_source", "")
-    is_same_text = (name, source) == (definition.name, definition.source)
-    if is_same_text and (definition.is_default or ds.attrs["harmoney_fast_version"] != __version__):
-        warnings.warn(f"{label} was made with other equations than these", stacklevel=5)
+    is_same_text = (stored.name, stored.source) == (definition.name, definition.source)
+    if is_same_text and (definition.is_default or said["harmoney_fast_version"] != __version__):
+        warn("other-equations", f"{label} was made with other equations than these")
         return definition
     if definition.is_default:
         raise InputError(
-            f"{label} was made with the model {show(name)}; to solve it again, give that model "
-            "with --model FILE.py (model=). The code that a result holds is never run; read it "
-            "in the attribute model_source"
+            f"{label} was made with the model {show(stored.name)}; to solve it again, give that "
+            "model with --model FILE.py (model=). The code that a result holds is never run; read "
+            "it in the attribute model_source"
         )
     raise InputError(
         f"{label} was made with other equations than those of the model given: it has "
-        f"{show(name)} with the fingerprint {show(ds.attrs.get('equations'))}, and "
+        f"{show(stored.name)} with the fingerprint {show(said.get('equations'))}, and "
         f"{show(definition.name)} has '{definition.fingerprint}'. To run its members under "
         "another model, pass their parameters as a table"
     )
-
-
-def _settings(stored: Keywords) -> Keywords:
-    """Only keys that decide numbers, and none that could name a file."""
-    scenario = stored.get("scenario")
-    for holder in (stored, *(scenario.values() if isinstance(scenario, Mapping) else ())):
-        for key, changes in holder.items() if isinstance(holder, Mapping) else ():
-            if key == "changes" and isinstance(changes, Mapping):
-                parts = [v for c in changes.values() if isinstance(c, Mapping) for v in c.values()]
-            else:  # in a scenario, another spelling of changes would be understood
-                is_plain = holder is stored or key in ("base", "params", "initial")
-                parts = [] if is_plain else [key]
-            if any(isinstance(part, str) for part in parts):
-                raise InputError("the `study` attribute of this result is damaged")
-    return {key: value for key, value in stored.items() if key in STORED_KEYS}
 
 
 def _carried(ds: "xr.Dataset", count: int) -> dict[str, Carried]:
@@ -90,106 +133,132 @@ def _carried(ds: "xr.Dataset", count: int) -> dict[str, Carried]:
     if "year_zero" in ds.variables:
         year = ds.year_zero
         values = year.max([dim for dim in year.dims if dim != "member"]).values
-        attributes = {"long_name": "calendar year of t = 0", "units": "year"}
-        carried["year_zero"] = Carried(np.broadcast_to(values, count).astype(float), attributes)
+        carried["year_zero"] = Carried(np.broadcast_to(values, count).astype(float), YEAR_ZERO)
     return carried
 
 
-def _added_factors(held: Result, model: Definition) -> dict[str, NDArray[np.float64]]:
-    """Coordinates such as `r_l_start`, by which the user gives each member a number of its own."""
-    known = factors_of(model).keys() - set(held.parameters)
-    return {
-        str(name): values.values.astype(float)
-        for name, values in held.ds.coords.items()
-        if name in known and values.dims == ("member",) and values.dtype.kind in "fiu"
-    }
+def _assigned(result: Result) -> dict[str, Array]:
+    """Variables such as `r_l_start`, by which the user gives each member a number of its own."""
+    known, ds, columns = factors_of(result.model), result.ds, {}
+    spellings = {squash(name): name for name in known}
+    for name in map(str, ds.variables):
+        if (
+            name in (*RESERVED_NAMES, *result.parameters, *result.requests)
+            or "time" in ds[name].dims
+        ):
+            continue
+        if name not in known:
+            for close in difflib.get_close_matches(squash(name), spellings, 1, 0.8):
+                warn(
+                    "left-out",
+                    f"{name} of this result is not used; did you mean {spellings[close]}?",
+                )
+            continue
+        column, bases = result.per_member(name), result.study.base_values.values()
+        if not all((column == base.get(t)).all() for base in bases for t in known[name].targets):
+            columns[name] = column
+    return columns
 
 
-def _with_scenarios(stored: Keywords, held: list[str], overrides: Keywords) -> Keywords:
-    """The overrides, with the scenarios to run spelt out."""
-    own = stored["scenario"]
-    chosen = chosen_scenarios(own, overrides.get("scenario"))
-    if isinstance(own, Mapping) and len(chosen or held) == 1:
-        own = {name: with_overrides_on_top(entry, overrides) for name, entry in own.items()}
-    if "scenario" not in overrides:
-        kept = {name: own[name] for name in held} if isinstance(own, Mapping) else held
-        return overrides | {"scenario": kept}
-    given = overrides["scenario"]
-    if chosen:
-        given = {name: own[name] for name in chosen}
-    elif len(held) == 1:
-        given = on_stored_scenario(given, own[held[0]] if isinstance(own, Mapping) else held[0])
-    return overrides | {"scenario": given}
+def on_stored(stored: Keywords, overrides: Keywords, result: Result | None = None) -> Resolved:
+    """Put overrides on the keywords of a study file, or on those of a result."""
+    present, has_axis = None, None
+    if result:
+        present = list(dict.fromkeys(map(result.as_run, result.scenarios)))
+        has_axis = "scenario" in result.ds.dims
+    keywords, chosen = overridden(stored, overrides, present, bool(result and result.is_fit))
+    if "scenario" in overrides:
+        has_axis = not isinstance(overrides["scenario"], str)
+    return Resolved(keywords, chosen=chosen, has_scenario_axis=has_axis)
 
 
-def restore_study(
-    ds: "xr.Dataset", model: object = None, *, label: str = "this result", **overrides: object
-) -> Study:
-    """The study of the members and scenarios that a result really holds.
-
-    Where `overrides` decide the sample, it is drawn anew. Otherwise the stored one is used, since
-    another version of SciPy may draw another from the seed.
-    """
-    definition, stored = model_of(ds, model, label), _settings(stored_study(ds))
-    rerun = to_rerun(ds)
-    held = Result(ds)
-    chosen = overrides.get("scenario")
-    has_axis = "scenario" in held.ds.dims if chosen is None else not isinstance(chosen, str)
-    overrides = _with_scenarios(stored, rerun.scenarios, overrides)
-    is_drawn = stored["design"] != EXPLICIT
-    if "vary" in overrides or (is_drawn and overrides.keys() & DECIDE_THE_SAMPLE):
-        if not is_drawn:
-            stored |= {"n": None, "design": "lhs"}
-        keywords = merged(stored, overrides)
-        study = check_study(**keywords, model=definition, is_restored="vary" not in overrides)
-        return replace(study, has_scenario_axis=has_axis)
-    sample = rerun.sample
-    if len(sample) > 1 and not held.parameters:
+def _require_one_run(result: Result) -> None:
+    result.require_plain("running it again")
+    result.require_own_settings("running it again")
+    labels = np.ravel(result.ds.get("member", 0))
+    is_joined = not result.origins and len(np.unique(labels)) < len(labels)
+    if is_joined or (len(labels) > 1 and not result.parameters):
         raise InputError(
-            f"{label} joins single runs and records only the first one's settings; "
+            "this result joins several runs and records only the first one's settings; "
             "run each of them again by itself"
         )
-    carried = _carried(held.ds, len(sample))
+
+
+def _of_result(result: Result, overrides: Keywords, assigned: dict[str, Array]) -> Resolved:
+    """The members and scenarios that a result really holds, unless the overrides draw others.
+
+    The stored sample is used, since another version of SciPy may draw another from the seed.
+    """
+    _require_one_run(result)
+    stored, is_drawn = result.study.to_dict(), result.design.kind != EXPLICIT
+    if "vary" in overrides or (is_drawn and only(Role.DRAWS, overrides)):
+        resolved = on_stored(stored if is_drawn else stored | _NO_DESIGN, overrides, result)
+        return replace(resolved, inheritance=Inheritance("vary" not in overrides))
+    sample = np.column_stack([result.sample, *assigned.values()]) if assigned else result.sample
+    carried = _carried(result.ds, len(sample))
     labels = carried["member"].values.tolist() if "member" in carried else range(len(sample))
-    added = _added_factors(held, definition)
-    sample = np.column_stack([sample, *added.values()]) if added else sample
-    members = Members([*held.parameters, *added], sample, "member", labels)
-    table: Keywords = {"vary": members, "n": None}
-    table |= {"design": EXPLICIT, "second_order": False, "groups": None}
-    study = check_study(**merged(stored | table, overrides), model=definition, is_restored=True)
-    check_all_have_effect(study, added)
-    if rerun.keywords["design"] != EXPLICIT and not added:
-        study = with_stored_design(study, stored)
-    return replace(study, has_scenario_axis=has_axis, carried=carried)
+    members = Members([*result.parameters, *assigned], sample, "member", labels)
+    is_whole = result.has_all_members and members.names == list(result.design.factors)
+    return replace(
+        on_stored(stored | _NO_DESIGN | {"vary": members}, overrides, result),
+        inheritance=Inheritance(True, tuple(assigned)),
+        design=result.design if is_drawn and is_whole else None,
+        carried=carried,
+    )
 
 
-def is_result(vary: object) -> bool:
-    if isinstance(vary, (str, os.PathLike)):
-        path = Path(os.path.expanduser(vary))
-        return "\0" not in str(path) and (path.suffix == ".nc" or stored.is_netcdf(path))
-    return "xarray" in sys.modules and isinstance(vary, sys.modules["xarray"].Dataset)
+def _of_source(source: object, overrides: Keywords) -> Resolved:
+    label = source if isinstance(source, (str, os.PathLike)) else "this result"
+    with reading(source) as result:
+        model = model_of(result, overrides.get("model"), label)
+        return replace(_of_result(result, overrides, _assigned(result)), source=source, model=model)
 
 
-def study_of_result(source: object, overrides: Keywords) -> Study:
-    """Each of the overrides replaces the stored value."""
-
-    label = str(source) if isinstance(source, (str, os.PathLike)) else "this result"
-    with stored.opened(source) as ds:
-        return restore_study(ds, label=label, **overrides)
-
-
-def study_of_members(keywords: Keywords) -> Study:
+def _on_members(outer: Resolved) -> Resolved:
     """`vary` is a result: its members, with the other keywords on top of its settings."""
-    given = {key: value for key, value in keywords.items() if value is not None}
+    given = {key: value for key, value in outer.keywords.items() if value is not None}
     source, n = given.pop("vary"), given.pop("n", None)
     given.pop("seed", None)  # nothing is drawn
-    for key in sorted(given.keys() & {"design", "second_order", "groups"}):
+    for key in only(Role.DRAWS, given):
         raise InputError(f"{key} cannot be used with the members of a result, which are given")
-    given |= {key: OnTop(mapping(given[key], key)) for key in BY_NAME if key in given}
-    study = study_of_result(source, given)
-    if n is not None and whole_number(n, "n") != study.design.members:
+    on_top = {key: OnTop(mapping(given[key], key)) for key in given.keys() & BY_NAME}
+    resolved = _of_source(source, given | on_top)
+    count = len(resolved.keywords["vary"].values)
+    if n is not None and whole_number(n, "n") != count:
         raise InputError(
-            f"n = {show(n)} cannot be used with the members of a result; it has "
-            f"{study.design.members:,}. For fewer, pass .isel(member=slice(n)) of it"
+            f"n = {show(n)} cannot be used with the members of a result; it has {count:,}. "
+            "For fewer, pass .isel(member=slice(n)) of it"
         )
-    return study
+    if outer.chosen:
+        return replace(resolved, chosen=outer.chosen, has_scenario_axis=outer.has_scenario_axis)
+    return resolved
+
+
+def spelt(given: Keywords, roles: Role = Role.ANY) -> Keywords:
+    known = keywords_for(roles)
+    return {match_name(key, known, "keyword"): value for key, value in given.items()}
+
+
+def resolve(given: Keywords, file: object = None, defaults: Keywords | None = None) -> Resolved:
+    """Gather a study from the keywords of a call, on top of a study file or a result file.
+
+    `defaults` are options of running, for where neither has them.
+    """
+    path = None if file is None else files.as_path(file, "the study")
+    with about(path):
+        if path is None:
+            resolved = Resolved(given)
+        elif is_result(path):
+            resolved = _of_source(path, given)
+        else:
+            resolved = on_stored(read_study_file(path), given)
+        if is_result(resolved.keywords.get("vary")) and "observed" not in resolved.keywords:
+            resolved = _on_members(resolved)
+    return replace(resolved, keywords=(defaults or {}) | resolved.keywords, path=path)
+
+
+def study_of(result: Result, model: object, **overrides: object) -> Study:
+    """The study that made a result, for an analysis that solves some of it again."""
+    overrides["model"] = model_of(result, model)
+    with collecting():  # the run has warned of its input already
+        return _of_result(result, overrides, {}).study()

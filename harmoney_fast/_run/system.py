@@ -11,6 +11,7 @@ from .._model.definition import Definition
 from .._model.quantities import INITIAL, Form
 from .._model.schedule import PATH
 from .._study.check import ONE_MEMBER, check_study
+from .._study.options import DEFAULTS
 
 Array = NDArray[np.float64]
 
@@ -71,7 +72,7 @@ class System:
 
 
 def system(
-    scenario: str = "FC-000",
+    scenario: str = DEFAULTS["scenario"],
     params: Mapping[str, float] | None = None,
     *,
     initial: Mapping[str, float] | None = None,

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from .._errors import InputError
 from .._model.definition import HARMONEY
 from .._source import source_digest
-from .._study.study import Solving
+from .._study.options import Solving
 from .._version import __version__
 
 Results = dict[str, NDArray[Any]]
@@ -28,13 +28,14 @@ class Task(NamedTuple):
     members: int
     runs: int | None = None  # in the whole job
     into: Results | None = None  # arrays to fill, for a worker in this process
+    waits: bool = True  # for tailored programs to compile
 
 
 def solve(task: Task, cancel: threading.Event | None = None) -> Results:
     from .members import solve_members
 
     return solve_members(
-        task.solving, task.inputs, task.members, cancel, into=task.into, runs=task.runs
+        task.solving, task.inputs, task.members, cancel, task.into, runs=task.runs, wait=task.waits
     )
 
 

@@ -1,4 +1,4 @@
-"""Hand out blocks: to threads by default, or to the backend that the user configured in joblib."""
+"""Hand blocks to joblib: to its threads by default, or to the backend that the user configured."""
 
 import os
 import pickle
@@ -6,17 +6,14 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Generator, Hashable, Iterator
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, ThreadPoolExecutor, wait
-from contextlib import closing, contextmanager, suppress
+from concurrent.futures import BrokenExecutor
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
-from functools import lru_cache
+from functools import cache, lru_cache
 from itertools import islice
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from .._errors import InputError
-from .._model.outcomes import OK
 from . import tasks
 from .tasks import Results, Task
 
@@ -25,7 +22,6 @@ if TYPE_CHECKING:
 
     from .cluster import Cluster
 
-__all__ = ["Task", "Workers", "dask_cluster"]
 
 _MOST_IN_FLIGHT = 256 * 2**20  # bytes of results on their way back from other processes
 _JOBLIBS_PATIENCE = 10  # its default wait for a Dask worker, in seconds: too short for any queue
@@ -51,16 +47,39 @@ def _cores(circumstances: Hashable) -> int:
     return int(cpu_count())
 
 
+@cache
+def _signalling_threads() -> Any:
+    """joblib's threading backend, with a signal for each finished task.
+
+    joblib itself looks for them every 10 ms, which is as long as a batch of a fit takes.
+    """
+    from joblib.parallel import ThreadingBackend
+
+    class SignallingThreads(ThreadingBackend):
+        def __init__(self) -> None:
+            super().__init__()
+            self.finished = threading.Semaphore(0)
+
+        def submit(self, func: Any, callback: Any = None) -> Any:
+            def signal(outcome: object) -> None:
+                callback(outcome)
+                self.finished.release()
+
+            return super().submit(func, signal)
+
+    return SignallingThreads
+
+
 class Workers:
-    def __init__(self, n_jobs: int, *, is_small: bool = False) -> None:
+    def __init__(self, n_jobs: int, *, is_small: bool = False, stays_local: bool = False) -> None:
         """A small job stays in this thread, unless the user has asked for other processes."""
         self.count, self.are_local = 1, True
         self._cluster: Cluster | None = None
-        if client := _scheduler.get():
+        if (client := _scheduler.get()) and not stays_local:
             self._use_cluster(client, None, {})
         # No backend is configured where joblib was never imported, and a run starts sooner so.
         elif n_jobs != 1 and (not is_small or "joblib" in sys.modules):
-            self._use_joblib(n_jobs)
+            self._use_joblib(n_jobs, stays_local)
         if is_small and self.are_local:
             self.count = 1
 
@@ -70,10 +89,12 @@ class Workers:
         self._cluster = Cluster(client, patience, options)
         self.count, self.are_local = max(_PLANNED_THREADS, self._cluster.threads), False
 
-    def _use_joblib(self, n_jobs: int) -> None:
+    def _use_joblib(self, n_jobs: int, stays_local: bool) -> None:
         from joblib import parallel
 
         backend, _ = parallel.get_active_backend(prefer="threads")
+        if stays_local:  # a round trip to another process takes longer than a batch does
+            backend = parallel.ThreadingBackend()
         if hasattr(backend, "wait_for_workers_timeout"):
             patience = backend.wait_for_workers_timeout
             patience = None if patience == _JOBLIBS_PATIENCE else patience
@@ -88,23 +109,44 @@ class Workers:
         self._streams = backend.supports_return_generator
         return None
 
-    def _in_threads(
-        self, todo: Iterator[Task], work: Callable[[Task], Tally]
-    ) -> Generator[Tally, None, None]:
-        """A thread stores its block before it takes the next, so nothing piles up."""
-        if self.count == 1:
-            yield from map(work, todo)
+    def solve_here(
+        self,
+        todo: Iterator[Task],
+        count: int,
+        put: Callable[[int, Results], Tally],
+        advance: Callable[[int, int], None],
+        cancel: threading.Event | None,
+    ) -> None:
+        """Solve `count` tasks in threads. Each stores its block before it takes the next."""
+        stop = cancel or threading.Event()
+
+        def work(task: Task) -> Tally:
+            return put(task.block, tasks.solve(task, stop))
+
+        if min(self.count, count) <= 1:
+            for task in todo:
+                advance(*work(task))
             return
-        pool = ThreadPoolExecutor(self.count)
-        pending: set[Future[Tally]] = set()
+        from joblib import Parallel, delayed
+
+        backend = _signalling_threads()()
+        parallel = Parallel(min(self.count, count), backend, "generator_unordered", batch_size=1)
+        tallies = parallel(delayed(work)(task) for task in todo)
         try:
-            while pending := pending | {
-                pool.submit(work, task) for task in islice(todo, 2 * self.count - len(pending))
-            }:
-                done, pending = wait(pending, 0.5, FIRST_COMPLETED)  # Windows hears no Ctrl-C in it
-                yield from (future.result() for future in done)
-        finally:
-            pool.shutdown(wait=False, cancel_futures=True)
+            for _ in range(count):
+                backend.finished.acquire(timeout=0.5)  # Windows hears no Ctrl-C in a longer wait
+                advance(*next(tallies))
+            next(tallies, None)
+        except BaseException as error:
+            stop.set()
+            tallies.throw(error)  # closing it instead would warn of unused results
+
+    def solve_elsewhere(
+        self, todo: Iterator[Task], block_bytes: int
+    ) -> Generator[tuple[int, Results], None, None]:
+        """Yield the blocks as other processes finish them."""
+        elsewhere = self._cluster.solve if self._cluster else self._in_processes
+        return elsewhere(todo, max(2, _MOST_IN_FLIGHT // block_bytes))
 
     def _in_processes(
         self, todo: Iterator[Task], capacity: int
@@ -122,34 +164,6 @@ class Workers:
                         yield block, tasks.results_of(answer)
         except BrokenExecutor as error:
             raise ChildProcessError(f"a worker process failed: {error}") from error
-
-    @contextmanager
-    def running(
-        self,
-        todo: Iterator[Task],
-        put: Callable[[int, Results], None],
-        block_bytes: int,
-    ) -> Iterator[Iterator[Tally]]:
-        """Solve and store the tasks. Yields a tally as each is done."""
-        cancel = threading.Event()
-
-        def store(block: int, results: Results) -> Tally:
-            put(block, results)
-            return len(results["status"]), int(np.count_nonzero(results["status"] != OK))
-
-        def solve_and_store(task: Task) -> Tally:
-            return store(task.block, tasks.solve(task, cancel))
-
-        try:
-            if self.are_local:
-                with closing(self._in_threads(todo, solve_and_store)) as tallies:
-                    yield tallies
-            else:
-                elsewhere = self._cluster.solve if self._cluster else self._in_processes
-                with closing(elsewhere(todo, max(2, _MOST_IN_FLIGHT // block_bytes))) as blocks:
-                    yield (store(*block) for block in blocks)
-        finally:
-            cancel.set()
 
 
 @contextmanager

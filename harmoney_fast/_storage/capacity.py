@@ -44,7 +44,7 @@ def _sample_bytes(study: Study) -> int:
     return 8 * study.design.members * (len(study.design.factors) + 1)
 
 
-def check_memory(study: Study, *, keeps_results: bool) -> None:
+def check_memory(study: Study, *, keeps_results: bool, way_out: str = "") -> None:
     results = study.runs * bytes_per_run(study)
     sample = _sample_bytes(study) + 32 * study.design.members  # and a column's temporaries
     series = len(study.solving.series) or len(study.solving.outputs)
@@ -52,12 +52,12 @@ def check_memory(study: Study, *, keeps_results: bool) -> None:
     needed = sample + one_member + results * keeps_results
     if needed < _TOO_SMALL_TO_ASK or needed <= (free := available_memory()):
         return
-    way_out = "lower n, or split the study" if sample > one_member else _SMALLER
+    usual = "lower n, or split the study" if sample > one_member else _SMALLER
     if keeps_results and sample + one_member <= free:
-        way_out = f'stream it to a file with out="runs.nc", or {_SMALLER}'
+        usual = f'stream it to a file with out="runs.nc", or {_SMALLER}'
     raise InputError(
         f"this run needs {format_bytes(needed)} of memory, and {format_bytes(free)} is free; "
-        f"{way_out}"
+        f"{way_out or usual}"
     )
 
 

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from .._errors import InputError, show
+from .._study.values import switch
 from . import opening
 
 _LONGEST_NAME = 255  # bytes, on nearly every file system
@@ -43,9 +44,9 @@ def refuse_existing(path: Path) -> None:
         )
 
 
-def check_output(given: Any, overwrite: bool) -> Path:
+def check_output(given: Any, overwrite: object) -> Path:
     """The path of a file to write, once it is known that it can be written."""
-    path = as_path(given, "the output")
+    path, overwrite = as_path(given, "the output"), switch(overwrite, "overwrite")
     try:
         if path.exists() and not path.is_file():
             raise InputError(f"{path} is not an ordinary file; give the name of a file")

@@ -21,7 +21,8 @@ class MemoryStore:
         self._variables = schema.variables(study)
         per_run = (blocks.scenarios * blocks.members,)
         per_time = (*per_run, study.solving.n_times)
-        self._arrays = {
+        # Over (scenario * member) or (scenario * member, time).
+        self.arrays = {
             name: np.empty(per_time if variable.is_series else per_run, variable.dtype)
             for name, variable in self._variables.items()
         }
@@ -34,13 +35,13 @@ class MemoryStore:
 
     def places(self, block: int) -> dict[str, NDArray[Any]]:
         """Where a block's outputs belong, so that a worker in this process writes them once."""
-        rows, arrays = self._rows(block), self._arrays
+        rows, arrays = self._rows(block), self.arrays
         self._lent[block] = {name: arrays[name][rows] for name in self.study.solving.outputs}
         return self._lent[block]
 
     def put(self, block: int, results: dict[str, NDArray[Any]]) -> None:
         rows, lent = self._rows(block), self._lent.pop(block, {})
-        for name, array in self._arrays.items():
+        for name, array in self.arrays.items():
             if results[name] is not lent.get(name):
                 array[rows] = results[name]
 
@@ -58,7 +59,7 @@ class MemoryStore:
         variables: dict[Hashable, xr.Variable] = {}
         for name, variable in self._variables.items():
             dims, shape = layouts[variable.is_series]
-            values = self._arrays[name].reshape(shape)
+            values = self.arrays[name].reshape(shape)
             variables[name] = xr.Variable(dims, values, variable.attributes, fastpath=True)
         indexes: dict[Hashable, xr.Index] = {}
         for name, (dim, values, attributes) in schema.coordinates(study, self.sample).items():

@@ -1,4 +1,4 @@
-"""What a result holds: format version 2. Memory and files are both built from this."""
+"""What a result holds: format version 3. Memory and files are both built from this."""
 
 import json
 from dataclasses import dataclass
@@ -12,10 +12,11 @@ from .._model.definition import HARMONEY, Definition
 from .._model.outcomes import END_TYPES, ORIGIN, STATUSES
 from .._model.summaries import describe
 from .._study.factors import factors_of
-from .._study.study import Solving, Study
+from .._study.options import Solving
+from .._study.study import Study
 from .._version import __version__
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MODEL = HARMONEY.name
 REFERENCE = (
     "Carey W. King (2021), Interdependence of Growth, Structure, Size and Resource Consumption "
@@ -50,7 +51,7 @@ def _output(solving: Solving, name: str) -> Variable:
     if request.series in formulas:  # its unit is not known
         meaning, unit = f"{request.series} = {' '.join(formulas[request.series].split())}", ""
     else:
-        row = solving.model.series[request.series]
+        row = solving.model.recordable[request.series]
         meaning, unit = row.meaning, row.unit
     return Variable(request.kind is None, solving.dtype, describe(request, meaning, unit))
 
@@ -129,6 +130,7 @@ def _of_own_model(model: Definition) -> dict[str, str]:
     return {
         **({"model_source": model.source} if model.source else {}),
         "model_inputs": json.dumps(inputs),
+        "model_outputs": json.dumps([row.name for row in model.added_outputs]),
         "model_driven": json.dumps(model.driven),
     }
 
@@ -151,5 +153,5 @@ def global_attributes(study: Study) -> dict[str, Any]:
         **({"origins": json.dumps(study.origins)} if study.design.factors else {}),
         "design": study.design.kind,
         **seed,
-        "study": study.to_json(),
+        "study": json.dumps(study.to_dict()),
     }

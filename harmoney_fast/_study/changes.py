@@ -2,20 +2,22 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from enum import Enum, auto
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._errors import InputError, match_name, show
+from .._errors import InputError, about, match_name, show
 from .._model.definition import Definition
 from .._model.quantities import ANY
 from .._model.schedule import Schedule
 from . import limits
 from .factors import CHANGE_TIMES, factors_of, is_start_state
 from .paths import Points, read_path
-from .values import input_names, mapping, number
+from .values import as_list, input_names, mapping, number
 
 Values = float | NDArray[np.float64]  # for every member, or for each
 
@@ -25,10 +27,28 @@ _KEYS = (*CHANGE_TIMES, *KINDS)
 _EXAMPLE = '{"start": 80, "to": 0.08}'
 
 
+class Override(Enum):
+    """How a change that a call adds to a stored study stands to that study's own."""
+
+    ADDS = auto()
+    RESTATES = auto()
+    ERASES = auto()  # it replaces one that the members were made or fitted with
+
+
+class OverridingChange(dict[Any, object]):
+    """A change as the user wrote it, marked by the resolver."""
+
+    def __init__(self, given: Mapping[Any, object], override: Override) -> None:
+        super().__init__(given)
+        self.override = override
+
+
 @dataclass(frozen=True)
 class Change:
     numbers: dict[str, float | None]  # by key; None where only `vary` gives it
     path: Points = ()
+    fixed: tuple[str, ...] = ()  # the keys that hold as stated, even where their number is varied
+    override: Override | None = field(default=None, compare=False)
 
     @property
     def kind(self) -> str | None:
@@ -38,7 +58,21 @@ class Change:
     def to_dict(self) -> dict[str, object]:
         if self.path:
             return {"path": [list(point) for point in self.path]}
-        return {key: self.numbers[key] for key in _KEYS if key in self.numbers}
+        plain: dict[str, object] = {key: self.numbers[key] for key in _KEYS if key in self.numbers}
+        return plain | {"fixed": list(self.fixed)} if self.fixed else plain
+
+    @classmethod
+    def from_dict(cls, plain: Mapping[str, Any]) -> "Change":
+        path = tuple((float(year), float(value)) for year, value in plain.get("path", ()))
+        stated = {key: value for key, value in plain.items() if key not in ("path", "fixed")}
+        numbers = {key: None if value is None else float(value) for key, value in stated.items()}
+        if not (path or numbers) or numbers.keys() - set(_KEYS):
+            raise ValueError(f"{show(plain)} is no change")
+        return cls(numbers, path, tuple(plain.get("fixed", ())))
+
+    def takes(self, key: str) -> bool:
+        """Whether a varied number of that key is used."""
+        return key in self.numbers and key not in self.fixed
 
     def schedule(self, own: Values, numbers: Mapping[str, Values]) -> Schedule:
         """`own` is the parameter's value without the change; `numbers` are the members' own."""
@@ -79,8 +113,8 @@ def _segments(own: Values, numbers: Mapping[str, Values]) -> Schedule:
                 rows.append((until, own, 0.0, 0.0))
     table = np.empty((4, max(map(np.size, (own, *numbers.values()))), len(rows)))
     for segment, row in enumerate(rows):
-        for field, values in enumerate(row):
-            table[field, :, segment] = values
+        for column, values in enumerate(row):
+            table[column, :, segment] = values
     return Schedule(*table)
 
 
@@ -105,7 +139,11 @@ def _parse(name: str, given: object, model: Definition) -> Change:
     hint = f"choose from {', '.join(_KEYS)}"
     if not any(isinstance(key, str) and key.strip()[:1].isalpha() for key in given):
         raise InputError(f'put years and their values under "path": {{"path": {show(given)}}}')
+    given = dict(given)
+    fixed = given.pop("fixed", ())
     keys = [match_name(key, _KEYS, "key", hint) for key in given]
+    listed = [fixed] if isinstance(fixed, str) else as_list(fixed, "fixed")
+    fixed = tuple(match_name(key, keys, "key to fix") for key in listed)
     for key in keys:
         if keys.count(key) > 1:
             raise InputError(f"{key} is given twice")
@@ -123,7 +161,8 @@ def _parse(name: str, given: object, model: Definition) -> Change:
         {
             key: None if value is None else number(value, key, CHANGE_TIMES.get(key, ANY))
             for key, value in entries.items()
-        }
+        },
+        fixed=fixed,
     )
 
 
@@ -139,34 +178,36 @@ def parse_changes(changes: object, model: Definition) -> dict[str, Change]:
                 f'only parameters can change in time, as in {{"r_l": {_EXAMPLE}}}; '
                 f"{name} is not one"
             )
-        try:
-            parsed[name] = _parse(name, change, model)
-        except InputError as error:
-            raise InputError(f"the change of {name}: {error}") from None
+        with about(f"the change of {name}"):
+            override = change.override if isinstance(change, OverridingChange) else None
+            parsed[name] = replace(_parse(name, change, model), override=override)
     return parsed
 
 
-def completed(name: str, change: Change, varied: set[str], unclaimed: set[str]) -> Change:
-    """The change with every number that it needs.
+def completed(
+    name: str, change: Change, varied: set[str], unclaimed: set[str], inherited: set[str]
+) -> Change:
+    """Give a change every number that it needs.
 
     `vary` gives the keys `varied`. Of these, no change of this parameter states the `unclaimed`:
-    a permanent change stays so beside a temporary one whose `until` is varied.
+    a permanent change stays so beside a temporary one whose `until` is varied. The `inherited` were
+    varied for a stored study's change, and do not overrule what a new one states.
     """
     if change.path:
         return change
+    inherited = set() if change.override in (None, Override.RESTATES) else inherited
     wanted = {"start", "until"} if change.kind == "growth" else set(CHANGE_TIMES)
-    supplied = (varied & {"start"}) | (unclaimed & wanted)
+    supplied = (varied & {"start"}) | (unclaimed - inherited) & wanted
     supplied |= set() if change.kind else varied & set(SIZES)
     stated = {k: v for k, v in change.numbers.items() if v is not None or k in varied}
-    change = Change(dict.fromkeys(sorted(supplied)) | stated)
-    try:
+    fixed = [k for k in _KEYS if stated.get(k) is not None and k in {*change.fixed, *inherited}]
+    change = replace(change, numbers=dict.fromkeys(sorted(supplied)) | stated, fixed=tuple(fixed))
+    with about(f"the change of {name}, with what vary gives it"):
         _check_keys(list(change.numbers))
-    except InputError as error:
-        raise InputError(f"the change of {name}, with what vary gives it: {error}") from None
     if change.kind is None:
         raise InputError(f"the change of {name} needs one of {', '.join(KINDS)}")
     if "start" in change.numbers:
         return change
     if change.kind != "growth":
         raise InputError(f"the change of {name} needs a start: the year when it begins")
-    return Change({"start": 0.0} | change.numbers)
+    return replace(change, numbers={"start": 0.0} | change.numbers)

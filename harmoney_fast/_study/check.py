@@ -6,11 +6,12 @@ from collections.abc import Mapping
 from dataclasses import replace
 from functools import lru_cache, partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._errors import InputError, match_name, show
+from .._diagnostics import emit
+from .._errors import InputError, about, match_name, show
 from .._graph.expressions import parse
 from .._model.custom.argument import definition_of
 from .._model.definition import Definition
@@ -24,55 +25,38 @@ from .conflicts import (
     base_value,
     check_all_have_effect,
     check_none_is_fixed,
+    overruled_input,
     sectors_agree,
-    warn_of_hidden_settings,
-    warn_of_overruled_parameters,
     with_complete_changes,
 )
 from .constraints import check_constraints
 from .distributions import Distribution, parse_distribution
 from .factors import factors_of
 from .members import Members, members_from_frame, members_from_table
+from .options import SETTINGS, Keywords, Role, Solving, with_defaults
 from .outputs import parse_formulas, parse_outputs
 from .parameter_file import read_vary_file
 from .salib import Entry
 from .scenarios import UNPRINTABLE, parse_fixed, parse_scenarios
-from .study import DRAWN_DESIGNS, EXPLICIT, Design, Solving, Study
-from .values import flag, input_names, mapping, number, whole_number
+from .study import DRAWN_DESIGNS, EXPLICIT, Design, Study
+from .values import input_names, mapping, number, whole_number
 
 # What a run of one member, with nothing varied, passes as `vary`.
 ONE_MEMBER = Members([], np.empty((1, 0)), "member", [0])
 
-# The keywords that a result stores. The model is not among them: a result never names code to run.
-STORED_KEYS = tuple(
-    """vary n scenario params initial changes design second_order groups seed outputs formulas
-    t_end dt spin_up rtol dtype precision title""".split()
-)
+
+class Inheritance(NamedTuple):
+    """What a study has from a stored one, on top of which it was given."""
+
+    is_result: bool = False  # then its changes are complete, and some factors may be idle
+    assigned: tuple[str, ...] = ()  # the factors that are new: columns added to the result
 
 
-def _solving(
-    model: Definition,
-    t_end: object,
-    dt: object,
-    spin_up: object,
-    rtol: object,
-    dtype: object,
-    precision: object,
-) -> Solving:
+def _solving(given: Keywords, model: Definition) -> Solving:
     """With no outputs yet, since these depend on the rest of the study."""
-    precision = match_name(precision, limits.RTOL, "precision")
-    if isinstance(dtype, (type, np.dtype)):
-        dtype = np.dtype(dtype).name
-    solving = Solving(
-        (),
-        number(t_end, "t_end", Range(1e-6, limits.YEARS, True, True)),
-        number(dt, "dt", Range(0)),
-        number(spin_up, "spin_up", Range(0, limits.YEARS, True, True)),
-        number(rtol, "rtol", Range(*limits.RTOL[precision], True, True)),
-        match_name(dtype, ("float64", "float32"), "dtype"),
-        precision,
-        model,
-    )
+    rtol = number(given["rtol"], "rtol", Range(*limits.RTOL[given["precision"]], True, True))
+    settings: Keywords = {name: given[name] for name in SETTINGS} | {"rtol": rtol}
+    solving = Solving(**settings, model=model)
     if solving.t_end / solving.dt > limits.OUTPUT_TIMES or solving.n_times > limits.OUTPUT_TIMES:
         raise InputError(
             f"t_end = {solving.t_end:g} with dt = {solving.dt:g} gives "
@@ -88,7 +72,7 @@ def _shared(solving: Solving) -> Solving:
     return solving
 
 
-def _with_measures(study: Study, outputs: object, formulas: object) -> Study:
+def _with_outputs(study: Study, outputs: object, formulas: object) -> Study:
     solving, model = study.solving, study.solving.model
     checked = parse_formulas(formulas, solving, study.design.factors)
     moving = [name for scenario in study.scenarios for name in study.changes_in(scenario)]
@@ -136,11 +120,9 @@ def _drawn_design(study: Study, entries: list[Entry], kind: Any, n: Any, groups:
         raise InputError("vary names no parameter")
     factors: dict[str, Distribution] = {}
     for name, entry in zip(names, entries, strict=True):
-        try:
+        with about(entry.source.removesuffix(": ")):
             base = partial(base_value, study, name)
             factors[name] = parse_distribution(name, entry.distribution, base, model)
-        except InputError as error:
-            raise InputError(f"{entry.source}{error}") from None
     grouped = {name: e.group for name, e in zip(names, entries, strict=True) if e.group}
     for name, group in mapping(groups, "groups").items():
         grouped[match_name(name, names, "varied parameter")] = str(group)
@@ -177,63 +159,79 @@ def _seed(seed: Any) -> int | None:
     return None if seed is None else int(seed)
 
 
+def _streams(given: object, design: Design) -> dict[str, int]:
+    """Empty where each factor has the stream of its place, as it has without the keyword."""
+    usual = {name: place for place, name in enumerate(design.factors)}
+    streams = usual | {
+        match_name(name, usual, "varied parameter"): whole_number(
+            stream, f"the stream of {name}", 0
+        )
+        for name, stream in mapping(given, "streams").items()
+    }
+    if streams == usual:
+        return {}
+    if design.kind not in ("lhs", "random"):
+        raise InputError('streams needs design = "lhs" or "random"')
+    if len(set(streams.values())) < len(streams) or max(streams.values()) >= limits.STREAMS:
+        raise InputError(
+            f"each parameter needs a stream of its own, under {limits.STREAMS:,}: {show(streams)}"
+        )
+    return streams
+
+
+def _with_design(
+    study: Study, vary: Members | list[Entry], given: Keywords, n: int | None
+) -> Study:
+    """`n` is for a drawn design that states none."""
+    if isinstance(vary, Members):
+        design = _explicit_design(vary, given["design"], given["n"], study.solving.model)
+    else:
+        size = n if given["n"] is None else given["n"]
+        design = _drawn_design(study, vary, given["design"], size, given["groups"])
+    if given["second_order"] and design.kind != "sobol":
+        raise InputError('second_order needs design = "sobol"')
+    seed, streams = _seed(given["seed"]), _streams(given["streams"], design)
+    design = replace(design, seed=seed, second_order=given["second_order"], streams=streams)
+    sample = vary.values if isinstance(vary, Members) else None
+    return replace(study, design=design, given_sample=sample)
+
+
 def check_study(
     vary: Any = None,
     n: Any = None,
     *,
-    scenario: Any = "FC-000",
-    params: Any = None,
-    initial: Any = None,
-    design: Any = "lhs",
-    second_order: Any = False,
-    groups: Any = None,
-    seed: Any = None,
-    outputs: Any = None,
-    t_end: Any = 300,
-    dt: Any = 1,
-    spin_up: Any = 0,
-    rtol: Any = 1e-6,
-    dtype: Any = "float64",
-    precision: Any = "double",
-    title: Any = "",
-    changes: object = None,
-    formulas: object = None,
-    model: object = None,
-    is_restored: bool = False,
+    usual_n: int | None = None,
+    chosen: list[str] | None = None,
+    inheritance: Inheritance = Inheritance(),  # noqa: B008 - it is immutable
+    **keywords: Any,
 ) -> Study:
-    """Return the study that these keywords describe, or raise an InputError that says why not.
+    """Return the study that the keywords describe, or raise an InputError that says why not.
 
-    The members of a result (`is_restored`) may have factors that these scenarios do not use.
+    Only the `chosen` scenarios are run, but on the sample and with the changes that all would have.
     """
-    if not isinstance(title, str) or len(title) > limits.TITLE_CHARACTERS:
+    given = with_defaults(Role.STUDY, keywords | {"n": n})
+    if not isinstance(given["title"], str) or len(given["title"]) > limits.TITLE_CHARACTERS:
         raise InputError(f"title must be text of at most {limits.TITLE_CHARACTERS:,} characters")
-    definition = definition_of(model)
-    names, named = parse_scenarios(scenario, definition)
+    model = definition_of(given["model"])
+    names, named = parse_scenarios(given["scenario"], model)
     study = Study(
         names,
-        not isinstance(scenario, str),
-        parse_fixed(params, initial, definition),
+        not isinstance(given["scenario"], str),
+        parse_fixed(given["params"], given["initial"], model),
         Design(EXPLICIT, 1, {}, None),
-        _solving(definition, t_end, dt, spin_up, rtol, dtype, precision),
-        UNPRINTABLE.sub(" ", title),
-        changes=parse_changes(changes, definition),
+        _solving(given, model),
+        UNPRINTABLE.sub(" ", given["title"]),
+        changes=parse_changes(given["changes"], model),
         named=named,
     )
-    given = _read_vary(vary, definition)
-    members = given if isinstance(given, Members) else None
-    listed = given.names if isinstance(given, Members) else (entry.name for entry in given)
-    varied = input_names(listed, definition)
-    study = with_complete_changes(study, varied, is_restored)
-    if not is_restored:
-        check_all_have_effect(study, varied)
-    if isinstance(given, Members):
-        plan = _explicit_design(given, design, n, definition)
-    else:
-        plan = _drawn_design(study, given, design, n, groups)
-    if flag(second_order, "second_order") and plan.kind != "sobol":
-        raise InputError('second_order needs design = "sobol"')
-    plan = replace(plan, seed=_seed(seed), second_order=bool(second_order))
-    study = replace(study, design=plan, given_sample=members.values if members else None)
+    vary = _read_vary(vary, model)
+    members = vary if isinstance(vary, Members) else None
+    varied = input_names(vary.names if isinstance(vary, Members) else (e.name for e in vary), model)
+    inherited = [name for name in varied if name not in inheritance.assigned]
+    study = with_complete_changes(study, varied, inherited, inheritance.is_result)
+    check_all_have_effect(study, inheritance.assigned if inheritance.is_result else varied)
+    study = _with_design(study, vary, given, usual_n)
+    study = study.only(chosen) if chosen else study
     if study.runs > limits.MEMBERS:
         size = f"{study.runs:,}" if study.runs < 10**20 else "more than 10^20"
         raise InputError(
@@ -241,16 +239,7 @@ def check_study(
             "lower n, or split it into studies with different seeds"
         )
     check_none_is_fixed(study)
-    warn_of_hidden_settings(study)
-    warn_of_overruled_parameters(study)
-    study = _with_measures(study, outputs, formulas)
+    study = _with_outputs(study, given["outputs"], given["formulas"])
     check_constraints(study, members)
+    emit(overruled_input(study, inheritance.is_result))
     return study
-
-
-def with_stored_design(study: Study, stored: Mapping[str, Any]) -> Study:
-    """A study of all the members of a stored design, as that design."""
-    entries = [Entry(name, spec) for name, spec in stored["vary"].items()]
-    plan = _drawn_design(study, entries, stored["design"], stored["n"], stored["groups"])
-    plan = replace(plan, seed=study.design.seed, second_order=bool(stored["second_order"]))
-    return replace(study, design=plan) if plan.members == study.design.members else study

@@ -1,23 +1,29 @@
-"""How what is varied fits what is fixed and what changes."""
+"""Where what is varied, what is fixed and what changes meet: what is refused, and warned of."""
 
-import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
-from .._errors import InputError, show
+from .._diagnostics import Diagnostic
+from .._errors import InputError, about, listed, show
 from .._model.harmoney.parameters import targets_of
-from .changes import KINDS, Change, completed
+from .._model.quantities import INITIAL
+from .changes import KINDS, Change, Override, completed
 from .factors import CHANGE_TIMES, factors_of
 from .study import Study
 
 
-def with_complete_changes(study: Study, varied: Sequence[str], is_restored: bool) -> Study:
-    """Give each change the numbers that only `vary` states. A stored one has them already."""
+def with_complete_changes(
+    study: Study, varied: Sequence[str], inherited: Sequence[str], is_result: bool
+) -> Study:
+    """Give each change the numbers that only `vary` states. A result's have them already."""
     layers = [study.changes, *(own.changes for own in study.named.values())]
     if not any(layers):
         return study
     known = factors_of(study.solving.model)
-    given = {target for name in varied if known[name].key for target in known[name].targets}
+    given, old = (
+        {target for name in names if known[name].key for target in known[name].targets}
+        for names in (varied, inherited)
+    )
     stated = {
         f"{target}_{key}"
         for layer in layers
@@ -31,17 +37,17 @@ def with_complete_changes(study: Study, varied: Sequence[str], is_restored: bool
         return {key for key in keys if all(f"{t}_{key}" in numbers for t in targets_of(name))}
 
     def complete(layer: dict[str, Change], where: str = "") -> dict[str, Change]:
-        unclaimed = set() if is_restored else given - stated
-        try:
+        unclaimed = given - stated - (old if is_result else set())
+        with about(where):
             return {
-                name: completed(name, change, keys_among(name, given), keys_among(name, unclaimed))
+                name: completed(
+                    name, change, *(keys_among(name, s) for s in (given, unclaimed, old))
+                )
                 for name, change in layer.items()
             }
-        except InputError as error:
-            raise InputError(f"{where}{error}") from None
 
     named = {
-        name: replace(own, changes=complete(own.changes, f"scenario {show(name)}: "))
+        name: replace(own, changes=complete(own.changes, f"scenario {show(name)}"))
         for name, own in study.named.items()
     }
     return replace(study, changes=complete(study.changes), named=named)
@@ -56,8 +62,10 @@ def check_all_have_effect(study: Study, varied: Iterable[str]) -> None:
     known, has_changes = factors_of(study.solving.model), bool(study.changes or study.named)
     for name in varied:
         factor = known[name]
+        changes = _changes_of(study, factor.parameter or name)
+        if any(change.override for change in changes):
+            continue  # a stored study's, and what the call made idle is only warned of
         if factor.key:
-            changes = _changes_of(study, factor.parameter)
             if not changes:
                 raise InputError(
                     f"{name} is a number of a change of {factor.parameter}, and no scenario "
@@ -70,7 +78,7 @@ def check_all_have_effect(study: Study, varied: Iterable[str]) -> None:
                     f"{factor.key}; it has {keys}"
                 )
         elif has_changes:
-            paths = sum(bool(change.path) for change in _changes_of(study, name))
+            paths = sum(bool(change.path) for change in changes)
             if paths == len(study.scenarios) * len(factor.targets):
                 raise InputError(
                     f"{name} is both varied and given a path, which sets its value at all times; "
@@ -118,36 +126,149 @@ def check_none_is_fixed(study: Study) -> None:
                 )
 
 
-def warn_of_hidden_settings(study: Study) -> None:
-    """Such a scenario would show no effect of what it sets."""
-    for scenario, own in study.named.items():
-        changes = study.changes_as_named(scenario)
-        for target in (target for name in own.fixed for target in targets_of(name)):
-            name, change = changes.get(target, ("", None))
-            if change and change.path and name not in own.changes:
-                warnings.warn(
-                    f"scenario {show(scenario)} sets {target}, but the path of {name} for all "
-                    "scenarios sets it at all times; give that path only to the others",
-                    stacklevel=2,
+def hidden_by_scenarios(name: object, scenarios: Sequence[str]) -> Diagnostic:
+    return Diagnostic(
+        "no-effect",
+        f"{name} is given for all scenarios, but has no effect in "
+        f"{listed([show(one) for one in scenarios], most=6)}, which has its own; set it there",
+    )
+
+
+def _hidden_settings(study: Study) -> Iterator[Diagnostic]:
+    """What is given for all scenarios, and reaches none."""
+    for name, value in study.fixed.items():
+        own = (study.fixed_in(scenario) for scenario in study.scenarios)
+        if all(fixed[target] != value for fixed in own for target in targets_of(name)):
+            yield hidden_by_scenarios(name.removeprefix(INITIAL), study.scenarios)
+    for name, change in study.changes.items():
+        if change not in _changes_of(study, name):
+            yield hidden_by_scenarios(name, study.scenarios)
+
+
+def _overruled_by_paths(study: Study, scenario: str) -> Iterator[Diagnostic]:
+    own = study.scenario_named(scenario)
+    for target, (name, change) in study.changes_as_named(scenario).items():
+        if not change.path:
+            continue
+        if any(target in targets_of(varied) for varied in study.design.factors):
+            text = (
+                f"{name} is varied, but follows a path in scenario {show(scenario)}, where every "
+                "member has the path's value; a difference from there includes that. To move each "
+                "member's own value, change it with by or factor"
+            )
+        elif name not in own.changes and any(target in targets_of(k) for k in own.fixed):
+            text = (
+                f"scenario {show(scenario)} sets {target}, but the path of {name} for all "
+                "scenarios sets it at all times; give that path only to the others"
+            )
+        elif name in study.fixed and name in study.changes and study.changes[name].path:
+            text = f"{name} is set, but its path sets it at all times; leave out one of them"
+        else:
+            continue
+        yield Diagnostic("no-effect", text, subject=name, scenario=scenario)
+
+
+def _replaced_changes(study: Study, scenario: str) -> Iterator[Diagnostic]:
+    """Changes that take the place of one which the members' own numbers were meant for."""
+    known, own = factors_of(study.solving.model), study.scenario_named(scenario)
+    shared = {t: change for name, change in study.changes.items() for t in targets_of(name)}
+    for target, (name, change) in study.changes_as_named(scenario).items():
+        numbers = {
+            varied: factor.key
+            for varied in study.design.factors
+            if (factor := known[varied]).key and target in targets_of(factor.parameter)
+        }
+        under = shared.get(target) if name in own.changes else None
+        where = f" in scenario {show(scenario)}" if study.named else ""
+        lost = [
+            varied
+            for varied, key in numbers.items()
+            if not change.takes(key) and (change.override or (under and under.takes(key)))
+        ]
+        kept = {
+            varied: key
+            for varied, key in numbers.items()
+            if change.takes(key) and change.numbers[key] is not None
+        }
+        if change.override is Override.RESTATES or (under and under != change):
+            for varied, key in kept.items():
+                text = (
+                    f"{varied} is varied, and overrules {key} = {change.numbers[key]:g} in the "
+                    f'change of {name}{where}; to keep that number, add fixed = "{key}" to it'
                 )
+                yield Diagnostic("no-effect", text, subject=varied, scenario=scenario)
+        if change.override is not Override.RESTATES and (
+            lost or change.override is Override.ERASES
+        ):
+            unused = f", and their {listed(lost)} is no longer used" if lost else ""
+            text = (
+                f"the change of {name}{where} replaces the members' own change of it, also before "
+                f"it starts{unused}. To go on top of that one, change another parameter or give "
+                "one path with both; to keep a varied number, give it as None"
+            )
+            yield Diagnostic("replaced-change", text, subject=name, scenario=scenario)
 
 
-def warn_of_overruled_parameters(study: Study) -> None:
+def _overruled_differences(study: Study) -> Iterator[Diagnostic]:
+    """Scenarios that would differ, but for what is varied or set for all."""
+    known, start = factors_of(study.solving.model), study.solving.model.start
+    for name in study.design.factors:
+        key = known[name].key
+        changes = _changes_of(study, known[name].parameter) if key else []
+        stated = sorted({v for c in changes if c.takes(key) and (v := c.numbers[key]) is not None})
+        if len(stated) > 1:
+            yield Diagnostic(
+                "no-effect",
+                f"{name} is varied, and overrules the {listed([f'{v:g}' for v in stated], most=6)} "
+                f'that the scenarios state; to keep such a number, add fixed = "{key}" to its '
+                "change",
+            )
+    given = {
+        target for name in (*study.design.factors, *study.fixed) for target in targets_of(name)
+    }
+    alike: dict[str, dict[str, str]] = {}
+    for scenario in study.scenarios if given else ():
+        own = study.scenario_named(scenario)
+        values = study.base_values[scenario] | dict.fromkeys(given - set(study.fixed_in(scenario)))
+        first = alike.setdefault(repr((values, own.changes)), {"name": scenario, "base": own.base})
+        theirs = start(first["base"])
+        if hidden := sorted(k for k, v in start(own.base).items() if v != theirs[k]):
+            yield Diagnostic(
+                "no-effect",
+                f"{show(first['name'])} and {show(scenario)} give the same numbers: what is varied "
+                f"or set overrules all that tells them apart ({listed(hidden, most=4)})",
+                subject="alike",
+                scenario=scenario,
+            )
+
+
+def _overruled_by_rules(study: Study) -> Iterator[Diagnostic]:
     """A rule of the user's that does not read its parameter makes a policy on it seem useless."""
     model = study.solving.model
-    if not model.driven:
-        return
     read = {node.payload for node in model.equations.nodes if node.op == "parameter"}
     given = [*study.design.factors]
     for scenario in study.scenarios:
         given += [*study.fixed_in(scenario), *study.changes_in(scenario)]
     targets = {target for name in given for target in targets_of(name)}
     for name in sorted(targets.intersection(model.driven) - read):
-        warnings.warn(
+        yield Diagnostic(
+            "no-effect",
             f"the model drives {name} by a function that does not read p.{name}, so setting, "
             "varying or changing it does nothing",
-            stacklevel=2,
         )
+
+
+def overruled_input(study: Study, is_result: bool) -> Iterator[Diagnostic]:
+    """Find what was given and has no effect, or less than the user will think."""
+    if study.named and not is_result:
+        yield from _hidden_settings(study)
+    for scenario in study.scenarios if study.changes or study.named else ():
+        yield from _overruled_by_paths(study, scenario)
+        yield from _replaced_changes(study, scenario)
+    if len(study.scenarios) > 1:
+        yield from _overruled_differences(study)
+    if study.solving.model.driven:
+        yield from _overruled_by_rules(study)
 
 
 def sectors_agree(study: Study, name: str) -> bool:

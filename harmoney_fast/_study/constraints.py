@@ -5,13 +5,13 @@ at any one time a parameter is monotonic in its own value and in each number of 
 """
 
 import itertools
-import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .._diagnostics import warn
 from .._errors import InputError, show
 from .._model.harmoney.parameters import ORDERED_PAIRS
 from .._model.schedule import Schedule
@@ -146,15 +146,13 @@ def _check_times(name: str, numbers: Mapping[str, Values], where: Callable[[int]
 def _warn_if_idle(name: str, change: Change, schedule: Schedule, t_end: float) -> None:
     begins = change.path[0][0] if change.path else schedule.start[:, 1].min()
     if begins > t_end:
-        warnings.warn(
+        warn(
+            "no-effect",
             f"the change of {name} starts in year {begins:g}, after the run ends at t_end = "
             f"{t_end:g}; its times are the model's years, which begin at 0, also for a fit",
-            stacklevel=2,
         )
     elif change.kind in ("factor", "growth") and not schedule.value.any():
-        warnings.warn(
-            f"{name} is 0, so its change by {change.kind} does nothing; use to or by", stacklevel=2
-        )
+        warn("no-effect", f"{name} is 0, so its change by {change.kind} does nothing; use to or by")
 
 
 def _check_change(study: Study, scenario: str, target: str, members: Members | None) -> None:

@@ -3,16 +3,16 @@
 import re
 from collections.abc import Collection, Iterable
 
-from .._errors import InputError, show
+from .._errors import InputError, about, show
 from .._graph.expressions import RESERVED, Expression, parse
-from .._model.definition import HARMONEY, Definition
+from .._model.definition import Definition
 from .._model.harmoney.outputs import DEFAULT_OUTPUTS
 from .._model.outcomes import END_TYPES, RESERVED_NAMES
 from .._model.schedule import PATH
 from .._model.summaries import match_request, parse_request
 from . import limits
 from .factors import factors_of
-from .study import Solving
+from .options import Solving
 from .values import as_list, mapping
 
 Formulas = tuple[tuple[str, str], ...]
@@ -131,11 +131,9 @@ def parse_formulas(formulas: object, solving: Solving, varied: Collection[str]) 
     known = dict.fromkeys((*model.series, *model.inputs, *varied, "time"))
     checked, series = [], dict.fromkeys(model.series)
     for name, text in zip(names, given.values(), strict=True):
-        try:
+        with about(f"the formula {name}"):
             checked.append((name, _spelt_properly(text, known, series, names, model)))
             _check_summaries_in(parse(checked[-1][1]), series, solving)
-        except InputError as error:
-            raise InputError(f"the formula {name}: {error}") from None
         known[name] = series[name] = None
     _check_chains(checked)
     return tuple(checked)
@@ -147,8 +145,7 @@ def parse_outputs(
     """`moving` are the parameters that change or are driven: "all" includes their paths."""
     own, model = [name for name, _ in formulas], solving.model
     if outputs is None:
-        added = [] if model.is_default else [n for n in model.outputs if n not in HARMONEY.outputs]
-        return (*DEFAULT_OUTPUTS, *added, *own)
+        return (*DEFAULT_OUTPUTS, *model.own_outputs, *own)
     listed = [outputs] if isinstance(outputs, str) else as_list(outputs, "outputs")
     if len(listed) > limits.OUTPUTS:
         raise InputError(f"there are {len(listed):,} outputs, and the limit is {limits.OUTPUTS:,}")

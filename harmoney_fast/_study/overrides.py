@@ -1,17 +1,19 @@
-"""Keywords on top of those of a study file or a result."""
+"""Put a call's keywords on top of those of a study file or a result."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
+from .._diagnostics import emit
 from .._errors import InputError, match_name, squash
 from .._model.harmoney.parameters import BARE_PARAMETERS, targets_of
 from .._model.harmoney.scenarios import SCENARIOS
 from .._model.quantities import INITIAL
+from .changes import Override, OverridingChange
+from .conflicts import hidden_by_scenarios
+from .options import KEYWORDS, Keywords
 from .values import mapping
 
-Keywords = dict[str, Any]  # as users give them: nothing is checked yet
-
-BY_NAME = ("params", "initial", "changes", "formulas")
+BY_NAME = [name for name, row in KEYWORDS.items() if row.by_name]
 _BARE = {squash(name): name for name in BARE_PARAMETERS}
 
 
@@ -19,9 +21,15 @@ class OnTop(dict[Any, object]):
     """Entries to add to a stored mapping. A plain mapping replaces it."""
 
 
-def _targets(name: object) -> tuple[str, ...]:
-    text = squash(str(name))
-    return tuple(map(squash, targets_of(_BARE[text]))) if text in _BARE else (text,)
+class Overridden(NamedTuple):
+    keywords: Keywords
+    chosen: list[str] | None  # the scenarios to run, where that is not all of them
+
+
+def _targets(*names: object) -> set[str]:
+    """The single values that some names set, however they are spelt."""
+    texts = (squash(str(name).removeprefix(INITIAL)) for name in names)
+    return {squash(t) for text in texts for t in targets_of(_BARE.get(text, text))}
 
 
 def _layered(key: str, under: object, over: Mapping[Any, object]) -> dict[Any, object]:
@@ -29,9 +37,7 @@ def _layered(key: str, under: object, over: Mapping[Any, object]) -> dict[Any, o
     stored = mapping(under, key)
     if key == "formulas":
         return stored | dict(over)
-    names = (str(name).removeprefix(INITIAL) if key == "initial" else name for name in over)
-    covered = {target for name in names for target in _targets(name)}
-    kept = {}
+    covered, kept = _targets(*over), {}
     for name, value in stored.items():
         if covered.isdisjoint(_targets(name)):
             kept[name] = value
@@ -40,10 +46,10 @@ def _layered(key: str, under: object, over: Mapping[Any, object]) -> dict[Any, o
     return kept | dict(over)
 
 
-def merged(stored: Keywords, overrides: Keywords) -> Keywords:
+def _merged(stored: Keywords, overrides: Keywords) -> Keywords:
     """Settings that belong to a replaced `vary` or `design` go with it."""
-    dropped = {"groups"} if "vary" in overrides else set()
-    dropped |= {"second_order"} if "design" in overrides else set()
+    dropped = {"groups", "streams"} if "vary" in overrides else set()
+    dropped |= {"second_order", "streams"} if "design" in overrides else set()
     keywords = {key: value for key, value in stored.items() if key not in dropped} | overrides
     for key, value in overrides.items():
         if isinstance(value, OnTop):
@@ -52,14 +58,14 @@ def merged(stored: Keywords, overrides: Keywords) -> Keywords:
     if (
         isinstance(added, Mapping)
         and "outputs" not in overrides
-        and isinstance(outputs, (str, list))
+        and isinstance(outputs, str | list)
     ):
         new = (name for name in added if name not in mapping(stored.get("formulas"), "formulas"))
         keywords["outputs"] = [*([outputs] if isinstance(outputs, str) else outputs), *new]
     return keywords
 
 
-def chosen_scenarios(stored: object, given: object) -> list[str] | None:
+def _chosen_scenarios(stored: object, given: object) -> list[str] | None:
     """The user's own scenarios that `given` picks, or None where it means something else."""
     listed = [given] if isinstance(given, str) else given
     if not isinstance(stored, Mapping) or not isinstance(listed, (list, tuple)) or not listed:
@@ -72,23 +78,87 @@ def chosen_scenarios(stored: object, given: object) -> list[str] | None:
     return own or None
 
 
-def with_overrides_on_top(own: object, overrides: Keywords) -> object:
-    """For a scenario that runs alone. Its own settings would otherwise hide those of the call."""
-    if not isinstance(own, Mapping):
-        return own
-    on_top = {key: overrides[key] for key in own if isinstance(overrides.get(key), OnTop)}
-    return merged(dict(own), on_top)
+def _entry(scenario: object) -> Keywords:
+    """What a scenario sets, under the proper keys. check.py refuses what is none."""
+    if not isinstance(scenario, Mapping):
+        return {"base": scenario}
+    return {squash(str(key)): value for key, value in scenario.items()}
 
 
-def on_stored_scenario(given: object, stored: object) -> object:
-    """Let the scenarios of a call start from the one scenario that a result holds."""
+def _stated(change: object) -> object:
+    if not isinstance(change, Mapping):
+        return change
+    return {key: value for key, value in change.items() if value is not None}
+
+
+def _marked(given: object, in_place: Keywords, erased: Keywords) -> object:
+    """Say of each new change whether it restates one `in_place`, or replaces one of `erased`."""
     if not isinstance(given, Mapping):
         return given
-    own = {"base": stored} if isinstance(stored, str) else mapping(stored, "scenario")
+    marked = OnTop(given) if isinstance(given, OnTop) else dict(given)
+    for name, change in given.items():
+        if isinstance(change, Mapping):
+            override = Override.ERASES if _targets(name) & _targets(*erased) else Override.ADDS
+            if _stated(change) == _stated(in_place.get(name)):
+                override = Override.RESTATES
+            marked[name] = OverridingChange(change, override)
+    return marked
+
+
+def _new_scenarios(
+    given: Mapping[Any, Any], stored: object, start: Keywords, erased: Keywords | None
+) -> dict[Any, Any]:
+    """Let a call's scenarios begin from `start`, the one that is stored, and mark their changes."""
     scenarios = dict(given)
-    for name, entry in given.items():
-        if isinstance(entry, Mapping) and "base" not in map(squash, map(str, entry)):
-            added = {key: value for key, value in entry.items() if key in BY_NAME}
-            on_top = {key: OnTop(mapping(value, key)) for key, value in added.items()}
-            scenarios[name] = merged(own, {**entry, **on_top})
+    for name, own in given.items():
+        if not isinstance(own, Mapping) or len(entry := _entry(own)) < len(own):
+            continue
+        before = _entry(stored.get(name) if isinstance(stored, Mapping) else None)
+        if erased is not None and "changes" in entry and entry["changes"] != before.get("changes"):
+            entry["changes"] = _marked(entry["changes"], before.get("changes", {}), erased)
+        if "base" not in entry and start:
+            on_top = {key: OnTop(mapping(entry[key], key)) for key in entry.keys() & BY_NAME}
+            entry = _merged(start, entry | on_top)
+        scenarios[name] = entry
     return scenarios
+
+
+def overridden(
+    stored: Keywords, overrides: Keywords, present: list[str] | None = None, is_fit: bool = False
+) -> Overridden:
+    """Apply the overrides. `present` are the scenarios that a result holds."""
+    overrides, own = dict(overrides), stored.get("scenario")
+    if present and isinstance(own, list):
+        own = present
+    if chosen := _chosen_scenarios(own, overrides.get("scenario")):
+        del overrides["scenario"]
+    if isinstance(own, Mapping):
+        chosen = chosen or present
+        entries = {name: _entry(own[name]) for name in chosen or own}
+    else:
+        entries = {str(name): _entry(name) for name in (own if isinstance(own, list) else [own])}
+    start = next(iter(entries.values())) if len(entries) == 1 and own else {}
+    shared = mapping(stored.get("changes"), "changes")
+    changes = shared | mapping(start.get("changes"), "changes")
+    keeps_members = "vary" not in overrides
+    if "changes" in overrides and keeps_members:
+        overrides["changes"] = _marked(overrides["changes"], changes, changes if is_fit else {})
+    given = {key: mapping(overrides[key], key) for key in overrides.keys() & BY_NAME}
+    # A scenario that runs alone would otherwise hide what the call sets.
+    start = _merged(start, {key: OnTop(given[key]) for key in start.keys() & given})
+    if "scenario" in overrides:
+        if isinstance(new := overrides["scenario"], Mapping):
+            erased = (changes if present else {}) if keeps_members else None
+            overrides["scenario"] = _new_scenarios(new, own, start, erased)
+        return Overridden(_merged(stored, overrides), None)
+    if isinstance(own, Mapping) and len(entries) == 1:
+        own = {**own, **dict.fromkeys(entries, start)}
+    elif isinstance(own, Mapping):
+        for key, name in [(part, name) for part, names in given.items() for name in names]:
+            hiding = (
+                k
+                for k, e in entries.items()
+                if _targets(name) & _targets(*mapping(e.get(key), key))
+            )
+            emit([hidden_by_scenarios(name, names)] if (names := list(hiding)) else [])
+    return Overridden(_merged(stored | ({"scenario": own} if own else {}), overrides), chosen)

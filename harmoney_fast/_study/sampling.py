@@ -1,7 +1,6 @@
 """Draw the members of a design: points in the unit cube, then each factor's quantiles."""
 
 import secrets
-import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -9,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._diagnostics import warn
 from .._errors import InputError
 from .factors import factors_of
 from .study import EXPLICIT, Design, Study
@@ -26,19 +26,27 @@ def with_seed(study: Study, seed: int | None = None) -> Study:
     return replace(study, design=replace(study.design, seed=seed))
 
 
+def _streams(design: Design) -> list[int]:
+    return [design.streams.get(name, place) for place, name in enumerate(design.factors)]
+
+
 def _latin_hypercube(design: Design, rng: Any) -> Iterator[Array]:
     """The numbers of SciPy's LatinHypercube(1, rng=rng), a column at a time to save memory.
 
     Written out, since importing scipy.stats takes longer than solving thousands of members.
     """
-    for own in rng.spawn(len(design.factors)):
+    generators = rng.spawn(max(_streams(design)) + 1)
+    for own in map(generators.__getitem__, _streams(design)):
         offsets, strata = own.random(design.n), np.arange(1, design.n + 1)
         own.shuffle(strata)
         yield (strata - offsets) / design.n
 
 
 def _random(design: Design, rng: Any) -> Iterator[Array]:
-    for _ in design.factors:
+    start = rng.bit_generator.state
+    for stream in _streams(design):
+        rng.bit_generator.state = start
+        rng.bit_generator.advance(stream * design.n)
         yield rng.random(design.n)
 
 
@@ -57,10 +65,10 @@ def _sobol(design: Design, rng: Any) -> Iterator[Array]:
     n, k = design.n, len(design.factors)
     power = (n - 1).bit_length()
     if n != 2**power:
-        warnings.warn(
+        warn(
+            "unbalanced-design",
             f"n = {n} is not a power of two, so the Sobol indices converge more slowly; "
             f"use {2 ** (power - 1)} or {2**power}",
-            stacklevel=2,
         )
     points = qmc.Sobol(2 * k, rng=rng).random_base2(power)[:n]
     for column, second in enumerate(takes_second_point(design).T):

@@ -3,8 +3,9 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
-from .._errors import InputError, match_name, show
+from .._errors import InputError, about, match_name, show
 from .._model.definition import Definition
 from .._model.harmoney.scenarios import SCENARIOS
 from .._model.quantities import INITIAL
@@ -27,6 +28,18 @@ class NamedScenario:
         parts = split_fixed(self.fixed, model) | {"changes": plain_changes(self.changes)}
         used = {key: value for key, value in parts.items() if value}
         return {"base": self.base, **used} if used else self.base
+
+    @classmethod
+    def from_plain(cls, plain: Any) -> "NamedScenario":
+        """The inverse of `to_plain`, with no checks. It reads no file, whatever `plain` names."""
+        if isinstance(plain, str):
+            return cls(plain)
+        if plain.keys() - set(_KEYS):
+            raise ValueError(f"{show(plain)} is no scenario")
+        starts = {INITIAL + name: value for name, value in plain.get("initial", {}).items()}
+        fixed = {name: float(value) for name, value in (plain.get("params", {}) | starts).items()}
+        changes = {name: Change.from_dict(own) for name, own in plain.get("changes", {}).items()}
+        return cls(str(plain["base"]), fixed, changes)
 
 
 def plain_changes(changes: Mapping[str, Change]) -> dict[str, object]:
@@ -96,10 +109,8 @@ def _all_named(given: Mapping[object, object], model: Definition) -> dict[str, N
                 f"the name of a scenario is one line of up to {limits.NAME_CHARACTERS} "
                 f"characters, not {show(name)}"
             )
-        try:
+        with about(f"scenario {show(name)}"):
             named[str(name)] = _named(entry, model)
-        except InputError as error:
-            raise InputError(f"scenario {show(name)}: {error}") from None
     return named
 
 

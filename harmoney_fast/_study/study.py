@@ -1,7 +1,6 @@
 """A study: everything that decides the numbers of a run. `check.py` makes one from user input."""
 
 import hashlib
-import json
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -11,56 +10,19 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._model.definition import HARMONEY, Definition
+from .._model.definition import Definition
 from .._model.harmoney.parameters import targets_of
 from .._model.schedule import PATH, Schedule
-from .._model.summaries import Request, parse_request
 from .changes import Change, Values
 from .distributions import Distribution
-from .factors import factors_of
+from .factors import Factor, factors_of
+from .options import DEFAULTS, KEYWORDS, SETTINGS, Keywords, Solving
 from .scenarios import NamedScenario, plain_changes, split_fixed
 
 Sample = NDArray[np.float64]  # (member, factor)
 
 DRAWN_DESIGNS = ("lhs", "random", "sobol", "morris", "grid")
 EXPLICIT = "members"
-
-
-@dataclass(frozen=True)
-class Solving:
-    """How each member is solved, and what is kept of it."""
-
-    outputs: tuple[str, ...]
-    t_end: float
-    dt: float
-    spin_up: float
-    rtol: float
-    dtype: str
-    precision: str
-    model: Definition = HARMONEY
-    formulas: tuple[tuple[str, str], ...] = ()  # (name, text); each may read the earlier ones
-
-    @property
-    def n_times(self) -> int:
-        # The tolerance keeps 0.1 * 3 from adding a time a hair before t_end.
-        return max(1, math.ceil(self.t_end / self.dt * (1 - 1e-12))) + 1
-
-    @cached_property
-    def times(self) -> NDArray[np.float64]:
-        grid = np.arange(self.n_times - 1) * self.dt
-        decimals = 12 - math.ceil(math.log10(self.t_end))  # so that .sel(time=0.3) finds its time
-        return np.append(np.round(grid, min(decimals, 300)), self.t_end)
-
-    @cached_property
-    def requests(self) -> dict[str, Request]:
-        """What each output asks for."""
-        known = self.model.series.keys() | dict(self.formulas)
-        found = {name: parse_request(name, known) for name in self.outputs}
-        return {name: request for name, request in found.items() if request}
-
-    @property
-    def series(self) -> list[str]:
-        return [name for name, request in self.requests.items() if request.kind is None]
 
 
 @dataclass(frozen=True)
@@ -73,6 +35,7 @@ class Design:
     seed: int | None  # None until one is drawn
     second_order: bool = False
     groups: dict[str, str] = field(default_factory=dict)  # factors that move together
+    streams: dict[str, int] = field(default_factory=dict)  # of random numbers; default: in order
 
     @property
     def blocks(self) -> dict[str, list[int]]:
@@ -125,40 +88,62 @@ class Study:
     def runs(self) -> int:
         return self.design.members * len(self.scenarios)
 
+    def solved(self, **settings: Any) -> "Study":
+        """The same study with other fields of its Solving, which are not checked."""
+        return replace(self, solving=replace(self.solving, **settings))
+
     def with_members(self, sample: Sample, carried: dict[str, Carried] | None = None) -> "Study":
         """The same study on these values of its factors, which are not checked."""
         factors = dict.fromkeys(self.design.factors)
         design = Design(EXPLICIT, len(sample), factors, self.design.seed)
         return replace(self, design=design, given_sample=sample, carried=carried or {})
 
-    def only(self, names: list[str], has_axis: bool) -> "Study":
+    def only(self, names: list[str]) -> "Study":
         """The same study in some of its scenarios."""
         named = {name: self.named[name] for name in names if self.named}
-        return replace(self, scenarios=tuple(names), has_scenario_axis=has_axis, named=named)
+        return replace(self, scenarios=tuple(names), named=named)
 
-    def _own(self, scenario: str) -> NamedScenario:
+    def scenario_named(self, scenario: str) -> NamedScenario:
         return self.named[scenario] if self.named else NamedScenario(scenario)
 
     def fixed_in(self, scenario: str) -> dict[str, float]:
         """What the study and the scenario set, with each sector on its own."""
-        layers = (*self.fixed.items(), *self._own(scenario).fixed.items())
+        layers = (*self.fixed.items(), *self.scenario_named(scenario).fixed.items())
         return {target: value for name, value in layers for target in targets_of(name)}
 
     def changes_as_named(self, scenario: str) -> dict[str, tuple[str, Change]]:
         """For each parameter that changes, the name under which it does, and how."""
-        layers = (*self.changes.items(), *self._own(scenario).changes.items())
+        layers = (*self.changes.items(), *self.scenario_named(scenario).changes.items())
         return {target: (name, change) for name, change in layers for target in targets_of(name)}
 
     def changes_in(self, scenario: str) -> dict[str, Change]:
         return {target: change for target, (_, change) in self.changes_as_named(scenario).items()}
 
+    def idle_in(self, scenario: str) -> list[str]:
+        """The factors that cannot affect a scenario's course.
+
+        They are the numbers of changes that it lacks, and the parameters that follow a path.
+        """
+        known, changes = factors_of(self.solving.model), self.changes_in(scenario)
+
+        def acts(factor: Factor) -> bool:
+            own = [changes.get(target) for target in targets_of(factor.parameter)]
+            if factor.key:
+                return any(change and change.takes(factor.key) for change in own)
+            return not all(t in changes and changes[t].path for t in factor.targets)
+
+        return [name for name in self.design.factors if not acts(known[name])]
+
     @cached_property
     def base_values(self) -> dict[str, dict[str, float]]:
         """For each scenario, every parameter and start state where nothing is varied."""
         start = self.solving.model.start
-        return {name: start(self._own(name).base) | self.fixed_in(name) for name in self.scenarios}
+        return {
+            name: start(self.scenario_named(name).base) | self.fixed_in(name)
+            for name in self.scenarios
+        }
 
-    def with_columns(self, scenario: str, columns: Mapping[str, Values]) -> dict[str, Values]:
+    def with_columns(self, scenario: str, columns: Mapping[str, Any]) -> dict[str, Values]:
         """Every parameter and start state, and the varied numbers of changes."""
         known = factors_of(self.solving.model)
         values: dict[str, Values] = {**self.base_values[scenario]}
@@ -180,7 +165,8 @@ class Study:
         numbers = {}
         for key, stated in change.numbers.items():
             name = f"{target}_{key}"
-            given = stated if name in self.solving.model.inputs else values.get(name, stated)
+            is_varied = change.takes(key) and name not in self.solving.model.inputs
+            given = values.get(name, stated) if is_varied else stated
             numbers[key] = math.nan if given is None else given
         return numbers
 
@@ -210,14 +196,16 @@ class Study:
         solving = self.solving
         # The oldest that means the same, so that a run resumed by a later release stays one run.
         equations, *_ = EQUIVALENT.get(solving.model.fingerprint) or [solving.model.fingerprint]
+        later = {k: v for k, v in solving.settings.items() if not KEYWORDS[k].always_stored}
         settings = (
-            self._own(scenario).base,
+            self.scenario_named(scenario).base,
             sorted(self.fixed_in(scenario).items()),
             sorted((name, change.to_dict()) for name, change in self.changes_in(scenario).items()),
             sorted(self.design.factors),
             (solving.t_end, solving.spin_up, solving.rtol, solving.precision),
             solving.formulas,
             equations,
+            *((k, v) for k, v in later.items() if v != DEFAULTS[k]),
         )
         return int.from_bytes(hashlib.sha256(repr(settings).encode()).digest()[:3])
 
@@ -226,30 +214,50 @@ class Study:
             return {name: own.to_plain(self.solving.model) for name, own in self.named.items()}
         return list(self.scenarios) if self.has_scenario_axis else self.scenarios[0]
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Keywords:
         """Plain data, under the names of `run_ensemble`'s keywords. The model is not in it."""
         design, solving = self.design, self.solving
-        # Left out when empty, so that a study in the terms of format 1 equals its stored form.
-        optional = {"changes": plain_changes(self.changes), "formulas": dict(solving.formulas)}
-        return {
+        plain = {
             "title": self.title,
             "scenario": self._plain_scenario(),
             **split_fixed(self.fixed, solving.model),
             "vary": {name: d.spec if d else None for name, d in design.factors.items()},
             "groups": design.groups,
+            "streams": design.streams or None,
             "design": design.kind,
             "second_order": design.second_order,
             "n": design.n,
             "seed": design.seed,
             "outputs": list(solving.outputs),
-            "t_end": solving.t_end,
-            "dt": solving.dt,
-            "spin_up": solving.spin_up,
-            "rtol": solving.rtol,
-            "dtype": solving.dtype,
-            "precision": solving.precision,
-            **{key: value for key, value in optional.items() if value},
+            **solving.settings,
+            "changes": plain_changes(self.changes) or None,
+            "formulas": dict(solving.formulas) or None,
         }
+        return {k: v for k, v in plain.items() if KEYWORDS[k].always_stored or v != DEFAULTS[k]}
 
-    def to_json(self) -> str:
-        return json.dumps(self.to_dict())
+    @classmethod
+    def from_dict(cls, plain: Mapping[str, Any], model: Definition) -> "Study":
+        """The inverse of `to_dict`, to tell what was run. To run it again, check it anew."""
+        scenario, keys = plain["scenario"], plain.keys() & {"params", "initial", "changes"}
+        shared = NamedScenario.from_plain({"base": ""} | {key: plain[key] for key in keys})
+        own = scenario if isinstance(scenario, dict) else {}
+        factors = {
+            name: spec and Distribution(dict(spec), -math.inf, math.inf)
+            for name, spec in plain["vary"].items()
+        }
+        grouping = plain["second_order"], dict(plain["groups"]), dict(plain.get("streams", {}))
+        return cls(
+            (scenario,) if isinstance(scenario, str) else tuple(scenario),
+            not isinstance(scenario, str),
+            shared.fixed,
+            Design(str(plain["design"]), int(plain["n"]), factors, plain["seed"], *grouping),
+            Solving(
+                **{name: plain.get(name, DEFAULTS[name]) for name in SETTINGS},
+                outputs=tuple(plain["outputs"]),
+                formulas=tuple(plain.get("formulas", {}).items()),
+                model=model,
+            ),
+            plain["title"],
+            changes=shared.changes,
+            named={name: NamedScenario.from_plain(entry) for name, entry in own.items()},
+        )

@@ -2,14 +2,14 @@
 
 import re
 import tomllib
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from .._errors import InputError, match_name, show, squash
+from .._errors import InputError, about, match_name, show, squash
 from .._tables.read import read_table
 from .._tables.text import decode, read_bytes
 from . import limits
+from .options import KEYWORDS, Role, keywords_for
 
 # What word processors and web pages put in place of plain characters.
 _TYPOGRAPHY = str.maketrans("“”„‘’\xa0\u202f−–", '"""\'\'  --', "\u200b")
@@ -18,7 +18,7 @@ _WINDOWS_PATH = re.compile(
 )
 _ESCAPED = re.compile(r"\\\\|\\u[0-9a-fA-F]{4}")
 _PYTHON_TRUTH = re.compile(r"(=\s*)(true|false)(?=\s*(#.*)?$)", re.M | re.I)
-_SECTIONS = ("params", "initial", "vary", "formulas", "changes", "scenario")
+_SECTIONS = ("params", "initial", "vary", "formulas", "changes", "scenario", "observed")
 _HINTS = (
     (r"^\[[^\]\"']*\w +\w", 'put a name with spaces in quotes: [scenario."dear money"]'),
     (r"^\w+( +\w+)+ *=", 'put a name with spaces in quotes: "as is" = "MC-100"'),
@@ -68,24 +68,26 @@ def _find_paths(keywords: dict[str, Any], path: Path) -> None:
                 change[key] = beside(path, value, "path")
 
 
-def _check_no_strays(key: str, table: dict[str, Any], known: list[str]) -> None:
+def _check_no_strays(key: str, table: dict[str, Any]) -> None:
     """In TOML, whatever follows a [section] belongs to it."""
-    strays = table.keys() & (set(known) - {"groups"})
+    strays = table.keys() & (KEYWORDS.keys() - {"groups"})
+    if key != "observed":  # a user's model may have a parameter `scale`
+        strays -= set(keywords_for(Role.FIT))
     if key == "scenario":  # any name will do for a scenario, which is text or a table
         strays = {name for name in strays if not isinstance(table[name], (str, dict))}
     for stray in sorted(strays):
         raise InputError(f"{stray} stands under [{key}]; move it above the first [section]")
 
 
-def _keywords(content: dict[str, Any], path: Path, known: list[str]) -> dict[str, Any]:
+def _keywords(content: dict[str, Any], path: Path) -> dict[str, Any]:
     keywords: dict[str, Any] = {}
     for given, value in content.items():
-        key = match_name(given, (*known, "members"), "key")
+        key = match_name(given, (*KEYWORDS, "members"), "key")
         if key in keywords:
             raise InputError(f"{key} is given twice")
         keywords[key] = value
         if key in _SECTIONS and isinstance(value, dict):
-            _check_no_strays(key, value, known)
+            _check_no_strays(key, value)
     if "members" in keywords:
         if "vary" in keywords:
             raise InputError("give either members or vary, not both")
@@ -99,12 +101,17 @@ def _keywords(content: dict[str, Any], path: Path, known: list[str]) -> dict[str
     return keywords
 
 
-def read_study_file(path: Path, known: Iterable[str]) -> dict[str, Any]:
+def _content(path: Path, keeps_words: bool) -> dict[str, Any]:
+    text = decode(read_bytes(path, limits.STUDY_FILE_BYTES), path, keeps_words=keeps_words)
+    return parse_toml(text, path)
+
+
+def top_keys(path: Path) -> list[str]:
+    """Those that tell what kind of study a file holds."""
+    return list(map(squash, _content(path, False)))
+
+
+def read_study_file(path: Path) -> dict[str, Any]:
     """The keywords in a study file, with the files that it names found beside it."""
-    content = parse_toml(
-        decode(read_bytes(path, limits.STUDY_FILE_BYTES), path, keeps_words=True), path
-    )
-    try:
-        return _keywords(content, path, list(known))
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+    with about(path):
+        return _keywords(_content(path, True), path)

@@ -12,8 +12,6 @@ from .._model.definition import HARMONEY, Definition
 from .._model.quantities import ANY, INITIAL, Range
 from .factors import factors_of, spellings_of
 
-INPUTS = HARMONEY.inputs
-
 
 def number(value: Any, what: str, valid: Range = ANY) -> float:
     """A finite number within its range. True and "1.5" are not numbers."""
@@ -43,6 +41,11 @@ def flag(value: Any, what: str) -> bool:
     if not isinstance(value, (bool, np.bool_)):
         raise InputError(f"{what} must be true or false, not {show(value)}")
     return bool(value)
+
+
+def switch(value: Any, what: str) -> bool:
+    """As `flag`, but 0, 1 and None pass too. "no" would count as true, so it does not."""
+    return bool(value) if value is None or isinstance(value, int) else flag(value, what)
 
 
 def mapping(value: Any, what: str) -> dict[Any, Any]:

@@ -22,9 +22,9 @@ _MOST_WITH_OUTER_BANDS = 4  # scenarios: more would be mud
 def styles_of(result: Result, names: list[str | None]) -> list[Style]:
     """For the scenarios that are drawn. None stands for the only one."""
     own = [name or (result.scenarios or [""])[0] for name in names]
-    is_renamed = not set(own) <= set(result.scenarios_run)
+    is_renamed = not set(own) <= set(result.study.scenarios)
     styles = scenario_styles(
-        [*([] if is_renamed else result.scenarios_run), *result.scenarios, *own]
+        [*([] if is_renamed else result.study.scenarios), *result.scenarios, *own]
     )
     return [styles[name] | ({"linestyle": "-"} if len(own) == 1 else {}) for name in own]
 

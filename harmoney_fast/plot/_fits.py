@@ -11,6 +11,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from .._errors import InputError, match_name
+from .._study.values import switch
+from ._scales import limits_for
 from ._style import COLOURS, GREY, SLATE, heading, legend, panels, plain
 
 if TYPE_CHECKING:
@@ -53,14 +55,13 @@ def _title(compared: "Comparison") -> str:
     return "\n".join(lines)
 
 
-def _show_the_data(ax: Axes, shown: np.ndarray, band: np.ndarray) -> None:
+def _show_the_data(ax: Axes, data: np.ndarray, band: np.ndarray) -> None:
     """A band or a median that runs away is cut off."""
-    low, high = np.nanmin(shown), np.nanmax(shown)
-    reach = (high - low) or abs(high) or 1.0
-    floor = low - reach if low < 0 else min(0, np.nanmin(band, initial=0))
-    low = max(np.nanmin(band, initial=low), low - reach, floor)
-    high = min(np.nanmax(band, initial=high), high + reach)
-    margin = 0.04 * ((high - low) or reach)
+    low, high = np.nanmin(data), np.nanmax(data)
+    whole = np.nanmin(band, initial=low), np.nanmax(band, initial=high)
+    span = (high - low) or abs(high) or 1.0
+    low, high = limits_for(whole, (low, high), (1, 1), room=1, span=span)
+    margin = 0.04 * ((high - low) or span)
     ax.set_ylim(low - margin, high + margin)
 
 
@@ -144,7 +145,7 @@ def fit(
     from .._calibration.fit import reading_fit
 
     with reading_fit(fit, "plot.fit") as fit:
-        return draw_fit(fit, series, log, trend, ax)
+        return draw_fit(fit, series, switch(log, "log"), switch(trend, "trend"), ax)
 
 
 def _limits(fit: "Fit", name: str) -> tuple[float, float]:

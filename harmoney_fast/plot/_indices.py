@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 from matplotlib.transforms import ScaledTranslation
 
-from .._analysis.sensitivity.methods import LEADING_INDEX
+from .._analysis.sensitivity.methods import METHODS
 from .._analysis.sensitivity.rankings import (
     counts_of,
     direction,
@@ -45,7 +45,7 @@ _SHARES = ("share", "S1", "ST")
 
 
 def _leading(result: object, *, over_time: bool) -> str:
-    if not isinstance(result, xr.Dataset) or result.attrs.get("method") not in LEADING_INDEX:
+    if not isinstance(result, xr.Dataset) or result.attrs.get("method") not in METHODS:
         raise InputError("pass what hf.sensitivity returned")
     if "parameter" not in result.dims:
         raise InputError(

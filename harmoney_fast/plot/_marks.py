@@ -4,14 +4,14 @@ from collections.abc import Sequence
 
 from matplotlib.axes import Axes
 
-from .._results.settings import Change
+from .._results.settings import ChangeTimes
 from ._style import plain
 
 _INK = "#444444"
 _LINES = ((0, (1, 1.5)), (0, (5, 2)), (0, (5, 1.5, 1, 1.5)), "-")
 
 
-def in_words(change: Change) -> str:
+def in_words(change: ChangeTimes) -> str:
     def years(earliest: float, latest: float) -> str:
         return f"{earliest:.4g}" if earliest == latest else f"{earliest:.0f}–{latest:.0f}"
 
@@ -21,7 +21,7 @@ def in_words(change: Change) -> str:
     return f"{change.parameter} changes from {start} to {years(*change.ends)}"
 
 
-def mark_changes(ax: Axes, changes: Sequence[Change]) -> None:
+def mark_changes(ax: Axes, changes: Sequence[ChangeTimes]) -> None:
     """A line at each start and end, or a grey band where the members have their own times."""
     first, last = limits = ax.get_xlim()
     for number, change in enumerate(changes):

@@ -15,7 +15,6 @@ from .._analysis.discovery import Discovery
 from .._analysis.sensitivity.estimators import bins_of
 from .._errors import InputError, match_name
 from .._results.arrays import Array, quantiles
-from .._results.counts import flag_of
 from .._results.outputs import OutputLike, ResultLike, parts_of, scenario_of, summary_of
 from .._results.result import Result, reading
 from ._fans import count_in_words, styles_of
@@ -72,7 +71,7 @@ def clouds_of(
             axis.sel(scenario=name) if name and "scenario" in axis.dims else axis for axis in axes
         )
         across = [next(parts_of(result, axis.assign_coords(_scenario(part))))[2] for axis in own]
-        ran_away = flag_of(subset, "runaway")
+        ran_away = subset.outcome("runaway")
         is_sound: Any = np.ones(part.size, bool)
         if ran_away is not None:
             is_sound = (ran_away != 1).values.reshape(-1, part.size).all(axis=0)
@@ -200,7 +199,7 @@ def boxes(found: Discovery, *, ax: Any = None) -> Figure:
     if not isinstance(found, Discovery) or not found.boxes:
         raise InputError("pass what hf.discover returned; it must have found a box")
     points = found.points.iloc[_some(len(found.points))]
-    varied = [name for name in points if name not in ("hit", "held_out")]
+    varied, hit = list(points.columns[:-2]), points.iloc[:, -2]
     shown = found.boxes if ax is None else found.boxes[:1]
     figure, axes = panels(len(shown), ax, (7.0, 5.0))
     for number, (axis, box) in enumerate(zip(axes, shown, strict=True), 1):
@@ -208,8 +207,8 @@ def boxes(found: Discovery, *, ax: Any = None) -> Figure:
         x, y, *_ = *sorted(varied, key=lambda name: kept.get(name, 2)), None
         heights = points[y].to_numpy() if y else _some(len(found.points))
         kinds = (
-            (~points.hit, "#b8b8b8", "o", "others"),
-            (points.hit, "black", "x", found.condition),
+            (~hit, "#b8b8b8", "o", "others"),
+            (hit, "black", "x", found.condition),
         )
         for rows, colour, marker, text in kinds:
             dots = {"color": colour, "marker": marker, "linewidths": 0.9 * (marker == "x")}

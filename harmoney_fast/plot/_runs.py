@@ -12,11 +12,11 @@ from matplotlib.ticker import LogLocator, NullFormatter
 
 from .._errors import InputError
 from .._model.harmoney.outputs import DEFAULT_OUTPUTS
-from .._results.counts import flag_of
 from .._results.outputs import OutputLike, series_of
 from .._results.result import Result, reading
 from .._results.settings import changes_of
 from .._run.api import simulate
+from .._study.values import switch
 from ._marks import in_words, mark_changes
 from ._scales import Window, window_for_lines
 from ._style import Style, heading, is_small, label, legend, panels, plain, scenario_styles
@@ -43,14 +43,16 @@ def _named_runs(runs: object) -> dict[str, xr.Dataset]:
         if result.ds.sizes.get("member", 1) > 1:
             raise InputError("this is an ensemble; use plot.fan, or pick one with .isel(member=0)")
         single = Result(result.ds.isel(member=0, missing_dims="ignore").compute())
-    return {name or (one.scenarios or ["run"])[0]: one.ds for name, one in single.by_scenario()}
+    return {
+        name or (one.scenarios or ["run"])[0]: one.ds for name, one in single.by_scenario.items()
+    }
 
 
 def _runs_and_styles(runs: object) -> tuple[dict[str, xr.Dataset], dict[str, Style]]:
     named = _named_runs(runs)
     if not named:
         raise InputError("there is no run to plot")
-    study = Result(next(iter(named.values()))).scenarios_run
+    study = Result(next(iter(named.values()))).study.scenarios
     styles = scenario_styles([*(study if set(named) <= set(study) else ()), *named])
     if len(named) == 1:
         styles = {name: style | {"linestyle": "-"} for name, style in styles.items()}
@@ -67,7 +69,7 @@ def _series(runs: Mapping[str, xr.Dataset], output: OutputLike) -> list[xr.DataA
 
 
 def _window(runs: Mapping[str, xr.Dataset], series: list[xr.DataArray]) -> Window:
-    flags = [flag_of(Result(run), "runaway") for run in runs.values()]
+    flags = [Result(run).outcome("runaway") for run in runs.values()]
     sound = [values for values, flag in zip(series, flags, strict=True) if flag is None or not flag]
     if len(sound) == len(series):
         return Window()
@@ -180,7 +182,7 @@ def phase(
     matplotlib.figure.Figure
     """
     named, styles = _runs_and_styles(runs)
-    for output in (x, y) if log else ():
+    for output in (x, y) if switch(log, "log") else ():
         if not any((values > 0).any() for values in _series(named, output)):
             name = getattr(output, "name", output)
             raise InputError(f"{name} is never above 0, so it cannot be drawn with log=True")

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._results.arrays import Array, quantiles
 
+Limits = tuple[float, float]
 _ROOM = 10  # the whole is shown if it spans at most this many times the bulk
 _MANY_DECADES = 1000
 _LARGEST = 1e150  # Matplotlib's ticks and margins overflow near the largest float
@@ -71,6 +72,19 @@ class Window:
             ax.set_ylim(self.low, self.high)
 
 
+def limits_for(
+    whole: Limits, bulk: Limits, beyond: Limits, room: float = _ROOM, span: float | None = None
+) -> Limits:
+    """Show the whole, unless it is over `room` times as wide as the bulk and would flatten it.
+
+    Then show the bulk, and `beyond` it so many of its spans below and above.
+    """
+    span = bulk[1] - bulk[0] if span is None else span
+    if not whole[1] / room - whole[0] / room > span > 0:
+        return whole
+    return max(whole[0], bulk[0] - beyond[0] * span), min(whole[1], bulk[1] + beyond[1] * span)
+
+
 def _around(low: float, high: float) -> Window:
     margin = 0.05 * (high - low or abs(high) or 1.0)
     return Window(max(low - margin, -_LARGEST), min(high + margin, _LARGEST))
@@ -113,10 +127,10 @@ def window_for_points(values: ArrayLike, is_sound: ArrayLike = True) -> Window:
         low, high = np.sort([low, *quantiles(others if len(others) else low, (0.15, 0.85))])[
             [0, -1]
         ]
-    span = high - low
-    if everything.max() / _ROOM - everything.min() / _ROOM <= span:
+    ends = everything.min(), everything.max()
+    if (shown := limits_for(ends, (low, high), (3, 3))) == ends:
         return Window()
-    near = everything[(everything >= low - 3 * span) & (everything <= high + 3 * span)]
+    near = everything[(everything >= shown[0]) & (everything <= shown[1])]
     return _around(near.min(), near.max()) if len(near) else Window()
 
 
@@ -139,9 +153,10 @@ def window_for_lines(
         return _logarithmic(bulk, whole)
     low, high = bulk.min(), bulk.max()
     span = max(high - low, spread) or float(quantiles(np.abs(whole[whole != low] - low), [0.5])[0])
-    if not whole.max() / _ROOM - whole.min() / _ROOM > span:
-        return Window() if np.abs(whole).max() < _LARGEST else _logarithmic(bulk, whole)
-    return _around(max(whole.min(), low - span), min(whole.max(), high + 2 * span))
+    ends = whole.min(), whole.max()
+    if (shown := limits_for(ends, (low, high), (1, 2), span=span)) != ends:
+        return _around(*shown)
+    return Window() if np.abs(whole).max() < _LARGEST else _logarithmic(bulk, whole)
 
 
 def crowds_the_low_end(values: ArrayLike) -> bool:

@@ -5,7 +5,8 @@ import pytest
 import xarray as xr
 
 import harmoney_fast as hf
-from harmoney_fast._results.counts import describe_endings
+from harmoney_fast._results.result import Result
+from harmoney_fast._run.progress import describe_outcomes
 from tests.analysis.support import VARY, analysed, rows_of
 
 PEAK = "debt_ratio_max"
@@ -16,7 +17,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning:tests")
 def test_where_on_members_is_isel(thousand, drop):
     ds = thousand.isel(member=slice(120))
     masked, picked = ds.where(ds.kappa_1 > 1.5, drop=drop), ds.isel(member=ds.kappa_1 > 1.5)
-    assert describe_endings(masked) == describe_endings(picked)
+    assert describe_outcomes(Result(masked)) == describe_outcomes(Result(picked))
     for output in (PEAK, "population", "population_mean"):
         xr.testing.assert_identical(hf.sensitivity(masked, output), hf.sensitivity(picked, output))
     assert hf.sensitivity(masked, masked[PEAK]).equals(hf.sensitivity(picked, PEAK))

@@ -5,7 +5,8 @@ import pytest
 import xarray as xr
 
 import harmoney_fast as hf
-from harmoney_fast._results.counts import describe_endings
+from harmoney_fast._results.result import Result
+from harmoney_fast._run.progress import describe_outcomes
 from tests.support import DATA, ROOT
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning:tests")
@@ -29,7 +30,7 @@ def test_no_scenario_of_the_paper_has_a_flag():
 
 def test_the_demo_counts_them_and_its_indices_can_be_used():
     ds = hf.run_study(ROOT / "ensembles/baseline.toml", outputs="debt_ratio_max")
-    said = describe_endings(ds)
+    said = describe_outcomes(Result(ds))
     assert int(ds.runaway.sum()) == int((ds.debt_ratio_max > 100).sum()) == 409
     assert "409 ran away" in said and f"{int(ds.die_off.sum())} died off" in said
     assert f"{int((~ds.runaway & ~ds.die_off).sum()):,} reached the end with none" in said
@@ -51,11 +52,11 @@ def test_they_are_analysed_like_collapsed(wide, flag):
 
 def test_they_are_derived_for_a_result_that_lacks_them(wide):
     old = wide.drop_vars(["runaway", "die_off"])
-    assert describe_endings(old) == describe_endings(wide)
+    assert describe_outcomes(Result(old)) == describe_outcomes(Result(wide))
     for flag in ("runaway", "die_off"):
         np.testing.assert_array_equal(hf.summary(old, flag), wide[flag])
     for blind in (old.drop_vars("debt_ratio"), old.sel(time=slice(0, 50))):
-        assert "unknown ran away" in describe_endings(blind)
+        assert "unknown ran away" in describe_outcomes(Result(blind))
         assert "members_runaway" not in hf.sensitivity(blind, "real_gdp_max").attrs
         with pytest.raises(hf.InputError, match="runaway is unknown"):
             hf.summary(blind, "runaway")

@@ -8,6 +8,7 @@ import pytest
 
 import harmoney_fast as hf
 from harmoney_fast._calibration.problem import check_problem
+from harmoney_fast._run.resolve import resolve
 
 US = hf.observations("us")
 ENERGY = US.primary_energy_ej.dropna()
@@ -19,7 +20,7 @@ def changed(year, value):
 
 
 def target(observed, **keywords):
-    return check_problem(GOOD | {"observed": observed} | keywords).targets[0]
+    return check_problem(resolve(GOOD | {"observed": observed} | keywords)).targets[0]
 
 
 @pytest.mark.parametrize(
@@ -84,11 +85,11 @@ def test_bad_input_is_refused_before_any_work(keywords, message, no_solving):
     ],
 )
 def test_bad_study_files(text, message, no_solving):
-    from harmoney_fast._calibration.files import calibrate_file
+    from harmoney_fast._calibration.files import resolve_fit
 
     Path("study.toml").write_text(text)
     with pytest.raises(hf.InputError, match=f"study.toml: .*{message}"):
-        calibrate_file("study.toml", {}, {})
+        resolve_fit("study.toml", {}, {})
 
 
 @pytest.mark.parametrize(

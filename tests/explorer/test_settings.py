@@ -80,7 +80,7 @@ def test_every_distribution_is_drawn_as_run_ensemble_draws_it():
     opened = open_source(vary, scenario="FC-100", **SMALL)
     ds = hf.run_ensemble(vary, scenario="FC-100", **SMALL)
     assert opened.notes == ["SciPy's distributions of delta are used, but have no slider."]
-    xr.testing.assert_identical(picture_of(opened.settings).dataset().drop_attrs(), ds.drop_attrs())
+    xr.testing.assert_identical(picture_of(opened.settings).result.ds.drop_attrs(), ds.drop_attrs())
     assert_same(opened.settings, hf.run_study(saved(opened.settings)))
     assert_same(open_source(ds).settings, ds)
 
@@ -90,7 +90,7 @@ def test_the_slider_moves_the_whole_distribution(shape):
     state = open_source(None, t_end=1, outputs="real_gdp").settings.with_shape("mu", shape)
     for centre in (0.13, 0.2):
         state = state.with_value("mu", centre)
-        drawn = picture_of(state).sample
+        drawn = picture_of(state).solved.sample
         assert state.value("mu") == pytest.approx(centre)
         assert np.median(drawn) == pytest.approx(centre, rel=0.01)
         assert 0.02 < drawn.std() / centre < 0.1
@@ -112,7 +112,7 @@ def test_a_sliced_result_keeps_its_members_beside_a_new_uncertainty():
     state = open_source(ds).settings
     assert_same(state, ds)
     state = state.with_shape("r_l").with_spread("mu", None).with_value("gamma", 0.02)
-    now = picture_of(state).dataset()
+    now = picture_of(state).result.ds
     np.testing.assert_allclose(now.gamma - ds.gamma.values, 0.02 - ds.gamma.median(), atol=1e-5)
     assert sorted((now.r_l.values - 0.045) // (0.01 / 3)) == [0, 1, 2]
     assert "mu" not in now.coords

@@ -7,8 +7,8 @@ import xarray as xr
 from hypothesis import given, settings, strategies as st
 
 import harmoney_fast as hf
-from harmoney_fast._run.api import KEYWORDS
 from harmoney_fast._study.check import check_study
+from harmoney_fast._study.options import Role, keywords_for
 from harmoney_fast._study.sampling import draw_sample
 from harmoney_fast._study.study_file import read_study_file
 
@@ -130,10 +130,7 @@ toml_values = st.recursive(
     ),
     max_leaves=6,
 )
-settable = [key for key in KEYWORDS if key in check_study.__code__.co_varnames] + [
-    "members",
-    "vary.mu",
-]
+settable = [*keywords_for(Role.STUDY), "members", "vary.mu"]
 structured = st.dictionaries(st.sampled_from(settable), toml_values, max_size=2).map(
     lambda table: "\n".join(
         f"{k} = {v}"
@@ -148,4 +145,4 @@ structured = st.dictionaries(st.sampled_from(settable), toml_values, max_size=2)
 def test_any_study_file_reads_or_is_refused(text):
     path = Path("study.toml")
     path.write_bytes(encoded(text))
-    reads_or_refuses(lambda: check_study(**read_study_file(path, settable[:-2])))
+    reads_or_refuses(lambda: check_study(**read_study_file(path)))

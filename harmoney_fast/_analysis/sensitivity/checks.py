@@ -1,6 +1,7 @@
 """Signs that indices would mislead, and the words that say so."""
 
 import math
+from collections.abc import Iterator
 from itertools import combinations
 
 import numpy as np
@@ -8,12 +9,12 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy import stats
 
+from ..._diagnostics import Diagnostic
 from ..._model.outcomes import FLAGS
 from ..._results.arrays import Array
-from ..._results.counts import flag_of
 from ..._results.result import Result
 from . import estimators
-from .designs import is_constant
+from .estimators import is_constant
 
 # The tail is heavy if such a share of the members holds such a share of the variance. For a normal
 # distribution they hold 0.08 and 0.28, and for an exponential one 0.22 and 0.5.
@@ -38,18 +39,15 @@ def has_heavy_tail(y: Array) -> NDArray[np.bool_]:
     return np.asarray(is_heavy & ~is_flag)
 
 
-def on_broken_members(result: Result, y: Array, usable: NDArray[np.bool_], name: str) -> list[str]:
-    """Where the economies that broke are so far from the others that little else shows."""
-    flags = [flag for kind in FLAGS if (flag := flag_of(result, kind)) is not None]
+def count_if_decisive(result: Result, y: Array, usable: NDArray[np.bool_]) -> int:
+    """How many members ran away or died off, if they lie so far off that little else shows."""
+    flags = [flag for kind in FLAGS if (flag := result.outcome(kind)) is not None]
     if not flags or flags[0].shape != y.shape or len(np.unique(y[usable])) < 3:
-        return []
+        return 0
     y, broke = y[usable], np.any([flag.values == 1 for flag in flags], axis=0)[usable]
     if is_constant(broke.astype(float)) or np.corrcoef(broke, y / abs(y).max())[0, 1] ** 2 < 0.5:
-        return []
-    return [
-        f"most of the variance of {name} lies between the {broke.sum():,} members that ran away "
-        "or died off and the others, so its indices mainly say what leads to that"
-    ]
+        return 0
+    return int(broke.sum())
 
 
 def dependent_pairs(x: Array, names: list[str]) -> list[tuple[str, str, float]]:
@@ -76,39 +74,40 @@ def dependent_pairs(x: Array, names: list[str]) -> list[tuple[str, str, float]]:
     return [(names[i], names[j], float(correlation[i, j])) for i, j in pairs]
 
 
-def on_dependence(x: Array, names: list[str]) -> list[str]:
-    if not (pairs := dependent_pairs(x, names)):
-        return []
-    named = [f"{a} and {b} (rank correlation {r:z.2f})" for a, b, r in pairs[:_PAIRS_NAMED]]
-    more = f", and {len(pairs) - len(named)} more pairs" * (len(pairs) > len(named))
-    return [
-        f"among the members used, some parameters are correlated or depend on each other: "
-        f"{', '.join(named)}{more}. Each gets credit for the other's effect, so an inert one can "
-        "look decisive; vary them independently to tell them apart"
-    ]
+def on_dependence(x: Array, names: list[str]) -> Iterator[Diagnostic]:
+    if pairs := dependent_pairs(x, names):
+        named = [f"{a} and {b} (rank correlation {r:z.2f})" for a, b, r in pairs[:_PAIRS_NAMED]]
+        more = f", and {len(pairs) - len(named)} more pairs" if len(pairs) > len(named) else ""
+        yield Diagnostic(
+            "dependent-parameters",
+            f"among the members used, some parameters are correlated or depend on each other: "
+            f"{', '.join(named)}{more}. Each gets credit for the other's effect, so an inert one "
+            "can look decisive; vary them independently to tell them apart",
+        )
 
 
-def on_members(result: Result) -> list[str]:
-    notes = []
+def on_members(result: Result) -> Iterator[Diagnostic]:
     if result.is_fit:
-        notes.append(
+        yield Diagnostic(
+            "fitted-members",
             "these members are a fit, so their parameters are correlated: an index says what a "
-            "parameter tells about the output among them, not what changing it alone would do"
+            "parameter tells about the output among them, not what changing it alone would do",
         )
     if len(result.origins) > max(1, len(result.scenarios)):
-        notes.append(
+        yield Diagnostic(
+            "mixed-runs",
             f"these members come from {len(result.origins)} runs with different settings, and the "
-            "indices give none of the variance to that difference"
+            "indices give none of the variance to that difference",
         )
     labels = result.ds.member.values
     if len(np.unique(labels)) < len(labels):
         rows = np.column_stack([np.unique(labels, return_inverse=True)[1], result.sample])
         if repeats := len(rows) - len(np.unique(rows, axis=0)):
-            notes.append(
+            yield Diagnostic(
+                "repeated-members",
                 f"{repeats:,} members repeat the label and parameters of another, so the intervals "
-                "are too narrow and weak parameters look stronger than they are"
+                "are too narrow and weak parameters look stronger than they are",
             )
-    return notes
 
 
 def is_too_small(indices: xr.Dataset, index: str) -> bool:

@@ -1,6 +1,5 @@
-"""The indices of one output in one scenario, with notes on what a reader must know."""
+"""Estimate the indices of one output in one scenario, and note what a reader must know."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from weakref import WeakKeyDictionary
 
@@ -9,20 +8,18 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy import stats
 
+from ..._diagnostics import Diagnostic
 from ..._errors import InputError
-from ..._model.outcomes import END_TYPES
+from ..._model.outcomes import END_TYPES, OUTCOMES
 from ..._results.arrays import quantiles_over_time, time_slabs
 from ..._results.outputs import values_of
 from ..._results.result import Result
-from ..._results.variables import EVENTS
 from . import checks
-from .designs import is_constant
-from .estimators import Array, Indices
-from .methods import SHARE_INDEX, Method
+from .estimators import Array, Estimator, Indices, Sample, is_constant
+from .methods import Choice
 from .solver_error import DOMINANT, NOTICEABLE, Recipe, SolverError, at_labels_of
 
 Mask = NDArray[np.bool_]
-Estimator = Callable[[Array], Indices]
 
 _ROUNDING_OF_ZERO = 1e-14
 _ROUNDING = 1e-12  # of a value, after all the steps of a run
@@ -36,15 +33,19 @@ class Part:
 
     result: Result
     values: xr.DataArray
-    method: Method
-    notes: list[str] = field(default_factory=list)
+    choice: Choice
+    idle: list[str]  # the parameters that cannot have affected it
+    diagnostics: list[Diagnostic] = field(default_factory=list)
+
+    def note(self, code: str, text: str, advice: str = "") -> None:
+        self.diagnostics.append(Diagnostic(code, text, advice, scenario=self.scenario))
 
     @property
     def scenario(self) -> str | None:
         return str(self.values.scenario.values) if "scenario" in self.values.coords else None
 
     def subject(self, times: Mask | None = None) -> str:
-        words = f"{self.values.name}" + f" in {self.scenario}" * bool(self.scenario)
+        words = f"{self.values.name} in {self.scenario}" if self.scenario else str(self.values.name)
         if times is None or times.all():
             return words
         first, last = self.values.time.values[times][[0, -1]]
@@ -55,27 +56,31 @@ class Part:
 
 def _usable_members(part: Part, drop_failed: bool) -> Mask:
     """The same members at every time, so that indices can be compared over time."""
-    method, finite = part.method, np.ones(part.values.sizes["member"], bool)
+    choice, finite = part.choice, np.ones(part.values.sizes["member"], bool)
     for slab in time_slabs(part.values):
         finite &= np.isfinite(slab).all(axis=1)
-    whole = finite.reshape(-1, method.group_size).all(axis=1)
-    usable = np.repeat(whole, method.group_size) & method.used
+    whole = finite.reshape(-1, choice.group_size).all(axis=1)
+    usable = np.repeat(whole, choice.group_size) & choice.used
     problem = f"{np.sum(~finite):,} of {len(finite):,} members have no finite {part.subject()}"
-    if method.group_size > 1 and not finite.all():
-        dropped = f"{np.sum(~whole):,} of {whole.size:,} whole groups of {method.group_size}"
+    if choice.group_size > 1 and not finite.all():
+        dropped = f"{np.sum(~whole):,} of {whole.size:,} whole groups of {choice.group_size}"
         if not drop_failed:
             raise InputError(
                 f"{problem}. Drop {dropped} with drop_failed=True (--drop-failed), analyse a "
                 "summary that survives an early end (_last, _max), or narrow the ranges"
             )
-        part.notes.append(f"{problem}, so {dropped} were dropped; the rest are a biased sample")
+        part.note(
+            "biased-sample", f"{problem}, so {dropped} were dropped; the rest are a biased sample"
+        )
     elif not finite.all():
-        part.notes.append(f"{problem} and were left out; the rest are a biased sample")
-    if usable.sum() < method.least * method.group_size:
+        part.note("biased-sample", f"{problem} and were left out; the rest are a biased sample")
+    if usable.sum() < (
+        least := choice.method.least_members(len(choice.blocks)) * choice.group_size
+    ):
         cause = f"{problem}, which leaves" if not finite.all() else "this result has"
         raise InputError(
-            f"{cause} {usable.sum():,} usable members, and {method.name} needs at least "
-            f"{method.least * method.group_size}; raise n, or analyse t_stop or collapsed"
+            f"{cause} {usable.sum():,} usable members, and {choice.name} needs at least "
+            f"{least}; raise n, or analyse t_stop or collapsed"
         )
     return np.asarray(usable)
 
@@ -88,10 +93,10 @@ def _largest(values: xr.DataArray, usable: Mask) -> Array:
 def _least_spread(part: Part, scale: Array, error: Array, recipe: Recipe | None) -> Array:
     """For each time, the spread that rounding or the solver could give, over `scale`."""
     rounding = _ROUNDING
-    if part.result.study["dtype"] == "float32" or part.values.dtype == "float32":
+    if part.result.study.solving.dtype == "float32" or part.values.dtype == "float32":
         rounding = 2 * float(np.finfo("float32").eps)
     # Where the solver's error was not measured, the tolerance is the best guess.
-    least = np.where(error < NOTICEABLE, rounding, max(rounding, part.result.study["rtol"]))
+    least = np.where(error < NOTICEABLE, rounding, max(rounding, part.result.study.solving.rtol))
     if recipe and recipe.against:  # a difference has the errors of its two terms
         terms = at_labels_of(values_of(part.result, recipe.text), part.values)
         sizes = 1.0 if recipe.relative else abs(quantiles_over_time(terms, (0.1, 0.9))).max(axis=0)
@@ -99,19 +104,22 @@ def _least_spread(part: Part, scale: Array, error: Array, recipe: Recipe | None)
     return np.where(error > DOMINANT, np.inf, np.maximum(least, _ROUNDING_OF_ZERO / scale))
 
 
-def _prepared(part: Part, usable: Mask, x: Array) -> Estimator:
+def _prepared(part: Part, usable: Mask, acts: Mask) -> Estimator:
     """A report analyses many outputs on one sample, which is ranked and binned only once."""
-    if part.method.group_size > 1:
-        return part.method.prepare(x)
-    key = part.method.name, usable.tobytes()
-    if part.result not in _last_prepared or _last_prepared[part.result][0] != key:
-        _last_prepared[part.result] = key, part.method.prepare(x)
-    return _last_prepared[part.result][1]
+    choice, result = part.choice, part.result
+    key = choice.name, choice.second_order, usable.tobytes(), acts.tobytes()
+    if result not in _last_prepared or _last_prepared[result][0] != key:
+        x = result.sample[usable] if choice.design else result.sample[usable][:, acts]
+        sample = Sample(x, choice.design, choice.second_order, result.is_fit)
+        _last_prepared[result] = key, choice.method.prepare(sample)
+    return _last_prepared[result][1]
 
 
 def _estimate(part: Part, usable: Mask, error: Array, recipe: Recipe | None) -> xr.Dataset:
-    method, values, x = part.method, part.values, part.result.sample[usable]
-    estimate, share = _prepared(part, usable, x), SHARE_INDEX.get(method.name)
+    choice, values, x = part.choice, part.values, part.result.sample[usable]
+    # In a design of its own, a method finds by itself that an idle parameter does nothing.
+    acts = np.array([bool(choice.design) or name not in part.idle for name in choice.blocks])
+    estimate, share = _prepared(part, usable, acts), choice.method.share_of
     scale = _largest(values, usable)  # in its units, or the squares of nominal money overflow
     least = _least_spread(part, scale, error, recipe)
     flat, heavy = np.zeros((2, len(scale)), bool)
@@ -131,16 +139,18 @@ def _estimate(part: Part, usable: Mask, error: Array, recipe: Recipe | None) -> 
                 of_ranks = estimate(stats.rankdata(y[:, heavy[times]], axis=0))
                 for name in ("share", "share_conf"):
                     found[name][:, heavy[times]] = of_ranks[name]
-        factor = scale[times] if method.name == "morris" else 1.0
+        factor = scale[times] if choice.method.has_unit else 1.0
         pieces.append({name: index * factor for name, index in found.items()})
 
-    constant = np.array([is_constant(x[:, columns]).all() for columns in method.blocks.values()])
+    constant = np.array([is_constant(x[:, columns]).all() for columns in choice.blocks.values()])
     indices = xr.Dataset()
-    for name in method.indices:
+    for name in choice.variables:
         dims = ("parameter", "other") if name.startswith("S2") else ("parameter",)
         index = np.full((*[len(constant)] * len(dims), len(flat)), np.nan)
         if pieces:
-            index[..., ~flat] = np.concatenate([piece[name] for piece in pieces], axis=-1)
+            known = np.zeros((*index.shape[:-1], np.count_nonzero(~flat)))
+            known[acts] = np.concatenate([piece[name] for piece in pieces], axis=-1)
+            index[..., ~flat] = known
         index[constant] = index[..., constant, :] = np.nan
         indices[name] = ((*dims, "time"), index)
     indices = indices.assign(no_variance=("time", flat), members_used=int(usable.sum()))
@@ -153,60 +163,79 @@ def _estimate(part: Part, usable: Mask, error: Array, recipe: Recipe | None) -> 
 
 
 def _note_findings(part: Part, x: Array, constant: Mask, heavy: Mask) -> None:
-    method, notes = part.method, part.notes
-    for name in np.array(list(method.blocks))[constant]:
-        notes.append(f"{name} is constant among the members used, so its indices are NaN")
-    if method.group_size == 1 and not (method.advice and method.used.all()):
-        notes += checks.on_dependence(x, part.result.parameters)
-    if heavy.any() and method.name not in ("pawn", "delta"):
-        outcome = (
-            f"the share that ranks the parameters is of its ranks; {SHARE_INDEX[method.name]} "
-            "describes only those few"
-            if method.name in SHARE_INDEX
-            else "mu_star describes only them; narrow the ranges, or analyse its logarithm"
+    choice, method, names = part.choice, part.choice.method, part.result.parameters
+    for name in np.array(list(choice.blocks))[constant]:
+        text = f"{name} is constant among the members used, so its indices are NaN"
+        part.diagnostics.append(Diagnostic("constant-parameter", text))
+    is_morris_table = choice.diagnostics and choice.used.all()  # whose steps tie its columns
+    if not choice.design and not is_morris_table:
+        acting = [name for name in names if name not in part.idle]
+        found = checks.on_dependence(x[:, np.isin(names, acting)], acting)
+        part.diagnostics += [one._replace(scenario=part.scenario) for one in found]
+    if heavy.any() and not method.uses_ranks:
+        cause = (
+            f"a few extreme or runaway members hold most of the variance of {part.subject(heavy)}"
         )
-        notes.append(
-            f"a few extreme or runaway members hold most of the variance of {part.subject(heavy)}, "
-            f"so {outcome}"
-        )
+        if method.share_of:
+            outcome = "the share that ranks the parameters is of its ranks"
+            part.note(
+                "heavy-tail",
+                f"{cause}, so {outcome}",
+                f"{method.share_of} describes only those few",
+            )
+        else:
+            outcome = (
+                f"{method.leading} describes only them; narrow the ranges, or analyse its logarithm"
+            )
+            part.note("extreme-members", f"{cause}, so {outcome}")
 
 
 def analyse_part(
     part: Part, drop_failed: bool, error: SolverError | None, recipe: Recipe | None
 ) -> xr.Dataset:
-    result, values, method, notes = part.result, part.values, part.method, part.notes
+    result, values, choice = part.result, part.values, part.choice
     usable = _usable_members(part, drop_failed)
     shares = error.share(part.scenario) if error else np.full(values.sizes.get("time", 1), np.nan)
     indices = _estimate(part, usable, shares, recipe)
-    notes += [*checks.on_members(result), *filter(None, [method.advice])]
+    part.diagnostics += [*checks.on_members(result), *choice.diagnostics]
     flat = np.atleast_1d(indices.no_variance.values)
     # In a series, times that are nothing but noise are common, and their NaN speaks for itself.
     noisy = (shares > NOTICEABLE) & (~flat | flat.all())
     if error and noisy.any():
         outcome = "are NaN" if flat.all() else "are partly noise"
-        notes.append(
+        part.note(
+            "solver-error",
             f"the solver's error is {min(shares[noisy].max(), 1):.0%} of the spread of "
             f"{part.subject(noisy)}, so its indices {outcome}; "
-            f"{error.remedy(part.scenario, noisy)}"
+            f"{error.remedy(part.scenario, noisy)}",
         )
     elif flat.all():
-        notes.append(f"{part.subject()} has no variance, so its indices are NaN")
+        part.note("no-variance", f"{part.subject()} has no variance, so its indices are NaN")
     elif not error and checks.looks_like_noise(indices):
-        notes.append(
+        part.note(
+            "solver-error",
             f"the indices of {part.subject()} look like those of solver noise, which could not be "
             "measured here; see if they hold with "
-            f" rtol={max(result.study['rtol'] / 1e4, 1e-12):g}"
+            f" rtol={max(result.study.solving.rtol / 1e4, 1e-12):g}",
         )
-    if "time" not in values.dims and not flat.all() and not indices.get("of_ranks", False):
-        notes += checks.on_broken_members(
-            result, values.values.astype(float), usable, part.subject()
+    is_plain = "time" not in values.dims and not flat.all() and not indices.get("of_ranks", False)
+    if is_plain and (
+        broke := checks.count_if_decisive(result, values.values.astype(float), usable)
+    ):
+        part.note(
+            "broken-members",
+            f"most of the variance of {part.subject()} lies between the {broke:,} members that ran "
+            "away or died off and the others, so its indices mainly say what leads to that",
         )
-    if values.name in (*EVENTS, *END_TYPES):
+    if values.name in (*OUTCOMES, *END_TYPES) and values.name not in result.requests:
         if result.is_cut_in_time:
-            notes.append(f"{values.name} is of the whole run, not of the times selected")
-    elif result.ended_early and usable.sum() == method.used.sum():
-        notes.append(
+            part.note(
+                "partial-run", f"{values.name} is of the whole run, not of the times selected"
+            )
+    elif result.ended_early and usable.sum() == choice.used.sum():
+        part.note(
+            "partial-run",
             f"{result.ended_early:,} of {result.runs:,} members ended early; their "
-            f"{part.subject()} covers only the part that ran"
+            f"{part.subject()} covers only the part that ran",
         )
     return indices

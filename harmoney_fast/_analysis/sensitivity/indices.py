@@ -1,49 +1,40 @@
 """`sensitivity`: from a result to indices, with guards against indices that would mislead."""
 
 import json
-import warnings
 
 import pandas as pd
 import xarray as xr
 
+from ..._diagnostics import Diagnostic, collecting, emit, once_each
 from ..._errors import InputError
 from ..._results.outputs import OutputLike, ResultLike, parts_of, scenario_of, values_of
 from ..._results.result import Result, reading
 from ..._results.settings import changes_of
+from ..._study.values import switch
 from . import checks
 from .estimation import Part, analyse_part
-from .methods import LEADING_INDEX, Method, choose_method
+from .methods import Choice, choose_method
 from .rankings import count_members
 from .solver_error import measure_solver_error, recipe_of
 
 _MEANINGS = {
-    "share": "share of the variance, or of that of the ranks where of_ranks is true",
-    "S1": "first-order index",
-    "ST": "total-order index",
-    "S2": "second-order index",
-    "mu": "mean elementary effect",
-    "mu_star": "mean absolute elementary effect",
-    "sigma": "standard deviation of elementary effects",
-    "prcc": "partial rank correlation",
-    "pawn": "PAWN index (median Kolmogorov-Smirnov distance)",
-    "delta": "Borgonovo's delta",
     "no_variance": "no variance beyond rounding or solver error",
     "of_ranks": "a few members hold most of the variance, so share is of the ranks",
     "members_used": "members that the indices rest on",
 }
 
 
-def _label(indices: xr.Dataset, method: Method, values: xr.DataArray) -> xr.Dataset:
+def _label(indices: xr.Dataset, choice: Choice, values: xr.DataArray) -> xr.Dataset:
     indices = indices.assign_coords(
-        {dim: list(method.blocks) for dim in ("parameter", "other") if dim in indices.dims}
+        {dim: list(choice.blocks) for dim in ("parameter", "other") if dim in indices.dims}
     )
     for name in map(str, indices.data_vars):
-        interval = ": half-width of the 95% interval" * name.endswith("_conf")
-        has_unit = method.name == "morris" and name in method.indices
-        indices[name].attrs = {
-            "long_name": _MEANINGS[name.removesuffix("_conf")] + interval,
-            "units": values.attrs.get("units", "1") if has_unit else "1",
-        }
+        meaning = (_MEANINGS | choice.method.indices)[name.removesuffix("_conf")]
+        if name.endswith("_conf"):
+            meaning += ": half-width of the 95% interval"
+        has_unit = choice.method.has_unit and name in choice.variables
+        unit = values.attrs.get("units", "1") if has_unit else "1"
+        indices[name].attrs = {"long_name": meaning, "units": unit}
     return indices
 
 
@@ -54,34 +45,35 @@ def analyse(
     second_order: bool | None = None,
     drop_failed: bool = False,
     model: object = None,
-) -> tuple[xr.Dataset, list[str]]:
+) -> tuple[xr.Dataset, list[Diagnostic]]:
     """The indices, and what the reader must be told about them."""
     result.require_ensemble("sensitivity analysis")
     if not result.parameters:
         raise InputError("nothing was varied in this result")
     values = values_of(result, output)
     result.require_plain("sensitivity analysis", values)
-    parts = {
-        name: Part(subset, part, choose_method(subset, method, second_order))
-        for name, subset, part in parts_of(result, values)
-    }
-    recipe = recipe_of(result, output, values)
+    recipe, parts = recipe_of(result, output, values), {}
+    for name, subset, part in parts_of(result, values):
+        own = [scenario_of(part) or "".join(subset.scenarios), recipe.against if recipe else None]
+        idle = result.idle_in(list(filter(None, own)), recipe.text) if recipe else []
+        parts[name] = Part(subset, part, choose_method(subset, method, second_order), idle)
     error = measure_solver_error(result, recipe, values, model)
     found = [analyse_part(part, drop_failed, error, recipe) for part in parts.values()]
-    chosen = next(iter(parts.values())).method
+    chosen = next(iter(parts.values())).choice
     indices = (
         found[0] if None in parts else xr.concat(found, pd.Index(parts, object, name="scenario"))
     )
     indices = _label(indices, chosen, values)
 
-    notes = [note for part in parts.values() for note in part.notes]
+    diagnostics = [one for part in parts.values() for one in part.diagnostics]
     # An effect that rises and falls has no rank correlation at any n, but its share can rank it.
-    ranking = (LEADING_INDEX[chosen.name], *["prcc"] * (chosen.name == "prcc"))
-    if all(checks.is_too_small(indices, index) for index in ranking):
-        notes.append(
+    ranking = {chosen.method.leading, "prcc"} & {*indices}
+    if all(checks.is_too_small(indices, str(index)) for index in ranking):
+        text = (
             f"n is too small to rank the parameters for {values.name}: the intervals are wide "
             "beside the largest index. Four times the members halve them"
         )
+        diagnostics.append(Diagnostic("small-sample", text))
     subsets = [part.result for part in parts.values()]
     indices.attrs = {
         "output": str(values.name),
@@ -98,7 +90,7 @@ def analyse(
     indices.parameter.attrs["meanings"] = json.dumps(meanings)
     if "time" in values.dims and (changes := changes_of(result)):
         indices.attrs["changes"] = json.dumps(changes)
-    return indices, list(dict.fromkeys(notes))
+    return indices, once_each(diagnostics)
 
 
 def sensitivity(
@@ -152,8 +144,10 @@ def sensitivity(
     >>> float(hf.sensitivity(ds, "debt_ratio_max").ST.sel(parameter="r_m"))
     0.0
     """
-    with reading(ds) as result:
-        indices, notes = analyse(result, output, method, second_order, drop_failed, model)
-    for note in notes:
-        warnings.warn(note, stacklevel=2)
+    pairs = None if second_order is None else switch(second_order, "second_order")
+    with reading(ds) as result, collecting() as met:
+        indices, diagnostics = analyse(
+            result, output, method, pairs, switch(drop_failed, "drop_failed"), model
+        )
+    emit([*met, *diagnostics])
     return indices

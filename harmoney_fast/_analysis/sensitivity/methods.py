@@ -1,31 +1,25 @@
-"""The methods of sensitivity analysis: which designs each accepts, and how it is applied."""
+"""The table of methods, and the choice of one that suits a result's design."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._diagnostics import Diagnostic
 from ..._errors import InputError, match_name
 from ..._results.result import Result
 from ..._study.study import EXPLICIT
-from . import checks, estimators, pawn
-from .designs import GROUPED_DESIGNS, GroupedDesign, check_whole, grouped_design, places
-from .estimators import Array, Indices
+from . import delta, morris, pawn, prcc, sobol
+from .estimators import Array, GroupedDesign, Method, is_constant
 
-# The index that ranks the parameters in each method.
-LEADING_INDEX = {
-    "sobol": "share",
-    "morris": "mu_star",
-    "prcc": "share",
-    "pawn": "pawn",
-    "delta": "delta",
+METHODS = {
+    "sobol": sobol.METHOD,
+    "morris": morris.METHOD,
+    "prcc": prcc.METHOD,
+    "pawn": pawn.METHOD,
+    "delta": delta.METHOD,
 }
-# What `share` is, of the values or of their ranks.
-SHARE_INDEX = {"sobol": "ST", "prcc": "S1"}
-_LEAST_TO_SHARPEN = 10  # members for each parameter
-_MOST_TO_SHARPEN = 20_000  # members: among more, chance is too small to matter
+GROUPED_DESIGNS = [name for name, method in METHODS.items() if method.recognise]
 _DESIGN_NAMES = {
     "lhs": "a Latin hypercube (lhs)",
     EXPLICIT: "this table of members, whose rows are not those of such a design in its order",
@@ -33,104 +27,120 @@ _DESIGN_NAMES = {
 
 
 @dataclass(frozen=True)
-class Method:
+class Choice:
+    """A method, as it applies to one result."""
+
     name: str
-    indices: tuple[str, ...]
     blocks: dict[str, list[int]]  # the columns of each parameter, or group
-    group_size: int  # members that stand or fall together
     used: NDArray[np.bool_]  # which members it reads
-    least: int  # groups
-    prepare: Callable[[Array], Callable[[Array], Indices]]  # x -> (y -> indices)
-    advice: str = ""
+    design: GroupedDesign | None = None  # the method's own
+    second_order: bool = False
+    diagnostics: tuple[Diagnostic, ...] = ()
+
+    @property
+    def method(self) -> Method:
+        return METHODS[self.name]
+
+    @property
+    def group_size(self) -> int:
+        """How many members stand or fall together."""
+        return self.design.size if self.design else 1
+
+    @property
+    def variables(self) -> list[str]:
+        method = self.method
+        indices = (name for name in method.indices if name != "S2" or self.second_order)
+        return [i + end for i in indices for end in (("",) if i in method.exact else ("", "_conf"))]
 
 
-def _morris(design: GroupedDesign, x: Array) -> Callable[[Array], Indices]:
-    moves = design.moves(x)
-    grouped = np.array([len(columns) > 1 for columns in design.blocks.values()])
-
-    def estimate(y: Array) -> Indices:
-        indices = estimators.morris(y, moves, design.levels)
-        indices["mu"][grouped] = indices["sigma"][grouped] = np.nan  # a group has no direction
-        return indices
-
-    return estimate
-
-
-def _as_share(found: Indices, index: str) -> Indices:
-    return {f"share{end}": found[index + end].copy() for end in ("", "_conf")}
-
-
-def _given_data(x: Array, *, is_fit: bool) -> Callable[[Array], Indices]:
-    ranks, bins = estimators.standard_ranks(x), estimators.bin_numbers(x)
-    n, k = x.shape
-    sharpens = _LEAST_TO_SHARPEN * k <= n <= _MOST_TO_SHARPEN and not is_fit
-    sharpens = sharpens and not checks.dependent_pairs(x, [""] * k)
-    terms = estimators.smooth_terms(x, ranks) if sharpens else None
-    levels = estimators.levels_of_grid(x)
-
-    def estimate(y: Array) -> Indices:
-        found = estimators.prcc(ranks, y) | estimators.given_data_first_order(bins, y)
-        if levels is not None:
-            return found | estimators.first_order_on_grid(levels, y)
-        if terms is None:
-            return found | _as_share(found, "S1")
-        return found | estimators.sharpened_first_order(bins, terms, y)
-
-    return estimate
+def _recognised(x: Array, names: list[str]) -> GroupedDesign | None:
+    """The design of a table of members that was sampled elsewhere, as by SALib."""
+    columns = np.flatnonzero(~is_constant(x))
+    varied = x[:, columns]
+    # Within the first group, each member shares a value with the first or with its neighbour.
+    if (
+        len(x) < 6
+        or not len(columns)
+        or not ((varied[1] == varied[0]) | (varied[1] == varied[2])).any()
+    ):
+        return None
+    for recognise in filter(None, (method.recognise for method in METHODS.values())):
+        for size in range(3, min(2 * len(names) + 2, len(x) // 2) + 1):
+            if len(x) % size == 0 and (
+                grouped := recognise(varied.reshape(-1, size, len(columns)), columns, names)
+            ):
+                return grouped
+    return None
 
 
-def _with_intervals(*names: str) -> tuple[str, ...]:
-    return tuple(name + suffix for name in names for suffix in ("", "_conf"))
+def grouped_design(result: Result) -> GroupedDesign | None:
+    """The design that was run, which the Dataset may no longer hold whole."""
+    design = result.design
+    if design.kind in GROUPED_DESIGNS:
+        return GroupedDesign(design.kind, design.blocks, design.group_size, design.second_order)
+    return _recognised(result.sample, result.parameters) if design.kind == EXPLICIT else None
 
 
-def _of_design(result: Result, design: GroupedDesign, second_order: bool | None) -> Method:
-    check_whole(result, design)
-    everyone, blocks, size = np.ones(len(result.sample), bool), design.blocks, design.size
-    if design.kind == "morris":
-        indices = (*_with_intervals("mu_star"), "mu", "sigma")
-        return Method("morris", indices, blocks, size, everyone, 2, partial(_morris, design))
-    pairs = design.second_order if second_order is None else second_order
-
-    def estimate(y: Array) -> Indices:
-        found = estimators.sobol(y, len(blocks), size, pairs)
-        return found | _as_share(found, "ST")
-
-    indices = _with_intervals("share", "S1", "ST", *["S2"] * pairs)
-    return Method("sobol", indices, blocks, size, everyone, 2, lambda x: estimate)
+def places(result: Result) -> NDArray[np.intp]:
+    """Where each member stood in its design, however it was selected or sorted since."""
+    labels = result.ds.member.values
+    is_labelled = result.design.kind in GROUPED_DESIGNS and labels.dtype.kind in "iu"
+    return labels.astype(np.intp) if is_labelled else np.arange(len(labels))
 
 
-def _of_any_sample(result: Result, name: str, design: GroupedDesign | None) -> Method:
-    used = np.ones(len(result.sample), bool)
-    if design and design.kind == "sobol":  # only a group's first and last are independent draws
-        used = np.isin(places(result) % design.size, (0, design.size - 1))
-    advice = ""
-    if design and result.design.kind == EXPLICIT:
-        advice = (
-            f"these members form a {design.kind.capitalize()} design; "
-            f'method="{design.kind}" gives its own indices'
+def _check_whole(result: Result, grouped: GroupedDesign) -> tuple[Diagnostic, ...]:
+    """The first whole groups of a design are one too, and so are several designs in a row."""
+    x, name, labels = result.sample, grouped.kind.capitalize(), places(result)
+    is_part = len(x) < result.design.members
+    if len(x) % grouped.size or (is_part and labels.max() != len(x) - 1):
+        way_out = ', or use method="prcc"' if grouped.kind == "sobol" else ""
+        raise InputError(
+            f"{name} indices need the whole design or its first whole groups of {grouped.size}, "
+            f"and this is a slice: {len(x):,} of {result.design.members:,} members. Pass "
+            f"the whole result{way_out}"
         )
+    is_intact = METHODS[grouped.kind].is_intact
+    if result.design.kind == EXPLICIT or not is_intact:
+        return ()
+    is_in_order = ((np.diff(labels) == 1) | (labels[1:] == 0)).all()
+    if not (is_in_order and is_intact(x[:, : len(result.design.factors)], result.design)):
+        raise InputError(
+            f"{name} indices need the members of one design in their first order, and these are "
+            'reordered or mixed with others; restore the order with ds.sortby("member")'
+        )
+    if grouped.kind == "sobol" and is_part and (groups := len(x) // grouped.size).bit_count() > 1:
+        text = f"{groups:,} groups are not a power of two, so the indices converge more slowly"
+        return (Diagnostic("unbalanced-design", text),)
+    return ()
+
+
+def _on_any_sample(result: Result, name: str, grouped: GroupedDesign | None) -> Choice:
+    used = np.ones(len(result.sample), bool)
+    if grouped and grouped.kind == "sobol":  # only a group's first and last are independent draws
+        used = np.isin(places(result) % grouped.size, (0, grouped.size - 1))
     blocks = {parameter: [column] for column, parameter in enumerate(result.parameters)}
-    if name == "prcc":
-        indices = _with_intervals("share", "prcc", "S1")
-        given_data = partial(_given_data, is_fit=result.is_fit)
-        return Method(name, indices, blocks, 1, used, len(blocks) + 4, given_data, advice)
-    prepare = pawn.pawn if name == "pawn" else pawn.delta
-    return Method(name, _with_intervals(name), blocks, 1, used, 30, prepare, advice)
+    if not grouped or result.design.kind != EXPLICIT:
+        return Choice(name, blocks, used)
+    text = f"these members form a {grouped.kind.capitalize()} design"
+    hint = Diagnostic("other-method", text, f'method="{grouped.kind}" gives its own indices')
+    return Choice(name, blocks, used, diagnostics=(hint,))
 
 
-def choose_method(result: Result, requested: object, second_order: bool | None) -> Method:
-    kind, design = result.design.kind, grouped_design(result)
+def choose_method(result: Result, requested: object, second_order: bool | None) -> Choice:
+    kind, grouped = result.design.kind, grouped_design(result)
     default = kind if kind in GROUPED_DESIGNS else "prcc"
-    name = default if requested is None else match_name(requested, LEADING_INDEX, "method")
-    if second_order and not (name == "sobol" and design and design.second_order):
+    name = default if requested is None else match_name(requested, METHODS, "method")
+    if second_order and not (name == "sobol" and grouped and grouped.second_order):
         raise InputError('second-order indices need a run with design="sobol", second_order=True')
-    if design and name == design.kind:
-        return _of_design(result, design, second_order)
+    if grouped and name == grouped.kind:
+        pairs = grouped.second_order if second_order is None else second_order
+        everyone = np.ones(len(result.sample), bool)
+        return Choice(name, grouped.blocks, everyone, grouped, pairs, _check_whole(result, grouped))
     if name in GROUPED_DESIGNS or kind == "morris":
-        kind = design.kind if design else kind
+        kind = grouped.kind if grouped else kind
         raise InputError(
             f"the {name} method cannot be used on {_DESIGN_NAMES.get(kind, f'a {kind} design')}; "
-            f"use {design.kind if design else default}, or run the study with "
+            f"use {grouped.kind if grouped else default}, or run the study with "
             f'design = "{name if name in GROUPED_DESIGNS else "lhs"}"'
         )
-    return _of_any_sample(result, name, design)
+    return _on_any_sample(result, name, grouped)

@@ -9,9 +9,9 @@ import pandas as pd
 import xarray as xr
 
 from ..._model.outcomes import FLAGS
-from ..._results.counts import count_flags
+from ..._results.outcomes import counts_in_words
 from ..._results.result import Result
-from .methods import LEADING_INDEX, SHARE_INDEX
+from .methods import METHODS
 
 _LEAST_DIRECTION = 0.1  # of prcc
 _WORTH_NAMING = 0.02  # of the variance
@@ -19,8 +19,8 @@ _MOSTLY_ALONE = 0.85  # of the variance
 
 
 def leading_index(indices: xr.Dataset) -> str:
-    method = indices.attrs["method"]
-    return LEADING_INDEX[method] if LEADING_INDEX[method] in indices else SHARE_INDEX[method]
+    method = METHODS[indices.attrs["method"]]
+    return method.leading if method.leading in indices else method.share_of
 
 
 def ranked_table(indices: xr.Dataset) -> pd.DataFrame:
@@ -60,20 +60,13 @@ def readable_table(indices: xr.Dataset) -> pd.DataFrame:
     return table[[*labels, "ST", "ST_conf", "S1", "S1_conf"]]
 
 
-def troubles_in_words(early: int, runaway: int | None, die_off: int | None) -> str:
-    """A flag that the result cannot tell is called unknown."""
-    flags = ((runaway, "runaway", "ran away"), (die_off, "die_off", "died off"))
-    counts = [f"{flag} unknown" if n is None else f"{n:,} {words}" for n, flag, words in flags]
-    return ", ".join([f"{early:,} ended early", *counts])
-
-
 def count_members(subsets: Sequence[Result]) -> dict[str, int]:
     """As the attributes of indices. A flag that the result cannot tell is missing."""
     counts = {
         "members": sum(subset.runs for subset in subsets),
         "members_ended_early": sum(subset.ended_early for subset in subsets),
     }
-    flags = [count_flags(subset) for subset in subsets]
+    flags = [subset.counts for subset in subsets]
     known = (name for name in FLAGS if all(count[name] is not None for count in flags))
     return counts | {f"members_{name}": sum(count[name] or 0 for count in flags) for name in known}
 
@@ -98,23 +91,19 @@ def interplay_in_words(indices: xr.Dataset) -> str:
     return f"the shares add up to {max(total, 0):.0%}; no parameter explains the rest alone"
 
 
-def _troubles(counts: Mapping[Any, int]) -> str:
-    flags = counts.get("members_runaway"), counts.get("members_die_off")
-    return troubles_in_words(counts["members_ended_early"], *flags)
-
-
-def troubles_of(subsets: Sequence[Result]) -> str:
-    return _troubles(count_members(subsets))
+def outcomes_in_words(counts: Mapping[Any, int | None]) -> str:
+    flags = {name: counts.get(f"members_{name}") for name in FLAGS}
+    return counts_in_words({"failed": counts["members_ended_early"]} | flags)
 
 
 def members_in_words(counts: Mapping[Any, int], scenarios: int = 1) -> str:
     """For the title of a plot."""
-    troubles = _troubles(counts)
-    if troubles == troubles_in_words(0, 0, 0):
-        troubles = "none ended early, ran away or died off"
+    outcomes = outcomes_in_words(counts)
+    if [counts.get(f"members_{name}") for name in ("ended_early", *FLAGS)] == [0, 0, 0]:
+        outcomes = "none ended early, ran away or died off"
     if scenarios == 1:
-        return f"{counts['members']:,} members: {troubles}"
-    return f"{counts['members']:,} members in {scenarios} scenarios together:\n{troubles}"
+        return f"{counts['members']:,} members: {outcomes}"
+    return f"{counts['members']:,} members in {scenarios} scenarios together:\n{outcomes}"
 
 
 def meanings_of(indices: xr.Dataset) -> dict[str, str]:
@@ -124,9 +113,8 @@ def meanings_of(indices: xr.Dataset) -> dict[str, str]:
 def heading_in_words(indices: xr.Dataset) -> str:
     """What a table of indices is of, and how to read it."""
     said = indices.attrs
-    lines = [
-        f"{said['output']} by {said['method']}: {said['members']:,} members, {_troubles(said)}"
-    ]
+    members = f"{said['members']:,} members, {outcomes_in_words(said)}"
+    lines = [f"{said['output']} by {said['method']}: {members}"]
     if indices.attrs["method"] == "prcc":
         lines.append("share: of the variance that a parameter explains alone; prcc: its direction")
     elif "share" in indices:

@@ -17,10 +17,9 @@ from ..._model.definition import HARMONEY
 from ..._results.arrays import Array
 from ..._results.outputs import values_of
 from ..._results.result import Result
-from ..._results.settings import is_users_model
 from ..._results.variables import Variables
-from ..._run import driver
-from ..._run.resolve import restore_study
+from ..._run.evaluator import evaluate
+from ..._run.resolve import study_of
 from ..._study import limits
 from ..difference import effect_of
 
@@ -85,8 +84,8 @@ class SolverError:
     """The solver's error in one output of one result."""
 
     def __init__(self, result: Result, solve: Callable[[float, str], xr.DataArray]) -> None:
-        self._solve, self.rtol = solve, float(result.study["rtol"])
-        self._precision = str(result.study["precision"])
+        self._solve, self.rtol = solve, float(result.study.solving.rtol)
+        self._precision = str(result.study.solving.precision)
         self._own = solve(self.rtol, self._precision)
         self._tighter = solve(max(self.rtol / 1000, _TIGHTEST), "double")
 
@@ -115,7 +114,7 @@ class SolverError:
         for power in range(loosest, round(np.log10(_TIGHTEST)), -1):
             share = self._share(self._solve(10.0**power, "double"), self._exact, scenario)
             if not (share[times] > _NEGLIGIBLE).any():
-                double = ' and precision="double"' * (self._precision != "double")
+                double = "" if self._precision == "double" else ' and precision="double"'
                 return f"run the study again with rtol={10.0**power:g}{double}"
         return f"no rtol down to {10 * _TIGHTEST:g} resolves all of it, so it may be truly constant"
 
@@ -127,7 +126,7 @@ def measure_solver_error(
     if recipe is None:
         return None
     if model is None and (
-        is_users_model(result) or not HARMONEY.agrees_with(result.ds.attrs.get("equations"))
+        not result.model.is_default or not HARMONEY.agrees_with(result.ds.attrs.get("equations"))
     ):
         return None
     names = Variables(result)
@@ -135,18 +134,18 @@ def measure_solver_error(
     outputs = [name for name in result.requests if name in names.read]
     if not outputs or names.read - {*outputs, *result.ds.coords, "status", "t_stop"}:
         return None
-    few = result.ds.isel(member=_some(result.ds.sizes["member"]))
+    few = result.select(member=_some(result.ds.sizes["member"]))
 
     def solve(rtol: float, precision: str) -> xr.DataArray:
-        study = restore_study(
+        study = study_of(
             few, model, outputs=outputs, rtol=rtol, precision=precision, dtype="float64"
         )
-        again = driver.run(study, n_jobs=1, progress=False).ds
+        solved = evaluate(study).finish()
         if result.is_cut_in_time:
-            again = again.sel(time=result.ds.time.values, method="nearest")
+            solved = solved.sel(time=result.ds.time.values, method="nearest")
         if "time" in result.ds.coords:
-            again = again.assign_coords(time=result.ds.time.variable)
-        return at_labels_of(recipe(Result(again)), values).astype(float).compute()
+            solved = solved.assign_coords(time=result.ds.time.variable)
+        return at_labels_of(recipe(Result(solved)), values).astype(float).compute()
 
     try:
         return SolverError(result, solve)

@@ -5,7 +5,7 @@ from html import escape
 from ..._analysis.sensitivity.indices import analyse
 from ..._analysis.sensitivity.rankings import direction, ranked_table
 from ..._errors import InputError
-from ..._results.result import Result
+from ..._model.outcomes import OUTCOMES
 from ..pictures import Picture
 from ..settings import Settings
 from . import words
@@ -27,7 +27,7 @@ def subjects(settings: Settings) -> dict[str, list[tuple[str, str]]]:
     for name in settings.charts:
         meaning = words.series_in_words(settings, name)[0]
         menu[meaning] = [(f"{name}_{kind}", f"{meaning} {how}") for kind, how in SUMMARIES.items()]
-    return menu | {"Troubles": [(name, words.TROUBLES[name][0]) for name in _EVENTS]}
+    return menu | {"Troubles": [(name, OUTCOMES[name].heading) for name in _EVENTS]}
 
 
 def _effect(subject: str, prcc: float, interval: float) -> str:
@@ -60,7 +60,7 @@ def ranking(picture: Picture, subject: str) -> str:
         return words.paragraphs([hint], "hint")
     model = None if settings.model.is_default else settings.model
     try:
-        result, notes = analyse(Result(picture.dataset()), subject, model=model)
+        result, notes = analyse(picture.result, subject, model=model)
     except InputError as error:
         return words.paragraphs([f"No ranking: {error}."], "hint")
     if result.no_variance.item():
@@ -76,5 +76,5 @@ def ranking(picture: Picture, subject: str) -> str:
     )
     if len(table) > _MOST_ROWS:
         method += f" The other {len(table) - _MOST_ROWS} explain less."
-    cautions = words.paragraphs((f"Note: {note}." for note in notes), "caution")
+    cautions = words.paragraphs((f"Note: {note.text}." for note in notes), "caution")
     return f"<table>{''.join(rows)}</table>{words.paragraphs([method], 'hint')}{cautions}"

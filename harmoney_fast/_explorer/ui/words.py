@@ -6,17 +6,11 @@ from functools import lru_cache
 from html import escape
 
 from ..._model.definition import Definition
-from ..._model.outcomes import DIE_OFF_FRACTION, RUNAWAY_DEBT_RATIO
+from ..._model.outcomes import ADVERSE, OUTCOMES
 from ..._model.schedule import PATH
 from ..pictures import Picture
 from ..settings import Settings
 
-TROUBLES = {
-    "runaway": ("Runaway debt", f"debt passed {RUNAWAY_DEBT_RATIO:g} years of GDP, of either sign"),
-    "die_off": ("Die-off", f"the population fell under {DIE_OFF_FRACTION:.0%} of its peak"),
-    "failed": ("Ended early", "the economy collapsed, or the equations could not be followed"),
-    "infeasible": ("Not feasible", "consumption fell below zero"),
-}
 # Where the model's tables lean on a symbol, or are too long for a heading.
 _PLAINER = {
     "real_gdp": "Real GDP",
@@ -77,7 +71,7 @@ def paragraphs(texts: Iterable[str], kind: str) -> str:
 
 def _count(picture: Picture, trouble: str, known: int = 0) -> str:
     """`known` is a number of members that need not be said again."""
-    count = picture.troubles[trouble]
+    count = picture.result.counts[trouble] or 0
     if picture.settings.varied:
         return f"{count:,}" + f" of {picture.members:,}" * (picture.members != known)
     if count and trouble == "failed":
@@ -87,12 +81,14 @@ def _count(picture: Picture, trouble: str, known: int = 0) -> str:
 
 def endings(now: Picture, baseline: Picture | None) -> str:
     tiles = []
-    for name, (title, meaning) in TROUBLES.items():
+    for name in ADVERSE:
+        title, _, meaning = OUTCOMES[name]
+        kind = "tile bad" if now.result.counts[name] else "tile"
         before = (
             f" <small>baseline: {_count(baseline, name, now.members)}</small>" if baseline else ""
         )
         tiles.append(
-            f'<div class="tile{" bad" * bool(now.troubles[name])}" title="{sentence(meaning)}" '
+            f'<div class="{kind}" title="{sentence(meaning)}" '
             f'data-trouble="{name}">{title}<br><b>{_count(now, name)}</b>{before}</div>'
         )
     return f'<div class="tiles">{"".join(tiles)}</div>'
@@ -114,7 +110,7 @@ def _differences(one: Settings, other: Settings) -> list[str]:
 def legend(now: Picture, baseline: Picture | None) -> str:
     keys: dict[str, str] = {"line": f"Now: {now.settings.scenario}"}
     if now.settings.varied:
-        who = "members still running" if now.troubles["failed"] else "members"
+        who = "members still running" if now.result.counts["failed"] else "members"
         keys["line"] += ", median"
         keys |= {"inner": "middle half", "outer": f"90% of the {who}"}
     if baseline:

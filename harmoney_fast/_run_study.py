@@ -1,0 +1,77 @@
+"""`run_study`: run a file as the ensemble or the calibration that it is."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ._diagnostics import emit
+from ._errors import InputError
+from ._results.stored import opened
+from ._run import driver
+from ._run.api import PathLike
+from ._run.progress import Run
+from ._run.resolve import is_result, resolve, spelt
+from ._storage import files
+from ._study.options import Keywords, Role, only
+from ._study.study_file import top_keys
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from ._calibration.fitting import Fitted
+
+
+def _is_fit(path: Path) -> bool:
+    with opened(path) as ds:
+        return "calibration" in ds.attrs and "log_likelihood" in ds.variables
+
+
+def run_file(
+    file: object, overrides: Keywords, defaults: Keywords, announce: bool = True
+) -> "Run | Fitted":
+    """A fit's members are solved again; it is fitted anew only if a keyword of the fit changes."""
+    path, overrides = files.as_path(file, "the study"), spelt(overrides)
+    if is_result(path):
+        is_fit = _is_fit(path)
+        fits = is_fit and bool(only(Role.DRAWS | Role.FIT, overrides))
+    else:
+        fits = is_fit = "observed" in {*top_keys(path), *overrides}
+    if is_fit and (fits or not only(Role.SETS, overrides)):
+        from ._calibration import fitting
+        from ._calibration.files import resolve_fit
+
+        if not fits:
+            return fitting.solve_again(resolve(overrides, path, defaults))
+        fitted = fitting.fit(resolve_fit(path, overrides, defaults), announce)
+        emit(fitted.diagnostics)
+        return fitted
+    resolved = resolve(overrides, path, defaults)
+    for key in only(Role.FIT, resolved.keywords):
+        raise InputError(f"{path}: {key} is a keyword of a calibration, which needs [observed]")
+    return driver.run(resolved.study(), resolved.run_options(), announce)
+
+
+def run_study(path: PathLike, **overrides: Any) -> "xr.Dataset":
+    """Run a study file, or run again the study that a result file holds.
+
+    Parameters
+    ----------
+    path : path
+        A TOML file whose keys are `run_ensemble`'s keywords, or with ``[observed]`` those of
+        `calibrate`; or a NetCDF result. A study file that names a `model` runs that file's code;
+        a result never does, and asks for `model`.
+    **overrides
+        Keywords of the same function. Each replaces the file's whole value for it. `scenario`
+        may pick from the file's own scenarios by name. A stored fit keeps its members, unless
+        `vary`, `n`, `seed` or a keyword that only `calibrate` has is given.
+
+    Returns
+    -------
+    xarray.Dataset
+        As from `run_ensemble` or `calibrate`.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, or the study is wrong.
+    """
+    return run_file(path, overrides, {}).ds

@@ -6,8 +6,7 @@ from ._analysis.discovery import Discovery as Discovery, discover as discover
 from ._analysis.export import to_csv as to_csv, to_ema as to_ema
 from ._analysis.sensitivity.indices import sensitivity as sensitivity
 from ._calibration.api import calibrate as calibrate
-from ._calibration.diagnostics import posterior as posterior
-from ._calibration.misfit import misfit as misfit
+from ._calibration.diagnostics import misfit as misfit, posterior as posterior
 from ._diagnostics import (
     CacheWarning as CacheWarning,
     FitWarning as FitWarning,

@@ -8,7 +8,7 @@ from ._errors import InputError
 from ._results.stored import opened
 from ._run import driver
 from ._run.api import PathLike
-from ._run.progress import Run
+from ._run.driver import Run
 from ._run.resolve import is_result, resolve, spelt
 from ._storage import files
 from ._study.options import Keywords, Role, only
@@ -37,7 +37,7 @@ def run_file(
         fits = is_fit = "observed" in {*top_keys(path), *overrides}
     if is_fit and (fits or not only(Role.SETS, overrides)):
         from ._calibration import fitting
-        from ._calibration.files import resolve_fit
+        from ._calibration.fitting import resolve_fit
 
         if not fits:
             return fitting.solve_again(resolve(overrides, path, defaults))

@@ -2,6 +2,12 @@ import ast
 import doctest
 import inspect
 import shutil
+import subprocess
+import sys
+from collections import defaultdict
+from graphlib import TopologicalSorter
+from importlib import import_module
+from os.path import commonprefix
 from pathlib import Path
 
 import pytest
@@ -11,8 +17,10 @@ from harmoney_fast import _source
 from harmoney_fast._engine.compiler import cache
 from harmoney_fast._run import tasks
 from harmoney_fast._source import LAYERS
+from harmoney_fast._study.options import DEFAULTS, Role, keywords_for
 from tests.support import ROOT
 
+RUNS = Role.STUDY | Role.RUN
 PACKAGE = ROOT / "harmoney_fast"
 PUBLIC = {
     name: getattr(module, name)
@@ -62,6 +70,51 @@ def test_imports_point_down_the_layers():
     assert {module[0] for module in MODULES} == {*LAYERS, "__init__"}
     assert ("_engine", "_model") in {(module[0], target[0]) for module, target in IMPORTS}
     assert [(a, b) for a, b in IMPORTS if LAYERS.index(b[0]) > LAYERS.index(a[0])] == []
+
+
+def test_there_is_no_cycle_among_modules_nor_among_the_folders_of_any_package():
+    siblings = defaultdict(set)
+    for module, target in IMPORTS:
+        depth = len(commonprefix([module, target])) + 1
+        siblings[module[:depth]].add(target[:depth])
+    order = list(TopologicalSorter(siblings).static_order())
+    assert order.index(("_engine", "simd")) < order.index(("_engine", "solver"))
+
+
+def test_each_package_says_what_the_others_may_use():
+    used = defaultdict(set)
+    for module, target in IMPORTS:
+        if module[0] != target[0] and len(target) > 1 and target[0] != "plot":
+            used[target[0]].add(target[1])
+    assert used == {name: set(import_module(f"harmoney_fast.{name}").__all__) for name in used}
+
+
+def test_a_script_that_uses_the_public_functions_passes_mypy():
+    Path("script.py").write_text("""
+import harmoney_fast as hf
+
+run = hf.simulate("MC-100", {"kappa_1": 1.3}, t_end=100)
+ds = hf.run_ensemble({"gamma": "10%"}, n=100, seed=1, outputs=["debt_ratio"])
+share: float = float(hf.sensitivity(ds, "debt_ratio_max").share.max())
+hf.plot.fan(hf.run_study("study.toml", n=10), "debt_ratio").savefig("fan.png")
+hf.report(hf.calibrate({"extraction": run.extraction}, {"gamma": "10%"}), "fit.html")
+hf.to_csv("runs.nc", "runs.csv")
+warning: type[UserWarning] = hf.HarmoneyWarning
+hf.simulate(t_ned=100)  # type: ignore[call-arg]
+hf.run_ensemble({}, n="many")  # type: ignore[arg-type]
+hf.simulat()  # type: ignore[attr-defined]
+""")
+    options = ["--warn-unused-ignores", "--follow-imports=silent", Path("script.py").absolute()]
+    done = subprocess.run([sys.executable, "-m", "mypy", *options], cwd=ROOT, capture_output=True)
+    assert done.returncode == 0, done.stdout.decode()
+
+
+@pytest.mark.parametrize("function", [hf.simulate, hf.run_ensemble, hf.calibrate, hf.system])
+def test_signatures_have_the_defaults_of_the_table_of_keywords(function):
+    own = inspect.signature(function).parameters
+    shared = own.keys() & DEFAULTS.keys() - {"vary", "observed", "n"}
+    assert {name: own[name].default for name in shared} == {k: DEFAULTS[k] for k in shared}
+    assert list(inspect.signature(hf.run_ensemble).parameters.keys() ^ {*keywords_for(RUNS)}) == []
 
 
 @pytest.mark.parametrize("file", ["_new.py", "_engine/new/deep.py", "_model/new/er/deep.py"])

@@ -1,1 +1,3 @@
-"""Answers from results: sensitivity, scenario discovery, accounts and exports."""
+"""Answers from results: differences, discovery, accounts, exports and sensitivity."""
+
+__all__ = ["difference", "discovery", "export", "sensitivity"]

@@ -6,12 +6,13 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 
+from .._arrays import Array
 from .._diagnostics import warn
 from .._errors import InputError, match_name
 from .._model.harmoney.outputs import BOOKED, OUTPUTS
 from .._model.outcomes import OK
 from .._model.quantities import SECTORS, Range
-from .._results.arrays import Array, quantiles
+from .._results.arrays import quantiles
 from .._results.outputs import ResultLike
 from .._results.result import Result, reading
 from .._results.variables import Variables

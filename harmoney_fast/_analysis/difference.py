@@ -5,16 +5,17 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from .._arrays import Array
 from .._diagnostics import Diagnostic, emit
 from .._errors import InputError, match_name
 from .._graph.expressions import parse
 from .._model.harmoney.outputs import OUTPUTS
 from .._model.quantities import INITIAL, Form
 from .._model.summaries import parse_request
-from .._results.arrays import Array, combined, quantiles
+from .._results.arrays import combined, quantiles
 from .._results.outputs import OutputLike, ResultLike, summary_of, values_of
 from .._results.result import AXES, Result, reading
-from .._results.settings import own_value
+from .._results.variables import own_value
 from .._study.values import flag
 
 _ERROR_OVER_RTOL = 50  # the solver's error adds up over the steps of a run

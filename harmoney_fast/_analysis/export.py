@@ -128,7 +128,7 @@ def _write_workbook(tables: Iterator[pd.DataFrame], path: Path) -> None:
         return text
 
     for number, table in enumerate(tables):
-        for row in (*[table.columns] * (number == 0), *table.itertuples(index=False)):
+        for row in (*([table.columns] if number == 0 else []), *table.itertuples(index=False)):
             sheet.append([cell(value) for value in row])
     book.save(path)
 

@@ -1,1 +1,3 @@
 """Fit the model to observed series, and say how far the fit can be trusted."""
+
+__all__ = ["diagnostics", "fit", "fitting"]

@@ -7,7 +7,7 @@ import xarray as xr
 
 from .._diagnostics import emit
 from .._run.api import Changes, PathLike, Scenarios
-from .._run.resolve import resolve
+from .._run.resolve import resolve, spelt
 from .._study.options import DEFAULTS
 from . import fitting
 from .problem import DEFAULT_MEMBERS
@@ -44,6 +44,7 @@ def calibrate(
     overwrite: bool = False,
     compress: bool = False,
     progress: bool | None = None,
+    **others: Any,
 ) -> xr.Dataset:
     """Fit the model to observed series, and return members drawn from the posterior.
 
@@ -83,6 +84,8 @@ def calibrate(
         As in `run_ensemble`. The default outputs include the observed series.
     n_jobs, out, overwrite, compress, progress : optional
         As in `run_ensemble`, but `out` is written at the end.
+    **others
+        Any further keyword of `run_ensemble` that does not say how members are drawn.
 
     Returns
     -------
@@ -105,6 +108,7 @@ def calibrate(
     >>> round(float(fit.gamma.median()), 3)
     0.012
     """
-    fitted = fitting.fit(resolve(dict(locals())))
+    given = dict(locals())
+    fitted = fitting.fit(resolve(spelt(given.pop("others")) | given))
     emit(fitted.diagnostics)
     return fitted.ds

@@ -13,16 +13,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
+from .._arrays import Array, Mask
 from .._errors import InputError
 from .._results.result import Result, reading
 from .._study.options import Keywords
-from .error_model import ErrorDraw
+from .likelihood import ErrorDraw
 from .problem import FIT_ORIGIN, PARTS, YEAR, Problem, Target
 from .smc.sampler import Population
-
-Array = NDArray[np.float64]
 
 ATTRIBUTE = "calibration"
 # Where a prior's quantiles are recorded: a file then needs neither the model nor SciPy's object.
@@ -109,7 +107,7 @@ def _parts(target: Target, years: Array, series: Array, errors: ErrorDraw) -> di
     observed = np.full(len(years), np.nan)
     observed[np.searchsorted(years, target.observed.years)] = target.observed.values
     scale = np.exp(errors.log_scale) if target.scale is None else np.full(len(series), target.scale)
-    of_misses = f"the misses of {'log ' * target.is_logged}{label}"
+    of_misses = f"the misses of log {label}" if target.is_logged else f"the misses of {label}"
     rows = (
         (YEAR, observed, f"observed {label}", unit),
         (("member", YEAR), scale[:, None] * series, f"{label} on the data's scale", unit),
@@ -235,7 +233,7 @@ class Fit:
             *(self._read(f"{part}_{name}", "member") for part in PARTS[2:]),
         )
 
-    def periods(self, series: FittedSeries) -> dict[str, NDArray[np.bool_]]:
+    def periods(self, series: FittedSeries) -> dict[str, Mask]:
         """Which years of a series were fitted, and which held out."""
         judged = ~np.isnan(series.observed) & (self.years >= self.since)
         return {

@@ -1,4 +1,4 @@
-"""Run a checked calibration: sample the posterior, then run its members as an ensemble."""
+"""Run a calibration: gather it, sample the posterior, then run its members as an ensemble."""
 
 import math
 import sys
@@ -13,22 +13,61 @@ import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from .._diagnostics import Diagnostic
-from .._errors import InputError, about, format_bytes
+from .._errors import InputError, about, format_bytes, squash
 from .._results import stored
 from .._results.result import Result
 from .._run import driver
-from .._run.driver import RunOptions
+from .._run.driver import Progress, Run, RunOptions, describe_outcomes
 from .._run.evaluator import evaluate
-from .._run.progress import Run, describe_outcomes
-from .._run.resolve import YEAR_ZERO, Resolved
+from .._run.resolve import YEAR_ZERO, Resolved, is_result, model_of, on_stored, resolve
 from .._storage import capacity, files, opening
 from .._study.options import Keywords
 from .._study.study import Carried, Sample, Study
+from .._study.study_file import beside
 from .diagnostics import diagnostics_of
 from .fit import Fit, as_fit, reading_fit, with_fit_of, years_of
 from .likelihood import Likelihood, Members, Results, Solve
+from .observed import SHIPPED
 from .problem import Problem, check_problem, files_of
 from .smc.sampler import NothingFits, sample
+
+
+def _with_files_found(observed: object, path: Path) -> object:
+    if isinstance(observed, str):
+        return observed if SHIPPED.fullmatch(observed) else beside(path, observed, "observed")
+    if not isinstance(observed, dict):
+        return observed
+    found: dict[str, object] = {}
+    for name, given in observed.items():
+        if isinstance(given, dict):
+            named = {k: beside(path, v, k) for k, v in given.items() if squash(k) == "file"}
+            found[name] = given | named
+        else:
+            found[name] = _with_files_found(given, path)
+    return found
+
+
+def _of_fit(path: Path, overrides: Keywords) -> Resolved:
+    with reading_fit(path, "fitting again") as fit:
+        model = model_of(fit.result, overrides.get("model"), path)
+        stored = fit.result.study.to_dict() | fit.keywords() | {"design": None, "model": model}
+    stale = {"scale", "error", "log"} if "observed" in overrides else set()  # they are by series
+    stale |= {"since"} if overrides.keys() & {"observed", "year_zero"} else set()
+    return on_stored({key: value for key, value in stored.items() if key not in stale}, overrides)
+
+
+def resolve_fit(file: object, overrides: Keywords, defaults: Keywords) -> Resolved:
+    """Gather a calibration from a study file, or from a stored fit that is to be fitted anew."""
+    path = files.as_path(file, "the study")
+    with about(path):
+        resolved = _of_fit(path, overrides) if is_result(path) else resolve(overrides, path)
+        keywords = defaults | resolved.keywords
+        if "observed" not in keywords:
+            raise InputError("it has no [observed], so there is nothing to fit; use `harmoney run`")
+        if "observed" not in overrides:
+            keywords["observed"] = _with_files_found(keywords["observed"], path)
+    return replace(resolved, keywords=keywords, path=path)
+
 
 _RUNS_EXPECTED = 50_000
 
@@ -55,32 +94,6 @@ def solver(problem: Problem, n_jobs: int) -> Solve:
         return evaluate(own, sample, n_jobs, runs=_RUNS_EXPECTED).arrays
 
     return solve
-
-
-class _Bar:
-    """The number of stages is not known ahead, but the power rises about evenly in its log."""
-
-    def __init__(self, shown: bool) -> None:
-        from tqdm import tqdm
-
-        layout = "fitting {percentage:3.0f}%|{bar}| {elapsed}{postfix}"
-        self._bar = tqdm(total=100, bar_format=layout, dynamic_ncols=True) if shown else None
-        self._first = 0.0
-
-    def report(self, power: float, runs: int) -> None:
-        if self._bar is not None:
-            self._first = self._first or power
-            left = math.log(power) / math.log(self._first) if 0 < self._first < 1 else 1 - power
-            self._bar.set_postfix_str(f"{runs:,} runs", refresh=False)
-            self._bar.update(round(85 * (1 - left)) - self._bar.n)
-
-    def finish(self) -> None:
-        if self._bar is not None:
-            self._bar.update(100 - self._bar.n)
-
-    def close(self) -> None:
-        if self._bar is not None:
-            self._bar.close()
 
 
 class Fitted(NamedTuple):
@@ -138,10 +151,21 @@ def fit(resolved: Resolved, announce: bool = True) -> Fitted:
     started, design = time.perf_counter(), problem.study.design
     likelihood = Likelihood(problem, solver(problem, options.n_jobs))
     rng = np.random.default_rng(design.seed)
+    powers: list[float] = []
+
+    def report(power: float, runs: int) -> None:
+        """The number of stages is not known ahead, but the power rises about evenly in its log."""
+        powers.extend(filter(None, [power]))
+        left = math.log(power) / math.log(powers[0]) if powers and powers[0] < 1 else 1 - power
+        bar.advance(round(85 * (1 - left)) - bar.done, f"{runs:,} runs")
+
+    bar = Progress(
+        options.progress, 100, layout="fitting {percentage:3.0f}%|{bar}| {elapsed}{postfix}"
+    )
     # The matrices are small: more threads would only slow them, and change their rounding.
-    with closing(_Bar(options.progress)) as bar, threadpool_limits(1, "blas"):
+    with closing(bar), threadpool_limits(1, "blas"):
         try:
-            population = sample(likelihood, likelihood.dimensions, design.n, rng, bar.report)
+            population = sample(likelihood, likelihood.dimensions, design.n, rng, report)
         except NothingFits as failure:
             raise likelihood.why_nothing_fits(failure.alive, failure.drawn, rng) from None
         except KeyboardInterrupt as error:
@@ -153,7 +177,7 @@ def fit(resolved: Resolved, announce: bool = True) -> Fitted:
         ds = as_fit(
             _ensemble(problem.study, members, options.n_jobs), problem, population, series, errors
         )
-        bar.finish()
+        bar.advance(100 - bar.done, f"{population.evaluations:,} runs")
     diagnostics = diagnostics_of(Fit(Result(ds), "a fit"))
     result = Fitted(saved(ds, options), options.out, time.perf_counter() - started, diagnostics)
     if options.progress and announce:

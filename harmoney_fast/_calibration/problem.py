@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
+from .._arrays import Mask
 from .._diagnostics import warn
 from .._errors import InputError, about, match_name, show, squash
 from .._model.custom.argument import definition_of
@@ -25,7 +25,6 @@ from .._study.values import as_list, flag, mapping, number, whole_number
 from .dimensions import UNKNOWN, quantity_of
 from .observed import Observed, read_observed
 
-Array = NDArray[np.float64]
 _Setting = TypeVar("_Setting")
 
 DEFAULT_MEMBERS = 2000
@@ -44,7 +43,7 @@ class Target:
     name: str  # of the output or formula
     label: str  # as tables show it: the text of a formula that has no name
     observed: Observed
-    is_fitted: NDArray[np.bool_]
+    is_fitted: Mask
     is_logged: bool
     scale: float | None  # None where it is estimated
     error: float | None
@@ -246,11 +245,12 @@ def check_problem(resolved: Resolved) -> Problem:
     for target in targets:
         years = target.observed.years
         lost = years[(years < first) & (years >= (-math.inf if since is None else since))]
+        which = "latest year_zero" if first > year_zero[0] else "year_zero"
         if len(lost):
             warn(
                 "left-out",
-                f"{target.label} is fitted from {first:g}, the {'latest ' * (first > year_zero[0])}"
-                f"year_zero, and {len(lost):,} earlier values are left out; an earlier year_zero "
+                f"{target.label} is fitted from {first:g}, the {which}, and "
+                f"{len(lost):,} earlier values are left out; an earlier year_zero "
                 f"takes them in, and since={first:g} silences this",
             )
     return problem

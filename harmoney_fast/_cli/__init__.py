@@ -1,1 +1,3 @@
 """The `harmoney` command."""
+
+__all__ = ["main"]

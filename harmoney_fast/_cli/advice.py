@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 from .._model.outcomes import FLAGS
 from .._results.result import Result
-from .._run.progress import MOST_SCENARIOS_LISTED
+from .._run.driver import MOST_SCENARIOS_LISTED
 
 
 def _program() -> list[str]:
@@ -38,7 +38,7 @@ _ENOUGH_CASES = 20  # with and without an outcome, to look for its causes
 def _leading_output(result: Result) -> str | None:
     """The first summary that was asked for, or else one of a series that was kept."""
     summaries = [name for name, request in result.requests.items() if request.kind]
-    summaries += ["debt_ratio_max"] * ("debt_ratio" in result.requests)
+    summaries += ["debt_ratio_max"] if "debt_ratio" in result.requests else []
     return next(iter(summaries + [f"{name}_last" for name in result.requests]), None)
 
 

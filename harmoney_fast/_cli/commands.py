@@ -10,6 +10,8 @@ from typing import Any
 
 from .._diagnostics import emit
 from .._errors import InputError, match_name
+from .._study.options import Role, only
+from .parser import keywords_of, settings
 
 _SHOWN_TIMES = 7  # of a series, on the screen
 
@@ -61,7 +63,6 @@ def run(args: Namespace) -> None:
     from .._run.workers import dask_cluster
     from .._run_study import run_file
     from .advice import next_steps
-    from .flags import keywords_of
 
     with dask_cluster(args.scheduler) if args.scheduler else nullcontext():
         done = run_file(args.study, keywords_of(args), _default_output(args), announce=False)
@@ -74,10 +75,9 @@ def run(args: Namespace) -> None:
 def calibrate(args: Namespace) -> None:
     from .._calibration import fitting
     from .._calibration.diagnostics import misfit_in_words, posterior_in_words
-    from .._calibration.files import resolve_fit
     from .._calibration.fit import reading_fit
+    from .._calibration.fitting import resolve_fit
     from .advice import command_line
-    from .flags import keywords_of
 
     resolved = resolve_fit(args.study, keywords_of(args), _default_output(args))
     fitted = fitting.fit(resolved, announce=False)
@@ -112,8 +112,6 @@ def simulate(args: Namespace) -> None:
     from .._results.result import Result
     from .._run import api
     from .._storage import files, opening
-    from .._study.options import Role, only
-    from .flags import keywords_of, settings
 
     targets = {}
     for option, endings in {"out": (".nc", ".csv"), "plot": (".png", ".pdf", ".svg")}.items():
@@ -174,7 +172,7 @@ def difference(args: Namespace) -> None:
     from .._analysis.difference import effect_of, effects_of, on_prices
     from .._results.arrays import quantiles
     from .._results.result import reading
-    from .._run.progress import outcomes_by_scenario
+    from .._run.driver import outcomes_by_scenario
 
     with reading(args.runs) as result:
         found = effects_of(result, args.output, args.against)

@@ -1,1 +1,3 @@
-"""How the model is solved fast: SIMD lanes, the RK45 stepper, the kernel and its cache."""
+"""How members are solved fast."""
+
+__all__ = ["compiler", "solver"]

@@ -1,1 +1,3 @@
 """The explorer: a page of sliders, and charts that follow them."""
+
+__all__ = ["api"]

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .._arrays import Array, Mask
 from .._results.arrays import quantiles
 from .._results.result import Result
 from .._run.evaluator import evaluate
@@ -15,8 +16,6 @@ from .._storage.memory import MemoryStore
 from ..plot._scales import Limits, limits_for
 from .settings import Settings
 from .studies import Checked
-
-Array = NDArray[np.float64]
 
 QUANTILES = {"q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95}
 _CALM_DEBT_RATIO = 10.0  # years; the paper's scenarios stay under 6.6
@@ -59,7 +58,7 @@ def quantiles_of(values: Array) -> Array:
     return quantiles(values, list(QUANTILES.values()), axis=0)
 
 
-def _bulk(values: Array, bands: Array, calm: NDArray[np.bool_] | None) -> Limits:
+def _bulk(values: Array, bands: Array, calm: Mask | None) -> Limits:
     """The range that matters: before members run away, and without a spike of the last few."""
     whole, bands = (
         _limits(bands),

@@ -5,16 +5,15 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
+from .._arrays import Array
 from .._errors import InputError
 from .._model.definition import Definition
 from .._model.harmoney.parameters import BARE_PARAMETERS, targets_of
 from .._model.quantities import Range
 from .._study.factors import Factor, factors_of
 from . import spreads
-from .slider_ranges import Scale, scale_of
-from .spreads import MEMBERS, Spread, shape_of, tidy
+from .spreads import MEMBERS, SliderRange, Spread, shape_of, slider_range, tidy
 
 PlainChange = dict[str, Any]  # as in a study file
 Entry = TypeVar("Entry")
@@ -55,7 +54,7 @@ class Settings:
     seed: int
     t_end: float
     others: dict[str, Any]  # keywords of the study that the page does not edit
-    table: dict[str, NDArray[np.float64]] = field(default_factory=dict, compare=False)
+    table: dict[str, Array] = field(default_factory=dict, compare=False)
     # Each uncertainty keeps its random stream for good, so no edit redraws another's members.
     streams: dict[str, int] = field(default_factory=dict, compare=False)
 
@@ -82,9 +81,15 @@ class Settings:
             if factor.key in change and overlap(changed, factor.parameter)
         ]
 
+    def is_uncertain(self, name: str) -> bool:
+        """A number of a change is so only where a change takes it."""
+        if name not in self.vary or not (key := self.factors[name].key):
+            return name in self.vary
+        return any(key not in self.changes[c].get("fixed", ()) for c in self._changes_with(name))
+
     def value(self, name: str) -> float:
         """Where the slider stands."""
-        if name in self.vary:
+        if self.is_uncertain(name):
             return spreads.centre_of(name, self.vary[name], self.model)
         if key := self.factors[name].key:
             return float(self.changes[self._changes_with(name)[0]][key] or 0)
@@ -93,15 +98,15 @@ class Settings:
     def valid(self, name: str) -> Range:
         return self.factors[name].valid
 
-    def scale(self, name: str) -> Scale:
-        return scale_of(
+    def scale(self, name: str) -> SliderRange:
+        return slider_range(
             name, self.factors[name], self.published(name), self.value(name), self.t_end
         )
 
     @property
     def varied(self) -> dict[str, Spread]:
         """What is uncertain in this scenario. Numbers of changes come and go with that."""
-        used = (n for n in self.vary if not self.factors[n].key or self._changes_with(n))
+        used = filter(self.is_uncertain, self.vary)
         return {n: self.vary[n] for n in sorted(used, key=self.streams.__getitem__)}
 
     @property
@@ -115,7 +120,9 @@ class Settings:
 
     def numbers_of(self, changed: str) -> list[str]:
         """The names of the numbers of a change, but for any that a user's parameter has taken."""
-        names = (f"{changed}_{key}" for key in self.changes[changed] if key != "path")
+        names = (
+            f"{changed}_{key}" for key in self.changes[changed] if key not in ("path", "fixed")
+        )
         return [name for name in names if self.factors[name].key]
 
     def _is_split(self, bare: str) -> bool:
@@ -142,7 +149,7 @@ class Settings:
 
     def with_value(self, name: str, value: float) -> "Settings":
         value = tidy(value)
-        if name in self.vary:
+        if self.is_uncertain(name):
             return self.with_spread(name, spreads.moved(self.vary[name], self.value(name), value))
         if key := self.factors[name].key:
             edited = {c: self.changes[c] | {key: value} for c in self._changes_with(name)}
@@ -153,7 +160,13 @@ class Settings:
     def with_spread(self, name: str, spread: Spread | None) -> "Settings":
         """Without its uncertainty, a parameter stays where its slider is."""
         streams = {name: max(self.streams.values(), default=-1) + 1} | self.streams
-        edited = replace(self, vary=_with(self.vary, name, spread), streams=streams)
+        changes, key = dict(self.changes), self.factors[name].key
+        for changed in self._changes_with(name):
+            fixed = [other for other in changes[changed].get("fixed", ()) if other != key]
+            changes[changed] = _with(changes[changed], "fixed", fixed or None)
+        edited = replace(
+            self, vary=_with(self.vary, name, spread), streams=streams, changes=changes
+        )
         return edited if spread else edited.with_value(name, self.value(name))
 
     def with_shape(self, name: str, shape: str | None = None) -> "Settings":

@@ -16,11 +16,11 @@ from itertools import pairwise
 from typing import NamedTuple, NoReturn, TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from .._errors import InputError, match_name, show
+from .._arrays import Array
+from .._errors import InputError, counted, match_name, show
 
-Array = NDArray[np.float64]
 T = TypeVar("T")
 
 MAX_CHARACTERS = 2000
@@ -277,7 +277,7 @@ class _Parser:
             self._refuse(f"{function} compares two or more values; over time, write x_{function}")
         if wanted is not None:
             if count != wanted:
-                self._refuse(f"{function} takes {wanted} argument{'s' * (wanted > 1)}, not {count}")
+                self._refuse(f"{function} takes {counted(wanted, 'argument')}, not {count}")
             self._apply(function, count)
 
 

@@ -1,1 +1,4 @@
-"""What HARMONEY is: its tables and its equations. Nothing here knows how it is solved."""
+"""What any model is: its definition, its graph, its summaries and its outcomes."""
+
+__all__ = """custom definition fingerprint growth harmoney listings outcomes quantities schedule
+    summaries traced""".split()

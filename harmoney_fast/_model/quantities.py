@@ -1,4 +1,4 @@
-"""Valid ranges of parameters and start states."""
+"""The rows of a model's tables: parameters, states and outputs, with their ranges and sectors."""
 
 import math
 from collections.abc import Callable

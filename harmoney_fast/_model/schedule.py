@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+from .._arrays import Array, Labels
+
 PATH = "_path"  # after a parameter's name: its value over time
 
 
@@ -22,10 +22,10 @@ class Schedule(NamedTuple):
     slope: Array
     growth: Array
 
-    def of_members(self, rows: slice | NDArray[np.intp]) -> "Schedule":
+    def of_members(self, rows: slice | Labels) -> "Schedule":
         return Schedule(*(part[rows] if len(part) > 1 else part for part in self))
 
-    def segment_at(self, times: Array, *, before: bool = False) -> NDArray[np.intp]:
+    def segment_at(self, times: Array, *, before: bool = False) -> Labels:
         """Find the segment that holds at each of `times`, which is (member, time)."""
         if len(self.start) == 1:
             begun = np.searchsorted(self.start[0], times, "left" if before else "right")
@@ -34,7 +34,7 @@ class Schedule(NamedTuple):
             begun = compare(self.start[:, None, :], times[:, :, None]).sum(axis=2)
         return np.maximum(begun - 1, 0)
 
-    def segments(self, chosen: NDArray[np.intp]) -> "Schedule":
+    def segments(self, chosen: Labels) -> "Schedule":
         """Pick segments by their numbers, over (member, any)."""
         return Schedule(*(np.take_along_axis(part, chosen, axis=1) for part in self))
 

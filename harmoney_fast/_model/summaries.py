@@ -6,12 +6,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from .._arrays import Array
 from .._errors import match_name
-from .harmoney.outputs import OUTPUTS
-
-Array = NDArray[np.float64]
 
 AT = "at"
 _AT_YEAR = re.compile(r"(.+)_at_([0-9]{1,20}(?:\.[0-9]{1,20})?)", re.S)
@@ -89,10 +86,6 @@ SUMMARIES = {
     "total": Summary("integral over time", _total),
 }
 
-REQUESTS: dict[str, tuple[str, str | None]] = {name: (name, None) for name in OUTPUTS} | {
-    f"{name}_{summary}": (name, summary) for name in OUTPUTS for summary in SUMMARIES
-}
-
 
 def parse_request(name: str, series_names: Collection[str]) -> Request | None:
     """What an exactly spelt name asks for, or None if it names none of these series."""
@@ -135,11 +128,8 @@ def _times_years(unit: str) -> str:
     return {"": "", "1": "year", "year": "year^2"}.get(unit, f"{unit} year")
 
 
-def describe(request: Request | str, meaning: str = "", unit: str = "") -> dict[str, str]:
+def describe(request: Request, meaning: str, unit: str) -> dict[str, str]:
     """The NetCDF attributes of what was asked for, given those of its series."""
-    if isinstance(request, str):
-        request = Request(*REQUESTS[request])
-        meaning, unit = OUTPUTS[request.series].meaning, OUTPUTS[request.series].unit
     if request.kind is None:
         return {"long_name": meaning, "units": unit}
     if request.year is not None:

@@ -1,1 +1,3 @@
 """Observed series: those that ship with the package, and the reader of downloads."""
+
+__all__ = ["downloads", "shipped"]

@@ -108,8 +108,8 @@ def claims_table(claims: list[Claim]) -> pd.DataFrame:
     rows = [
         (
             claim.quantity,
-            claim.scenarios + " (fitted)" * claim.fitted,
-            "about " * (claim.tolerance == ABOUT) + written(claim, claim.paper, "g"),
+            claim.scenarios + (" (fitted)" if claim.fitted else ""),
+            ("about " if claim.tolerance == ABOUT else "") + written(claim, claim.paper, "g"),
             written(claim, claim.ours, forms.get(claim.tolerance, ".1f")),
             f"{claim.tolerance:g}",
             "agrees" if claim.agrees else "differs",

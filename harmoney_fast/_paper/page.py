@@ -10,8 +10,7 @@ from .._report import page
 from .._storage import files
 from ..plot._style import off_screen
 from .claims import check_claims, claims_table, pass_through_table
-from .figures import FIGURES, draw
-from .observed import COVERAGE
+from .figures import COVERAGE, FIGURES, draw
 from .robustness import in_words, judge, uncertain_study
 from .runs import Runs, as_runs, published_datasets
 from .verdicts import CONCLUSIONS
@@ -42,13 +41,13 @@ def _conclusions(runs: Runs, shares: pd.DataFrame | None, vary: Any, n: int) -> 
         table = pd.DataFrame({"conclusion": words})
         about = "To test them with uncertain parameters, add --vary 10% -n 2000."
     else:
-        table = in_words(shares)
+        table, by = in_words(shares), f" by {vary}" if isinstance(vary, str) else ""
         about = (
             f"Each conclusion was put to {n:,} members (seed {shares.attrs['seed']}), with the "
             "scenarios paired on one sample and no spin-up. A member is not judged where a run "
             "ends early, never grows, or lacks a peak that the test needs. The last column gives "
             "the part of each parameter's range that favours the conclusion, and the share of the "
-            f"verdict's variance that it explains. Varied{f' by {vary}' * isinstance(vary, str)}: "
+            f"verdict's variance that it explains. Varied{by}: "
             f"{', '.join(shares.attrs['varied'])}."
         )
     table.insert(1, "as published", holds)

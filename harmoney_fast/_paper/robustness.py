@@ -9,14 +9,14 @@ import pandas as pd
 from scipy import stats
 
 from .._analysis.sensitivity.estimators import bin_numbers
-from .._analysis.sensitivity.shares import given_data_first_order
+from .._analysis.sensitivity.prcc import given_data_first_order
 from .._errors import InputError
 from .._model.custom.argument import definition_of
 from .._model.definition import Definition
 from .._model.harmoney.parameters import BARE_PARAMETERS, targets_of
 from .._model.harmoney.scenarios import SCENARIOS
 from .._run.api import run_ensemble
-from .._run.progress import Progress, is_watched
+from .._run.driver import Progress, is_watched
 from .._storage.capacity import check_memory
 from .._study.check import check_study
 from .._study.distributions import percentage_share
@@ -107,10 +107,10 @@ def _deciding(names: list[str], x: Any, holds: Any) -> str:
 
 def judge(study: Study, n_jobs: int) -> pd.DataFrame:
     sample, parts = draw_sample(study), []
-    with closing(Progress(is_watched(), len(sample), 0, 0)) as progress:
+    with closing(Progress(is_watched(), len(sample))) as progress:
         for start in range(0, len(sample), _MEMBERS_AT_ONCE):
             parts.append(_verdicts(study, sample[start : start + _MEMBERS_AT_ONCE], n_jobs))
-            progress.advance(len(parts[-1]), 0)
+            progress.advance(len(parts[-1]), "")
     rows = []
     for conclusion, verdicts in zip(CONCLUSIONS, np.vstack(parts).T, strict=True):
         judged = ~np.isnan(verdicts)

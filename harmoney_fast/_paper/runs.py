@@ -1,4 +1,4 @@
-"""Runs as the paper reads them: peaks and final values, for every member at once."""
+"""Run the paper's scenarios, and read them as it does: peaks and final values of every member."""
 
 from collections.abc import Mapping
 from typing import Any

@@ -41,7 +41,7 @@ def _finding(effect: Effect, values: xr.DataArray) -> str:
     ways = sorted([(effect.higher, "raises"), (effect.lower, "lowers")], reverse=True)
     (most, way), (fewer, other_way) = ways
     signs = [f"{way} {values.name} in {percent(most, effect.pairs)} of the members"]
-    signs += [f"{other_way} it in {percent(fewer, effect.pairs)}"] * bool(fewer)
+    signs += [f"{other_way} it in {percent(fewer, effect.pairs)}"] if fewer else []
     usual = abs(float(values.sel(scenario=effect.against).astype(float).median()))
     size = amount(effect.median, signed=True) + unit_of(values)
     if effect.median and abs(effect.median) < 10 * usual:
@@ -51,8 +51,8 @@ def _finding(effect: Effect, values: xr.DataArray) -> str:
     if max(abs(effect.low), abs(effect.high)) > 5 * abs(effect.median):  # the median hides them
         low, high = (amount(end, signed=True) for end in (effect.low, effect.high))
         size += f", but the middle 90% reach from {low} to {high}"
-    left_out = f" {effect.left_out:,} members lack a value in one of the two." * bool(
-        effect.left_out
+    left_out = (
+        f" {effect.left_out:,} members lack a value in one of the two." if effect.left_out else ""
     )
     return f"{subject} {listed(signs)}. The median change is {size}.{left_out}"
 

@@ -3,9 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from .._calibration.diagnostics import diagnostics_of, misfit_in_words, posterior_in_words
+from .._calibration.diagnostics import (
+    Comparison,
+    diagnostics_of,
+    misfit_in_words,
+    posterior_in_words,
+)
 from .._calibration.fit import ATTRIBUTE, Fit
-from .._calibration.misfit import Comparison
 from .._errors import InputError
 from .._results.result import Result
 from ..plot._fits import MOST_PAIRED, draw_fit, draw_pairs
@@ -16,7 +20,7 @@ _MOST_SERIES, _MOST_FINDINGS = 12, 3
 
 def _noise(fit: Fit) -> pd.DataFrame:
     def median(values: np.ndarray, is_stated: bool) -> str:
-        return f"{np.median(values):.4g}" + " (fixed)" * is_stated
+        return f"{np.median(values):.4g}" + (" (fixed)" if is_stated else "")
 
     rows = [
         {
@@ -73,7 +77,7 @@ def _finding(compared: Comparison) -> str:
     for period, years in compared.periods.items():
         if years.any():
             ours, plain = compared.rms(period), compared.rms(period, compared.trend())
-            trend = f" (a plain trend: {compared.in_words(plain)})" * bool(np.isfinite(plain))
+            trend = f" (a plain trend: {compared.in_words(plain)})" if np.isfinite(plain) else ""
             parts.append(
                 f"{compared.in_words(ours)} in the {period.replace('_', '-')} years{trend}"
             )
@@ -85,7 +89,7 @@ def _findings(fit: Fit) -> list[str]:
     findings = [_finding(c) for c in judged if any(years.any() for years in c.periods.values())]
     count = len(diagnostics_of(fit))
     doubts = "is a reason" if count == 1 else f"are {count} reasons"
-    return findings + [f"There {doubts} to doubt the fit: see “The fit”."] * bool(count)
+    return findings + ([f"There {doubts} to doubt the fit: see “The fit”."] if count else [])
 
 
 def fit_findings(result: Result) -> list[str]:

@@ -39,7 +39,9 @@ def outputs_of(result: Result) -> Outputs:
     plain = [name for name, values in stored.items() if set(values.dims) <= set(AXES)]
     series = [name for name in plain if "time" in stored[name].dims]
     names = [name for name in stored if name not in series]
-    names += ["debt_ratio_max"] * ("debt_ratio" in series)  # the debt is mostly repaid by the end
+    names += (
+        ["debt_ratio_max"] if "debt_ratio" in series else []
+    )  # the debt is mostly repaid by the end
     names += [f"{name}_final" for name in series if not name.endswith(PATH)]
     found = Outputs(series, [], [])
     for name in list(dict.fromkeys(names))[:_MOST_ROWS]:
@@ -147,11 +149,13 @@ def _findings(result: Result, found: dict[str, Ranking]) -> list[str]:
             (r := found[name].indices) is not None and r.get("of_ranks", False) for name in names
         ]
         of = (
-            "variance in rank" if all(ranked) else "variance" + " or variance in rank" * any(ranked)
+            "variance in rank"
+            if all(ranked)
+            else "variance" + (" or variance in rank" if any(ranked) else "")
         )
-        of += ", interactions included" * (result.design.kind == "sobol")
-        explains = f", which explains {sizes} of {whose} {of}" * bool(shares)
-        then = f"; then on {listed(others)}" * bool(others)
+        of += ", interactions included" if result.design.kind == "sobol" else ""
+        explains = f", which explains {sizes} of {whose} {of}" if shares else ""
+        then = f"; then on {listed(others)}" if others else ""
         warning = "" if all_in_doubt else doubt(*(found[name] for name in names))
         sentences.append(f"{listed(names)} {verb} most on {first}{explains}{then}.{warning}")
     sentences += ["Mind the warnings beside the figures."] if all_in_doubt else []

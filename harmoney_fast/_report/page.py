@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from .._diagnostics import Diagnostic
 from .._model.definition import HARMONEY
 from .._storage import files
-from .._storage.schema import MODEL, REFERENCE
+from .._storage.schema import REFERENCE
 from .._version import __version__
 
 _STYLE = """
@@ -99,7 +99,9 @@ def write_page(path: Path, title: str, sections: dict[str, list[str]]) -> None:
         f'<h2 id="s{i}">{escape(name)}</h2>\n' + "\n".join(parts)
         for i, (name, parts) in enumerate(sections.items())
     )
-    credit = f"Made by harmoney_fast {__version__}. The model, {MODEL}, is from {REFERENCE}."
+    credit = (
+        f"Made by harmoney_fast {__version__}. The model, {HARMONEY.name}, is from {REFERENCE}."
+    )
     page = (
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'

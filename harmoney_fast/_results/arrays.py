@@ -6,15 +6,15 @@ from typing import TypeVar
 
 import numpy as np
 import xarray as xr
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from xarray.backends import BackendArray
 from xarray.core import indexing
 
+from .._arrays import Array, Labels
 from .._errors import InputError
 from .._model import summaries
 from .result import AXES
 
-Array = NDArray[np.float64]
 Labelled = TypeVar("Labelled", xr.Dataset, xr.DataArray)
 
 SLAB_BYTES = 64 * 2**20
@@ -75,9 +75,7 @@ class _OnDemand(BackendArray):
     """A function of several variables, worked out only for the part that is read."""
 
     def __init__(
-        self,
-        function: Callable[[dict[str, Array]], ArrayLike],
-        operands: Mapping[str, xr.Variable],
+        self, function: Callable[[dict[str, Array]], ArrayLike], operands: Mapping[str, xr.Variable]
     ) -> None:
         self._function, self._operands = function, operands
         sizes = {dim: size for v in operands.values() for dim, size in v.sizes.items()}
@@ -88,7 +86,7 @@ class _OnDemand(BackendArray):
         support = indexing.IndexingSupport.OUTER
         return np.asarray(indexing.explicit_indexing_adapter(key, self.shape, support, self._read))
 
-    def _read(self, key: tuple[int | slice | NDArray[np.intp], ...]) -> Array:
+    def _read(self, key: tuple[int | slice | Labels, ...]) -> Array:
         chosen = dict(zip(self.dims, key, strict=True))
         parts = {
             name: values.isel(chosen, missing_dims="ignore").compute()

@@ -9,8 +9,8 @@ from collections.abc import Collection
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 
+from .._arrays import Array, Labels
 from .._errors import InputError
 from .._model.outcomes import END_TYPES, OK, STATUSES
 
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
-def per_run(ds: "xr.Dataset", values: "xr.DataArray") -> NDArray[np.float64]:
+def per_run(ds: "xr.Dataset", values: "xr.DataArray") -> Array:
     """As floats, in the shape of `status`."""
     if values.dims != ds.status.dims:
         return np.asarray(values.variable.set_dims(ds.status.sizes).values, float)
@@ -72,9 +72,7 @@ def _check_statuses(ds: "xr.Dataset") -> None:
         )
 
 
-def unmasked(
-    ds: "xr.Dataset", series: Collection[str]
-) -> tuple["xr.Dataset", NDArray[np.intp] | None]:
+def unmasked(ds: "xr.Dataset", series: Collection[str]) -> tuple["xr.Dataset", Labels | None]:
     """The Dataset as `isel` would have left it, and where its members stood if some were masked.
 
     A member that is masked in some scenarios only stays, with NaN as its status in those.

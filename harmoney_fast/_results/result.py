@@ -13,8 +13,8 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from .._arrays import Array
 from .._errors import InputError
 from .._model.outcomes import OK, OUTCOMES
 from .._study.study import Study
@@ -78,7 +78,7 @@ class Result:
         added = (str(name) for name, values in self.ds.coords.items() if "member" in values.dims)
         return names + [name for name in added if name in self.model.inputs and name not in names]
 
-    def per_member(self, name: str) -> NDArray[np.float64]:
+    def per_member(self, name: str) -> Array:
         """The one value that each member has of a parameter."""
         values = self.ds[name]
         if values.dtype.kind not in "fiubO":
@@ -99,7 +99,7 @@ class Result:
         return np.broadcast_to(column, self.ds.sizes.get("member", 1))
 
     @cached_property
-    def sample(self) -> NDArray[np.float64]:
+    def sample(self) -> Array:
         """The parameters as (member, parameter)."""
         sample = np.empty((self.ds.sizes.get("member", 1), len(self.parameters)), order="F")
         for column, name in enumerate(self.parameters):

@@ -1,1 +1,3 @@
-"""TODO"""
+"""From a call to a result: the resolver, the driver, the evaluator and its workers."""
+
+__all__ = ["api", "driver", "evaluator", "resolve", "workers"]

@@ -25,9 +25,7 @@ def _run(given: Keywords) -> "xr.Dataset":
     return driver.run(resolved.study(), resolved.run_options()).ds
 
 
-def _also_on_results(
-    run: Callable[_Arguments, "xr.Dataset"],
-) -> Callable[_Arguments, "xr.Dataset"]:
+def _also_on_results(run: Callable[_Arguments, "xr.Dataset"]) -> Callable[_Arguments, "xr.Dataset"]:
     """A result's settings replace the defaults, so it matters which keywords the call wrote."""
 
     @functools.wraps(run)

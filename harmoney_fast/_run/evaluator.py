@@ -11,9 +11,8 @@ import numpy as np
 from .._model.definition import HARMONEY
 from .._model.outcomes import OK, ORIGIN
 from .._model.schedule import PATH, Schedule
-from .._storage.blocks import Blocks
 from .._storage.memory import MemoryStore
-from .._storage.schema import bytes_per_run
+from .._storage.schema import Blocks, bytes_per_run
 from .._study.sampling import draw_sample
 from .._study.study import Sample, Study
 from .tasks import Results, Task

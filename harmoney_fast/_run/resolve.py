@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from .._arrays import Array
 from .._diagnostics import collecting, warn
 from .._errors import InputError, about, match_name, show, squash
 from .._model.custom.argument import definition_of
@@ -31,7 +31,6 @@ from .._version import __version__
 if TYPE_CHECKING:
     import xarray as xr
 
-Array = NDArray[np.float64]
 YEAR_ZERO = {"long_name": "calendar year of t = 0", "units": "year"}
 _NO_DESIGN = {name: DEFAULTS[name] for name in keywords_for(Role.DRAWS) if name != "seed"}
 

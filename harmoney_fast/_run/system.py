@@ -4,16 +4,15 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from .._arrays import Array
 from .._errors import InputError, show
 from .._model.definition import Definition
 from .._model.quantities import INITIAL, Form
 from .._model.schedule import PATH
 from .._study.check import ONE_MEMBER, check_study
 from .._study.options import DEFAULTS
-
-Array = NDArray[np.float64]
 
 
 class System:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._arrays import Array
 from .._errors import InputError, show
 from .._study.sampling import draw_sample
 from .._study.study import Study
@@ -48,10 +49,10 @@ def has_other_members(stored: dict[str, Any], study: Study) -> bool:
     return is_open and sample_digest(draw_sample(study)) != stored["sample"]
 
 
-def stored_sample(path: Path, stored: dict[str, Any], study: Study) -> NDArray[np.float64]:
+def stored_sample(path: Path, stored: dict[str, Any], study: Study) -> Array:
     """Drawn again only if it is damaged: another SciPy may draw another from the same seed."""
     with suppress(ValueError, EOFError, FileNotFoundError, SyntaxError, TokenError):
-        sample: NDArray[np.float64] = np.load(path)
+        sample: Array = np.load(path)
         if sample_digest(sample) == stored["sample"]:
             return sample
     sample = draw_sample(study)

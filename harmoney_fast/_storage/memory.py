@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from .._study.study import Study
 from . import schema
-from .blocks import Blocks
+from .schema import Blocks
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -16,10 +16,11 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
+from .._arrays import Array
 from .._study.study import Study
 from .._version import __version__
 from . import schema
-from .blocks import Blocks, tile_length
+from .schema import Blocks, tile_length
 
 _ENDS_OF_FORMAT_1 = ("status", "t_stop", "feasible", "steps")
 _ATTRIBUTES_OF_FORMAT_1 = "Conventions title source history references design seed".split()
@@ -39,7 +40,7 @@ def means_the_same_in_format_1(study: Study) -> bool:
 @dataclass(frozen=True)
 class FileLayout:
     study: Study
-    sample: NDArray[np.float64]
+    sample: Array
     blocks: Blocks
     manifest: dict[str, Any]
 
@@ -151,7 +152,7 @@ def fill(path: Path, layout: FileLayout, chunks_of: Callable[[int, str], Iterabl
             times = [[time] for time in range(0, layout.n_times, tile_length(layout.n_times))]
             for block in range(len(layout.blocks)):
                 scenario, members = layout.blocks.locate(block)
-                corner = [scenario] * layout.study.has_scenario_axis + [members.start]
+                corner = ([scenario] if layout.study.has_scenario_axis else []) + [members.start]
                 tiles = times if variable.is_series else [[]]
                 for tile, chunk in zip(tiles, chunks_of(block, name), strict=True):
                     dataset.id.write_direct_chunk(corner + tile, chunk)

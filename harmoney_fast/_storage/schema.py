@@ -1,6 +1,7 @@
-"""What a result holds: format version 3. Memory and files are both built from this."""
+"""What a result holds in format 3, and in which blocks. Memory and files are built from this."""
 
 import json
+import math
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -17,7 +18,6 @@ from .._study.study import Study
 from .._version import __version__
 
 FORMAT_VERSION = 3
-MODEL = HARMONEY.name
 REFERENCE = (
     "Carey W. King (2021), Interdependence of Growth, Structure, Size and Resource Consumption "
     "During an Economic Growth Cycle, arXiv:2106.02512"
@@ -93,10 +93,6 @@ def bytes_per_run(study: Study) -> int:
     return _bytes_per_run(study.solving)
 
 
-def member_coordinates(study: Study) -> list[str]:
-    return [*study.design.factors, *(name for name in study.carried if name != "member")]
-
-
 def coordinates(study: Study, sample: NDArray[Any]) -> dict[str, tuple[str, Any, dict[str, str]]]:
     """Each coordinate as (dimension, values, attributes)."""
 
@@ -155,3 +151,48 @@ def global_attributes(study: Study) -> dict[str, Any]:
         **seed,
         "study": json.dumps(study.to_dict()),
     }
+
+
+_TIME_TILES = 16  # reading one time reads this fraction of a series
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """Each scenario's members, cut into blocks that are numbered through all scenarios."""
+
+    scenarios: int
+    members: int
+    size: int
+
+    @property
+    def per_scenario(self) -> int:
+        return math.ceil(self.members / self.size)
+
+    def __len__(self) -> int:
+        return self.scenarios * self.per_scenario
+
+    def locate(self, block: int) -> tuple[int, slice]:
+        """The scenario and the members of a block."""
+        scenario, position = divmod(block, self.per_scenario)
+        return scenario, slice(position * self.size, min((position + 1) * self.size, self.members))
+
+
+def tile_length(n_times: int) -> int:
+    """How many times a chunk of the file holds. It holds them for one block of members."""
+    return min(n_times, max(16, math.ceil(n_times / _TIME_TILES)))
+
+
+def as_chunks(values: NDArray[np.generic], size: int) -> NDArray[np.generic]:
+    """A block's values as the file holds them: one chunk per row, padded to full size."""
+    values = values.reshape(len(values), -1)
+    count, n_times = values.shape
+    length = tile_length(n_times)
+    whole, rest = divmod(n_times, length)
+    chunks = np.empty((whole + bool(rest), size, length), values.dtype)
+    chunks[:whole, :count] = (
+        values[:, : whole * length].reshape(count, whole, length).swapaxes(0, 1)
+    )
+    chunks[:, count:] = 0
+    if rest:
+        chunks[-1, :count, :rest], chunks[-1, :, rest:] = values[:, -rest:], 0
+    return chunks.reshape(len(chunks), -1)

@@ -10,16 +10,17 @@ import numpy as np
 import xxhash
 from numpy.typing import NDArray
 
+from .._arrays import Array
 from .._errors import InputError, say
 from .._model.outcomes import OK
 from .._study.sampling import draw_sample, with_seed
 from .._study.study import Study
 from .._version import __version__
 from . import capacity, files, manifest, netcdf, schema
-from .blocks import Blocks
 from .journal import Entry, Journal
 from .lock import Busy, FolderLock
 from .netcdf import FileLayout, is_format_1, means_the_same_in_format_1
+from .schema import Blocks
 from .writers import CompressingWriter, InPlaceWriter, Writer, is_sound
 
 # The manifest is written last and removed first: where it stands, the others are in order.
@@ -163,7 +164,7 @@ class FileStore:
                 "their check: solving them again."
             )
 
-    def _start(self, sample: NDArray[np.float64] | None = None) -> None:
+    def _start(self, sample: Array | None = None) -> None:
         if not self._overwrite:
             files.refuse_existing(self._out)
         leftovers = sum(p.stat().st_size for p in self._folder.iterdir() if p.name in _CONTENTS)

@@ -17,10 +17,10 @@ from numpy.typing import NDArray
 
 from .._model.outcomes import OK
 from . import files, manifest, netcdf
-from .blocks import as_chunks, tile_length
 from .files import write_at
 from .journal import Entry
 from .netcdf import FileLayout
+from .schema import as_chunks, tile_length
 
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _PIECE = 2**22  # bytes read at a time

@@ -8,8 +8,8 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from .._arrays import Array
 from .._errors import InputError, about, match_name, show
 from .._model.definition import Definition
 from .._model.quantities import ANY
@@ -19,7 +19,7 @@ from .factors import CHANGE_TIMES, factors_of, is_start_state
 from .paths import Points, read_path
 from .values import as_list, input_names, mapping, number
 
-Values = float | NDArray[np.float64]  # for every member, or for each
+Values = float | Array  # for every member, or for each
 
 SIZES = ("to", "by", "factor", "growth")
 KINDS = (*SIZES, "path")

@@ -9,8 +9,8 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from .._arrays import Array, Mask
 from .._diagnostics import warn
 from .._errors import InputError, show
 from .._model.harmoney.parameters import ORDERED_PAIRS
@@ -20,8 +20,7 @@ from .factors import factors_of
 from .members import Members
 from .study import Study
 
-Array = NDArray[np.float64]
-Test = Callable[..., NDArray[np.bool_]]
+Test = Callable[..., Mask]
 
 _CELLS_AT_ONCE = 2**20  # members times years
 
@@ -181,7 +180,7 @@ def _check_pair(
 ) -> None:
     lower, upper, may_equal = pair
     holds = np.less_equal if may_equal else np.less
-    rule = f"{lower} must stay {'at or ' * may_equal}under {upper}"
+    rule = f"{lower} must stay {'at or under' if may_equal else 'under'} {upper}"
     values, where = _cases(study, scenario, [lower, upper], members)
     changes = study.changes_in(scenario)
     if lower not in changes and upper not in changes:

@@ -4,23 +4,63 @@ import math
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._arrays import Array
 from .._errors import InputError, match_name, show
 from .._model.definition import HARMONEY, Definition
-from .._model.quantities import POSITIVE, Range
+from .._model.quantities import Range
 from .factors import factors_of
 from .values import as_list, mapping, number
 
-# The keys that each kind needs. `low` and `high` may also be added, to truncate.
-_KEYS = {
-    "uniform": ("low", "high"),
-    "loguniform": ("low", "high"),
-    "triangular": ("low", "mode", "high"),
-    "normal": ("mean", "sd"),
-    "lognormal": ("median", "sigma"),
+Spec = dict[str, Any]
+
+
+class Family(NamedTuple):
+    keys: tuple[str, ...]  # that it needs. `low` and `high` may also be added, to truncate
+    quantile: Callable[[Array, Spec, float, float], Array]  # of a share, between low and high
+    positive: tuple[str, ...] = ()  # the keys that must be over 0
+    has_ends: bool = False  # `low` and `high` are values to run, not just the limits of a density
+
+
+def _stats() -> Any:
+    from scipy import stats
+
+    return stats
+
+
+def _triangular(share: Array, spec: Spec, low: float, high: float) -> Array:
+    return np.asarray(
+        _stats().triang.ppf(share, (spec["mode"] - low) / (high - low), low, high - low)
+    )
+
+
+def _normal(share: Array, spec: Spec, low: float, high: float) -> Array:
+    mean, sd = spec["mean"], spec["sd"]
+    return np.asarray(
+        _stats().truncnorm.ppf(share, (low - mean) / sd, (high - mean) / sd, mean, sd)
+    )
+
+
+def _lognormal(share: Array, spec: Spec, low: float, high: float) -> Array:
+    of_logs = {"mean": math.log(spec["median"]), "sd": spec["sigma"]}
+    with np.errstate(divide="ignore"):
+        return np.exp(_normal(share, of_logs, *np.log([low, high])))
+
+
+FAMILIES = {
+    "uniform": Family(("low", "high"), lambda u, _, a, b: a * (1 - u) + b * u, has_ends=True),
+    "loguniform": Family(
+        ("low", "high"),
+        lambda u, _, a, b: a * np.exp(u * (math.log(b) - math.log(a))),
+        ("low",),
+        True,
+    ),
+    "triangular": Family(("low", "mode", "high"), _triangular),
+    "normal": Family(("mean", "sd"), _normal, positive=("sd",)),
+    "lognormal": Family(("median", "sigma"), _lognormal, positive=("median", "sigma")),
 }
 _PERCENTAGE = re.compile(r"\s*(?:±|\+/?-)?\s*(\d+(?:[.,]\d*)?|\.\d+)\s*%\s*")
 _FORMS = '(low, high), a percentage such as "10%", {"values": [...]} or a distribution'
@@ -43,7 +83,7 @@ class Distribution:
     @property
     def has_ends(self) -> bool:
         """Whether `low` and `high` are values to run, and not just the limits of a density."""
-        return self.kind in ("uniform", "loguniform", "values")
+        return FAMILIES[self.kind].has_ends if self.kind in FAMILIES else self.kind == "values"
 
     @property
     def reach(self) -> tuple[float, float]:
@@ -55,38 +95,20 @@ class Distribution:
         return float(least), float(greatest)
 
     def quantile(self, share: Any) -> Any:
-        low, high = self.low, self.high
         if self.kind == "values":
             levels = np.array(self.spec["values"])
             return levels[np.minimum((share * len(levels)).astype(int), len(levels) - 1)]
-        if self.kind == "uniform":
-            values = low * (1 - share) + high * share
-        elif self.kind == "loguniform":
-            values = low * np.exp(share * (math.log(high) - math.log(low)))
+        share = share if self.has_ends else np.clip(share, _EDGE, 1 - _EDGE)
+        if self.kind in FAMILIES:
+            values = FAMILIES[self.kind].quantile(share, self.spec, self.low, self.high)
+        elif self.frozen is not None:
+            values = (getattr(self.frozen, "ppf", None) or self.frozen.icdf)(share)
         else:
-            values = self._inverse_cdf()(np.clip(share, _EDGE, 1 - _EDGE))
-        return np.minimum(np.maximum(values, low), high)  # against rounding alone
-
-    def _inverse_cdf(self) -> Any:
-        from scipy import stats
-
-        spec, low, high = self.spec, self.low, self.high
-        if self.kind == "triangular":
-            return stats.triang((spec["mode"] - low) / (high - low), low, high - low).ppf
-        if self.kind == "normal":
-            mean, sd = spec["mean"], spec["sd"]
-            return stats.truncnorm((low - mean) / sd, (high - mean) / sd, mean, sd).ppf
-        if self.kind == "lognormal":
-            mean, sd = math.log(spec["median"]), spec["sigma"]
-            with np.errstate(divide="ignore"):
-                logs = stats.truncnorm(*(np.log([low, high]) - mean) / sd, mean, sd)
-            return lambda share: np.exp(logs.ppf(share))
-        if self.frozen is None:
             raise InputError(
-                f"a distribution of your own ({spec['name']}) cannot be drawn from again; "
+                f"a distribution of your own ({self.spec['name']}) cannot be drawn from again; "
                 "keep the stored sample, or pass `vary` anew"
             )
-        return getattr(self.frozen, "ppf", None) or self.frozen.icdf
+        return np.minimum(np.maximum(values, self.low), self.high)  # against rounding alone
 
 
 def percentage_share(name: str, text: str) -> float:
@@ -118,8 +140,8 @@ def _levels(name: str, given: dict[Any, Any], valid: Range) -> Distribution:
 
 
 def _named(name: str, given: dict[Any, Any], valid: Range) -> Distribution:
-    kind = match_name(given.pop("dist", "uniform"), _KEYS, f"distribution for {name}")
-    allowed = dict.fromkeys((*_KEYS[kind], "low", "high"))
+    kind = match_name(given.pop("dist", "uniform"), FAMILIES, f"distribution for {name}")
+    allowed = dict.fromkeys((*FAMILIES[kind].keys, "low", "high"))
     spec: dict[str, Any] = {"dist": kind}
     for key, value in given.items():
         key = match_name(key, allowed, f"key of the {kind} distribution of {name}")
@@ -129,15 +151,16 @@ def _named(name: str, given: dict[Any, Any], valid: Range) -> Distribution:
             raise InputError(
                 f"{name}: {key} must be a finite number, not {show(value)} (valid range: {valid})"
             ) from None
-    if missing := [key for key in _KEYS[kind] if key not in spec]:
+    if missing := [key for key in FAMILIES[kind].keys if key not in spec]:
         raise InputError(f"{name}: a {kind} distribution needs {' and '.join(missing)}")
-    for key in {"sd", "sigma", "median"} & spec.keys():
-        number(spec[key], f"{name}: {key}", POSITIVE)
+    for key in FAMILIES[kind].positive:
+        if not spec[key] > 0:
+            raise InputError(
+                f"{name}: {kind} needs {key} > 0, not {spec[key]:g} (valid range: {valid})"
+            )
     low, high = spec.get("low", -math.inf), spec.get("high", math.inf)
     if kind == "lognormal":
         low = max(low, 0.0)
-    if kind == "loguniform" and low <= 0:
-        raise InputError(f"{name}: loguniform needs low > 0, not {low:g} (valid range: {valid})")
     if not low < high:
         raise InputError(f"{name}: low {low:g} must be under high {high:g} (valid range: {valid})")
     if not low <= spec.get("mode", low) <= high:
@@ -152,8 +175,7 @@ def _uniform(name: str, low: object, high: object, valid: Range) -> Distribution
 
 
 def _from_scipy(name: str, frozen: Any) -> Distribution:
-    from scipy import stats
-
+    stats = _stats()
     try:
         low, high = (float(end) for end in frozen.support())
     except (TypeError, ValueError):
@@ -172,8 +194,7 @@ def _from_scipy(name: str, frozen: Any) -> Distribution:
 
 def _restored(name: str, spec: dict[Any, Any]) -> Distribution:
     """A SciPy distribution, from what a result file holds of it."""
-    from scipy import stats
-
+    stats = _stats()
     try:
         if spec["dist"] == "custom":
             low, high = map(float, spec["support"])

@@ -8,8 +8,8 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from .._arrays import Array
 from .._errors import InputError, match_name
 from .._model.definition import HARMONEY, Definition
 from .._model.quantities import POSITIVE, Range
@@ -131,7 +131,7 @@ class Solving:
         return len(self.chosen_times) or max(1, math.ceil(self.t_end / self.dt * (1 - 1e-12))) + 1
 
     @cached_property
-    def times(self) -> NDArray[np.float64]:
+    def times(self) -> Array:
         if self.chosen_times:
             return np.array(self.chosen_times)
         grid = np.arange(self.n_times - 1) * self.dt

@@ -6,14 +6,12 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from .._arrays import Array, Mask
 from .._diagnostics import warn
 from .._errors import InputError
 from .factors import factors_of
 from .study import EXPLICIT, Design, Study
-
-Array = NDArray[np.float64]
 
 MORRIS_LEVELS = 4
 
@@ -50,13 +48,13 @@ def _random(design: Design, rng: Any) -> Iterator[Array]:
         yield rng.random(design.n)
 
 
-def takes_second_point(design: Design) -> NDArray[np.bool_]:
+def takes_second_point(design: Design) -> Mask:
     """Saltelli's scheme in SALib's order, (member of a group, factor): A, each AB, each BA, B."""
     crossed = np.zeros((len(design.blocks), len(design.factors)), bool)
     for row, columns in enumerate(design.blocks.values()):
         crossed[row, columns] = True
     first = np.zeros_like(crossed[:1])
-    return np.vstack([first, crossed, *[~crossed] * design.second_order, ~first])
+    return np.vstack([first, crossed, *([~crossed] if design.second_order else []), ~first])
 
 
 def _sobol(design: Design, rng: Any) -> Iterator[Array]:

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .._arrays import Array
 from .._model.definition import Definition
 from .._model.harmoney.parameters import targets_of
 from .._model.schedule import PATH, Schedule
@@ -19,7 +20,7 @@ from .factors import Factor, factors_of
 from .options import DEFAULTS, KEYWORDS, SETTINGS, Keywords, Solving
 from .scenarios import NamedScenario, plain_changes, split_fixed
 
-Sample = NDArray[np.float64]  # (member, factor)
+Sample = Array  # (member, factor)
 
 DRAWN_DESIGNS = ("lhs", "random", "sobol", "morris", "grid")
 EXPLICIT = "members"

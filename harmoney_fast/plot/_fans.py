@@ -7,13 +7,24 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from .._analysis.sensitivity.rankings import count_members, members_in_words
-from .._results.arrays import Array, quantiles, quantiles_over_time, time_slabs
+from .._arrays import Array
+from .._results.arrays import quantiles, quantiles_over_time, time_slabs
 from .._results.outputs import OutputLike, ResultLike, parts_of, scenario_of, series_of
 from .._results.result import Result, reading
-from .._results.settings import changes_of
-from ._marks import mark_changes
+from .._results.variables import changes_of
 from ._scales import Window, window_for_lines
-from ._style import GREY, Style, heading, label, legend, panels, plain, remark, scenario_styles
+from ._style import (
+    GREY,
+    Style,
+    heading,
+    label,
+    legend,
+    mark_changes,
+    panels,
+    plain,
+    remark,
+    scenario_styles,
+)
 
 _SHARES = (0.05, 0.25, 0.5, 0.75, 0.95)
 _MOST_WITH_OUTER_BANDS = 4  # scenarios: more would be mud
@@ -63,10 +74,6 @@ def fan(ds: ResultLike, output: OutputLike, *, ax: Any = None) -> Figure:
         A series, a formula, or an array over `member` and `time` such as a `difference`.
     ax : matplotlib.axes.Axes, optional
         Where to draw.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
     """
     with reading(ds) as result:
         result.require_ensemble("a fan chart")
@@ -89,9 +96,13 @@ def fan(ds: ResultLike, output: OutputLike, *, ax: Any = None) -> Figure:
         axis.plot(time, band[2], label=plain(f"{name or ''} median".strip()), **style)
     for position, (style, band) in enumerate(zip(styles, window.drawable(bands), strict=True)):
         shade, first = {"color": style["color"], "linewidth": 0}, position == 0
-        axis.fill_between(time, band[1], band[3], alpha=0.28, label="25 to 75%" * first, **shade)
+        axis.fill_between(
+            time, band[1], band[3], alpha=0.28, label="25 to 75%" if first else "", **shade
+        )
         if len(names) <= _MOST_WITH_OUTER_BANDS:
-            axis.fill_between(time, band[0], band[4], alpha=0.13, label="5 to 95%" * first, **shade)
+            axis.fill_between(
+                time, band[0], band[4], alpha=0.13, label="5 to 95%" if first else "", **shade
+            )
     if np.isnan(bands).all():
         is_empty = all(subset.ended_early == subset.runs for subset in subsets)
         remark(axis, f"no member reached t = {time[0]:g}" if is_empty else "no member has a value")
@@ -99,6 +110,8 @@ def fan(ds: ResultLike, output: OutputLike, *, ax: Any = None) -> Figure:
     if len(time) > 1:
         axis.set_xlim(time[0], time[-1])
     mark_changes(axis, changes)
-    heading(axis, "\n".join(lines + [f"{off:,} go off the scale at some time"] * bool(off)), 66)
+    heading(
+        axis, "\n".join(lines + ([f"{off:,} go off the scale at some time"] if off else [])), 66
+    )
     legend(figure, [axis])
     return figure

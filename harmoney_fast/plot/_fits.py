@@ -16,8 +16,8 @@ from ._scales import limits_for
 from ._style import COLOURS, GREY, SLATE, heading, legend, panels, plain
 
 if TYPE_CHECKING:
+    from .._calibration.diagnostics import Comparison
     from .._calibration.fit import Fit
-    from .._calibration.misfit import Comparison
 
 MOST_PAIRED = 10
 _MOST_DOTS = 2000
@@ -101,7 +101,7 @@ def _draw_series(ax: Axes, fit: "Fit", compared: "Comparison", log: bool, trend:
 def draw_fit(
     fit: "Fit", series: Any = None, log: bool = False, trend: bool = True, ax: Any = None
 ) -> Figure:
-    from .._calibration.misfit import Comparison
+    from .._calibration.diagnostics import Comparison
 
     known = {own.label: own for own in fit.series}
     labels = _chosen(series, list(known), "observed series")
@@ -137,10 +137,6 @@ def fit(
         Also draw the plain trend through the fitted years, which `misfit` judges.
     ax : matplotlib.axes.Axes, optional
         Where to draw a single series.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
     """
     from .._calibration.fit import reading_fit
 
@@ -166,7 +162,7 @@ def _draw_margin(ax: Axes, fit: "Fit", name: str, verdict: str) -> None:
         ax.axvline(bound, color=_HELD_OUT, linestyle=":", label="bound of the prior")
     ax.set_yticks([])
     ax.spines["left"].set_visible(False)
-    ax.set_title(plain(name) + f"\n({verdict})" * bool(verdict), fontsize=9)
+    ax.set_title(plain(name) + (f"\n({verdict})" if verdict else ""), fontsize=9)
 
 
 def draw_pairs(fit: "Fit", unknowns: Any = None) -> Figure:
@@ -217,10 +213,6 @@ def pairs(fit: object, unknowns: str | Sequence[str] | None = None) -> Figure:
         A result of `calibrate`.
     unknowns : str or list of str, optional
         Up to ten. Default: all.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
     """
     from .._calibration.fit import reading_fit
 

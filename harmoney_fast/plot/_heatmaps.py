@@ -8,10 +8,10 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
-from numpy.typing import NDArray
 
+from .._arrays import Array, Mask
 from .._errors import InputError, match_name
-from .._results.arrays import Array, quantiles
+from .._results.arrays import quantiles
 from .._results.outputs import OutputLike, ResultLike
 from .._results.result import reading
 from .._study.values import whole_number
@@ -43,7 +43,7 @@ def _edges(values: Array, cells: int, is_asked: bool) -> Array:
 
 def _cells(cloud: Cloud, edges: list[Array], statistic: str) -> Array:
     """(y, x), and NaN where no member has a value."""
-    kept: NDArray[np.bool_] = np.isfinite(cloud.across).all(axis=0) & ~np.isnan(cloud.values)
+    kept: Mask = np.isfinite(cloud.across).all(axis=0) & ~np.isnan(cloud.values)
     columns, rows = (
         np.searchsorted(ends[1:-1], values[kept], side="right")
         for ends, values in zip(edges, cloud.across, strict=True)
@@ -110,10 +110,6 @@ def heatmap(
     ax : matplotlib.axes.Axes, optional
         Where to draw a single panel.
 
-    Returns
-    -------
-    matplotlib.figure.Figure
-
     Examples
     --------
     >>> ds = hf.run_ensemble({"kappa_1": "10%", "mu": "10%"}, n=8, design="grid")
@@ -141,14 +137,11 @@ def heatmap(
         is_signed = "difference_of" in values.attrs or (cells < 0).any() and (cells > 0).any()
         low, high = (0.0, 1.0) if of_flags else _colour_range(cells, clouds, bool(is_signed))
         below, above = int((cells < low).sum()), int((cells > high).sum())
-        remarks = [f"{below + above:,} cells lie off the colour scale" * bool(below + above)]
-        remarks += ["hatched cells have no member"] * bool(np.isnan(cells).any())
+        remarks = [f"{below + above:,} cells lie off the colour scale" if below + above else ""]
+        remarks += ["hatched cells have no member"] if np.isnan(cells).any() else []
         title = members_heading(clouds, *remarks)
     figure, axes = panels(len(clouds), ax, (7.0, 5.0))
-    colours = {
-        "cmap": _SIGNED if is_signed else _UNSIGNED,
-        "norm": Normalize(low, high),
-    }
+    colours = {"cmap": _SIGNED if is_signed else _UNSIGNED, "norm": Normalize(low, high)}
     span = high - low or abs(high) or 1.0
     for axis, cloud, table in zip(axes, clouds, cells, strict=True):
         axis.grid(False)

@@ -22,9 +22,8 @@ from .._analysis.sensitivity.rankings import (
 from .._errors import InputError, match_name
 from .._results.arrays import by_scenario
 from .._results.outputs import scenario_of
-from .._results.settings import changes_from_json
+from .._results.variables import changes_from_json
 from .._study.values import whole_number
-from ._marks import mark_changes
 from ._style import (
     COLOURS,
     GREY,
@@ -34,6 +33,7 @@ from ._style import (
     label,
     legend,
     line_style,
+    mark_changes,
     overall_heading,
     panels,
     plain,
@@ -164,10 +164,6 @@ def indices(result: xr.Dataset, *, top: int = 15, ax: Any = None) -> Figure:
         How many parameters to show.
     ax : matplotlib.axes.Axes, optional
         Where to draw a single panel.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
     """
     leading = _leading(result, over_time=False)
     names, parts = _strongest(result[leading], top), dict(by_scenario(result))
@@ -201,10 +197,6 @@ def indices_over_time(
         How many parameters to show.
     ax : matplotlib.axes.Axes, optional
         Where to draw a single panel.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
     """
     leading = _leading(result, over_time=True)
     known = [str(name) for name in result if f"{name}_conf" in result and name != "S2"]
@@ -244,10 +236,6 @@ def morris(result: xr.Dataset, *, top: int = 10, ax: Any = None) -> Figure:
         How many parameters to name.
     ax : matplotlib.axes.Axes, optional
         Where to draw a single panel.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
     """
     if _leading(result, over_time=False) != "mu_star":
         raise InputError('the Morris plane needs the indices of a run with design="morris"')

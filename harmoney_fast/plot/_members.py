@@ -9,12 +9,12 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
-from numpy.typing import NDArray
 
 from .._analysis.discovery import Discovery
 from .._analysis.sensitivity.estimators import bins_of
+from .._arrays import Array, Labels, Mask
 from .._errors import InputError, match_name
-from .._results.arrays import Array, quantiles
+from .._results.arrays import quantiles
 from .._results.outputs import OutputLike, ResultLike, parts_of, scenario_of, summary_of
 from .._results.result import Result, reading
 from ._fans import count_in_words, styles_of
@@ -40,7 +40,7 @@ class Cloud(NamedTuple):
     name: str | None
     result: Result
     values: Array
-    is_sound: NDArray[np.bool_]  # did not run away
+    is_sound: Mask  # did not run away
     across: list[Array]
 
 
@@ -93,12 +93,12 @@ def is_flag(clouds: list[Cloud]) -> bool:
 
 def members_heading(clouds: list[Cloud], *more: str) -> str:
     missing = sum(int(np.isnan(cloud.values).sum()) for cloud in clouds)
-    left_out = [f"{missing:,} with no value are left out"] * bool(missing)
+    left_out = [f"{missing:,} with no value are left out"] if missing else []
     remarks = "; ".join(filter(None, [*left_out, *more]))
     return "\n".join(filter(None, [count_in_words([cloud.result for cloud in clouds]), remarks]))
 
 
-def _some(count: int) -> NDArray[np.intp]:
+def _some(count: int) -> Labels:
     return np.sort(np.random.default_rng(0).permutation(count)[:_MOST_POINTS])
 
 
@@ -149,10 +149,6 @@ def scatter(
         Each gets a panel; a summary will do too. Default: all that were varied.
     ax : matplotlib.axes.Axes, optional
         Where to draw a single parameter.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
     """
     with reading(ds) as result:
         is_one = isinstance(parameters, (str, xr.DataArray))
@@ -163,7 +159,9 @@ def scatter(
         everything = np.concatenate([cloud.values for cloud in clouds])
         window = window_for_points(everything, np.concatenate([cloud.is_sound for cloud in clouds]))
         off = int(window.is_off(everything).sum())
-        title = members_heading(clouds, f"{off:,} lie off the scale" * bool(off), *window.remarks)
+        title = members_heading(
+            clouds, f"{off:,} lie off the scale" if off else "", *window.remarks
+        )
         styles = styles_of(result, [cloud.name for cloud in clouds])
     figure, axes = panels(len(acrosses), ax)
     for column, (axis, across) in enumerate(zip(axes, acrosses, strict=True)):
@@ -191,10 +189,6 @@ def boxes(found: Discovery, *, ax: Any = None) -> Figure:
         From `discover`. Each box gets a panel.
     ax : matplotlib.axes.Axes, optional
         Where to draw; then only the first box is drawn.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
     """
     if not isinstance(found, Discovery) or not found.boxes:
         raise InputError("pass what hf.discover returned; it must have found a box")
@@ -206,10 +200,7 @@ def boxes(found: Discovery, *, ax: Any = None) -> Figure:
         kept = {name: points[name].between(*ends).mean() for name, ends in box.limits.items()}
         x, y, *_ = *sorted(varied, key=lambda name: kept.get(name, 2)), None
         heights = points[y].to_numpy() if y else _some(len(found.points))
-        kinds = (
-            (~hit, "#b8b8b8", "o", "others"),
-            (hit, "black", "x", found.condition),
-        )
+        kinds = ((~hit, "#b8b8b8", "o", "others"), (hit, "black", "x", found.condition))
         for rows, colour, marker, text in kinds:
             dots = {"color": colour, "marker": marker, "linewidths": 0.9 * (marker == "x")}
             axis.scatter(points[x][rows], heights[rows], 8, alpha=0.7, label=plain(text), **dots)

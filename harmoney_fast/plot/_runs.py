@@ -8,18 +8,27 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullFormatter
 
 from .._errors import InputError
 from .._model.harmoney.outputs import DEFAULT_OUTPUTS
 from .._results.outputs import OutputLike, series_of
 from .._results.result import Result, reading
-from .._results.settings import changes_of
+from .._results.variables import changes_of
 from .._run.api import simulate
 from .._study.values import switch
-from ._marks import in_words, mark_changes
-from ._scales import Window, window_for_lines
-from ._style import Style, heading, is_small, label, legend, panels, plain, scenario_styles
+from ._scales import Window, use_log_axis, window_for_lines
+from ._style import (
+    Style,
+    heading,
+    in_words,
+    is_small,
+    label,
+    legend,
+    mark_changes,
+    panels,
+    plain,
+    scenario_styles,
+)
 
 
 def _named_runs(runs: object) -> dict[str, xr.Dataset]:
@@ -109,12 +118,8 @@ def draw_paths(
 
 def use_log_axes(ax: Axes) -> None:
     ax.set(xscale="log", yscale="log")
-    for axis in (ax.xaxis, ax.yaxis):
-        low, high = axis.get_view_interval()
-        if high < 1000 * low:
-            axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-            axis.set_major_formatter("{x:g}")
-        axis.set_minor_formatter(NullFormatter())
+    for which, limits in (("x", ax.get_xlim()), ("y", ax.get_ylim())):
+        use_log_axis(ax, which, limits, labelled_within=1000)
 
 
 def _say_who_is_off(ax: Axes, names: list[str]) -> None:
@@ -137,10 +142,6 @@ def compare(
         The series or formulas to draw. Default: the eight main ones.
     ax : matplotlib.axes.Axes, optional
         Where to draw a single output.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
     """
     named, styles = _runs_and_styles(runs)
     if outputs is None:
@@ -176,10 +177,6 @@ def phase(
         Use logarithmic axes.
     ax : matplotlib.axes.Axes, optional
         Where to draw.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
     """
     named, styles = _runs_and_styles(runs)
     for output in (x, y) if switch(log, "log") else ():

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, NullFormatter
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from .._results.arrays import Array, quantiles
+from .._arrays import Array, Mask
+from .._results.arrays import quantiles
 
 Limits = tuple[float, float]
 _ROOM = 10  # the whole is shown if it spans at most this many times the bulk
@@ -35,9 +36,13 @@ class Window:
     @property
     def remarks(self) -> list[str]:
         """The bend where an axis turns logarithmic would pass for one in the data."""
-        return [f"the axis is logarithmic beyond {self.linear_up_to:g}"] * (self.scale == "symlog")
+        return (
+            [f"the axis is logarithmic beyond {self.linear_up_to:g}"]
+            if self.scale == "symlog"
+            else []
+        )
 
-    def is_off(self, values: ArrayLike) -> NDArray[np.bool_]:
+    def is_off(self, values: ArrayLike) -> Mask:
         array = np.asarray(values, float)
         return np.asarray((array < self.low) | (array > self.high) | np.isinf(array))
 
@@ -165,10 +170,11 @@ def crowds_the_low_end(values: ArrayLike) -> bool:
     return bool(low > 0 and middle - low < 0.15 * (high - low))
 
 
-def use_log_axis(ax: Axes, which: str, values: ArrayLike) -> None:
+def use_log_axis(ax: Axes, which: str, values: ArrayLike, labelled_within: float = 100) -> None:
+    """Ticks at 2 and 5 are labelled too where the values span at most that factor."""
     ax.set(**{f"{which}scale": "log"})
     axis, (low, high) = getattr(ax, f"{which}axis"), quantiles(values, (0, 1))
-    if low > 0 and high / low < 100:
+    if low > 0 and high / low < labelled_within:
         axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         axis.set_major_formatter("{x:g}")
     axis.set_minor_formatter(NullFormatter())

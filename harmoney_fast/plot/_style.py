@@ -1,8 +1,8 @@
-"""The one style: axes with words and units, and legends beside the data."""
+"""The one style: colours that all readers tell apart, axes with words and units, legends, marks."""
 
 import math
 import textwrap
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from itertools import count
@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 
 from .._errors import InputError
 from .._model.harmoney.scenarios import SCENARIOS
+from .._results.variables import ChangeTimes
 
 Style = dict[str, Any]  # keywords of a Matplotlib line
 
@@ -168,3 +169,34 @@ def legend(figure: Figure, axes: list[Any], **style: Any) -> None:
     columns = min(len(entries), int(figure.get_figwidth() // inches))
     place: Any = f"outside {'lower' if figure.get_suptitle() else 'upper'} center"
     figure.legend(list(entries.values()), names, loc=place, ncols=columns, **style)
+
+
+_INK = "#444444"
+_LINES = ((0, (1, 1.5)), (0, (5, 2)), (0, (5, 1.5, 1, 1.5)), "-")
+
+
+def in_words(change: ChangeTimes) -> str:
+    def years(earliest: float, latest: float) -> str:
+        return f"{earliest:.4g}" if earliest == latest else f"{earliest:.0f}–{latest:.0f}"
+
+    start = f"t\xa0=\xa0{years(*change.begins)}"
+    if change.ends is None:
+        return f"{change.parameter} changes at {start}"
+    return f"{change.parameter} changes from {start} to {years(*change.ends)}"
+
+
+def mark_changes(ax: Axes, changes: Sequence[ChangeTimes]) -> None:
+    """A line at each start and end, or a grey band where the members have their own times."""
+    first, last = limits = ax.get_xlim()
+    for number, change in enumerate(changes):
+        name = plain(in_words(change)) if len(changes) <= len(_LINES) else "a change starts or ends"
+        line = _LINES[number if len(changes) <= len(_LINES) else 0]
+        for earliest, latest in filter(None, (change.begins, change.ends)):
+            if latest < first or earliest > last:
+                continue
+            if earliest == latest:
+                ax.axvline(earliest, color=_INK, linewidth=1, linestyle=line, label=name)
+            else:
+                shade = {"color": _INK, "alpha": 0.09, "linewidth": 0, "zorder": 0.6}
+                ax.axvspan(earliest, latest, label=name, **shade)  # type: ignore[arg-type]
+    ax.set_xlim(limits)

@@ -6,7 +6,7 @@ import xarray as xr
 
 import harmoney_fast as hf
 from harmoney_fast._results.result import Result
-from harmoney_fast._run.progress import describe_outcomes
+from harmoney_fast._run.driver import describe_outcomes
 from tests.support import DATA, ROOT
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning:tests")

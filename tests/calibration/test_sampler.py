@@ -5,7 +5,7 @@ import pytest
 from scipy import integrate, stats
 from scipy.special import logsumexp
 
-from harmoney_fast._calibration import error_model
+from harmoney_fast._calibration import likelihood
 from harmoney_fast._calibration.smc import sampler
 from harmoney_fast._calibration.smc.sampler import NothingFits, sample
 
@@ -102,7 +102,7 @@ MISSES = np.array([0.31, 0.35, 0.36, 0.33, 0.27, 0.25, 0.3, 0.33])
 
 
 def test_known_errors_are_independent_gaussians():
-    model = error_model.ErrorModel(YEARS, False, 0.2, 1)
+    model = likelihood.ErrorModel(YEARS, False, 0.2, 1)
     assert model.log_likelihood(MISSES[None])[0] == pytest.approx(
         stats.norm(0, 0.2).logpdf(MISSES).sum()
     )
@@ -113,7 +113,7 @@ def test_what_is_integrated_out_matches_quadrature_over_the_full_covariance():
     correlations = np.append(0, (np.arange(99) + 0.5) / 100)
     weights = np.append(0.5, np.full(99, 0.5 / 99))
     variance = stats.invgamma(
-        error_model.ERROR_SHAPE, scale=error_model.ERROR_SHAPE * error_model.LEAST_ERROR**2
+        likelihood.ERROR_SHAPE, scale=likelihood.ERROR_SHAPE * likelihood.LEAST_ERROR**2
     )
     joint = []
     for correlation, weight in zip(correlations, weights, strict=True):
@@ -123,14 +123,12 @@ def test_what_is_integrated_out_matches_quadrature_over_the_full_covariance():
         top = shape.logpdf(0 * YEARS)
         falls = shape.logpdf(MISSES - offsets[:, None]) - top
         density = np.exp(top + falls[:, None] / sds**2) / sds**8
-        joint.append(
-            weight * density * variance.pdf(sds**2) * 2 * sds / error_model.LOG_SCALE_WIDTH
-        )
+        joint.append(weight * density * variance.pdf(sds**2) * 2 * sds / likelihood.LOG_SCALE_WIDTH)
 
     def total(values):
         return integrate.trapezoid(integrate.trapezoid(values, sds), offsets).sum()
 
-    joint, model = np.array(joint), error_model.ErrorModel(YEARS, True, None, 1)
+    joint, model = np.array(joint), likelihood.ErrorModel(YEARS, True, None, 1)
     assert model.log_likelihood(MISSES[None])[0] == pytest.approx(np.log(total(joint)), abs=0.01)
     drawn = model.draw(np.tile(MISSES, (20_000, 1)), np.random.default_rng(1))
     for values, grid in (

@@ -128,7 +128,8 @@ def test_the_examples_of_changing_the_model_work():
             "".join(line[1:] for line in patch.splitlines(True) if line[0] != dropped)
             for dropped in "+-"
         )
-        source = Path("harmoney_fast/_model/harmoney", name)
+        source = Path("harmoney_fast", name)
+        source.touch()
         assert source.read_text().count(old) == 1
         source.write_text(source.read_text().replace(old, new))
     run_python("""
@@ -137,6 +138,12 @@ run, more = hf.simulate(), hf.simulate(params={"migration": 0.1})
 assert more.population[10] > run.population[10] + 0.3
 assert (run.capital_per_person == run.capital / run.population).all()
 assert abs(run.extracted[-1] / run.extraction.integrate("time") - 1) < 1e-4
+vary = {"kappa_1": {"dist": "arcsine", "low": 1.4, "high": 1.6}, "r_m": (0, 0.01)}
+ds = hf.run_ensemble(vary, 100, t_first=150, dt=100, seed=1, out="a.nc")
+assert list(hf.run_study("a.nc").time) == [150, 200, 250, 300]
+assert (abs(ds.kappa_1 - 1.5) > 0.05).mean() > 0.6
+found = hf.sensitivity(ds, "capital_max", "spearman")
+assert found.rho[0] > 0.99 > 0.3 > found.rho[1] and hf.plot.indices(found).axes
 """)
 
 

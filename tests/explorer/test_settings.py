@@ -15,7 +15,6 @@ from scipy import stats
 
 import harmoney_fast as hf
 from harmoney_fast._explorer import saving
-from harmoney_fast._explorer.background import BackgroundWorker
 from harmoney_fast._explorer.opening import open_source
 from harmoney_fast._explorer.pictures import QUANTILES, quantiles_of, take_picture
 from harmoney_fast._explorer.spreads import SHAPES
@@ -23,7 +22,7 @@ from harmoney_fast._explorer.studies import checked
 from harmoney_fast._explorer.ui import words
 from harmoney_fast._explorer.ui.charts import axis_limits
 from harmoney_fast._explorer.ui.controls import Controls, all_uncertain
-from harmoney_fast._explorer.ui.page import Page, Screen
+from harmoney_fast._explorer.ui.page import BackgroundWorker, Page, Screen
 from harmoney_fast._explorer.ui.ranking import ranking
 from harmoney_fast._explorer.ui.widgets import Widgets
 from tests.support import DATA, ROOT

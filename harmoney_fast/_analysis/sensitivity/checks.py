@@ -6,12 +6,11 @@ from itertools import combinations
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 from scipy import stats
 
+from ..._arrays import Array, Mask
 from ..._diagnostics import Diagnostic
 from ..._model.outcomes import FLAGS
-from ..._results.arrays import Array
 from ..._results.result import Result
 from . import estimators
 from .estimators import is_constant
@@ -27,7 +26,7 @@ _MOST_COMPARED = 5000  # members
 _PAIRS_NAMED = 5
 
 
-def has_heavy_tail(y: Array) -> NDArray[np.bool_]:
+def has_heavy_tail(y: Array) -> Mask:
     """For each time, whether a few members hold most of the variance."""
     squares = (y - y.mean(axis=0)) ** 2
     is_heavy = np.zeros(y.shape[1], bool)
@@ -39,7 +38,7 @@ def has_heavy_tail(y: Array) -> NDArray[np.bool_]:
     return np.asarray(is_heavy & ~is_flag)
 
 
-def count_if_decisive(result: Result, y: Array, usable: NDArray[np.bool_]) -> int:
+def count_if_decisive(result: Result, y: Array, usable: Mask) -> int:
     """How many members ran away or died off, if they lie so far off that little else shows."""
     flags = [flag for kind in FLAGS if (flag := result.outcome(kind)) is not None]
     if not flags or flags[0].shape != y.shape or len(np.unique(y[usable])) < 3:

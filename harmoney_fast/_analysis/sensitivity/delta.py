@@ -6,18 +6,8 @@ uses only the order of the output's values, and keeps equal ones together.
 
 import numpy as np
 
-from .estimators import (
-    SLOW_RESAMPLES,
-    Z_95,
-    Array,
-    Estimator,
-    Indices,
-    Labels,
-    Method,
-    Sample,
-    bins_of,
-    resampled,
-)
+from ..._arrays import Array, Labels
+from .estimators import SLOW_RESAMPLES, Z_95, Estimator, Indices, Method, Sample, bins_of, resampled
 
 
 def _dependence(rows: Labels, columns: Labels, weights: Array | None = None) -> float:

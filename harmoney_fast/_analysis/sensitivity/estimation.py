@@ -5,9 +5,9 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 from scipy import stats
 
+from ..._arrays import Array, Mask
 from ..._diagnostics import Diagnostic
 from ..._errors import InputError
 from ..._model.outcomes import END_TYPES, OUTCOMES
@@ -15,11 +15,9 @@ from ..._results.arrays import quantiles_over_time, time_slabs
 from ..._results.outputs import values_of
 from ..._results.result import Result
 from . import checks
-from .estimators import Array, Estimator, Indices, Sample, is_constant
+from .estimators import Estimator, Indices, Sample, is_constant
 from .methods import Choice
 from .solver_error import DOMINANT, NOTICEABLE, Recipe, SolverError, at_labels_of
-
-Mask = NDArray[np.bool_]
 
 _ROUNDING_OF_ZERO = 1e-14
 _ROUNDING = 1e-12  # of a value, after all the steps of a run

@@ -12,11 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import stats
 
+from ..._arrays import Array, Labels, Mask
 from ..._study.sampling import MORRIS_LEVELS
 from ..._study.study import Design
 
-Array = NDArray[np.float64]
-Labels = NDArray[np.intp]
 Indices = dict[str, Array]
 Estimator = Callable[[Array], Indices]  # of y
 
@@ -61,7 +60,7 @@ class Method(NamedTuple):
         return next(iter(self.indices))
 
 
-def is_constant(x: Array) -> NDArray[np.bool_]:
+def is_constant(x: Array) -> Mask:
     """For each column, whether it varies by rounding at most."""
     return np.asarray(np.ptp(x, axis=0) <= 1e-14 * np.abs(x).max(axis=0))
 
@@ -104,7 +103,7 @@ def standard_ranks(values: Array) -> Array:
     return ranks
 
 
-def bins_of(column: Array, count: int) -> NDArray[np.intp]:
+def bins_of(column: Array, count: int) -> Labels:
     """Number the members' bins: of about equal size, with equal values kept together."""
     levels, level_of, sizes = np.unique(column, return_inverse=True, return_counts=True)
     if len(levels) <= count:

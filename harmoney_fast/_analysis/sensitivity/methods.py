@@ -3,14 +3,14 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ..._arrays import Array, Labels, Mask
 from ..._diagnostics import Diagnostic
 from ..._errors import InputError, match_name
 from ..._results.result import Result
 from ..._study.study import EXPLICIT
 from . import delta, morris, pawn, prcc, sobol
-from .estimators import Array, GroupedDesign, Method, is_constant
+from .estimators import GroupedDesign, Method, is_constant
 
 METHODS = {
     "sobol": sobol.METHOD,
@@ -32,7 +32,7 @@ class Choice:
 
     name: str
     blocks: dict[str, list[int]]  # the columns of each parameter, or group
-    used: NDArray[np.bool_]  # which members it reads
+    used: Mask  # which members it reads
     design: GroupedDesign | None = None  # the method's own
     second_order: bool = False
     diagnostics: tuple[Diagnostic, ...] = ()
@@ -81,7 +81,7 @@ def grouped_design(result: Result) -> GroupedDesign | None:
     return _recognised(result.sample, result.parameters) if design.kind == EXPLICIT else None
 
 
-def places(result: Result) -> NDArray[np.intp]:
+def places(result: Result) -> Labels:
     """Where each member stood in its design, however it was selected or sorted since."""
     labels = result.ds.member.values
     is_labelled = result.design.kind in GROUPED_DESIGNS and labels.dtype.kind in "iu"

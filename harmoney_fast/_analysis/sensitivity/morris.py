@@ -1,10 +1,9 @@
 """Morris's elementary effects, from his trajectories."""
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ..._arrays import Array, Labels
 from .estimators import (
-    Array,
     Estimator,
     GroupedDesign,
     Indices,
@@ -54,7 +53,7 @@ def _levels(groups: Array) -> int | None:
     return seen + seen % 2 if seen <= _MOST_LEVELS else None
 
 
-def _recognise(groups: Array, columns: NDArray[np.intp], names: list[str]) -> GroupedDesign | None:
+def _recognise(groups: Array, columns: Labels, names: list[str]) -> GroupedDesign | None:
     """Each trajectory moves each block once, one at a time."""
     changed = np.diff(groups, axis=1) != 0
     if not (changed.sum(axis=1) == 1).all() or not changed.any(axis=2).all():

@@ -6,17 +6,8 @@ the top level of a parameter that has few.
 
 import numpy as np
 
-from .estimators import (
-    SLOW_RESAMPLES,
-    Z_95,
-    Array,
-    Estimator,
-    Indices,
-    Labels,
-    Method,
-    Sample,
-    resampled,
-)
+from ..._arrays import Array, Labels
+from .estimators import SLOW_RESAMPLES, Z_95, Estimator, Indices, Method, Sample, resampled
 
 _PAWN_SLICES = 10
 

@@ -32,7 +32,7 @@ def ranked_table(indices: xr.Dataset) -> pd.DataFrame:
     ]
     names.sort(key=lambda name: str(name).startswith("share"))  # programs read these by position
     outer = [dim for dim in ("scenario", "time") if dim in indices.dims]
-    chosen = indices[names + ["of_ranks"] * ("of_ranks" in indices)]
+    chosen = indices[names + (["of_ranks"] if "of_ranks" in indices else [])]
     table = chosen.to_dataframe([*outer, "parameter"]).reset_index()
     size = -table[leading_index(indices)].fillna(-np.inf)
     return table.iloc[np.lexsort((size, np.arange(len(table)) // indices.sizes["parameter"]))]
@@ -51,7 +51,7 @@ def readable_table(indices: xr.Dataset) -> pd.DataFrame:
     if "share" not in table:
         return table
     labels = list(table.columns[: table.columns.get_loc("parameter") + 1])
-    columns = [*labels, "share", "share_conf", *["of_ranks"] * bool(table.of_ranks.any())]
+    columns = [*labels, "share", "share_conf", *(["of_ranks"] if table.of_ranks.any() else [])]
     if "prcc" in table:
         table = table.assign(direction=list(map(direction, table.prcc, table.prcc_conf)))
         return table[[*columns, "direction", "prcc", "prcc_conf"]]

@@ -4,13 +4,12 @@ from functools import partial
 from itertools import combinations
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ..._arrays import Array, Labels
 from ..._study.sampling import takes_second_point
 from ..._study.study import Design
 from .estimators import (
     SHARE,
-    Array,
     GroupedDesign,
     Indices,
     Method,
@@ -42,7 +41,7 @@ def _estimate(sample: Sample, y: Array) -> Indices:
     return result | as_share(result, "ST")
 
 
-def _recognise(groups: Array, columns: NDArray[np.intp], names: list[str]) -> GroupedDesign | None:
+def _recognise(groups: Array, columns: Labels, names: list[str]) -> GroupedDesign | None:
     """A, then A with each block from B, perhaps B with each block from A, then B."""
     size = groups.shape[1]
     from_a, from_b = ((groups == groups[:, [end]]).all(axis=0)[1:-1] for end in (0, -1))

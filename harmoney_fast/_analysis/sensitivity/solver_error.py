@@ -10,11 +10,10 @@ from functools import cached_property
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
+from ..._arrays import Array, Labels, Mask
 from ..._errors import InputError
 from ..._model.definition import HARMONEY
-from ..._results.arrays import Array
 from ..._results.outputs import values_of
 from ..._results.result import Result
 from ..._results.variables import Variables
@@ -51,7 +50,7 @@ def at_labels_of(values: xr.DataArray, model: xr.DataArray) -> xr.DataArray:
     return values.sel({dim: model[dim].values for dim in shared})
 
 
-def _some(count: int) -> NDArray[np.intp]:
+def _some(count: int) -> Labels:
     return np.sort(np.random.default_rng(0).permutation(count)[:_MEMBERS])
 
 
@@ -108,7 +107,7 @@ class SolverError:
     def _exact(self) -> xr.DataArray:
         return self._solve(_TIGHTEST, "double")
 
-    def remedy(self, scenario: str | None, times: NDArray[np.bool_]) -> str:
+    def remedy(self, scenario: str | None, times: Mask) -> str:
         """The loosest tolerance that is seen to be enough at these times."""
         loosest = int(np.ceil(np.log10(self.rtol))) - (self._precision == "double")
         for power in range(loosest, round(np.log10(_TIGHTEST)), -1):

@@ -14,13 +14,10 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import chdtri
 
-from .mixture import Mixture, is_inside, log_sum_exp
-from .proposals import Half, Proposals
-
-Array = NDArray[np.float64]
+from ..._arrays import Array, Labels, Mask
+from .proposals import Half, Mixture, Proposals, is_inside, log_sum_exp
 
 _BULK = 0.98  # of a Gaussian like the population is left as it is
 _HIGHEST = 60.0  # factor
@@ -28,6 +25,12 @@ _MOST_ADDED = 0.6  # to the weight of the whole
 
 
 class Umbrella:
+    """Keeps chains in the far parts of a tempered posterior, which hold little of it so far.
+
+    A narrow mode has a tiny share at low powers, and plain resampling loses it. So the chains aim
+    at the posterior times a factor that rises away from the bulk, and are weighted down by it.
+    """
+
     def __init__(self, points: Array, log_weights: Array) -> None:
         weights = np.exp(log_weights - log_weights.max())
         self._centre = np.average(points, 0, weights)
@@ -88,7 +91,7 @@ class _Pool(NamedTuple):
 
     points: Array
     values: Array  # the log-likelihoods
-    side: NDArray[np.bool_]  # which half of the chains
+    side: Mask  # which half of the chains
     log_weights: Array
 
 
@@ -122,7 +125,7 @@ def _level(points: Array) -> Array:
     return np.zeros(len(points))
 
 
-def _resample(log_weights: Array, size: int, rng: np.random.Generator) -> NDArray[np.intp]:
+def _resample(log_weights: Array, size: int, rng: np.random.Generator) -> Labels:
     """Systematically, which adds less noise than independent draws."""
     edges = np.cumsum(np.exp(log_weights - log_weights.max()))
     marks = (rng.random() + np.arange(size)) / size * edges[-1]
@@ -175,7 +178,7 @@ class _Sampler:
             raise NothingFits(len(points), drawn)
         return _pool([np.column_stack([points, values])]), math.log(len(points) / drawn)
 
-    def _halves(self, pool: _Pool, log_weights: Array, sides: NDArray[np.bool_]) -> list[Half]:
+    def _halves(self, pool: _Pool, log_weights: Array, sides: Mask) -> list[Half]:
         """For chains on these sides. A mixture that saw a chain's own points would favour it."""
         halves = []
         for side in (True, False):
@@ -186,7 +189,7 @@ class _Sampler:
             halves.append(Half(np.flatnonzero(sides == side), guides, mixture))
         return halves
 
-    def _sweep(self, points: Array, values: Array, halves: list[Half]) -> NDArray[np.bool_]:
+    def _sweep(self, points: Array, values: Array, halves: list[Half]) -> Mask:
         """One Metropolis step of every chain, in place. Returns which ones moved."""
         proposed = self._proposals.draw(points, halves)
         found = self._evaluate(proposed.points)

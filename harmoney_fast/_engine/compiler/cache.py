@@ -11,7 +11,6 @@ import hashlib
 import sys
 import threading
 import types
-import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
@@ -23,10 +22,10 @@ import numba
 from llvmlite import binding
 from numba.core import codegen, event
 
+from ..._diagnostics import warn
 from ..._jit import OPTIONS
 from ..._source import source_digest
 from ..simd.lanes import Lanes
-from ..solver import kernel
 from . import emitter
 from .programs import Program
 
@@ -71,11 +70,10 @@ class _Announcer(event.Listener):
 
 @cache
 def _warn_uncached() -> None:
-    warnings.warn(
+    warn(
+        "no-cache",
         "the compiled model cannot be cached, so each process compiles it anew; "
         "set NUMBA_CACHE_DIR to a folder that you can write in",
-        RuntimeWarning,
-        stacklevel=1,
     )
 
 
@@ -118,15 +116,15 @@ def _compiled(function: Any, label: str, content: object, signature: Any, **opti
 
 
 def compile_program(program: Program, label: str, lanes: Lanes) -> int:
-    """Its address."""
+    """Compile a program, or load it, and return its address."""
     function, signature = emitter.as_function(program, lanes), emitter.signature_of(lanes)
     made = _compiled(function, label, (program, lanes), signature, no_cpython_wrapper=True)
     return int(made.library.get_pointer_to_function(made.fndesc.llvm_func_name))
 
 
-def compile_kernel(arguments: tuple[Any, ...]) -> Callable[..., bool]:
-    """For arguments of these types."""
-    function = types.FunctionType(kernel.advance.__code__, vars(kernel))
+def compile_kernel(kernel: Any, arguments: tuple[Any, ...]) -> Callable[..., bool]:
+    """Compile the kernel for arguments of these types, or load it."""
+    function = types.FunctionType(kernel.__code__, kernel.__globals__)
     signature = tuple(map(numba.typeof, arguments))
     with event.install_listener("numba:compile", _Announcer()):
         entry: Callable[..., bool] = _compiled(function, "advance", None, signature).entry_point

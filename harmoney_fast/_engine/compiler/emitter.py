@@ -2,7 +2,8 @@
 
 import keyword
 import types as python_types
-from collections import defaultdict
+from collections import Counter, defaultdict
+from collections.abc import Sequence
 from typing import Any
 
 from llvmlite import ir
@@ -10,12 +11,57 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from ..._graph.graph import Node
+from ..._graph.operations import OPERATIONS, latency
 from ..simd import maths
 from ..simd.code import Code, volatile
 from ..simd.lanes import Lanes
 from ..simd.rows import keep_stack_aligned
-from .ordering import ordered
-from .programs import Array, Program
+from .programs import Argument, Program
+
+_LOOK_AHEAD = 30  # cycles of waiting that the core hides by itself
+_REGISTER = 60  # cycles of the chain that a freed register is worth
+_MOST_ORDERED = 600  # the search is quadratic, and a longer program has work enough to overlap
+
+
+def ordered(nodes: Sequence[Node]) -> list[int]:
+    """Order the operations by list scheduling, leaves first. That changes only the speed.
+
+    A core looks only some hundred instructions ahead, and has few registers. So the longest chain
+    should start early, its waits should be filled, and values should be used up soon.
+    """
+    if len(nodes) > _MOST_ORDERED:
+        return list(range(len(nodes)))
+    users: list[list[int]] = [[] for _ in nodes]
+    chain = [0] * len(nodes)  # the cycles from each node's start to the program's end
+    for index in reversed(range(len(nodes))):
+        chain[index] = latency(nodes[index].op) + max((chain[u] for u in users[index]), default=0)
+        for arg in set(nodes[index].args):
+            users[arg].append(index)
+    done = {index: 0.0 for index, node in enumerate(nodes) if not node.args}  # when each is ready
+    unused, clock = Counter({index: len(its) for index, its in enumerate(users)}), 0.0
+
+    def start(index: int) -> float:
+        return max(clock, *(done[arg] for arg in nodes[index].args))
+
+    def urgency(index: int) -> tuple[float, int, int]:
+        freed = sum(unused[arg] == 1 and bool(nodes[arg].args) for arg in set(nodes[index].args))
+        gain = chain[index] + _REGISTER * (freed - bool(users[index]))
+        return max(start(index) - clock - _LOOK_AHEAD, 0), -gain, index
+
+    def possible(among: Sequence[int]) -> set[int]:
+        return {i for i in among if i not in done and all(arg in done for arg in nodes[i].args)}
+
+    ready = possible(range(len(nodes)))
+    while ready:
+        index = min(ready, key=urgency)
+        op, args, _ = nodes[index]
+        begun = start(index)
+        done[index] = begun + latency(op)
+        clock = max(clock, begun - _LOOK_AHEAD) + OPERATIONS[op].issue
+        unused.subtract(set(args))
+        ready = ready - {index} | possible(users[index])
+    return list(done)
 
 
 def operation(code: Code, op: str, *args: ir.Value) -> ir.Value:
@@ -62,7 +108,7 @@ def _template(work: Any, states: Any, rates: Any, moment: Any) -> None:
 
 
 def signature_of(lanes: Lanes) -> tuple[Any, ...]:
-    return (types.CPointer(lanes.scalar),) * len(Array)
+    return (types.CPointer(lanes.scalar),) * len(Argument)
 
 
 def as_function(program: Program, lanes: Lanes) -> python_types.FunctionType:
@@ -71,7 +117,7 @@ def as_function(program: Program, lanes: Lanes) -> python_types.FunctionType:
     @intrinsic
     def body(typing_context: Any, work: Any, states: Any, rates: Any, moment: Any) -> Any:
         def lower(context: Any, builder: Any, signature: Any, arrays: Any) -> Any:
-            for argument in builder.function.args[-len(Array) :]:
+            for argument in builder.function.args[-len(Argument) :]:
                 argument.add_attribute("noalias")
             keep_stack_aligned(builder)
             _emit(Code(builder, lanes.vector), program, arrays)

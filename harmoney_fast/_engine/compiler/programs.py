@@ -23,7 +23,7 @@ from ..workspace import WORKSPACE
 from .optimiser import LEAF_LEVELS, Level, optimised
 
 
-class Array(IntEnum):
+class Argument(IntEnum):
     """The flat arrays that each program takes."""
 
     WORK = 0
@@ -97,30 +97,30 @@ class _Stager:
         self.parameter_rows = {name: WORKSPACE.rows + i for i, name in enumerate(model.parameters)}
         ordered = [name for name in model.parameters if name in moving]
         self.moving_rows = {name: 1 + row for row, name in enumerate(ordered)}
-        self.sizes = {Array.WORK: WORKSPACE.rows + len(self.parameter_rows)}
-        self.sizes[Array.MOMENT] = 1 + len(ordered)
+        self.sizes = {Argument.WORK: WORKSPACE.rows + len(self.parameter_rows)}
+        self.sizes[Argument.MOMENT] = 1 + len(ordered)
         self.state_rows: dict[str, int] = {}
         self.kept: dict[Level, dict[int, Place]] = {Level.PER_MEMBER: {}, Level.WITH_TIME: {}}
 
-    def new_row(self, array: Array) -> Place:
+    def new_row(self, array: Argument) -> Place:
         self.sizes[array] += 1
         return array.value, self.sizes[array] - 1
 
     def place_of_leaf(self, op: str, name: str) -> Place:
         if op == "state":
-            return Array.STATES.value, self.state_rows[name]
+            return Argument.STATES.value, self.state_rows[name]
         if op == "clock":
-            return Array.WORK.value, WORKSPACE.row("clock", name)
+            return Argument.WORK.value, WORKSPACE.row("clock", name)
         if op == "time":
-            return Array.MOMENT.value, 0
+            return Argument.MOMENT.value, 0
         if name in self.moving_rows:
-            return Array.MOMENT.value, self.moving_rows[name]
-        return Array.WORK.value, self.parameter_rows[name]
+            return Argument.MOMENT.value, self.moving_rows[name]
+        return Argument.WORK.value, self.parameter_rows[name]
 
     def place_of_kept(self, index: int) -> Place:
         level = self.levels[index]
         if index not in self.kept[level]:
-            array = Array.WORK if level is Level.PER_MEMBER else Array.MOMENT
+            array = Argument.WORK if level is Level.PER_MEMBER else Argument.MOMENT
             self.kept[level][index] = self.new_row(array)
         return self.kept[level][index]
 
@@ -171,9 +171,11 @@ def staged(model: Definition, tailoring: Tailoring) -> Staged:
         _state_order(model, tailoring.series),
     )
     stager.state_rows = {name: row for row, name in enumerate(states)}
-    work = Array.WORK.value
+    work = Argument.WORK.value
 
-    stores = [(equations.rates[name], (Array.RATES.value, row)) for row, name in enumerate(states)]
+    stores = [
+        (equations.rates[name], (Argument.RATES.value, row)) for row, name in enumerate(states)
+    ]
     stores += [(node, (work, WORKSPACE.row("vitals", k))) for k, node in equations.vitals.items()]
     rates = stager.program(stores, Level.WITH_STATE)
     forcing = stager.program([*stager.kept[Level.WITH_TIME].items()], Level.WITH_TIME)
@@ -183,7 +185,7 @@ def staged(model: Definition, tailoring: Tailoring) -> Staged:
         stores += [stager.if_starting(node, "state", name)] if name in states else []
     at_zero = stager.program(stores, Level.NEVER)
 
-    places = {name: stager.new_row(Array.WORK) for name in sorted(tailoring.series)}
+    places = {name: stager.new_row(Argument.WORK) for name in sorted(tailoring.series)}
     stores = [(equations.series[name], place) for name, place in places.items()]
     observe = stager.program(stores, Level.WITH_TIME)
     prepare = stager.program([*stager.kept[Level.PER_MEMBER].items()], Level.NEVER)
@@ -193,6 +195,6 @@ def staged(model: Definition, tailoring: Tailoring) -> Staged:
         stager.parameter_rows,
         stager.moving_rows,
         {name: row for name, (_, row) in places.items()},
-        stager.sizes[Array.WORK],
-        stager.sizes[Array.MOMENT],
+        stager.sizes[Argument.WORK],
+        stager.sizes[Argument.MOMENT],
     )

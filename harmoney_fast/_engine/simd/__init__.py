@@ -1,1 +1,1 @@
-"""TODO"""
+"""Vectors with a lane for each member, as types and maths for Numba."""

@@ -11,13 +11,7 @@ from typing import Any, ClassVar
 from llvmlite import ir
 from numba import types
 from numba.core.typing.templates import AbstractTemplate, infer_global
-from numba.extending import (
-    intrinsic,
-    lower_builtin,
-    lower_cast,
-    models,
-    register_model,
-)
+from numba.extending import intrinsic, lower_builtin, lower_cast, models, register_model
 
 from ..._jit import where
 from . import maths
@@ -39,7 +33,7 @@ class Lanes(types.Type):
         return ir.VectorType(element, self.width)
 
 
-class Mask(types.Type):
+class LaneMask(types.Type):
     """One truth value per lane, as all the bits of a float.
 
     LLVM packs its own masks into bytes between uses, which takes several instructions each time.
@@ -56,9 +50,9 @@ class _LanesModel(models.PrimitiveModel):
         super().__init__(manager, lanes, lanes.vector)
 
 
-@register_model(Mask)
+@register_model(LaneMask)
 class _MaskModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, mask: Mask) -> None:
+    def __init__(self, manager: Any, mask: LaneMask) -> None:
         super().__init__(manager, mask, mask.lanes.vector)
 
 
@@ -106,7 +100,7 @@ _MIXES = ((Lanes, Lanes), (Lanes, types.Number), (types.Number, Lanes))
 def _binary(function: Any, emit: Callable[..., Any], *, compares: bool = False) -> None:
     def typer(a: Any, b: Any) -> Any:
         lanes = common_lanes(a, b)
-        return Mask(lanes) if lanes and compares else lanes
+        return LaneMask(lanes) if lanes and compares else lanes
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         lanes = common_lanes(*signature.args)
@@ -178,23 +172,23 @@ rough_reciprocal = _for_lanes(maths.rough_reciprocal)
 
 def _logical(function: Any, instruction: str) -> None:
     def typer(a: Any, b: Any) -> Any:
-        return a if isinstance(a, Mask) and a == b else None
+        return a if isinstance(a, LaneMask) and a == b else None
 
     declare(function, 2, typer)
-    lower_builtin(function, Mask, Mask)(
+    lower_builtin(function, LaneMask, LaneMask)(
         lambda context, builder, signature, values: _on_masks(builder, instruction, *values)
     )
 
 
 _logical(operator.and_, "and_")
 _logical(operator.or_, "or_")
-declare(operator.invert, 1, lambda a: a if isinstance(a, Mask) else None)
-lower_builtin(operator.invert, Mask)(
+declare(operator.invert, 1, lambda a: a if isinstance(a, LaneMask) else None)
+lower_builtin(operator.invert, LaneMask)(
     lambda context, builder, _, values: _on_masks(builder, "not_", *values)
 )
 
 
-declare(where, 3, lambda mask, a, b: common_lanes(a, b) if isinstance(mask, Mask) else None)
+declare(where, 3, lambda mask, a, b: common_lanes(a, b) if isinstance(mask, LaneMask) else None)
 
 
 def _lower_where(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -203,7 +197,7 @@ def _lower_where(context: Any, builder: Any, signature: Any, values: Any) -> Any
 
 
 for _mix in _MIXES:
-    lower_builtin(where, Mask, *_mix)(_lower_where)
+    lower_builtin(where, LaneMask, *_mix)(_lower_where)
 
 
 @intrinsic

@@ -1,1 +1,1 @@
-"""TODO"""
+"""The kernel that steps members through time, and records their outputs."""

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._arrays import Array, Mask
 from ..._model.definition import Definition
 from ..._model.harmoney.scenarios import SCENARIOS
 from ..._model.harmoney.states import STATES
@@ -18,8 +19,6 @@ from ..compiler.builds import Build
 from ..compiler.cache import compile_kernel, is_begun, once
 from ..workspace import WORKSPACE, Plan, dtype_of
 from . import accuracy, kernel, recorder, rk45, timetable
-
-Array = NDArray[np.float64]
 
 _ALIGNMENT = 256  # bytes: LLVM aligns a vector to its own size
 _PLAN = dtype_of(Plan)
@@ -62,7 +61,7 @@ class Batch:
     ends: dict[str, Array]
     tallies: dict[Recording, tuple[Array, Array]]  # the value, and the position where it was met
     reached: Array  # how many of the output times
-    inaccurate: dict[str, NDArray[np.bool_]]  # for each passive state: its error was too large
+    inaccurate: dict[str, Mask]  # for each passive state: its error was too large
     lane_steps: int  # steps that the lanes could have taken, busy or not
 
 
@@ -198,7 +197,7 @@ def _fill(
 
 
 def _kernel(arguments: tuple[Any, ...], job: Job) -> Callable[..., bool]:
-    return once(job.build.lanes, partial(compile_kernel, arguments)).result()
+    return once(job.build.lanes, partial(compile_kernel, kernel.advance, arguments)).result()
 
 
 def solve_batch(

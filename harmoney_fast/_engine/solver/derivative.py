@@ -5,14 +5,12 @@ import threading
 from collections.abc import Mapping
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ..._arrays import Array
 from ..._model.definition import Definition
 from ..compiler.builds import general_build
 from ..workspace import WORKSPACE
 from .batch import aligned_zeros, start_clock
-
-Array = NDArray[np.float64]
 
 # Numba's convention: places for a result and an exception come before the arguments.
 _PROGRAM = ctypes.CFUNCTYPE(ctypes.c_int32, *[ctypes.c_void_p] * 6)

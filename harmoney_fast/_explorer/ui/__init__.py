@@ -1,1 +1,1 @@
-"""TODO"""
+"""The explorer's page, in Bokeh."""

@@ -104,6 +104,6 @@ def marks_of(settings: Settings) -> list[Mark]:
             continue
         times = {settings.factors[n].key: settings.value(n) for n in settings.numbers_of(name)}
         start = times["start"] if "start" in times else float(change["start"])
-        label = f"Δ {name}" + " (year varies)" * (f"{name}_start" in settings.vary)
+        label = f"Δ {name}" + (" (year varies)" if f"{name}_start" in settings.vary else "")
         marks.append(Mark(label, start, times.get("until", start + times.get("years", 0))))
     return [mark for mark in marks if mark.start <= settings.t_end]

@@ -214,7 +214,7 @@ class Chart:
         if (has_bands, self._now.is_clipped) == self._hover_for:
             return
         self._hover_for = has_bands, self._now.is_clipped
-        fields = {q: f"@{'true_' * self._now.is_clipped}{q}" for q in _TOLD}
+        fields = {q: f"@{'true_' if self._now.is_clipped else ''}{q}" for q in _TOLD}
         low, median, high = (field + "{%.4g}" for field in fields.values())
         tips = [("median", median), ("90%", f"{low} to {high}")] if has_bands else [("now", median)]
         self._hover.update(
@@ -250,7 +250,11 @@ class Chart:
             renderers=[
                 part for name, layer in self._layers.items() if used[name] for part in layer
             ],
-            center=[self._grid, *[self._labels] * has_marks, *[self._note] * bool(note)],
+            center=[
+                self._grid,
+                *([self._labels] if has_marks else []),
+                *([self._note] if note else []),
+            ],
         )
 
 

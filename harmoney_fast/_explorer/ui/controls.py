@@ -138,7 +138,7 @@ class Controls:
     def show(self, settings: Settings) -> None:
         widgets = self._widgets
         self._scenario.value = settings.scenario
-        start = f"Starts from {settings.base}: " * (settings.scenario != settings.base)
+        start = f"Starts from {settings.base}: " if settings.scenario != settings.base else ""
         meaning = words.sentence(start + SCENARIOS[settings.base].meaning)
         self._meaning.text = f"<small>{escape(meaning)}.</small>"
         self._sliders = {

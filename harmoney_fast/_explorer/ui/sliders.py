@@ -53,17 +53,13 @@ class SpreadRow:
             return widgets.on(box, partial(_with_levels, name))
         edit = partial(_with_field, name, field)
         return widgets.number(
-            f"{name} {field}",
-            "",
-            edit,
-            title=_FIELD_TITLES[field],
-            sizing_mode="stretch_width",
+            f"{name} {field}", "", edit, title=_FIELD_TITLES[field], sizing_mode="stretch_width"
         )
 
     def show(self, spread: Spread, has_members: bool) -> None:
         shape = shape_of(spread)
         options = SHAPES | ({MEMBERS: "that of the opened members"} if has_members else {})
-        options.setdefault(shape, f"SciPy's {spread.get('name')}")
+        options.setdefault(shape, f"SciPy's {spread['name']}" if "name" in spread else shape)
         update(self._shape, options=list(options.items()), value=shape)
         fields = ("values",) if shape == "values" else FIELDS.get(shape, ())
         for field in fields:
@@ -130,13 +126,17 @@ class Slider:
         unit = escape(words.unit_in_words(factor.unit))
         if self._in_change:
             has_unit = bool(unit) and factor.key not in ("start", "years", "until")
-            return _NUMBERS_OF_A_CHANGE[factor.key] + f" <small>(unit: {unit})</small>" * has_unit
-        both = ", both sectors" * (self.name in BARE_PARAMETERS)
-        published = f"published {words.number(settings.published(self.name))}" * (not factor.key)
+            return _NUMBERS_OF_A_CHANGE[factor.key] + (
+                f" <small>(unit: {unit})</small>" if has_unit else ""
+            )
+        both = ", both sectors" if self.name in BARE_PARAMETERS else ""
+        published = (
+            f"published {words.number(settings.published(self.name))}" if not factor.key else ""
+        )
         return (
             f"<b>{escape(words.meaning_of(settings, self.name))}</b><br>"
             f"<small><code>{escape(self.name)}"
-            f"</code>{both} · {published} {unit}{' · follows its path' * has_path}</small>"
+            f"</code>{both} · {published} {unit}{' · follows its path' if has_path else ''}</small>"
         )
 
     def _show_slider(self, settings: Settings, value: float, published: float) -> None:
@@ -155,7 +155,7 @@ class Slider:
             slider.value = value
 
     def show(self, settings: Settings) -> None:
-        name, spread = self.name, settings.vary.get(self.name)
+        name, spread = self.name, settings.varied.get(self.name)
         value, published = settings.value(name), settings.published(name)
         has_path = settings.follows_path(name)
         is_stuck = has_path or (spread is not None and shape_of(spread) not in (*SHAPES, MEMBERS))

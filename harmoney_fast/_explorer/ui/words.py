@@ -33,7 +33,7 @@ def number(value: float) -> str:
 def unit_in_words(unit: str) -> str:
     """Nothing for a pure number."""
     if unit in ("", "1", "year"):
-        return "years" * (unit == "year")
+        return "years" if unit == "year" else ""
     above, _, below = unit.partition("/")
     below = below.strip("()").replace("people", "person")
     if unit.count("/") != 1 or len(below.split()) > 2:
@@ -61,7 +61,9 @@ def series_in_words(settings: Settings, name: str) -> tuple[str, str]:
         meaning = f"{meaning_of(settings, name.removesuffix(PATH))} ({name})"
     else:  # Bokeh tells the entries of a menu apart by their words
         is_shared = _meanings(settings.model)[row.meaning] > 1
-        meaning = _PLAINER.get(name, sentence(row.meaning) or name) + f" ({name})" * is_shared
+        meaning = _PLAINER.get(name, sentence(row.meaning) or name) + (
+            f" ({name})" if is_shared else ""
+        )
     return meaning, unit_in_words(row.unit) or "pure number"
 
 
@@ -73,7 +75,7 @@ def _count(picture: Picture, trouble: str, known: int = 0) -> str:
     """`known` is a number of members that need not be said again."""
     count = picture.result.counts[trouble] or 0
     if picture.settings.varied:
-        return f"{count:,}" + f" of {picture.members:,}" * (picture.members != known)
+        return f"{count:,}" + (f" of {picture.members:,}" if picture.members != known else "")
     if count and trouble == "failed":
         return f"in year {picture.arrays['t_stop'][0]:.0f}"
     return "yes" if count else "no"

@@ -1,4 +1,4 @@
-"""Where a user's declarations were made: for messages, for the record, and to tell a rerun."""
+"""Check a user's declarations, and remember where each was made: for messages, and for reruns."""
 
 import inspect
 import keyword

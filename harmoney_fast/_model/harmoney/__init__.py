@@ -1,1 +1,1 @@
-"""TODO"""
+"""King's model alone: its equations, rules and tables."""

@@ -119,7 +119,8 @@ def _with_design(settings: Settings, study: Study, notes: list[str]) -> Settings
     if study.given_sample is not None and not _can_be_drawn_again(study):
         return _with_members(replace(settings, vary={}), study, notes)
     if foreign := [name for name, spread in vary.items() if shape_of(spread) not in SHAPES]:
-        notes.append(f"The distributions of {', '.join(foreign)} are used, but have no slider.")
+        whose = "SciPy's" if all("name" in vary[name] for name in foreign) else "The"
+        notes.append(f"{whose} distributions of {', '.join(foreign)} are used, but have no slider.")
     n = design.n if design.n <= _KEPT_WHOLE else USUAL_MEMBERS
     if design.kind not in ("lhs", "random"):
         end = ", without the groups." if design.groups else "."

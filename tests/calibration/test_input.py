@@ -89,7 +89,7 @@ def test_bad_study_files(text, message, no_solving):
 
     Path("study.toml").write_text(text)
     with pytest.raises(hf.InputError, match=f"study.toml: .*{message}"):
-        resolve_fit("study.toml", {}, {})
+        check_problem(resolve_fit("study.toml", {}, {}))
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -16,7 +16,7 @@ from .._errors import InputError, match_name, show
 from .._observations.downloads import read_every_series, read_series
 from .._observations.shipped import COLUMNS, observations, recognise
 from .._storage.files import as_path
-from .._tables.dates import Date, parse_date, yearly
+from .._tables.dates import Date, read_dates, yearly
 from .._tables.header import without_unit
 
 Array = NDArray[np.float64]
@@ -42,17 +42,16 @@ def _by_year(frame: pd.DataFrame) -> pd.DataFrame:
     return frame
 
 
-def _date(label: Any) -> Date:
-    if hasattr(label, "month") and label is not pd.NaT:
-        return Date(label.year, label.month, label.day)
-    date = None
-    if isinstance(label, str):
-        date = parse_date(label.strip())
-    elif isinstance(label, (int, float, np.number)) and not isinstance(label, bool):
-        date = Date(float(label)) if np.isfinite(label) else None
-    if date is None:
-        raise InputError(f"its index must hold years or dates, and has {show(label)}")
-    return date
+def _dates(index: pd.Index, source: str) -> Iterator[Date]:
+    texts = [label.strip() if isinstance(label, str) else "" for label in index]
+    for label, date in zip(index, read_dates(texts, source), strict=True):
+        if hasattr(label, "month") and label is not pd.NaT:
+            date = Date(label.year, label.month, label.day)
+        elif isinstance(label, (int, float, np.number)) and not isinstance(label, bool):
+            date = Date(float(label)) if np.isfinite(label) else None
+        if date is None:
+            raise InputError(f"its index must hold years or dates, and has {show(label)}")
+        yield date
 
 
 def _numbers(series: pd.Series) -> Array:
@@ -68,17 +67,14 @@ def _numbers(series: pd.Series) -> Array:
     return numbers
 
 
-def _from_series(series: pd.Series) -> Observed:
-    by_date: dict[Date, float] = {}
-    for label, value in zip(series.index, _numbers(series), strict=True):
-        if (date := _date(label)) in by_date:
-            raise InputError(f"{date} is given twice; keep one value for each year")
-        by_date[date] = value
-    is_one_a_year = len({date.year for date in by_date}) == len(by_date)
-    found = yearly({Date(d.year): v for d, v in by_date.items()} if is_one_a_year else by_date)
+def _from_series(series: pd.Series, source: str) -> Observed:
+    numbers, dates = _numbers(series), list(_dates(series.index, source))
+    if len({date.year for date in dates}) == len(dates):
+        dates = [date if date.span else Date(date.year) for date in dates]
+    found = yearly([(0, date, value) for date, value in zip(dates, numbers, strict=True)], source)
     if len(found) > MOST_YEARS:
         raise InputError(f"it has {len(found):,} values, and the limit is {MOST_YEARS:,}")
-    years, values = np.array(sorted(found.items()), float).T
+    years, values = np.array(list(found.items()), float).T
     if known := recognise(pd.Series(values, years)):
         return Observed(years, values, known[0], tuple(known[1]))
     return Observed(years, values, *_stated(series))
@@ -98,18 +94,19 @@ def _stated(series: pd.Series) -> tuple[str, tuple[str, ...]]:
     return unit, tuple(filter(None, [text("credits")]))
 
 
-def _described(given: Mapping[Any, Any]) -> Observed:
+def _described(given: Mapping[Any, Any], source: str) -> Observed:
     keys = {match_name(key, _DESCRIBED, "key"): value for key, value in given.items()}
     if ("file" in keys) == ("data" in keys) or ("select" in keys and "data" in keys):
         raise InputError("give either `file`, with `select` if need be, or `data`")
-    found = _one(read_series(keys["file"], keys.get("select")) if "file" in keys else keys["data"])
+    data = read_series(keys["file"], keys.get("select")) if "file" in keys else keys["data"]
+    found = _one(data, source)
     stated = keys.get("credit", found.credits)
     credits = stated if isinstance(stated, (list, tuple)) else [stated]
     unit = str(keys.get("unit", found.unit))
     return Observed(found.years, found.values, unit, tuple(map(str, credits)))
 
 
-def _one(given: object) -> Observed:
+def _one(given: object, source: str) -> Observed:
     if isinstance(given, str) and (shipped := SHIPPED.fullmatch(given.strip())):
         table = observations(shipped[1])
         given = table[match_name(shipped[2], table.columns, f"column of {shipped[1]}")]
@@ -123,11 +120,11 @@ def _one(given: object) -> Observed:
         given = table.iloc[:, 0]
     elif isinstance(given, Mapping):
         if any(isinstance(key, str) and key.isalpha() for key in given):
-            return _described(given)
+            return _described(given, source)
         given = pd.Series(list(given.values()), pd.Index(list(given), object), object)
     if not isinstance(given, pd.Series):
         raise InputError(f"it must be {_FORMS}, not {show(given)}")
-    return _from_series(given)
+    return _from_series(given, source)
 
 
 def _columns(path: Path) -> list[tuple[object, object]]:
@@ -162,7 +159,7 @@ def read_observed(observed: object) -> list[tuple[object, Observed]]:
     found = []
     for name, given in named:
         try:
-            found.append((name, _one(given)))
+            found.append((name, _one(given, f"observed {show(name)}")))
         except InputError as error:
             raise InputError(f"observed {show(name)}: {error}") from None
     return found

@@ -2,7 +2,6 @@
 
 import math
 import os
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -10,14 +9,15 @@ import pandas as pd
 
 from .._errors import InputError, match_name, show
 from .._storage.files import as_path
-from .._tables.cells import NumberReader
-from .._tables.dates import Date, yearly
+from .._tables.cells import NumberReader, is_missing, is_number, without_flags
+from .._tables.dates import yearly
 from .._tables.header import without_unit
 from .._tables.read import Table, read_table
-from .._tables.series import Found, columns_left_out, find_series, is_missing
+from .._tables.series import Found, find_series
 from .shipped import EIA, WORLD_BANK, credit_line
 
 _LISTED = 30  # choices in a message
+_DESCRIPTIONS = ("description", "indicator name", "series name")
 # The headings by which a publisher's file is known. Others may own the data that it passes on.
 _PUBLISHERS = (
     ({"country code", "indicator code"}, credit_line(WORLD_BANK)),
@@ -30,7 +30,7 @@ _PUBLISHERS = (
 
 def _credit(table: Table) -> str:
     for _, row in table.rows[:10]:
-        headings = {cell.lower() for cell in row} | {"observation_date" * (row[0] == "DATE")}
+        headings = {"observation_date"} if row[0] == "DATE" else {cell.lower() for cell in row}
         for marks, credit in _PUBLISHERS:
             if marks <= headings:
                 return credit
@@ -60,8 +60,9 @@ def _selected(candidates: list[Found], select: object) -> Found:
         try:
             name = match_name(str(word), names, "series", "it is not in the file")
         except InputError as error:
-            choices = _choices(candidates).strip("; ")
-            raise InputError(f"{error}" + f" (choices: {choices})" * bool(choices)) from None
+            if choices := _choices(candidates).strip("; "):
+                raise InputError(f"{error} (choices: {choices})") from None
+            raise
         candidates = [found for found in candidates if name in _names(found)]
     if len(candidates) > 1:
         if not (choices := _choices(candidates)):
@@ -74,23 +75,18 @@ def _selected(candidates: list[Found], select: object) -> Found:
     return candidates[0]
 
 
-def _series(found: Found, read: NumberReader, credit: str) -> pd.Series:
-    values: dict[Date, float] = {}
-    lines: dict[Date, int] = {}
+def _series(found: Found, read: NumberReader, table: Table) -> pd.Series:
+    read, values = read.for_column([without_flags(cell) for *_, cell in found.cells]), []
     for line, date, cell in found.cells:
-        if date in lines:
-            raise InputError(f"{date} is given twice, in lines {lines[date]} and {line}")
         try:
-            values[date], lines[date] = math.nan if is_missing(cell) else read(cell), line
+            values.append((line, date, math.nan if is_missing(cell) else read(without_flags(cell))))
         except InputError as error:
             raise InputError(f"line {line}, {found.column or date}: {error}") from None
     labels = {heading.lower(): label for heading, label in found.labels.items()}
-    described = (
-        labels.get("description") or labels.get("indicator name") or labels.get("series name")
-    )
-    name = described or found.column or next(iter(_names(found)), "value")
+    described = next(filter(None, map(labels.get, _DESCRIPTIONS)), "")
+    name = described or found.column or min(_names(found), key=is_number, default="value")
     try:
-        by_year = dict(sorted(yearly(values).items()))
+        by_year = yearly(values, f"{table.path}, {show(name)}")
     except InputError as error:
         raise InputError(f"the series {show(name)}: {error}") from None
     years = pd.Index(list(by_year), name="year")
@@ -98,7 +94,7 @@ def _series(found: Found, read: NumberReader, credit: str) -> pd.Series:
     series = pd.Series(by_year.values(), years.astype(int) if is_whole else years, float, name)
     unit = labels.get("unit") or labels.get("units") or found.unit
     unit = unit or (without_unit(name)[1] if "indicator name" in labels else "")
-    series.attrs = {"units": {name: unit}, "credits": {name: credit}}
+    series.attrs = {"units": {name: unit}, "credits": {name: _credit(table)}}
     return series
 
 
@@ -106,18 +102,14 @@ def read_every_series(path: Path) -> list[pd.Series]:
     """Each column of a table by year."""
     table = read_table(path, "data")
     try:
-        candidates = find_series(table)
+        candidates = find_series(table, wants_all=True)
         if len({found.column for found in candidates if found.column}) not in (0, len(candidates)):
             raise InputError(
                 "it gives years or columns more than once; take one series at a time, with "
                 f"`read_series` and `select`: {_choices(candidates)}"
             )
-        for name in columns_left_out(table, candidates):
-            warnings.warn(
-                f"{path}: the column {show(name)} holds no series, and is left out", stacklevel=2
-            )
-        read, credit = table.number_reader(), _credit(table)
-        return [_series(found, read, credit) for found in candidates]
+        read = table.number_reader()
+        return [_series(found, read, table) for found in candidates]
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
@@ -127,8 +119,8 @@ def read_series(
 ) -> pd.Series:
     """Read a yearly series from a download, or from a plain table.
 
-    Files of the World Bank, FRED, Our World in Data and the EIA are read as they come. Months
-    and days become means over complete years, unless the file has yearly rows.
+    Files of the World Bank, FRED, the EIA, Eurostat and their like are read as they come. Months,
+    quarters and days become means over complete years, unless the file has yearly values.
 
     Parameters
     ----------
@@ -152,6 +144,6 @@ def read_series(
     path = as_path(path, "the file of a series")
     table = read_table(path, "data")
     try:
-        return _series(_selected(find_series(table), select), table.number_reader(), _credit(table))
+        return _series(_selected(find_series(table), select), table.number_reader(), table)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None

@@ -1,23 +1,24 @@
 """Explicit members: a table with a column per parameter and a row per member."""
 
 import re
-import warnings
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .._diagnostics import warn
 from .._errors import InputError, show
 from .._model.definition import HARMONEY, Definition
-from .._tables.cells import to_number
-from .._tables.header import REMARK, check_unit, is_unit, without_unit
-from .._tables.read import Row, Table, has_numbers
+from .._tables.cells import GAP_CODES, gap_codes, has_numbers, to_number
+from .._tables.header import REMARK, Layout, check_unit, find_layout, without_unit
+from .._tables.read import Table, cell_at
 from .values import input_names, names_an_input, number
 
 # What pandas, R and people call a column that only numbers the rows.
-_ROW_LABEL = re.compile(r"unnamed: ?\d+|\.\.\.1|x|index|id|member|run|row", re.IGNORECASE)
+_ROW_LABEL = re.compile(r"|unnamed: ?\d+|\.\.\.1|x|index|id|member|run|row", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -28,145 +29,87 @@ class Members:
     labels: Sequence[Any]
 
 
-def _is_remark(name: object, cells: Iterable[object], model: Definition) -> bool:
-    """A column of words is left out. One with numbers may be a misspelt parameter, so it is not."""
+def _checked(members: Members) -> Members:
+    """Warn of a value such as -9999, which a parameter's valid range may let through."""
+    for name, values in zip(members.names, members.values.T, strict=True):
+        if np.isin(values, list(GAP_CODES)).any():
+            outcome = f"but is run as {name}"
+            gap_codes(values.tolist(), lambda i: f"{members.source} {members.labels[i]}", outcome)
+    return members
+
+
+def _is_read(name: object, cells: Iterable[object], model: Definition) -> bool:
+    """Labels and words are left out. Other numbers may be a misspelt parameter, so they are not."""
     if names_an_input(name, model):
+        return True
+    numbers = (x for cell in cells if (x := to_number(str(cell))) is not None)
+    if _ROW_LABEL.fullmatch(str(name)):
+        if not all(x.is_integer() for x in numbers):
+            warn("left-out", f"the column {show(name)} names no parameter, and is left out")
         return False
-    if not REMARK.fullmatch(str(name)) and has_numbers(map(str, cells)):
+    if REMARK.fullmatch(str(name)) or next(numbers, None) is None:
+        warn("left-out", f"the column {show(name)} holds no numbers to run, and is left out")
         return False
-    warnings.warn(f"the column {show(name)} holds no numbers to run, and is left out", stacklevel=2)
     return True
 
 
-def _count_names(row: list[str], model: Definition) -> int:
-    return sum(names_an_input(without_unit(cell)[0], model) for cell in row[:1000] if cell)
-
-
-def header_position(table: Table, model: Definition = HARMONEY) -> int | None:
-    """The header is the text above the numbers that names most. Titles may stand over it."""
-    header, best = None, (1, 0)
-    for position, (_, row) in enumerate(table.rows[:100]):
-        if has_numbers(row):
-            if header is not None:
-                break
-        elif (score := (_count_names(row, model), sum(map(bool, row)))) >= best:
-            header, best = position, score
-    return header
-
-
-def _loose_header(table: Table, model: Definition) -> tuple[Row, list[Row]] | None:
-    """A header in a comment, or with a delimiter of its own: `np.savetxt` writes both."""
-    first = next((i for i, (_, row) in enumerate(table.rows[:100]) if has_numbers(row)), None)
-    if first is None:
-        return None
-    above = [(line, table.delimiter.join(row)) for line, row in table.rows[:first]]
-    width = len(table.rows[first][1])
-    readings = [
-        (_count_names(cells, model), len(cells) == width, line, cells)
-        for line, text in (*table.comments, *above)
-        for cells in table.headings_in(text)
-        if not has_numbers(cells)
-    ]
-    # A sentence may mention a parameter, but is not as wide as the rows, or not all names.
-    fitting = [r for r in readings if r[1] or r[0] == len(r[3]) > 0]
-    if not fitting:
-        return None
-    *_, line, cells = max(fitting, key=lambda reading: reading[:3])
-    return (line, cells), table.rows[first:]
-
-
-def _header_and_body(table: Table, model: Definition) -> tuple[Row, list[Row]]:
-    position = header_position(table, model)
-    if position is None:
-        if loose := _loose_header(table, model):
-            return loose
-        texts = [i for i, (_, row) in enumerate(table.rows[:100]) if to_number(row[-1]) is None]
-        if not texts:
-            raise InputError(f"{table.path} has no header row that names the parameters")
-        position = texts[-1]  # so that the misspelt name is reported
-    return table.rows[position], table.rows[position + 1 :]
-
-
-def _has_row_names(header: list[str], body: list[Row]) -> bool:
-    """R's write.table gives the column of row names no cell in the header."""
-    labels = {row[0] for _, row in body}
-    return (
-        all(len(row) == len(header) + 1 and row[-1] for _, row in body)
-        and (len(header) == 1 or any(has_numbers(row[-2:]) for _, row in body))  # not a remark
-        and len(labels) == len(body)
+def _with_row_names(layout: Layout, path: Path) -> Layout:
+    """Give the header a cell for the names of the rows, where R's write.table gives it none."""
+    rows, labels, width = [row for _, row in layout.body], layout.column(0), len(layout.header)
+    if not (
+        all(len(row) == width + 1 and row[-1] for row in rows)
+        and (width == 1 or any(has_numbers(row[-2:]) for row in rows))  # not a remark
+        and len(set(labels)) == len(rows)
         and all(label.isdigit() or to_number(label) is None for label in labels)
-    )
+    ):
+        return layout
+    if labels[0].isdigit() and (not layout.counts_rows(0) or len(labels) == 1):
+        guess = "the rows have a cell more than the header, and the first is taken as their name"
+        warn("guessed", f"{path}: {guess}; or is a heading missing, or is there a decimal comma?")
+    metadata = [["", *row][-width - 1 :] for row in layout.metadata]
+    return replace(layout, header=["", *layout.header], metadata=metadata)
 
 
-def _holds_units(row: list[str], header: list[str], model: Definition) -> bool:
-    """Whether the row under the header gives units. A lone 1 is a unit only beside another."""
-    cells = [cell for cell, name in zip(row, header, strict=False) if names_an_input(name, model)]
-    return (
-        bool(cells)
-        and all(map(is_unit, cells))
-        and (not has_numbers(cells) or any(re.search(r"[^\W\d]|%", cell) for cell in cells))
-        and any(cells)
-    )
+def count_names(row: list[str], model: Definition) -> int:
+    names = {without_unit(cell.rstrip(",;"))[0] for cell in row[:1000]}
+    return sum(names_an_input(name, model) for name in names)
 
 
 def members_from_table(table: Table, model: Definition = HARMONEY) -> Members:
-    path = table.path
-    (header_line, headings), body = _header_and_body(table, model)
-    headings = [heading.rstrip(",;") for heading in headings]
-    header = [without_unit(heading)[0] for heading in headings]
-    units = list(map(without_unit, headings))
-    if body and _holds_units(body[0][1], header, model):
-        units += zip(header, body[0][1], strict=False)
-        body = body[1:]
-    for line, text in table.comments:  # np.savetxt puts a row of units in a comment too
-        if line > header_line and len(cells := text.split()) == len(header):
-            units += zip(header, cells, strict=False)
-    if not body:
-        raise InputError(f"{path} has a header in line {header_line}, but no members under it")
-    if _has_row_names(header, body):
-        header, labels = ["", *header], [row[0] for _, row in body]
-        counted = [list(map(str, range(first, first + len(body)))) for first in (0, 1)]
-        if labels[0].isdigit() and (labels not in counted or len(labels) == 1):
-            warnings.warn(
-                f"{path}: the rows have a cell more than the header, and the first is taken as "
-                "the row's name; if it is not, look for a missing heading or a decimal comma",
-                stacklevel=2,
-            )
-    named = [i for i, name in enumerate(header) if name and not _ROW_LABEL.fullmatch(name)]
-    columns = [
-        i
-        for i in named
-        if not _is_remark(header[i], (row[i] for _, row in body if i < len(row)), model)
-    ]
+    layout = find_layout(table, has_numbers, lambda row: count_names(row, model), skips_words=False)
+    path, body = table.path, layout.body
+    if layout.header and not body:
+        raise InputError(f"{path} has a header in line {layout.line}, but no members under it")
+    layout = _with_row_names(layout, path) if layout.header else layout
+    headings = [without_unit(heading.rstrip(",;")) for heading in layout.header]
+    header = [name for name, _ in headings]
+    columns = [i for i, name in enumerate(header) if _is_read(name, layout.column(i), model)]
     try:
         names = input_names((header[column] for column in columns), model)
-        for heading, unit in units:
-            if unit and names_an_input(heading, model):
-                i = header.index(heading)
-                if "%" in unit and all("%" in "".join(row[i : i + 1]) for _, row in body):
-                    continue  # each cell has its sign, and is converted
-                check_unit(unit, heading)
+        for name, column in zip(names, columns, strict=True):
+            layout.check_units(column, name, headings[column][1])
     except InputError as error:
-        raise InputError(f"{path}, line {header_line}: {error}") from None
+        raise InputError(f"{path}, line {layout.line}: {error}") from None
     if not names:
         raise InputError(f"{path} has no header row that names the parameters")
 
-    ends_in_remark = named[-1] == len(header) - 1 != columns[-1]
+    ends_in_remark = columns[-1] < len(header) - 1 and not _ROW_LABEL.fullmatch(header[-1])
     read, values = table.number_reader(), np.empty((len(body), len(names)))
+    readers = [read.for_column(layout.column(column)) for column in columns]
     for member, (line, row) in enumerate(body):
         # A remark at the end may hold the delimiter. A number there is one that has slipped.
-        if ends_in_remark and not has_numbers(row[named[-1] : len(header)]):
+        if ends_in_remark and not has_numbers([cell_at(row, len(header) - 1)]):
             row = row[: len(header)]
         for column in range(columns[0], len(row)):
-            if row[column] and (column >= len(header) or not header[column]):
+            if row[column] and not cell_at(header, column):
                 raise InputError(f"{path}, line {line}: column {column + 1} has no header")
         for place, column in enumerate(columns):
             try:
-                values[member, place] = read(row[column] if column < len(row) else "")
+                values[member, place] = readers[place](cell_at(row, column))
             except InputError as error:
                 where = f"{path}, line {line} (row {member + 1}), column {names[place]}"
                 raise InputError(f"{where}: {error}") from None
-    return Members(names, values, f"{path}, line", [line for line, _ in body])
+    return _checked(Members(names, values, f"{path}, line", [line for line, _ in body]))
 
 
 def members_from_frame(frame: Any, model: Definition = HARMONEY) -> Members:
@@ -174,11 +117,7 @@ def members_from_frame(frame: Any, model: Definition = HARMONEY) -> Members:
     if indexed := [n for n in index if names_an_input(n, model) and n not in frame.columns]:
         frame = frame.reset_index(indexed)  # as after set_index, or a product of levels
     headings = [without_unit(name) if isinstance(name, str) else (name, "") for name in frame]
-    columns = [
-        i
-        for i, ((name, _), (_, cells)) in enumerate(zip(headings, frame.items(), strict=True))
-        if not _ROW_LABEL.fullmatch(str(name)) and not _is_remark(name, cells, model)
-    ]
+    columns = [i for i, (name, _) in enumerate(headings) if _is_read(name, frame.iloc[:, i], model)]
     names = input_names((headings[column][0] for column in columns), model)
     for name, column in zip(names, columns, strict=True):
         check_unit(headings[column][1], name)
@@ -191,4 +130,4 @@ def members_from_frame(frame: Any, model: Definition = HARMONEY) -> Members:
             values[:, place] = cells.to_numpy(float, na_value=np.nan)
         else:
             values[:, place] = [number(x, f"row {row}, column {name}") for row, x in cells.items()]
-    return Members(names, values, "row", labels)
+    return _checked(Members(names, values, "row", labels))

@@ -1,19 +1,18 @@
 """A file given as `vary`: a table of members, or a SALib parameter file with a line per name."""
 
 import re
-import warnings
-from dataclasses import dataclass
-from itertools import pairwise
 from pathlib import Path
+from typing import NamedTuple
 
+from .._diagnostics import warn
 from .._errors import InputError, show
 from .._model.definition import HARMONEY, Definition
-from .._tables.cells import NumberReader, to_number
-from .._tables.header import REMARK, check_unit, is_unit, without_unit
-from .._tables.read import Row, Table, has_numbers, read_table
-from .members import Members, header_position, members_from_table
+from .._tables.cells import NumberReader, has_numbers, is_figure, to_number
+from .._tables.header import REMARK, Layout, check_unit, find_layout, is_unit, without_unit
+from .._tables.read import Row, Table, cell_at, read_table, words_of
+from .members import Members, count_names, members_from_table
 from .salib import COUNTS, NO_GROUP, SPELT_OUT, Entry, kind_of, translate
-from .values import input_name, names_an_input
+from .values import input_name
 
 _ROLES = {
     "name": r"(param(eter)?|variable|var|factor|input)?(name)?s?",
@@ -31,8 +30,7 @@ _NUMBERS = ["low", "high", "mean", "sd"]
 _IN_SALIBS_ORDER = ["name", "low", "high", "group", "dist"]
 
 
-@dataclass(frozen=True)
-class _Line:
+class _Line(NamedTuple):
     name: str
     bounds: list[str]
     group: str = ""
@@ -51,57 +49,54 @@ def _role(heading: str) -> str:
     return next((role for role, form in _ROLES.items() if word and re.fullmatch(form, word)), "")
 
 
-def _header(table: Table) -> tuple[list[str], list[Row]] | None:
-    """The headings of a parameter file that says what its columns are, and the rows under them."""
-    first = next((i for i, (_, row) in enumerate(table.rows[:100]) if has_numbers(row)), None)
-    if first is None:
-        return None
-    above = [row for _, row in table.rows[:first]]
-    commented = [cells for _, text in table.comments for cells in table.headings_in(text)[::-1]]
-    for cells in reversed(commented + above):
-        roles = set(map(_role, cells))
-        is_whole = cells in above or len(cells) >= len(table.rows[first][1])
-        names_bounds = {"low", "high"} <= roles or {"mean", "sd"} <= roles
-        is_as_wide = len(cells) == len(table.rows[first][1]) > 2
-        names_more = cells in above and (
-            (len(cells) > 3 and roles & {"unit", "ignored", "group"})
-            or (is_as_wide and _role(cells[0]) == "name")
-        )
-        if is_whole and (names_bounds or names_more) and (cells in above or "name" in roles):
-            return cells, table.rows[first:]
-    return None
+def _names_bounds(roles: list[str]) -> bool:
+    return {"low", "high"} <= set(roles) or {"mean", "sd"} <= set(roles)
 
 
-def _roles(headings: list[str], rows: list[Row]) -> list[str]:
+def _count_roles(row: list[str]) -> int:
+    """The known headings in a row. Words such as `source` or `to` make no header by themselves."""
+    roles = list(map(_role, row[:100]))
+    says_more = sum(map(bool, row)) > 3 and {"unit", "ignored", "group"} & set(roles)
+    is_named = len(row) > 2 and roles[0] == "name"
+    return sum(map(bool, roles)) if _names_bounds(roles) or says_more or is_named else 0
+
+
+def _roles(layout: Layout) -> list[str]:
+    """What each column is. Empty if no header says so, and the cells are in SALib's order."""
+    headings, names = layout.header, layout.column(0)
     roles, guessed = list(map(_role, headings)), []
+    is_sure = _names_bounds(roles) and (not layout.is_loose or "name" in roles)
+    is_wide = len(headings) >= min(4, len(layout.body[0][1]))
+    if not is_sure and (layout.is_loose or not is_wide or not _count_roles(headings)):
+        return []
     for role in ("name", *(() if {"mean", "sd"} <= set(roles) else ("low", "high"))):
         unknown = [i for i, heading in enumerate(headings) if not roles[i] and heading]
-        if role == "name" and not roles[0] and not has_numbers(row[0] for _, row in rows):
-            unknown = [0, *unknown] if any(row[0] for _, row in rows) else unknown
+        if role == "name" and not roles[0] and any(names) and not has_numbers(names):
+            unknown = [0, *unknown]
         if role not in roles and unknown:  # headings in another language keep SALib's order
             roles[unknown[0]] = role
             if role != "name":
                 guessed.append(f"{show(headings[unknown[0]])} as {role}")
-    if not ({"low", "high"} <= set(roles) or {"mean", "sd"} <= set(roles)):
+    if not _names_bounds(roles):
         raise InputError("the header must name the columns low and high, or mean and sd")
     if guessed:
-        warnings.warn(f"the header is read with {' and '.join(guessed)}", stacklevel=2)
+        warn("guessed", f"the header is read with {' and '.join(guessed)}")
     for column, (heading, role) in enumerate(zip(headings, roles, strict=True)):
         if role not in ("", "ignored") and roles.count(role) > 1:
             raise InputError(f"the header has two columns for {role}")
         if heading and not role:
             problem = f"the column {show(heading)} is none of {', '.join(list(_ROLES)[:-1])}"
-            if has_numbers(row[column] for _, row in rows if column < len(row)):
+            if has_numbers(layout.column(column)):
                 raise InputError(f"{problem}; rename or remove it")
-            warnings.warn(f"{problem}, and is left out", stacklevel=2)
+            warn("left-out", f"{problem}, and is left out")
+        if role in _NUMBERS:
+            layout.check_units(column, f"the column {role}", heading)
     return roles
 
 
 def _by_header(row: list[str], roles: list[str], numbered_groups: bool) -> _Line:
-    named = [role for role in roles if role]
-    if named == [role for role in _IN_SALIBS_ORDER if role in named] and (
-        len(named) == len(roles) and len(row) != len(roles)
-    ):  # more bounds than two, or no group
+    is_in_order = roles == [role for role in _IN_SALIBS_ORDER if role in roles]
+    if is_in_order and len(row) != len(roles):  # more bounds than two, or no group
         return _by_position(row, numbered_groups)
     if any(row[len(roles) :]) and roles[-1] not in ("", "ignored", "unit"):
         raise InputError("the line has more cells than the header")
@@ -115,15 +110,10 @@ def _by_header(row: list[str], roles: list[str], numbered_groups: bool) -> _Line
             raise InputError(f"{name} has no {role}")
     dist = kind_of(name, cells.get("dist") or usual)
     if usual != "unif" and dist not in (usual, "norm"):
-        raise InputError(
-            f"{name} has a mean and an sd, which give a normal distribution, not {dist}"
-        )
+        raise InputError(f"{name}: a mean and an sd give a normal distribution, not {dist}")
     if usual == "unif" and dist not in ("unif", "logunif"):
-        warnings.warn(
-            f"{name}: its two numbers are headed as bounds, but are read as SALib reads those "
-            f"of {dist}",
-            stacklevel=2,
-        )
+        problem = f"{name}: its two numbers are headed as bounds"
+        warn("guessed", f"{problem}, but are read as SALib reads those of {dist}")
     dist = dist if usual == "unif" else usual
     bounds = [cells[role] for role in needed]
     return _Line(name, bounds, cells.get("group", ""), dist, cells.get("unit", ""))
@@ -142,27 +132,19 @@ def _by_position(row: list[str], numbered_groups: bool) -> _Line:
         if numbered_groups:
             count = counts[0]
         elif dist != "triang" or rest[2] in ("0", "1"):
-            warnings.warn(
-                f"{name}: {rest[2]} is read as the third number of {dist}, since no other line "
-                "has a group; write NA after it to say so",
-                stacklevel=2,
-            )
+            guess = f"{rest[2]} is read as the third number of {dist}, as no other line has a group"
+            warn("guessed", f"{name}: {guess}; write NA after it to say so")
     if len(rest) > count + 1:
         raise InputError(f"{name} has too many cells; a line is: name, bounds, group, distribution")
     group = "".join(rest[count:])
     if not (to_number(group) or 0.0).is_integer():
-        raise InputError(
-            f"{name} has the third number {group}, where a group would stand; head the columns, "
-            "as in `name default low high`"
-        )
+        problem = f"{name} has the third number {group}, where a group would stand"
+        raise InputError(f"{problem}; head the columns, as in `name default low high`")
     if "%" in group and is_unit(group):
         check_unit(group, name)
     if ("/" in group or group == "-") and is_unit(group):
-        warnings.warn(
-            f"{name}: {show(group)} is read as a group; if it is a unit, head the columns, as in "
-            "`name low high unit`",
-            stacklevel=2,
-        )
+        advice = "if it is a unit, head the columns, as in `name low high unit`"
+        warn("guessed", f"{name}: {show(group)} is read as a group; {advice}")
     return _Line(name, rest[:count], group, dist)
 
 
@@ -186,32 +168,24 @@ def _entry(line: _Line, read: NumberReader, source: str, model: Definition) -> E
     return Entry(name, distribution, None if line.group in NO_GROUP else line.group, source)
 
 
-def _filled(row: list[str]) -> int:
-    return sum(map(bool, row))
+def _entries(table: Table, model: Definition) -> list[Entry]:
+    def is_data(row: list[str]) -> bool:
+        if not has_numbers(row) and _count_roles(row[1:]):
+            return False
+        is_named = count_names(row if has_numbers(row) else row[:1], model) > 0
+        is_untidy = sum(map(is_figure, row[1:3])) == 2 and not _count_roles(row)
+        return is_named or _is_entry(row) or is_untidy
 
-
-def _check_headed_units(table: Table, headings: list[str], roles: list[str]) -> None:
-    """Those in the headings of the numbers, and in a row under them."""
-    under = [after for (_, row), (_, after) in pairwise(table.rows[:100]) if row is headings]
-    for column, role in enumerate(roles):
-        cells = [row[column] for _, row in table.rows if column < len(row)]
-        if role in _NUMBERS and any("%" not in c and to_number(c) is not None for c in cells):
-            units = [row[column] for row in under if column < len(row) and not has_numbers(row)]
-            for unit in (headings[column], *units):
-                check_unit(unit, f"the column {role}")
-
-
-def _entries(table: Table, rows: list[Row], headings: list[str], model: Definition) -> list[Entry]:
-    read, entries = table.number_reader(), []
-    source = f"{table.path}: "
+    layout = find_layout(table, is_data, _count_roles)
+    read, entries, source = table.number_reader(), [], f"{table.path}: "
     try:
-        roles = _roles(headings, rows) if headings else []
-        _check_headed_units(table, headings, roles)
-        numbered = "group" in roles if roles else _has_group_column(rows)
-        bounded = [i for i, cell in enumerate(max((row for _, row in rows), key=_filled)) if cell][
-            1:3
-        ]
-        for number, row in rows:
+        if not layout.body:
+            raise InputError("it has no line of a name and its bounds")
+        roles = _roles(layout)
+        numbered = "group" in roles if roles else _has_group_column(layout.body)
+        fullest = max((row for _, row in layout.body), key=lambda row: sum(map(bool, row)))
+        bounded = [i for i, cell in enumerate(fullest) if cell][1:3]
+        for number, row in layout.body:
             source = f"{table.path}, line {number}: "
             if not roles and any(i < len(row) - 1 and not row[i] for i in bounded):
                 raise InputError("a bound is empty")
@@ -222,19 +196,25 @@ def _entries(table: Table, rows: list[Row], headings: list[str], model: Definiti
     return entries
 
 
+def _has_a_line_per_name(table: Table, model: Definition) -> bool:
+    """Whether the model's names stand beside the numbers, and not over them as for members."""
+    rows = [row for _, row in table.rows[:100]]
+    is_beside = any(has_numbers(row) and count_names(row[:6], model) for row in rows)
+    for position, row in enumerate(rows):
+        if has_numbers(row):
+            continue
+        own = [i for i, cell in enumerate(row) if count_names([cell], model)]
+        # A parameter may be called `value`, but one called `low` heads a column of members.
+        if is_beside and _names_bounds([_role(c) for i, c in enumerate(row) if i not in own]):
+            return True
+        if any(is_figure(cell_at(below, i)) for i in own for below in rows[position + 1 :]):
+            return False
+    if count_names([word for _, text in table.comments for word in words_of(text)], model):
+        return is_beside and any(map(_is_entry, rows))
+    return is_beside or any(map(_is_entry, rows))
+
+
 def read_vary_file(path: Path, model: Definition = HARMONEY) -> Members | list[Entry]:
     table = read_table(path)
-    if header_position(table, model) is None:
-        names_a_row = any(names_an_input(c, model) for _, row in table.rows[:20] for c in row[:6])
-        has_entries = any(_is_entry(row) for _, row in table.rows)
-        if (names_a_row or has_entries) and (header := _header(table)):
-            return _entries(table, header[1], header[0], model)
-        commented = (cell for _, text in table.comments for cell in table.headings_in(text)[-1])
-        if has_entries and (names_a_row or not any(names_an_input(c, model) for c in commented)):
-            first = next(
-                i
-                for i, (_, row) in enumerate(table.rows)
-                if _is_entry(row) or names_an_input(row[0], model)
-            )
-            return _entries(table, table.rows[first:], [], model)
-    return members_from_table(table, model)
+    read = _entries if _has_a_line_per_name(table, model) else members_from_table
+    return read(table, model)

@@ -1,95 +1,77 @@
 """The points of a path: from a mapping, a list of pairs, pandas, or a file of two columns."""
 
 import os
-import re
 import sys
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 import numpy as np
 
+from .._diagnostics import warn
 from .._errors import InputError, show
-from .._tables.cells import to_number
-from .._tables.header import check_unit, is_unit, without_unit
-from .._tables.read import Table, read_table
+from .._tables.cells import gap_codes, is_figure, is_number, to_number, without_flags
+from .._tables.header import Layout, check_unit, find_layout, is_time
+from .._tables.read import cell_at, read_table
 from . import limits
 from .values import as_list, number
 
 Points = tuple[tuple[float, float], ...]  # (year, value), by increasing year
 
-_TIME = re.compile(r"(model[ _]?)?(t|time|year|jahr|année|año|anno)", re.IGNORECASE)
 _FORMS = "a mapping such as {0: 0.03, 100: 0.02}, a pandas Series, or a file of two columns"
 
 
 def _check_count(count: int) -> None:
     if count > limits.PATH_POINTS:
-        raise InputError(
-            f"the path has {count:,} points, and the limit is {limits.PATH_POINTS:,}; thin it out"
-        )
+        limit = limits.PATH_POINTS
+        raise InputError(f"the path has {count:,} points, and the limit is {limit:,}; thin it out")
 
 
-def _columns_of_numbers(table: Table, body: list[tuple[int, list[str]]]) -> list[int]:
-    width = max(len(row) for _, row in body)
-    columns = [
-        column
-        for column in range(width)
-        if any(to_number(row[column]) is not None for _, row in body if column < len(row))
-    ]
-    if len(columns) == 3:  # pandas and R number the rows, in a column with no name
-        first = [row[columns[0]] if columns[0] < len(row) else "" for _, row in body]
-        if any(first == list(map(str, range(n, n + len(body)))) for n in (0, 1)):
-            above = [row for line, row in table.rows if line < body[0][0]]
-            if above and sum(map(bool, above[-1])) == 2:
-                return columns[1:]
+def _columns(layout: Layout) -> list[int]:
+    """The columns of the year and of the value, once their units are checked."""
+    cells = [layout.column(i) for i in range(max((len(r) for _, r in layout.body), default=0))]
+    columns = [i for i, own in enumerate(cells) if any(map(is_number, own))]
+    if len(columns) < 2:  # so that the cell at fault is reported
+        columns = [i for i, own in enumerate(cells) if any(map(is_figure, own))]
+    if len(columns) == 3 and layout.counts_rows(columns[0]) and sum(map(bool, layout.header)) == 2:
+        columns = columns[1:]  # pandas and R number the rows, in a column with no name
     if len(columns) != 2:
-        raise InputError(
-            f"{table.path} must have two columns of numbers, the model's year and the value; "
-            f"it has {len(columns)}"
-        )
-    return columns
-
-
-def _by_headings(table: Table, first: int, columns: list[int]) -> list[int]:
-    """The columns of the year and of the value. `first` is the first row of numbers."""
-    cells = table.rows[first][1]
-    for _, row in table.rows[max(0, first - 2) : first]:  # a header, and units
-        if len(row) == len(cells) > columns[1] and all(row[column] for column in columns):
-            for column in columns:
-                if "%" not in cells[column]:
-                    check_unit(row[column], f"{table.path}: column {column + 1}")
-            is_time = [bool(_TIME.fullmatch(without_unit(row[column])[0])) for column in columns]
-            if is_time == [False, True] and not is_unit(row[columns[0]]):
-                return columns[::-1]
-    return columns
+        raise InputError(f"a path has two columns of numbers, year and value, not {len(columns)}")
+    header = [""] * (columns[1] + 1 - len(layout.header)) + layout.header
+    for i in columns:
+        layout.check_units(i, f"column {i + 1}", header[i])
+        if len(beside := set(layout.column(i + 1))) == 1 and i + 1 not in columns:
+            check_unit(" ".join(beside.pop().split()[:2]), f"column {i + 1}")  # as in 0;3;per cent
+    first, second = (header[i] for i in columns)
+    may_be_years = is_time(first) or first.strip("[]()").lower() in ("", "-", "y", "yr", "years")
+    return columns[::-1] if is_time(second) and not may_be_years else columns
 
 
 def _from_file(path: Path) -> list[tuple[float, float]]:
-    """Titles, a header and units may stand above the numbers, and notes below them."""
-    table = read_table(path)
+    table, source, points, flagged = read_table(path), f"{path}", [], ""
     if len(table.rows) > limits.PATH_POINTS + 100:
         _check_count(len(table.rows))
-    counts = [sum(to_number(cell) is not None for cell in row) for _, row in table.rows]
-    filled = [sum(map(bool, row)) for _, row in table.rows]
-    leads = [to_number(next(filter(None, row))) is not None for _, row in table.rows]
-    # A row with one number is data with a bad cell, unless the number is a word of a title.
-    data = [
-        i
-        for i, (count, cells, lead) in enumerate(zip(counts, filled, leads, strict=True))
-        if lead or (count and cells - count < 2 and (count > 1 or table.delimiter != " "))
-    ]
-    if not data:
-        raise InputError(f"{path} has no rows of a year and a value")
-    body = table.rows[data[0] : data[-1] + 1]
-    columns, read = _columns_of_numbers(table, body), table.number_reader()
-    if len(body) > 1 and body[0][1][columns[0] :] == ["0", "1"] and body[0][1][0] == "":
-        body = body[1:]  # what pandas calls columns that have no names
-    columns, points = _by_headings(table, data[0], columns), []
-    for line, row in body:
-        try:
-            year, value = (read(row[column] if column < len(row) else "") for column in columns)
-        except InputError as error:
-            raise InputError(f"{path}, line {line}: {error}") from None
-        points.append((year, value))
+
+    def is_point(row: list[str]) -> bool:
+        """A row with one number is a point with a bad cell, unless it is a word of a title."""
+        cells = [cell for cell in row if cell]
+        count = sum(map(is_number, cells))
+        is_enough = count > 1 or (count == 1 and table.delimiter != " ")
+        is_untidy = len(cells) > 1 and all(map(is_figure, cells))
+        return is_number(cells[0]) or is_untidy or (is_enough and len(cells) - count < 2)
+
+    layout = find_layout(table, is_point, lambda row: len(row) > 1 and any(map(is_time, row)))
+    try:
+        columns, read = _columns(layout), table.number_reader()
+        read_year, read_value = (read.for_column(layout.column(i)) for i in columns)
+        for line, row in layout.body:
+            source, cells = f"{path}, line {line}", [cell_at(row, i) for i in columns]
+            year, value = map(without_flags, cells)
+            points.append((read_year(year), read_value(value)))
+            if cells != [year, value] and not flagged:  # the d of "30 d" may as well be a unit
+                flagged = f"{source}: {show(cells)} is read as {year} and {value}"
+                warn("guessed", f"{flagged}; what follows a number is taken for a flag")
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
     return points
 
 
@@ -112,7 +94,7 @@ def _pairs(given: object) -> list[object]:
         if given.shape[1] not in (1, 2):
             raise InputError(f"a path is one column by year, or two; this has {given.shape[1]}")
         _check_count(len(given))
-        if [bool(_TIME.fullmatch(str(name))) for name in given.columns] == [False, True]:
+        if list(map(is_time, given.columns)) == [False, True]:
             given = given.iloc[:, ::-1]
         return list(given.itertuples(index=given.shape[1] == 1, name=None))
     if pandas and isinstance(given, pandas.Series):
@@ -155,4 +137,5 @@ def read_path(given: object) -> Points:
                 f"the path has two values at year {year:g}, {value:g} and {other:g}; "
                 "for a jump, put the second a little later"
             )
+    gap_codes([x for _, x in points], lambda i: f"the path in year {points[i][0]:g}", "but is run")
     return tuple(points)

@@ -1,3 +1,1 @@
-"""From text and workbooks to cells, headers and series. It knows no model."""
-
-__all__ = ["cells", "dates", "header", "read", "series", "text"]
+"""Text files and workbooks as cells, headers, dates and series. It knows no model."""

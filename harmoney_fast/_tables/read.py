@@ -3,16 +3,19 @@
 import csv
 import io
 import re
+import threading
 import warnings
 import zipfile
 import zlib
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from unicodedata import normalize
 
-from .._errors import InputError, format_bytes
-from .cells import NumberReader, to_number
+from .._diagnostics import warn
+from .._errors import InputError, format_bytes, show
+from .cells import NumberReader, has_numbers, is_figure, is_number, to_number
 from .text import decode, read_bytes
 
 TABLE_BYTES = 100_000_000  # for a workbook, once unpacked
@@ -22,12 +25,17 @@ _DECLARED = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)  # Excel's own first li
 # Excel's #N/A, #DIV/0! and ##### are bad cells to be reported, not comments to be skipped.
 _COMMENT = re.compile(r'(^"?|\s)#(?!N/[AVD]|NV\b|[A-ZÁ¡/0]+[!?]|#+([,;\t]|$)).*')
 _WHOLE_LINE_COMMENT = re.compile(r'\s*(?:"?#+|%+ |//)(.*)')  # NumPy's, MATLAB's and C's
+_NO_COMMENT = re.compile(r'"?(# of|% (of|change|growth))\b[^,;\t]*([,;\t][-\d." ]*){2,}$')
 _OPEN_QUOTE = re.compile(r'(?:^|[,;|\s])"(?:[^"]|"")*$')
 _CLOSING_QUOTE = re.compile(r'(?:[^"]|"")*"(?=[,;|\s]|$)')
 _BETWEEN_WORDS = re.compile(r'[\s,;|"]+')
 _PYTHON_LIST = re.compile(r"[\[(]('.*')[\])]")  # as header=str(names) writes it
+_FUSED = re.compile(r"[-+\d.eE]++([\s,;|]++[-+\d.eE]++)+,?")  # several numbers in one cell
+_PACKED = re.compile(r"(?!.*(metadata|__macosx)).*\.csv", re.IGNORECASE)
+_ONE_NUMBER = re.compile(r"[-+]?\d+( \d[-+\deE%]*)?")
 _SNIFFED_LINES = 200
 _LINES_OF_A_CELL = 50
+_FILTERS = threading.Lock()  # `catch_warnings` must not overlap in two threads
 
 Line = tuple[int, str]
 Row = tuple[int, list[str]]
@@ -45,20 +53,20 @@ class Table:
     def number_reader(self) -> NumberReader:
         return NumberReader((cell for _, row in self.rows for cell in row), self.delimiter)
 
-    def headings_in(self, text: str) -> list[list[str]]:
-        """The ways to read a line as a header. It need not share the delimiter of the rows."""
-        if listed := _PYTHON_LIST.fullmatch(text.strip()):
-            return [words_of(listed[1].replace("'", " "))]
-        delimiters = [mark for mark in _DELIMITERS if mark in text.strip()]
-        return [_split(text.strip(), mark) for mark in delimiters] + [words_of(text)]
+
+def headings_in(text: str) -> list[list[str]]:
+    """The ways to read a line as a header. It need not share the delimiter of the rows."""
+    if listed := _PYTHON_LIST.fullmatch(text):
+        return [words_of(listed[1].replace("'", " "))]
+    return [_split(text, mark) for mark in _DELIMITERS if mark in text] + [words_of(text)]
 
 
 def words_of(text: str) -> list[str]:
     return [word for word in _BETWEEN_WORDS.split(text) if word]
 
 
-def has_numbers(row: Iterable[str]) -> bool:
-    return any(to_number(cell) is not None for cell in row)
+def cell_at(row: list[str], column: int) -> str:
+    return row[column] if column < len(row) else ""
 
 
 def _split(line: str, delimiter: str) -> list[str]:
@@ -80,23 +88,17 @@ def _is_headed(rows: list[list[str]]) -> bool:
     widths = {len(row) for row in rows[:first] if sum(map(bool, row)) > 1}
     body = [row for row in rows[first:] if any(row)]
     # Under a single name, 1,5 is one number.
-    may_be_one = first > 0 and all(
-        re.fullmatch(r"[-+]?\d+( \d[-+\deE%]*)?", " ".join(r)) for r in body
-    )
+    may_be_one = first > 0 and all(_ONE_NUMBER.fullmatch(" ".join(row)) for row in body)
     if body and sum(to_number(cell) is not None for cell in body[0]) > 1 and not may_be_one:
         widths.add(len(body[0]))  # a header of years, or none
-    fused = (
-        to_number(cell) is None and re.fullmatch(r"[-+\d.,eE]+([\s,;|]+[-+\d.,eE]+)+", cell)
-        for row in body
-        for cell in row
-        if len(cell) < 100
-    )
+    fused = sum(not is_number(c) and bool(_FUSED.fullmatch(c[:100])) for row in body for c in row)
     fitting = sum(
         has_numbers(row)
         and any(len(row) == w or (len(row) > w and not has_numbers(row[w - 1 :])) for w in widths)
         for row in body
     )
-    return 2 * fitting >= len(body) > 0 and not any(fused)
+    unsplit = sum(is_figure(row[0]) for row in rows[:first])  # as 2020,100 is by a semicolon
+    return 2 * fitting >= len(body) + unsplit and 2 * fused <= fitting > 0
 
 
 def _delimiter(lines: list[str]) -> str:
@@ -111,17 +113,13 @@ def _delimiter(lines: list[str]) -> str:
         untidy = Counter(
             len(row)
             for row in rows
-            if any(to_number(cell) is None and re.search(r"[\s,;|]", cell) for cell in row)
+            if any(not is_number(cell) and re.search(r"[\s,;|]", cell) for cell in row)
         )
         alike = max((count for width, count in untidy.items() if width > 1), default=1)
         cells = sum(bool(cell) for row in rows for cell in row)
         return delimiter != " " and _is_headed(rows), -untidy.total(), alike, -cells
 
     return max(_DELIMITERS, key=fit)
-
-
-def _count_numbers(line: str) -> int:
-    return sum(to_number(word) is not None for word in words_of(line))
 
 
 def _records(lines: list[str]) -> Iterator[Line]:
@@ -137,11 +135,11 @@ def _records(lines: list[str]) -> Iterator[Line]:
             end = next((i for i, text in enumerate(following) if '"' in text.replace('""', "")), -1)
             if end < 0 or not _CLOSING_QUOTE.match(following[end]):
                 break
-            if following[end].lstrip().startswith('"') == line.lstrip().startswith('"') and (
-                _count_numbers(following[end].partition('"')[0])
-                == _count_numbers(line.rpartition('"')[0])
-                and _count_numbers(following[end]) == _count_numbers(line) > 0
-            ):
+            other = following[end]
+            halves = (other.partition('"')[0], line.rpartition('"')[0], other, line)
+            counts = [sum(map(is_number, words_of(text))) for text in halves]
+            is_alike = other.lstrip().startswith('"') == line.lstrip().startswith('"')
+            if is_alike and counts[0] == counts[1] and counts[2] == counts[3] > 0:
                 break
             line, last = " ".join([line, *following[: end + 1]]), last + end + 1
         yield position + 1, line
@@ -149,16 +147,13 @@ def _records(lines: list[str]) -> Iterator[Line]:
 
 
 def _is_comment(line: str) -> bool:
-    is_marked = line.lstrip().startswith(("% ", "%% ", "//", "```"))
+    is_marked = line.lstrip().startswith(("% ", "%% ", "//", "```")) and not _NO_COMMENT.match(line)
     return is_marked or ("#" in line and not _uncommented(line).strip())
 
 
 def _uncommented(line: str) -> str:
-    if "#" in line:
-        found = _COMMENT.search(line)
-        if found and line.count('"', 0, found.start()) % 2 == 0:
-            return line[: found.start()]
-    return line
+    found = _COMMENT.search(line) if "#" in line and not _NO_COMMENT.match(line) else None
+    return line[: found.start()] if found and line.count('"', 0, found.start()) % 2 == 0 else line
 
 
 def _rows(lines: list[Line], delimiter: str) -> Iterator[Row]:
@@ -199,34 +194,32 @@ def _sheets(data: bytes, path: Path) -> Iterator[tuple[str, list[Row]]]:
     if unpacked > TABLE_BYTES:
         limit = format_bytes(TABLE_BYTES)
         raise InputError(f"{path} unpacks to {format_bytes(unpacked)}; the limit is {limit}")
-    with warnings.catch_warnings(action="ignore"):  # about styles and extensions
-        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+    book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
     for sheet in book.worksheets:
         sheet.reset_dimensions()  # some programs write wrong ones
-        rows = [
-            (number, ["" if cell is None else str(cell).strip() for cell in row])
-            for number, row in enumerate(sheet.iter_rows(values_only=True), 1)
-            if any(cell is not None and str(cell).strip() for cell in row)
-        ]
-        if sheet.sheet_state == "visible" and any(
-            to_number(cell) is not None for _, row in rows for cell in row
-        ):
+        texts = (["" if x is None else str(x).strip() for x in row] for row in sheet.values)
+        rows = [(number, row) for number, row in enumerate(texts, 1) if any(row)]
+        if sheet.sheet_state == "visible" and any(has_numbers(row) for _, row in rows):
             yield sheet.title, rows
 
 
 def _workbook_rows(data: bytes, path: Path, sheet: str) -> Table:
     try:
-        sheets = dict(_sheets(data, path))
+        with _FILTERS, warnings.catch_warnings():
+            warnings.filterwarnings("ignore", module=r"openpyxl\.")  # about styles and extensions
+            sheets = dict(_sheets(data, path))
     except InputError:
         raise
     except Exception as error:  # openpyxl passes on whatever its zip and XML readers raise
         raise InputError(f"{path} cannot be read as an .xlsx workbook: {error}") from None
     chosen = [name for name in sheets if name.strip().lower() == sheet] or list(sheets)
+    several = f"{path} has numbers on several sheets"
+    annual = [name for name in chosen if re.search(r"\b(annual|yearly)\b", name, re.IGNORECASE)]
+    if sheet == "data" and len(annual) == 1 < len(chosen):
+        warn("guessed", f"{several}, and only {show(annual[0])} is read")
+        chosen = annual
     if len(chosen) > 1:
-        raise InputError(
-            f"{path} has numbers on several sheets ({', '.join(chosen)}); "
-            f'name the one to read "{sheet}"'
-        )
+        raise InputError(f'{several} ({", ".join(chosen)}); name the one to read "{sheet}"')
     return Table(path, sheets[chosen[0]] if chosen else [], "")
 
 
@@ -234,12 +227,7 @@ def _unzipped(data: bytes, path: Path) -> bytes | None:
     """The one table of data in an archive, as publishers pack it. None for a workbook."""
     try:
         archive = zipfile.ZipFile(io.BytesIO(data))
-        tables = [
-            entry
-            for entry in archive.infolist()
-            if entry.filename.lower().endswith(".csv")
-            and not re.search("metadata|__macosx", entry.filename.lower())
-        ]
+        tables = [entry for entry in archive.infolist() if _PACKED.fullmatch(entry.filename)]
         if not tables:
             return None
         if len(tables) == 1 and tables[0].file_size <= TABLE_BYTES:
@@ -251,7 +239,7 @@ def _unzipped(data: bytes, path: Path) -> bytes | None:
 
 
 def read_table(path: Path, sheet: str = "members") -> Table:
-    """Of a workbook with numbers on several sheets, the one named `sheet` is read."""
+    """Read a file into rows. Of several sheets, take `sheet`; for "data", an annual one will do."""
     data = read_bytes(path, TABLE_BYTES)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path} is an old or encrypted Excel file; save it as .xlsx or CSV")
@@ -259,4 +247,4 @@ def read_table(path: Path, sheet: str = "members") -> Table:
         if (table := _unzipped(data, path)) is None:
             return _workbook_rows(data, path, sheet)
         data = table
-    return _text_rows(decode(data, path), path)
+    return _text_rows(normalize("NFC", decode(data, path)), path)  # é may be typed in two ways

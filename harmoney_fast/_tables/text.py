@@ -1,9 +1,10 @@
 """Read a text file however it was saved."""
 
 import codecs
-import warnings
+import re
 from pathlib import Path
 
+from .._diagnostics import warn
 from .._errors import InputError, format_bytes
 
 _MARKS = (
@@ -30,8 +31,11 @@ def _encoding(data: bytes) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
-    if b"\0" in data[:200]:  # UTF-16 with no mark: half of the bytes of plain letters are zero
-        return "utf-16-le" if data[1:200:2].count(0) >= data[:200:2].count(0) else "utf-16-be"
+    # In UTF-16 with no mark, every other byte of plain letters is zero. A stray NUL is not that.
+    head = data[:4000].rstrip(b"\0")
+    lean = head[1::2].count(0) - head[::2].count(0)
+    if abs(lean) > max(1, len(head) / 8):
+        return "utf-16-le" if lean > 0 else "utf-16-be"
     return "utf-8"
 
 
@@ -46,8 +50,12 @@ def decode(data: bytes, path: Path, *, keeps_words: bool = False) -> str:
     except UnicodeDecodeError:
         text = data.decode("cp1252", errors="replace")
         if keeps_words and "\0" not in text:
-            warnings.warn(f"{path} is not UTF-8, and was read as Windows-1252", stacklevel=2)
+            warn("guessed", f"{path} is not UTF-8, and was read as Windows-1252")
     text = text.rstrip("\x1a\0")  # end-of-file marks of old editors
+    text = text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n")
     if "\0" in text:
-        raise InputError(f"{path} is not a text file")
-    return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n")
+        if re.search("[\1-\10]", text):
+            raise InputError(f"{path} is not a text file")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(f"{path}, line {line}: there is a NUL byte in the text; delete it")
+    return text

@@ -12,6 +12,7 @@ from .._arrays import Array
 from .._errors import InputError, match_name, show
 from .._model.definition import HARMONEY, Definition
 from .._model.quantities import Range
+from .._tables.cells import to_number
 from .factors import factors_of
 from .values import as_list, mapping, number
 
@@ -209,7 +210,17 @@ def _restored(name: str, spec: dict[Any, Any]) -> Distribution:
 
 def _parse(name: str, given: Any, base: Callable[[], float], valid: Range) -> Distribution:
     if isinstance(given, str):
+        ends = re.split(r",\s*", given.strip("[]() "))
+        if "%" not in given and all(to_number(end) is not None for end in ends):
+            raise InputError(
+                f"{name}: {show(given)} is text, since it is in quotes; write a range as "
+                '[low, high] with no quotes, or a percentage as "10%". One value belongs in params'
+            )
         return _percentage(name, given, base, valid)
+    if isinstance(given, (Mapping, tuple, list)):
+        for value in given.values() if isinstance(given, Mapping) else given:
+            if isinstance(value, str) and to_number(value) is not None:
+                number(value, name)  # refuses it for its quotes
     if isinstance(given, Mapping):
         keys = {str(key).strip().lower(): value for key, value in mapping(given, name).items()}
         if keys.get("dist") in ("scipy", "custom"):

@@ -10,11 +10,15 @@ import numpy as np
 from .._errors import InputError, match_name, show, squash
 from .._model.definition import HARMONEY, Definition
 from .._model.quantities import ANY, INITIAL, Range
+from .._tables.cells import to_number
 from .factors import factors_of, spellings_of
 
 
 def number(value: Any, what: str, valid: Range = ANY) -> float:
     """A finite number within its range. True and "1.5" are not numbers."""
+    if isinstance(value, str) and (meant := to_number(value)) is not None:
+        advice = f"write {meant:.15g} with no quotes"
+        raise InputError(f"{what} must be a number, not the text {show(value)}; {advice}")
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise InputError(f"{what} must be a number (valid range: {valid}), not {show(value)}")
     try:

@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 from .._errors import InputError, about, show
 from .._study.options import DEFAULTS, KEYWORDS, Keywords
 from .._study.overrides import OnTop
-from .._tables.cells import NumberReader
+from .._tables.cells import typed_number
 from .._version import __version__
 
 
@@ -252,7 +252,7 @@ def _assignments(option: str, form: str, assignments: list[str]) -> dict[str, st
 
 def _typed(option: str, name: str, text: str) -> float:
     with about(f"{option} {name}"):
-        return NumberReader([], "")(text)
+        return typed_number(text)
 
 
 def settings(assignments: list[str]) -> dict[str, float]:

@@ -14,11 +14,15 @@ from .._tables.cells import to_number
 from .factors import factors_of, spellings_of
 
 
-def number(value: Any, what: str, valid: Range = ANY) -> float:
-    """A finite number within its range. True and "1.5" are not numbers."""
+def _refuse_quoted(value: Any, what: str) -> None:
     if isinstance(value, str) and (meant := to_number(value)) is not None:
         advice = f"write {meant:.15g} with no quotes"
         raise InputError(f"{what} must be a number, not the text {show(value)}; {advice}")
+
+
+def number(value: Any, what: str, valid: Range = ANY) -> float:
+    """A finite number within its range. True and "1.5" are not numbers."""
+    _refuse_quoted(value, what)
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise InputError(f"{what} must be a number (valid range: {valid}), not {show(value)}")
     try:
@@ -32,6 +36,7 @@ def number(value: Any, what: str, valid: Range = ANY) -> float:
 
 def whole_number(value: Any, what: str, least: float = -math.inf) -> int:
     """An integer, which may be written as 1e4."""
+    _refuse_quoted(value, what)
     is_whole = isinstance(value, numbers.Integral) or (
         isinstance(value, (float, np.floating)) and float(value).is_integer()
     )

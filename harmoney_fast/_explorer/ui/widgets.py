@@ -8,7 +8,7 @@ from typing import Any
 from bokeh import models
 
 from ..._errors import InputError
-from ..._tables.cells import NumberReader
+from ..._tables.cells import typed_number
 from ..settings import Settings
 
 Edit = Callable[[Settings], Settings]
@@ -81,10 +81,7 @@ class Widgets:
 
 
 def read_number(text: str) -> float | None:
-    try:
-        return NumberReader([], "")(text.strip()) if text.strip() else None
-    except InputError as error:  # its advice is for files
-        raise InputError(str(error).partition("; use one decimal mark")[0]) from None
+    return typed_number(text.strip()) if text.strip() else None
 
 
 def needed(value: float | None, what: str) -> float:

@@ -11,7 +11,7 @@ from typing import Any
 from .._diagnostics import emit
 from .._errors import InputError, match_name
 from .._study.options import Role, only
-from .parser import keywords_of, settings
+from .flags import keywords_of, settings
 
 _SHOWN_TIMES = 7  # of a series, on the screen
 

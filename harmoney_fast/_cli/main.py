@@ -8,7 +8,6 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from .._errors import InputError
-from .commands import COMMANDS
 from .parser import build_parser
 
 SUCCESS, FAILURE, USERS_MISTAKE, INTERRUPTED = 0, 1, 2, 130
@@ -29,6 +28,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
             args = build_parser().parse_args(arguments)
+            from .commands import COMMANDS
+
             COMMANDS[args.command](args)
             sys.stdout.flush()
     except InputError as error:

@@ -141,10 +141,9 @@ def _assigned(result: Result) -> dict[str, Array]:
     known, ds, columns = factors_of(result.model), result.ds, {}
     spellings = {squash(name): name for name in known}
     for name in map(str, ds.variables):
-        if (
-            name in (*RESERVED_NAMES, *result.parameters, *result.requests)
-            or "time" in ds[name].dims
-        ):
+        if name in (*RESERVED_NAMES, *result.parameters, *result.requests) or not set(
+            ds[name].dims
+        ) <= {"member", "scenario"}:
             continue
         if name not in known:
             for close in difflib.get_close_matches(squash(name), spellings, 1, 0.8):

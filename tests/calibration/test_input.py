@@ -85,11 +85,11 @@ def test_bad_input_is_refused_before_any_work(keywords, message, no_solving):
     ],
 )
 def test_bad_study_files(text, message, no_solving):
-    from harmoney_fast._calibration.fitting import resolve_fit
+    from harmoney_fast._calibration.fitting import fit, resolve_fit
 
     Path("study.toml").write_text(text)
     with pytest.raises(hf.InputError, match=f"study.toml: .*{message}"):
-        check_problem(resolve_fit("study.toml", {}, {}))
+        fit(resolve_fit("study.toml", {}, {}))
 
 
 @pytest.mark.parametrize(

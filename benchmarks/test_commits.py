@@ -64,7 +64,7 @@ def test_workloads(race, record, path):
                 record(f"{name}{label}: members per second", MEMBERS / seconds[name, version])
         speed_up(record, name, seconds[name, theirs], seconds[name, ours], goal)
     for name, part in (("error", slice(CHECKED)), ("worst error", slice(None))):
-        bound = float(f"{old[part].max():.3g}")
+        bound = 1.001 * old[part].max()  # equal bits must not miss it by rounding
         record(f"W: {name}", new[part].max(), at_most=bound, ceiling=2 * bound)
 
 

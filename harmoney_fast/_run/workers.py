@@ -6,7 +6,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Generator, Hashable, Iterator
-from concurrent.futures import BrokenExecutor
+from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from functools import cache, lru_cache
@@ -49,23 +49,28 @@ def _cores(circumstances: Hashable) -> int:
 
 @cache
 def _signalling_threads() -> Any:
-    """joblib's threading backend, with a signal for each finished task.
+    """joblib's threading backend, made for jobs as short as the 10 ms of a fit's batch.
 
-    joblib itself looks for them every 10 ms, which is as long as a batch of a fit takes.
+    joblib itself looks for finished tasks only that often, and its pool takes three more threads.
     """
     from joblib.parallel import ThreadingBackend
 
     class SignallingThreads(ThreadingBackend):
-        def __init__(self) -> None:
+        def __init__(self, count: int) -> None:
             super().__init__()
-            self.finished = threading.Semaphore(0)
+            self.finished, self._threads = threading.Semaphore(0), ThreadPoolExecutor(count)
 
-        def submit(self, func: Any, callback: Any = None) -> Any:
-            def signal(outcome: object) -> None:
-                callback(outcome)
-                self.finished.release()
+        def submit(self, func: Any, callback: Any = None) -> Future[Any]:
+            future = self._threads.submit(func)
+            future.add_done_callback(callback)
+            future.add_done_callback(lambda _: self.finished.release())
+            return future
 
-            return super().submit(func, signal)
+        def retrieve_result_callback(self, future: Future[Any]) -> Any:
+            return future.result()
+
+        def terminate(self) -> None:
+            self._threads.shutdown(cancel_futures=True)
 
     return SignallingThreads
 
@@ -123,14 +128,14 @@ class Workers:
         def work(task: Task) -> Tally:
             return put(task.block, tasks.solve(task, stop))
 
-        if min(self.count, count) <= 1:
+        if (threads := min(self.count, count)) <= 1:
             for task in todo:
                 advance(*work(task))
             return
         from joblib import Parallel, delayed
 
-        backend = _signalling_threads()()
-        parallel = Parallel(min(self.count, count), backend, "generator_unordered", batch_size=1)
+        backend = _signalling_threads()(threads)
+        parallel = Parallel(threads, backend, "generator_unordered", batch_size=1)
         tallies = parallel(delayed(work)(task) for task in todo)
         try:
             for _ in range(count):

@@ -125,6 +125,8 @@ def _check_keys(keys: list[str]) -> None:
     if "path" in keys and len(keys) > 1:
         others = " or ".join(key for key in keys if key != "path")
         raise InputError(f"a path holds its own times, so it takes no {others}")
+    if "until" in keys and "lasts" in keys:
+        raise InputError("it has until and lasts; give one of them")
     if "growth" in keys and "years" in keys:
         raise InputError("growth takes no years; say when it stops with until")
 
@@ -196,7 +198,7 @@ def completed(
     if change.path:
         return change
     inherited = set() if change.override in (None, Override.RESTATES) else inherited
-    wanted = {"start", "until"} if change.kind == "growth" else set(CHANGE_TIMES)
+    wanted = {"start", "until", "lasts"} if change.kind == "growth" else set(CHANGE_TIMES)
     supplied = (varied & {"start"}) | (unclaimed - inherited) & wanted
     supplied |= set() if change.kind else varied & set(SIZES)
     stated = {k: v for k, v in change.numbers.items() if v is not None or k in varied}

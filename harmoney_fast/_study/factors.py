@@ -8,7 +8,7 @@ from .._model.definition import Definition
 from .._model.harmoney.parameters import targets_of
 from .._model.quantities import ANY, INITIAL, NOT_NEGATIVE, POSITIVE, Parameter, Range
 
-CHANGE_TIMES = {"start": NOT_NEGATIVE, "years": NOT_NEGATIVE, "until": POSITIVE}
+CHANGE_TIMES = {"start": NOT_NEGATIVE, "years": NOT_NEGATIVE, "until": POSITIVE, "lasts": POSITIVE}
 
 
 class Factor(NamedTuple):
@@ -26,6 +26,7 @@ def _numbers_of_a_change(row: Parameter) -> dict[str, tuple[Range, str, str]]:
         "start": (CHANGE_TIMES["start"], "year", f"time when the change of {name} starts"),
         "years": (CHANGE_TIMES["years"], "year", f"duration of the ramp of {name}"),
         "until": (CHANGE_TIMES["until"], "year", f"time when the change of {name} ends"),
+        "lasts": (CHANGE_TIMES["lasts"], "year", f"duration of the change of {name}"),
         "to": (row.valid, row.unit, f"value to which {name} changes"),
         "by": (ANY, row.unit, f"amount by which {name} changes"),
         "factor": (ANY, "1", f"factor by which {name} changes"),

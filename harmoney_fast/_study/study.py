@@ -169,6 +169,8 @@ class Study:
             is_varied = change.takes(key) and name not in self.solving.model.inputs
             given = values.get(name, stated) if is_varied else stated
             numbers[key] = math.nan if given is None else given
+        if "lasts" in numbers:
+            numbers["until"] = numbers["start"] + numbers["lasts"]
         return numbers
 
     def schedule(self, target: str, change: Change, values: Mapping[str, Values]) -> Schedule:

@@ -18,11 +18,16 @@ def test_memory_is_flat(benchmark, record):
     streamed(16)  # compiling would set the peak
     peaks = benchmark.pedantic(lambda: {n: streamed(n) for n in (20_000, 200_000, 10**6)})
     for n, peak in peaks.items():
-        record(f"{n:,} members, two series: peak MB", peak, at_most=1000)
-    record("peak at 200,000 over that at 20,000", peaks[200_000] / peaks[20_000], at_most=1.3)
+        record(f"{n:,} members, two series: peak MB", peak, at_most=1000, ceiling=1000)
+    record(
+        "peak at 200,000 over that at 20,000",
+        peaks[200_000] / peaks[20_000],
+        at_most=1.3,
+        ceiling=1.5,
+    )
     for name, call in {
         "report": "report('bench.nc', 'report.html')",
         "sensitivity over time": "sensitivity('bench.nc', 'real_gdp')",
     }.items():
         peak = peak_megabytes(f"import harmoney_fast as hf; hf.{call}")
-        record(f"{name} of that 4.9 GB file: peak MB", peak, at_most=2000)
+        record(f"{name} of that 4.9 GB file: peak MB", peak, at_most=2000, ceiling=2000)

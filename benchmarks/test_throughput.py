@@ -32,9 +32,17 @@ def test_series_and_streaming(one_core, race, record):
     )
     record("eight series to NetCDF: members per second", N / seconds["file"])
     record(
-        "eight series to NetCDF: share of W's speed", seconds["W"] / seconds["file"], at_least=0.6
+        "eight series to NetCDF: share of W's speed",
+        seconds["W"] / seconds["file"],
+        at_least=0.6,
+        floor=0.4,
     )
-    record("streaming: share of speed lost", 1 - seconds["memory"] / seconds["file"], at_most=0.15)
+    record(
+        "streaming: share of speed lost",
+        1 - seconds["memory"] / seconds["file"],
+        at_most=0.15,
+        ceiling=0.4,
+    )
 
 
 def test_compression_and_reading(race, record, tmp_path):
@@ -53,7 +61,7 @@ def test_compression_and_reading(race, record, tmp_path):
     )
     small, plain = ((tmp_path / name).stat().st_size for name in ("bench.nc", "plain.nc"))
     record("compressed: members per second", N / seconds["compress"])
-    record("compressed: share of the size", small / N / (plain / 100_000))
+    record("compressed: share of the size", small / N / (plain / 100_000), ceiling=0.8)
     record("100,000 members: seconds to open and read one member", seconds["member"])
     record("100,000 members: seconds to open and read one time", seconds["time"])
 
@@ -74,7 +82,10 @@ def test_two_workers(race, record):
         seconds = race({"processes": apart, "workers": partial(run, n=2 * N, n_jobs=2)})
     record("two workers: members per second", 2 * N / seconds["workers"])
     record(
-        "two workers over two processes", seconds["processes"] / seconds["workers"], at_least=0.9
+        "two workers over two processes",
+        seconds["processes"] / seconds["workers"],
+        at_least=0.9,
+        floor=0.7,
     )
 
 
@@ -87,4 +98,9 @@ def test_time_per_member_is_flat(race, record):
     speed = {n: max(n, 200_000) / seconds[n] for n in sizes}
     for n in sizes:
         record(f"{n:,} members on all cores: members per second", speed[n])
-    record("time per member at 10^6 over 10^4", np.divide(speed[10**4], speed[10**6]), at_most=1.1)
+    record(
+        "time per member at 10^6 over 10^4",
+        np.divide(speed[10**4], speed[10**6]),
+        at_most=1.1,
+        ceiling=1.4,
+    )

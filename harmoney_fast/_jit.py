@@ -3,8 +3,16 @@
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
-from numba import njit, types
+from numba import config, njit, types
 from numba.extending import overload
+
+from ._errors import InputError
+
+if config.DISABLE_JIT:  # type: ignore[attr-defined]
+    raise InputError(
+        "the environment variable NUMBA_DISABLE_JIT is set, and the solver exists only as "
+        "compiled code; unset it"
+    )
 
 OPTIONS: dict[str, Any] = {
     "error_model": "numpy",  # x/0 is inf or NaN for one member, not an exception for all

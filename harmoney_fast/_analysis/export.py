@@ -1,6 +1,7 @@
 """Results for other programs: tables, and EMA Workbench."""
 
 import gzip
+import json
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
@@ -27,6 +28,7 @@ _DIGESTS = (ORIGIN, f"fit_{ORIGIN}")  # of settings: they mean nothing outside a
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _BYTES_PER_CELL = 32  # a table in the making holds several copies of each value
 _SHEET_ROWS = 2**20 - 1  # Excel's limit, less the header
+_CELL_CHARACTERS = 32_767
 _OTHER_FORMATS = frozenset(
     ".xls .xlsm .xlsb .ods .nc .h5 .hdf5 .parquet .feather .json .html .pkl .npy .npz .mat .dta "
     ".rds .zip .bz2 .xz .zst .zarr .pdf .png".split()
@@ -111,25 +113,49 @@ def _tables(data: xr.Dataset) -> Iterator[pd.DataFrame]:
             yield table.assign(status=status.where(status.notna(), table["status"]))
 
 
-def _write_workbook(tables: Iterator[pd.DataFrame], path: Path) -> None:
+def _about(result: Result, data: xr.Dataset) -> Iterator[tuple[str, ...]]:
+    """The rows of the sheet that says what the numbers are."""
+    yield "column", "unit", "meaning"
+    for name, values in (*data.coords.items(), *data.data_vars.items()):
+        yield str(name), *(str(values.attrs.get(key, "")) for key in ("units", "long_name"))
+    yield ()
+    yield "setting", "value"
+    said = result.ds.attrs
+    for key in ("model_name", "source", "references", "harmoney_fast_version", "equations"):
+        yield from [(key, str(said[key]))] if key in said else []
+    if result.has_other_settings:
+        yield "note", "These rows join several runs, and the settings below are the first one's."
+    for key, value in result.study.to_dict().items():
+        for part, entry in value.items() if isinstance(value, dict) else [("", value)]:
+            text = entry if isinstance(entry, str) else json.dumps(entry)
+            yield f"{key}: {part}" if part else key, text[:_CELL_CHARACTERS]
+
+
+def _write_workbook(result: Result, data: xr.Dataset, path: Path) -> None:
     from openpyxl import Workbook
     from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
 
     book = Workbook(write_only=True)
-    sheet = book.create_sheet("result")
+    sheet, about = book.create_sheet("result"), book.create_sheet("about")
 
     def cell(value: object) -> object:
         if isinstance(value, float) and not math.isfinite(value):
             return None if math.isnan(value) else str(value)
-        if not isinstance(value, str):
+        if not isinstance(value, (str, float)):
             return value
-        text = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub(" ", value))
-        text.data_type = "s"  # or one that starts with = would be a formula
-        return text
+        # Text that starts with = would be a formula, and openpyxl writes numbers a digit short.
+        is_text = isinstance(value, str)
+        exact = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub(" ", str(value)))
+        exact.data_type = "s" if is_text else "n"
+        return exact
 
-    for number, table in enumerate(tables):
+    for number, table in enumerate(_tables(data)):
         for row in (*([table.columns] if number == 0 else []), *table.itertuples(index=False)):
             sheet.append([cell(value) for value in row])
+    for column, width in zip("ABC", (28, 28, 70), strict=True):
+        about.column_dimensions[column].width = width
+    for row in _about(result, data):
+        about.append([cell(value) for value in row])
     book.save(path)
 
 
@@ -141,8 +167,8 @@ def to_csv(ds: ResultLike, path: Any, outputs: Outputs = None, *, overwrite: boo
     ds : xarray.Dataset or path
         A result, of any size.
     path : path
-        The CSV file to write. A name that ends in ``.xlsx`` gives a workbook, ``.tsv`` tabs, and
-        ``.gz`` a compressed file.
+        The CSV file to write. A name that ends in ``.xlsx`` gives a workbook of up to 1,048,575
+        rows, with a second sheet of units and settings; ``.tsv`` tabs; ``.gz`` a compressed file.
     outputs : str, xarray.DataArray, list or dict, optional
         What to write, beside the varied parameters and the status: names, formulas or arrays. A
         dict names the columns. Summaries alone give one row per member. Default: all stored.
@@ -163,7 +189,7 @@ def to_csv(ds: ResultLike, path: Any, outputs: Outputs = None, *, overwrite: boo
                     f"this table has {rows:,} rows, and a workbook holds {_SHEET_ROWS:,}; write "
                     "a .csv file, or name only summaries such as debt_ratio_max"
                 )
-            _write_workbook(_tables(data), draft)
+            _write_workbook(result, data, draft)
             return
         with (gzip.open if is_compressed else open)(draft, "wt", encoding="utf-8") as file:
             for number, table in enumerate(_tables(data)):

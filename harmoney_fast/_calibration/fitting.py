@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
-from threadpoolctl import threadpool_limits
 
 from .._diagnostics import Diagnostic
 from .._errors import InputError, about, format_bytes, squash
@@ -20,10 +19,11 @@ from .._run import driver
 from .._run.driver import Progress, Run, RunOptions, describe_outcomes
 from .._run.evaluator import evaluate
 from .._run.resolve import YEAR_ZERO, Resolved, is_result, model_of, on_stored, resolve
-from .._storage import capacity, files, opening
+from .._storage import capacity, files
 from .._study.options import Keywords
 from .._study.study import Carried, Sample, Study
 from .._study.study_file import beside
+from .blas import one_blas_thread
 from .diagnostics import diagnostics_of
 from .fit import Fit, as_fit, reading_fit, with_fit_of, years_of
 from .likelihood import Likelihood, Members, Results, Solve
@@ -81,7 +81,7 @@ def _check_options(study: Study, given: Keywords) -> RunOptions:
         "a fit is made in memory, so keep fewer outputs, and stream the others afterwards with "
         "run_ensemble(fit, outputs=..., out=...)"
     )
-    capacity.check_memory(study, keeps_results=True, way_out=way_out)
+    capacity.check_memory(study, copies=1 + (options.out is not None), way_out=way_out)
     return options
 
 
@@ -120,8 +120,7 @@ def saved(ds: xr.Dataset, options: RunOptions) -> xr.Dataset:
     for variable in ds.variables.values():
         if options.compress and variable.ndim > 1:
             variable.encoding |= {"zlib": True, "complevel": 1, "shuffle": True}
-    with files.replacing(options.out) as draft:
-        opening.save(ds, draft)
+    files.save(ds, options.out)
     return stored.open_result(options.out)
 
 
@@ -131,10 +130,13 @@ def _ensemble(study: Study, members: Members, n_jobs: int) -> xr.Dataset:
     return driver.run(replace(study, has_scenario_axis=False), options).ds
 
 
-def _check_room(problem: Problem) -> None:
+def _check_room(problem: Problem, out: Path | None) -> None:
     """For the members at the observed years, and the copies that judging them makes."""
     years = len(years_of(problem))
-    needed = 8 * problem.study.design.n * years * (2 * len(problem.targets) + 8)
+    series = 8 * problem.study.design.n * years
+    if out is not None:
+        capacity.check_disk(problem.study, out.parent, False, beside=series * len(problem.targets))
+    needed = series * (2 * len(problem.targets) + 8)
     if needed > 2**28 and needed > (free := capacity.available_memory()):
         raise InputError(
             f"this fit needs {format_bytes(needed)} of memory for its {years:,} years, and "
@@ -147,7 +149,7 @@ def fit(resolved: Resolved, announce: bool = True) -> Fitted:
     with about(resolved.path):
         problem = check_problem(resolved)
     options = _check_options(problem.study, resolved.run_options(*files_of(resolved.keywords)))
-    _check_room(problem)
+    _check_room(problem, options.out)
     started, design = time.perf_counter(), problem.study.design
     likelihood = Likelihood(problem, solver(problem, options.n_jobs))
     rng = np.random.default_rng(design.seed)
@@ -163,7 +165,7 @@ def fit(resolved: Resolved, announce: bool = True) -> Fitted:
         options.progress, 100, layout="fitting {percentage:3.0f}%|{bar}| {elapsed}{postfix}"
     )
     # The matrices are small: more threads would only slow them, and change their rounding.
-    with closing(bar), threadpool_limits(1, "blas"):
+    with closing(bar), one_blas_thread():
         try:
             population = sample(likelihood, likelihood.dimensions, design.n, rng, report)
         except NothingFits as failure:

@@ -138,7 +138,7 @@ def simulate(args: Namespace) -> None:
 
                 to_csv(ds, draft)
             else:
-                opening.save(ds, draft)
+                draft.write_bytes(opening.as_bytes(ds))
         print(f"wrote {path}")
 
 

@@ -76,6 +76,7 @@ class Plan:
     core_states: int
     # Rows of the work array:
     start: int
+    floors: int
     points: int
     stages: int
     moments: int

@@ -39,8 +39,8 @@ OPERATIONS = {
     "le": Operation(_truth(operator.le), "le", "np.less_equal"),
     "eq": Operation(_truth(operator.eq), "eq", "np.equal"),
     "ne": Operation(_truth(operator.ne), "ne", "np.not_equal"),
-    "and": Operation(_truth(np.logical_and), "and", "np.logical_and np.bitwise_and"),
-    "or": Operation(_truth(np.logical_or), "or", "np.logical_or np.bitwise_or"),
+    "and": Operation(_truth(np.logical_and), library="np.logical_and"),
+    "or": Operation(_truth(np.logical_or), library="np.logical_or"),
     **{name: Operation(getattr(np, name), library=f"np.{name} math.{name}") for name in FUNCTIONS},
     # For HARMONEY's own equations, which need no last digit and no subnormal:
     "quick_exp": Operation(np.exp, latency=45, issue=10.0),

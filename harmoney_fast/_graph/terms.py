@@ -107,6 +107,26 @@ for _name, _op in {"gt": "lt", "ge": "le"}.items():
     setattr(Term, f"__{_name}__", _method(_op, swapped=True))
 
 
+def _bitwise(op: str, *operands: Any) -> Term:
+    """`~True` is -2, which NumPy joins with a truth value bit by bit."""
+    whole = [x for x in operands if isinstance(x, numbers.Integral) and x not in (0, 1)]
+    if whole and op == "or":
+        raise Untraceable(
+            f"`|` joins conditions, and {whole[0]} is none; for a plain True or False write "
+            "`not FLAG`, as `~FLAG` is a negative number"
+        )
+    return apply(op, *(x & 1 if isinstance(x, numbers.Integral) else x for x in operands))
+
+
+def _joining(op: str, swapped: bool = False) -> Callable[..., Term]:
+    return lambda *operands: _bitwise(op, *(operands[::-1] if swapped else operands))
+
+
+for _op in ("and", "or"):
+    setattr(Term, f"__{_op}__", _joining(_op))
+    setattr(Term, f"__r{_op}__", _joining(_op, swapped=True))
+
+
 def power(base: Any, exponent: Any) -> Term:
     if isinstance(exponent, Term):
         return apply("pow", base, exponent)
@@ -186,6 +206,7 @@ LIBRARY: dict[str, Callable[..., Term]] = {
     **dict.fromkeys(("math.log2", "np.log2"), lambda x: apply("mul", _log(x), 1 / math.log(2))),
     **dict.fromkeys(("math.log10", "np.log10"), lambda x: apply("mul", _log(x), 1 / math.log(10))),
     **dict.fromkeys(("math.pow", "np.power"), power),
+    **{f"np.bitwise_{op}": partial(_bitwise, op) for op in ("and", "or")},
     "np.square": lambda x: power(x, 2),
     "np.greater": _method("lt", swapped=True),
     "np.greater_equal": _method("le", swapped=True),

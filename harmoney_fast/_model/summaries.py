@@ -85,6 +85,8 @@ SUMMARIES = {
     "peak_time": Summary("time of the largest value", _peak_time),
     "total": Summary("integral over time", _total),
 }
+# These make do with the times that a member reached, and so hide that a series was cut short.
+OF_A_PART = ("last", "max", "min", "peak_time")
 
 
 def parse_request(name: str, series_names: Collection[str]) -> Request | None:

@@ -4,9 +4,10 @@ import math
 import sys
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cache, partial
 from typing import Any, NamedTuple
 
+from .._diagnostics import warn
 from .._errors import InputError
 from .._graph.graph import Freezer, Loop
 from .._graph.rebinding import Rebinder
@@ -122,6 +123,12 @@ def _leaves(op: str) -> Callable[[str], Term]:
     return lambda name: Term(op, payload=name)
 
 
+def _are_same(first: Term, second: Term) -> bool:
+    leaf = cache(_leaves("flow"))
+    freeze = Freezer(lambda reference: leaf(reference.payload[0]))
+    return freeze(first) == freeze(second)
+
+
 class _Tracer:
     def __init__(self, parameters: list[str], states: dict[str, State], added: Additions) -> None:
         self.states, self.added, self.users = states, added, Rebinder()
@@ -166,13 +173,25 @@ class _Tracer:
     def call(self, equation: Equation, parameters: Table | None = None) -> Term:
         s, p, f = self.seen
         views = (View(table, equation.suffix) for table in (s, parameters or p, f))
+        arguments = (self.time, *views)[: equation.arguments]
         try:
-            value = self.users(equation.function)(*(self.time, *views)[: equation.arguments])
-            if value is None:
+            function = self.users(equation.function)
+            if (value := function(*arguments)) is None:
                 raise Untraceable("this function returns nothing; end it with `return ...`")
-            return as_term(value)
+            term, again = as_term(value), as_term(function(*arguments))
         except Exception as error:
             raise explain(error, equation.place) from None
+        names = getattr(getattr(equation.function, "__code__", None), "co_names", ())
+        is_steady = _are_same(term, again)
+        if not is_steady or ("random" in names and not any("random" in t.names for t in self.seen)):
+            fresh = "" if is_steady else ", and another at each call"
+            warn(
+                "one-draw",
+                f"{equation.place.file}, line {equation.place.line}: a random number in an "
+                f"equation is one draw for all members and times{fresh}. To differ between "
+                "members, make it a parameter and vary that",
+            )
+        return term
 
     def replacement(self, rule: str) -> Callable[..., Term]:
         def function(t: Term, s: View, p: View, f: View) -> Term:

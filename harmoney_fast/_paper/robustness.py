@@ -64,7 +64,7 @@ def uncertain_study(vary: Any, n: Any, seed: Any, model: object = None) -> Study
     for name in study.design.factors:
         if defining & set(targets_of(name)):
             raise InputError(f"{name} tells the paper's scenarios apart, so it cannot be varied")
-    check_memory(study, keeps_results=True)
+    check_memory(study, copies=1)
     return with_seed(study)
 
 

@@ -59,7 +59,7 @@ def open_result(path: Path) -> "xr.Dataset":
             raise InputError(f"{path} is an unfinished run; repeat its command to finish it")
         raise InputError(f"{path}: {'not a NetCDF file' if path.exists() else 'no such file'}")
     try:
-        ds = opening.open_lazily(path)
+        ds = opening.open_file(path)
     except (OSError, ValueError, RuntimeError) as error:
         raise InputError(
             f"{path} is cut short or damaged; copy or run it again ({error})"

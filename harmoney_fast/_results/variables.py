@@ -9,13 +9,13 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from .._arrays import Array
-from .._diagnostics import Diagnostic, emit
+from .._diagnostics import Diagnostic, emit, warn
 from .._errors import InputError
 from .._graph.expressions import Expression, parse
 from .._model.harmoney.parameters import targets_of
 from .._model.outcomes import FLAGS, OK, OUTCOMES
 from .._model.schedule import PATH
-from .._model.summaries import AT, Request, match_request, parse_request
+from .._model.summaries import AT, OF_A_PART, Request, match_request, parse_request
 from .._study.changes import Change, Values
 from .arrays import as_numbers, combined, reduced
 from .outcomes import FLAG_SERIES
@@ -268,7 +268,45 @@ class Variables:
         if request.year is not None and not first <= request.year <= last:
             raise InputError(f"{name} is outside the times held, t = {first:g} to {last:g}")
         emit(on_gaps(name, request, series.time.values))
-        return reduced(series, request)
+        summary = reduced(series, request)
+        if request.kind in OF_A_PART and (lost := self._given_up(request.series)).any():
+            warn(
+                "missing-values",
+                f"{name} has no value in {int(lost.sum()):,} runs, where {request.series} stops "
+                "before the run does: a state of yours grew without bound or moved too fast",
+            )
+            return summary.where(~lost.variable)
+        return summary
+
+    def _is_users(self, name: str) -> bool:
+        """Whether a series may rest on a state of the user's."""
+        model, request = self._result.model, parse_request(name, self._series)
+        series = request.series if request else name
+        if series in self._formulas:
+            return any(map(self._is_users, parse(self._formulas[series]).names))
+        return bool(model.added_states) and series in model.own_outputs
+
+    def _stops_early(self, name: str) -> xr.DataArray:
+        series, ds = self._named(name), self._ds
+        reached = (ds.status == OK) * (series.sizes["time"] - 1)
+        if not self._result.is_cut_in_time:
+            years = series.time.values - series.time.values[0]
+            before_end = np.searchsorted(years, ds.t_stop.values) - 1
+            reached = reached.where(ds.status == OK, before_end)
+        timed = combined(
+            lambda v: v["time"] + 0 * np.sign(v["x"]), {"x": series, "time": series.time}
+        )
+        last = reduced(timed, Request(name, "max"))
+        return (last < series.time.values[np.maximum(reached, 0)]) & (reached > 0)
+
+    def _given_up(self, name: str) -> xr.DataArray:
+        """The runs in which the solver could not follow a user's state behind this series."""
+        if not self._is_users(name) or "time" in self._ds.status.dims:
+            return xr.DataArray(False)
+        lost, states = self._stops_early(name), self._result.model.added_states
+        if lost.any() and all(state.name in self._stored for state in states):
+            lost &= xr.concat([self._stops_early(s.name) for s in states], "state").any("state")
+        return lost
 
     def _at_each_time(self, name: str) -> xr.DataArray:
         """In a series, a parameter stands for its value at that time."""

@@ -13,6 +13,7 @@ import numpy as np
 from .._diagnostics import warn
 from .._errors import counted
 from .._model.outcomes import ADVERSE, FLAGS, OK, OUTCOMES, STATUSES
+from .._model.schedule import PATH
 from .._results.outcomes import counts_in_words
 from .._results.result import Result
 from .._results.stored import open_result
@@ -29,7 +30,6 @@ if TYPE_CHECKING:
 
 MOST_SCENARIOS_LISTED = 20
 _OF_MEMBERS = "{percentage:3.0f}%|{bar}| {n:,}/{total:,}, {rate_fmt}, {remaining} left{postfix}"
-_VALUES_SEARCHED = 250_000  # of an output, for gaps: a result may be larger than memory
 
 
 def is_watched() -> bool:
@@ -67,20 +67,24 @@ class Progress:
 
 def warn_of_gaps(study: Study, ds: "xr.Dataset") -> None:
     """A user's state or output that the economy does not depend on fails without ending a run."""
-    solving, gaps = study.solving, []
-    if solving.model.is_default:
+    solving, model, gaps = study.solving, study.solving.model, []
+    if model.is_default:
         return
+    from .._results.arrays import member_slabs
+    from .members import SeriesTable
+
+    own, table = {*model.own_outputs, *(name + PATH for name in model.driven)}, SeriesTable(solving)
+    status, members = ds.variables["status"].compute(), study.design.members
     for name, request in solving.requests.items():
-        if request.series not in solving.model.own_outputs:
+        if own.isdisjoint(table.sources(request.series)):
             continue
-        values, status = ds.variables[name], ds.variables["status"]
-        if "member" in status.dims:
-            some = {"member": slice(max(1, _VALUES_SEARCHED * ds.sizes["member"] // values.size))}
-            values, status = values.isel(some), status.isel(some)
-        missing = np.isnan(values.values).reshape(*status.shape, -1).any(axis=-1)
-        if count := np.count_nonzero(missing & (status.values == OK)):
-            first = "the first " if status.size < study.runs else ""
-            gaps.append(f"{name} in {count:,} of {first}{status.size:,}")
+        values, count = ds.variables[name], 0
+        for slab in member_slabs(members, values.size // members):
+            part, ends = (v.isel(member=slab, missing_dims="ignore") for v in (values, status))
+            missing = np.isnan(part.values).reshape(*ends.shape, -1).any(axis=-1)
+            count += int(np.count_nonzero(missing & (ends.values == OK)))
+        if count:
+            gaps.append(f"{name} in {count:,} of {status.size:,}")
     if gaps:
         warn(
             "missing-values",
@@ -184,7 +188,7 @@ def run(study: Study, given: Keywords, announce: bool = True) -> Run:
     if out is not None and not files.partial_folder(out).exists():  # else the store decides
         files.check_output(out, overwrite)
         capacity.check_disk(study, out.parent, compress)
-    capacity.check_memory(study, keeps_results=out is None)
+    capacity.check_memory(study, copies=int(out is None))
     workers = Workers(n_jobs, is_small=study.runs <= LANE_MULTIPLE)
     if out is None:
         study = with_seed(study)

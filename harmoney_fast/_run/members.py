@@ -20,7 +20,7 @@ from .._graph.expressions import Expression, parse
 from .._model.outcomes import END_TYPES
 from .._model.quantities import Form, Output
 from .._model.schedule import PATH, Schedule
-from .._model.summaries import Request, parse_request, reduce, weights
+from .._model.summaries import OF_A_PART, Request, parse_request, reduce, weights
 from .._study.options import Solving
 
 _TALLIES = {
@@ -149,12 +149,8 @@ class _Derived:
     def __init__(
         self, outputs: OutputPlan, arrays: Arrays, inputs: Mapping[str, Any], batch: Batch
     ) -> None:
-        self.outputs, self.arrays, self.inputs, self.reached = (
-            outputs,
-            arrays,
-            inputs,
-            batch.reached,
-        )
+        self.outputs, self.arrays, self.inputs = outputs, arrays, inputs
+        self.reached, self.given_up = batch.reached, batch.given_up
         self.known: dict[str, Array] = {}
         self.summaries: Mapping[str, Array] = {}  # from an earlier pass
 
@@ -182,7 +178,11 @@ class _Derived:
         return self.answer(request)[:, None] if request.kind else self.series(request.series)
 
     def answer(self, request: Request) -> Array:
-        return reduce(request, self.series(request.series), self.outputs.times)
+        values = reduce(request, self.series(request.series), self.outputs.times)
+        if request.kind in OF_A_PART:
+            for source in self.given_up.keys() & self.outputs.table.sources(request.series):
+                values = np.where(self.given_up[source], np.nan, values)
+        return values
 
 
 def _job(
@@ -243,6 +243,8 @@ def _refine_passive_states(
         for recording, values in again.items():
             values[np.arange(len(outputs.times)) >= reached[:, None]] = np.nan
             arrays[recording][members] = values
+            stops = batch.given_up.setdefault(recording.series, np.zeros(len(batch.reached), bool))
+            stops[members] = second.reached < reached
         # A state too fast even for that has no summary: one of a part of the run would mislead.
         for recording, (value, position) in second.tallies.items():
             batch.tallies[recording][0][members] = np.where(second.reached < reached, np.nan, value)

@@ -6,7 +6,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Generator, Hashable, Iterator
-from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, Future
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from functools import cache, lru_cache
@@ -52,25 +52,35 @@ def _signalling_threads() -> Any:
     """joblib's threading backend, made for jobs as short as the 10 ms of a fit's batch.
 
     joblib itself looks for finished tasks only that often, and its pool takes three more threads.
+    Here each task has a plain thread, which also works once the main thread has ended.
     """
     from joblib.parallel import ThreadingBackend
 
     class SignallingThreads(ThreadingBackend):
-        def __init__(self, count: int) -> None:
+        def __init__(self) -> None:
             super().__init__()
-            self.finished, self._threads = threading.Semaphore(0), ThreadPoolExecutor(count)
+            self.finished, self._threads = threading.Semaphore(0), list[threading.Thread]()
 
         def submit(self, func: Any, callback: Any = None) -> Future[Any]:
-            future = self._threads.submit(func)
-            future.add_done_callback(callback)
-            future.add_done_callback(lambda _: self.finished.release())
+            def work() -> None:
+                try:
+                    future.set_result(func())
+                except BaseException as error:
+                    future.set_exception(error)
+                callback(future)
+                self.finished.release()
+
+            future, thread = Future[Any](), threading.Thread(target=work)
+            thread.start()
+            self._threads = [*(each for each in self._threads if each.is_alive()), thread]
             return future
 
         def retrieve_result_callback(self, future: Future[Any]) -> Any:
             return future.result()
 
         def terminate(self) -> None:
-            self._threads.shutdown(cancel_futures=True)
+            for thread in self._threads:
+                thread.join()
 
     return SignallingThreads
 
@@ -134,8 +144,10 @@ class Workers:
             return
         from joblib import Parallel, delayed
 
-        backend = _signalling_threads()(threads)
-        parallel = Parallel(threads, backend, "generator_unordered", batch_size=1)
+        backend = _signalling_threads()()
+        parallel = Parallel(
+            threads, backend, "generator_unordered", batch_size=1, pre_dispatch="n_jobs"
+        )
         tallies = parallel(delayed(work)(task) for task in todo)
         try:
             for _ in range(count):

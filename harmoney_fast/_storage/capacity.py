@@ -10,6 +10,7 @@ from .._study.study import Study
 from .schema import bytes_per_run
 
 _TOO_SMALL_TO_ASK = 20e6  # bytes
+_HEADERS = 200_000  # bytes that a file takes beside its values, roughly
 _SMALLER = (
     'ask for summaries such as "debt_ratio_max" or fewer series, raise dt, '
     'use dtype = "float32", or lower n'
@@ -44,16 +45,17 @@ def _sample_bytes(study: Study) -> int:
     return 8 * study.design.members * (len(study.design.factors) + 1)
 
 
-def check_memory(study: Study, *, keeps_results: bool, way_out: str = "") -> None:
+def check_memory(study: Study, *, copies: int, way_out: str = "") -> None:
+    """`copies` of the results are held at once: none where they are streamed."""
     results = study.runs * bytes_per_run(study)
     sample = _sample_bytes(study) + 32 * study.design.members  # and a column's temporaries
     series = len(study.solving.series) or len(study.solving.outputs)
     one_member = 3 * 8 * study.solving.n_times * series
-    needed = sample + one_member + results * keeps_results
+    needed = sample + one_member + results * copies
     if needed < _TOO_SMALL_TO_ASK or needed <= (free := available_memory()):
         return
     usual = "lower n, or split the study" if sample > one_member else _SMALLER
-    if keeps_results and sample + one_member <= free:
+    if copies and sample + one_member <= free:
         usual = f'stream it to a file with out="runs.nc", or {_SMALLER}'
     raise InputError(
         f"this run needs {format_bytes(needed)} of memory, and {format_bytes(free)} is free; "
@@ -61,10 +63,13 @@ def check_memory(study: Study, *, keeps_results: bool, way_out: str = "") -> Non
     )
 
 
-def check_disk(study: Study, folder: Path, compress: bool, reclaimed: int = 0) -> None:
+def check_disk(
+    study: Study, folder: Path, compress: bool, reclaimed: int = 0, beside: int = 0
+) -> None:
     # Compression leaves up to three quarters, which stand twice while the file is assembled.
     results = study.runs * bytes_per_run(study) * (1.5 if compress else 1.02)
-    needed, free = results + 2 * _sample_bytes(study), shutil.disk_usage(folder).free + reclaimed
+    needed = results + 2 * _sample_bytes(study) + beside + _HEADERS
+    free = shutil.disk_usage(folder).free + reclaimed
     if needed > free:
         raise InputError(
             f"this run needs {format_bytes(needed)} of disk, and {format_bytes(free)} is free; "

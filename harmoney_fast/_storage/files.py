@@ -4,16 +4,20 @@ import errno
 import os
 import secrets
 import sys
+import tempfile
 import time
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import TYPE_CHECKING, Any, BinaryIO
 
 from .._errors import InputError, show
 from .._study.values import switch
 from . import opening
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 _LONGEST_NAME = 255  # bytes, on nearly every file system
 _UNSUPPORTED = (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP, errno.ENOTTY)
@@ -143,5 +147,27 @@ def replacing(path: Path) -> Iterator[Path]:
     try:
         yield temporary
         publish(temporary, path)
+    except OSError as error:
+        if error.errno is None or error.filename not in (None, str(temporary)):
+            raise
+        raise OSError(error.errno, f"cannot write {path}: {error.strerror}") from None
     finally:
         temporary.unlink(missing_ok=True)
+
+
+def save(ds: "xr.Dataset", path: Path) -> None:
+    """Write a Dataset that is in memory. If that fails, the error says where it is kept instead."""
+    content = opening.as_bytes(ds)
+    try:
+        with replacing(path) as draft:
+            draft.write_bytes(content)
+    except OSError as error:
+        error.dataset = ds  # type: ignore[attr-defined]
+        spare = Path(tempfile.gettempdir(), f"harmoney-{secrets.token_hex(4)}.nc")
+        try:
+            with replacing(spare) as draft:
+                draft.write_bytes(content)
+            error.add_note(f"The result is saved as {spare} instead.")
+        except OSError:
+            error.add_note("In Python, the attribute `dataset` of this error holds the result.")
+        raise

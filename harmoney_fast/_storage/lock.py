@@ -23,6 +23,7 @@ from .._errors import say
 
 BEAT = 1.0  # seconds between touches of a claim
 LEASE = 20.0  # seconds without one, after which a claim from another machine is dead
+_FEWEST_BEATS = 4  # for which such a claim is watched
 _HELD_BY_ANOTHER = (errno.EAGAIN, errno.EWOULDBLOCK, errno.EACCES, errno.EDEADLK)
 _locks: "weakref.WeakSet[FolderLock]" = weakref.WeakSet()
 
@@ -73,7 +74,7 @@ def _process_lives(claim: Path) -> bool | None:
 
 
 def _touched(claim: Path) -> float:
-    """By the file server's clock. Opening a file makes NFS look afresh."""
+    """Opening a file makes NFS look afresh."""
     with claim.open("rb") as file:
         return os.fstat(file.fileno()).st_mtime
 
@@ -115,12 +116,12 @@ class FolderLock:
 
     def _is_being_touched(self, claim: Path) -> bool:
         last = _touched(claim)
-        left = LEASE - max(0.0, _touched(self._claim) - last)
-        if left > 0:
-            say(
-                f"Waiting up to {left:.0f} s to see whether the run that last used "
-                f"{self._folder} is still alive ..."
-            )
+        # Some file systems stamp a file by its writer's clock, so an old stamp proves nothing.
+        left = max(_FEWEST_BEATS * BEAT, LEASE - max(0.0, _touched(self._claim) - last))
+        say(
+            f"Waiting up to {left:.0f} s to see whether the run that last used "
+            f"{self._folder} is still alive ..."
+        )
         deadline = time.monotonic() + left
         while time.monotonic() < deadline and _touched(claim) == last:
             time.sleep(BEAT / 10)

@@ -20,6 +20,7 @@ from .._arrays import Array
 from .._study.study import Study
 from .._version import __version__
 from . import schema
+from .opening import as_stored
 from .schema import Blocks, tile_length
 
 _ENDS_OF_FORMAT_1 = ("status", "t_stop", "feasible", "steps")
@@ -84,8 +85,7 @@ COMPRESSION_LEVEL = 1  # higher levels gain little on floats, and take much long
 
 def _set_attributes(target: Any, attributes: dict[str, Any]) -> None:
     for name, value in attributes.items():
-        is_plain = isinstance(value, str) and value.isascii() and len(value) < 60_000
-        target.attrs[name] = np.bytes_(value) if is_plain else value  # old readers need char
+        target.attrs[name] = as_stored(value)
 
 
 def _storage(compress: bool) -> dict[str, Any]:

@@ -1,15 +1,18 @@
-"""Open and save NetCDF files under any name, on any file system, and never read another's numbers.
+"""Open and save NetCDF files from any thread, under any name, and never read another's numbers.
 
-netCDF4 is the first choice, as it is xarray's. But it takes a backslash for a slash, fails on
-Windows in a folder whose name is not ASCII, and fails where HDF5 cannot lock. h5netcdf does not.
+h5netcdf does the work. netCDF4 crashes when two threads use it, takes a backslash for a slash, and
+fails where HDF5 cannot lock; so it only reads what h5netcdf cannot, all at once and from memory.
 """
 
+import io
 import os
-import re
+import threading
 import weakref
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from .._errors import InputError
 
@@ -19,10 +22,7 @@ if TYPE_CHECKING:
 
 Stamp = tuple[int, int, int]
 _managers: "weakref.WeakKeyDictionary[CachingFileManager[Any], str]" = weakref.WeakKeyDictionary()
-
-
-def _suits_netcdf4(path: str) -> bool:
-    return bool(re.fullmatch(r"[\w /.:+=,~()-]*[\w)]", path.replace(os.sep, "/"), re.ASCII))
+_own_lock = threading.Lock()
 
 
 def _stamp(path: str) -> Stamp:
@@ -30,80 +30,91 @@ def _stamp(path: str) -> Stamp:
     return status.st_ino, status.st_size, status.st_mtime_ns
 
 
-def _by_netcdf4(path: str) -> Any:
-    import netCDF4
-
-    return netCDF4.Dataset(path)
-
-
-def _from_memory(path: str) -> Any:
-    """For the classic formats, which h5netcdf does not read. We write none."""
-    import netCDF4
-
-    return netCDF4.Dataset("classic.nc", memory=Path(path).read_bytes())
-
-
-def _by_h5netcdf(path: str) -> Any:
+def _open_unchanged(path: str, stamp: Stamp, mode: str) -> Any:
+    """xarray opens a file again by its name, whenever a Dataset is read after it was closed."""
     import h5netcdf
 
+    if _stamp(path) != stamp:
+        raise InputError(
+            f"{path} was replaced or changed after this Dataset was opened, so its numbers are "
+            "gone; open the file again, and use ds.load() to keep a result in memory"
+        )
     # With locks first: HDF5 refuses a process that opens one file both with and without them.
     with suppress(OSError):
         return h5netcdf.File(path, "r", decode_vlen_strings=True)
     return h5netcdf.File(path, "r", decode_vlen_strings=True, locking=False)
 
 
-def _open_unchanged(opener: Any, path: str, stamp: Stamp, mode: str) -> Any:
-    """xarray opens a file again by its name, whenever a Dataset is read after it was closed."""
-    if _stamp(path) != stamp:
-        raise InputError(
-            f"{path} was replaced or changed after this Dataset was opened, so its numbers are "
-            "gone; open the file again, and use ds.load() to keep a result in memory"
-        )
-    return opener(path)
+def _has_all_filters(file: Any) -> bool:
+    """netCDF4 can save with compressors, such as zstd, that h5py lacks."""
+    import h5py
+
+    lists = (each.id.get_create_plist() for each in file.values() if isinstance(each, h5py.Dataset))
+    filters = (own.get_filter(i)[0] for own in lists for i in range(own.get_nfilters()))
+    return all(code < h5py.h5z.FILTER_RESERVED for code in filters)
 
 
-def _open_with(opener: Any, path: str) -> "xr.Dataset":
+def _lazily(path: str) -> "xr.Dataset | None":
     import xarray as xr
     from xarray import backends
 
-    manager = backends.CachingFileManager(_open_unchanged, opener, path, _stamp(path), mode="r")
-    kind: Any = backends.H5NetCDFStore if opener is _by_h5netcdf else backends.NetCDF4DataStore
-    try:
-        ds = xr.open_dataset(kind(manager, mode="r"), engine="store", cache=False)
-    except BaseException:
-        manager.close()
-        raise
-    _managers[manager], ds.encoding["source"] = os.path.realpath(path), path
+    manager = backends.CachingFileManager(_open_unchanged, path, _stamp(path), mode="r")
+    with ExitStack() as unless_opened:
+        unless_opened.callback(manager.close)
+        if not _has_all_filters(manager.acquire()._h5file):
+            return None
+        ds = xr.open_dataset(backends.H5NetCDFStore(manager, mode="r"), engine="store", cache=False)
+        unless_opened.pop_all()
+    with _own_lock:
+        _managers[manager] = os.path.realpath(path)
     return ds
 
 
-def open_lazily(given: Path) -> "xr.Dataset":
+def _whole(path: Path) -> "xr.Dataset":
+    import netCDF4
+    import xarray as xr
+
+    with _own_lock, netCDF4.Dataset("memory.nc", memory=path.read_bytes()) as file:
+        ds = xr.open_dataset(xr.backends.NetCDF4DataStore(file), engine="store").load()
+    ds.set_close(None)
+    return ds
+
+
+def open_file(given: Path) -> "xr.Dataset":
+    """What we wrote is read only as it is needed."""
     path = str(given.absolute())
-    if _suits_netcdf4(path):
-        with suppress(OSError):
-            return _open_with(_by_netcdf4, path)
     with given.open("rb") as file:
         is_classic = file.read(3) == b"CDF"
-    return _open_with(_from_memory if is_classic else _by_h5netcdf, path)
+    ds = None if is_classic else _lazily(path)
+    ds = _whole(given) if ds is None else ds
+    ds.encoding["source"] = path
+    return ds
 
 
 def close_all(path: Path) -> None:
     """Let go of a file that Datasets of this process hold open."""
-    for manager, held in list(_managers.items()):
+    with _own_lock:
+        managers = list(_managers.items())
+    for manager, held in managers:
         if held == os.path.realpath(path):
             manager.close()
 
 
-def save(ds: "xr.Dataset", path: Path) -> None:
-    """Write a small Dataset whole."""
-    encoding = {"time": {"_FillValue": None}} if "time" in ds.variables else {}
-    if _suits_netcdf4(str(path.absolute())):
-        with suppress(OSError):
-            ds.to_netcdf(path, engine="netcdf4", encoding=encoding)
-            return
+def as_stored(attribute: object) -> object:
+    """Old readers need text as char, which holds only so much."""
+    is_plain = isinstance(attribute, str) and attribute.isascii() and len(attribute) < 60_000
+    return np.bytes_(attribute) if is_plain else attribute
+
+
+def as_bytes(ds: "xr.Dataset") -> memoryview:
+    """A whole file. HDF5 never meets the disk, as it copes badly with one that is full."""
     import h5netcdf
     from xarray.backends import H5NetCDFStore
 
-    # to_netcdf cannot turn locks off, and given an open file, older ones write the classic format.
-    with h5netcdf.File(path, "w", locking=False) as file:
+    encoding = {"time": {"_FillValue": None}} if "time" in ds.variables else {}
+    with h5netcdf.File(buffer := io.BytesIO(), "w") as file:
         ds.dump_to_store(H5NetCDFStore(file, mode="w"), encoding=encoding)
+        for target in (file, *file.variables.values()):
+            for name, text in [item for item in target.attrs.items() if isinstance(item[1], str)]:
+                target.attrs[name] = as_stored(text)
+    return buffer.getbuffer()

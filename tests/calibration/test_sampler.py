@@ -76,14 +76,16 @@ def test_a_population_that_cannot_move_says_so():
     assert not run(needles, 2, size=100).has_mixed
 
 
-def test_a_population_that_has_not_arrived_says_so():
-    def funnel(p):  # its mass moves far in the last of the tempering
-        widths = 0.005 * np.exp(10 * (p[:, :1] - 0.5))
+@pytest.mark.parametrize(("steepness", "arrives"), [(2, True), (10, False)])
+def test_a_population_says_whether_it_has_arrived(steepness, arrives):
+    def funnel(p):  # its mass moves far in the last of the tempering, to a mean of 0.5
+        widths = 0.005 * np.exp(steepness * (p[:, :1] - 0.5))
         falls = ((p[:, 1:] - 0.5) / widths) ** 2 / 2 + np.log(widths)
         return -(((p[:, 0] - 0.5) / 0.1) ** 2) / 2 - falls.sum(1)
 
     found = run(funnel, 6, size=400)
-    assert not found.has_mixed or found.points[:, 0].mean() == pytest.approx(0.5, abs=0.02)
+    assert found.has_mixed == arrives
+    assert not arrives or found.points[:, 0].mean() == pytest.approx(0.5, abs=0.02)
 
 
 def test_the_evidence_of_the_stages_alone(monkeypatch):

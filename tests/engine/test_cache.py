@@ -38,7 +38,8 @@ def test_the_cache_is_shared_safely_and_never_stale(package):
     assert (warm.stdout, warm.stderr) == (first, "")
 
     (damaged,) = package.glob("_engine/compiler/__pycache__/*rates*.nbc")
-    damaged.write_bytes(damaged.read_bytes()[:1000])
+    whole = damaged.read_bytes()
+    damaged.write_bytes(whole[:1024] + bytes(4096) + whole[5120:])
     assert run_python(RUN).stdout == first
 
     # Same size, in another file than the kernel's: Numba's own check would miss it.
@@ -56,3 +57,61 @@ def test_with_nowhere_to_write_it_runs_with_one_warning(package):
     done = run_python(RUN, env=home)
     assert float(done.stdout) == pytest.approx(0.85)
     assert done.stderr.count("cannot be cached") == 1
+
+
+@pytest.fixture
+def own_cache(monkeypatch, tmp_path):
+    from harmoney_fast._engine.compiler import disk
+
+    monkeypatch.setattr(disk, "_folder", lambda: tmp_path)
+    return disk
+
+
+def test_no_damaged_file_is_ever_loaded(own_cache):
+    content = bytes(range(1, 256)) * 80
+    own_cache.write("rates-a", content)
+    assert own_cache.read("rates-a") == content
+    whole = (file := Path("rates-a.nbc")).read_bytes()
+    for place in range(0, len(whole), 512):
+        for damaged in (whole[:place], whole[:place] + b"\0" + whole[place + 1 :]):
+            file.write_bytes(damaged)
+            assert own_cache.read("rates-a") is None
+    Path("rates-b.nbc").write_bytes(whole)
+    assert own_cache.read("rates-b") is None
+
+
+def test_the_least_used_files_are_deleted(own_cache):
+    own_cache.write("advance-0", b"kernel")
+    for edit in range(200):
+        own_cache.write(f"rates-{edit}", b"code")
+        os.utime(f"rates-{edit}.nbc", (edit, edit))
+        assert own_cache.read("rates-0") == b"code"
+    assert len(os.listdir()) == own_cache.MOST_OF_A_KIND + 1
+    assert own_cache.read("advance-0") == b"kernel"
+
+
+def test_old_edits_are_let_go_and_later_ones_compile_elsewhere(own_cache, monkeypatch):
+    import itertools
+
+    import harmoney_fast as hf
+    from harmoney_fast._engine.compiler import cache, jobs
+
+    hf.simulate()
+    monkeypatch.setattr(cache, "_compilations", itertools.count(cache.MOST_COMPILED_HERE))
+    monkeypatch.setattr(cache, "_compiled", lambda *a, **k: pytest.fail("it compiled here"))
+    model = hf.Model()
+    model.state("x", 0)
+    model.rate("x")(lambda t, s, p: 0.7182818)
+    assert hf.simulate(model=model).x[-1] == pytest.approx(300 * 0.7182818)
+    monkeypatch.setattr(jobs, "_jobs", jobs.OrderedDict())
+    for key in range(200):
+        assert jobs.once(key, lambda: 1).result() == 1
+    assert len(jobs._jobs) == jobs.MOST_REMEMBERED
+
+
+def test_without_its_compiler_it_names_the_variable():
+    from tests.support import harmoney
+
+    done = harmoney("simulate", "FC-000", env=os.environ | {"NUMBA_DISABLE_JIT": "1"})
+    assert done.returncode == 2
+    assert "NUMBA_DISABLE_JIT is set" in done.stderr

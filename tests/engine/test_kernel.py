@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 
 import harmoney_fast as hf
-from harmoney_fast._engine.compiler import builds, cache
+from harmoney_fast._engine.compiler import builds, jobs
 from harmoney_fast._run import members
 from tests.support import WORKLOAD, rates_assembly, workload
 
@@ -177,12 +177,12 @@ def test_programs_tailored_to_a_job_give_the_same_bits(wide, changes, monkeypatc
 
 def test_no_compiling_outlasts_a_call_to_swallow_the_callers_warnings(monkeypatch):
     monkeypatch.setattr(builds, "TAILOR_FROM", 15)
-    before = set(cache._jobs)
+    before = set(jobs._jobs)
     for _ in range(2):
         hf.simulate(t_end=10, outputs=["inventory_value_lag_g", "entropy", "debt_g"])
-    begun = cache._jobs.keys() - before
+    begun = jobs._jobs.keys() - before
     assert begun
-    assert all(cache._jobs[key].done() for key in begun)
+    assert all(jobs._jobs[key].done() for key in begun)
 
 
 @pytest.mark.parametrize("series", ["debt_ratio", "decoupling", "cpi", "value_added_lag_e"])

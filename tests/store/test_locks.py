@@ -67,14 +67,20 @@ assert main(["simulate", "FC-000", "-o", "one.nc"]) == 0
 def foreign_claim(monkeypatch):
     """What a run on another machine leaves. Its lock, if it has one, is not seen from here."""
     monkeypatch.setattr(lock, "LEASE", 1.0)
+    monkeypatch.setattr(lock, "BEAT", 0.25)
     interrupt(**STUDY)
     claim = Path("a.nc.partial/claim-elsewhere-1-0-0")
     claim.touch()
     return claim
 
 
-def test_a_run_on_another_machine_is_respected_while_it_lives(foreign_claim):
-    threading.Timer(0.3, foreign_claim.touch).start()
+@pytest.mark.parametrize("behind", [0, 30])
+def test_a_run_on_another_machine_is_respected_while_it_lives(foreign_claim, behind):
+    def touch():
+        os.utime(foreign_claim, (time.time() - behind,) * 2)
+
+    touch()
+    threading.Timer(0.5, touch).start()
     with pytest.raises(hf.InputError, match="another run is writing"):
         hf.run_ensemble(**STUDY, out="a.nc")
     assert list(Path("a.nc.partial").glob("claim-*")) == [foreign_claim]
@@ -85,7 +91,7 @@ def test_a_run_that_died_on_another_machine_leaves_no_lock(age, foreign_claim, e
     os.utime(foreign_claim, (time.time() - age,) * 2)
     with hf.run_ensemble(**STUDY, out="a.nc") as ds:
         xr.testing.assert_identical(ds, expected)
-    assert ("Waiting up to 1 s" in capsys.readouterr().err) == (age <= 0)
+    assert "Waiting up to 1 s" in capsys.readouterr().err
     assert os.listdir() == ["a.nc"]
 
 

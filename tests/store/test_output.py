@@ -1,4 +1,5 @@
 import os
+import platform
 import re
 import subprocess
 import sys
@@ -129,6 +130,8 @@ print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")
 def test_the_file_follows_cf_but_for_its_abstract_units_and_time():
+    if platform.machine() == "aarch64":
+        pytest.skip("compliance-checker does not install on ARM Linux")
     from compliance_checker.suite import CheckSuite
 
     each_unit = hf.outputs().drop_duplicates("unit").name

@@ -8,25 +8,26 @@ from collections import Counter
 from collections.abc import Mapping
 from concurrent.futures import Future
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 
 import numba
 
 from ..._model.definition import Definition
 from ..._model.schedule import PATH
 from ..simd.lanes import Lanes
-from .cache import compile_program, cpu_features, is_begun, once
+from .cache import MachineCode, compile_program, cpu_features
+from .jobs import MOST_REMEMBERED, is_begun, once
 from .programs import Staged, Tailoring, staged
 
 TAILOR_FROM = 600_000  # member-years: 2,000 members of the usual length
-_years_solved: Counter[object] = Counter()
+_years_solved: Counter[int] = Counter()
 
 
 @dataclass(frozen=True, eq=False)
 class Build:
     staged: Staged
     lanes: Lanes
-    addresses: dict[str, int]
+    code: dict[str, MachineCode]  # by the names of the programs
 
 
 @cache
@@ -43,11 +44,11 @@ def lane_count(precision: str) -> int:
 def _build(model: Definition, tailoring: Tailoring, width: int, precision: str) -> Build:
     lanes = Lanes(width, numba.float64 if precision == "double" else numba.float32)
     parts = staged(model, tailoring)
-    addresses = {k: compile_program(code, k, lanes) for k, code in parts.programs._asdict().items()}
-    return Build(parts, lanes, addresses)
+    code = {k: compile_program(each, k, lanes) for k, each in parts.programs._asdict().items()}
+    return Build(parts, lanes, code)
 
 
-@cache
+@lru_cache(maxsize=16)
 def _general(parameters: tuple[str, ...], series: tuple[str, ...], moves: bool) -> Tailoring:
     return Tailoring(frozenset(), frozenset(parameters if moves else ()), frozenset(series))
 
@@ -83,8 +84,10 @@ def build_for(
     if job_years >= TAILOR_FROM:
         return _made(model, tailoring, precision).result()
     key = model, tailoring, lane_count(precision), precision
-    _years_solved[key] += int(years_now)
-    if is_begun(key) or _years_solved[key] >= TAILOR_FROM:
+    if len(_years_solved) > 4 * MOST_REMEMBERED:
+        _years_solved.clear()
+    _years_solved[hash(key)] += int(years_now)
+    if is_begun(key) or _years_solved[hash(key)] >= TAILOR_FROM:
         tailored = _made(model, tailoring, precision)
         if wait or tailored.done():
             return tailored.result()

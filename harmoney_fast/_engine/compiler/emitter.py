@@ -12,7 +12,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from ..._graph.graph import Node
-from ..._graph.operations import OPERATIONS, latency
+from ..._graph.operations import FUNCTIONS, OPERATIONS, latency
 from ..simd import maths
 from ..simd.code import Code, volatile
 from ..simd.lanes import Lanes
@@ -21,6 +21,7 @@ from .programs import Argument, Program
 
 _LOOK_AHEAD = 30  # cycles of waiting that the core hides by itself
 _REGISTER = 60  # cycles of the chain that a freed register is worth
+_MOST_INLINED = 32  # uses of a long function; LLVM would take minutes over thousands of copies
 _MOST_ORDERED = 600  # the search is quadratic, and a longer program has work enough to overlap
 
 
@@ -70,6 +71,20 @@ def operation(code: Code, op: str, *args: ir.Value) -> ir.Value:
     return (getattr(maths, name, None) or getattr(Code, name))(code, *args)
 
 
+def _called(code: Code, op: str, *args: ir.Value) -> ir.Value:
+    """As `operation`, but by a function that is emitted once."""
+    module, name = code.builder.module, f"shared_{op}"
+    if name not in module.globals:
+        function = ir.Function(
+            module, ir.FunctionType(code.floats, [code.floats] * len(args)), name
+        )
+        function.linkage = "internal"
+        function.attributes.add("noinline")
+        own = Code(ir.IRBuilder(function.append_basic_block()), code.floats)
+        own.builder.ret(operation(own, op, *function.args))
+    return code.builder.call(module.globals[name], args)
+
+
 def _emit(code: Code, program: Program, arrays: list[ir.Value]) -> None:
     builder = code.builder
     rows = [builder.bitcast(array, code.floats.as_pointer()) for array in arrays]
@@ -83,6 +98,8 @@ def _emit(code: Code, program: Program, arrays: list[ir.Value]) -> None:
     for node, place in program.stores:
         stores[order[-1] if place in read else node].append((node, place))
     values: dict[int, ir.Value] = {}
+    uses = Counter(node.op for node in program.nodes)
+    shared = {op for op in ("pow", *FUNCTIONS) if uses[op] > _MOST_INLINED}
 
     def value(index: int) -> ir.Value:
         op, _, payload = program.nodes[index]
@@ -94,7 +111,8 @@ def _emit(code: Code, program: Program, arrays: list[ir.Value]) -> None:
     for index in order:
         op, args, _ = program.nodes[index]
         if args:
-            values[index] = operation(code, op, *map(value, args))
+            emit = _called if op in shared else operation
+            values[index] = emit(code, op, *map(value, args))
         for node, place in stores[index]:
             builder.store(value(node), address(place))
 

@@ -31,6 +31,10 @@ LEAF_LEVELS = {
 }
 
 
+_FAMILIES = {op: family for family in (("add", "sub"), ("mul", "div")) for op in family}
+_LONGEST_CHAIN = 64  # a longer sum or product is cut into several, since merging one recurses
+
+
 class _Optimiser:
     def __init__(self, equations: Equations) -> None:
         self.old, self.core, self.graph = equations.nodes, set(equations.core), Graph()
@@ -38,6 +42,11 @@ class _Optimiser:
         core = [self.old[index] for index in equations.core]
         self.uses = Counter([*roots, *(arg for node in core for arg in node.args)])
         self.divides = Counter(node.args[1] for node in core if node.op == "div")
+        self.depths: list[int] = []  # of each old node: the chain of merges that ends in it
+        for op, args, _ in self.old:
+            family = _FAMILIES.get(op, ())
+            merged = (self.depths[arg] for arg in args if self.dissolves(arg, *family))
+            self.depths.append(1 + max(merged, default=0))
         self.ranks: list[tuple[Level, int]] = []  # of each new node: its level, and when ready
         self.new: list[int] = []
         for index in range(len(self.old)):
@@ -56,7 +65,8 @@ class _Optimiser:
 
     def dissolves(self, index: int, *ops: str) -> bool:
         """Whether a node may be merged into its one user."""
-        return self.old[index].op in ops and self.uses[index] == 1
+        is_alone = self.old[index].op in ops and self.uses[index] == 1
+        return is_alone and self.depths[index] < _LONGEST_CHAIN
 
     def rewrite(self, index: int) -> int:
         op, args, payload = self.old[index]

@@ -20,7 +20,7 @@ from . import rk45
 # The norm is the root of the sum of squares over this count, whatever states a user adds.
 NORM_COUNT = 26
 MOST_PASSIVE_ERROR = 30.0  # in one step, as a multiple of the tolerance
-_TINY = 1e-30
+_TINY, _USUAL_FLOOR = 1e-30, 1e-12
 
 
 class Scale:
@@ -39,10 +39,16 @@ def scale_of(state: State, controls: bool) -> tuple[float, float, float, bool]:
     """A state that can pass through zero needs a floor under its size."""
     if state.form is Form.AS_LOG:
         return 1.0, 0.0, 0.0, controls
-    if state.name not in STATES:  # its units are unknown, so only its own slope can give one
-        return 1e-12, 0.0, 0.1, controls
+    if state.name not in STATES:  # its units are unknown, so it has its slope, and `floor_of`
+        return 0.0, 0.0, 0.1, controls
     # Tied to the population, which keeps a dwindling economy as accurate as a large one.
     return _TINY, 1e-3 * state.valid.holds(0.0), 0.0, controls
+
+
+def floor_of(size: Any, dtype: Any) -> Any:
+    """Under this, the error of a user's state of that size is absolute."""
+    least = _TINY if dtype == np.float32 else 1e-290
+    return np.where(size > 0, np.clip(1e-3 * size, least, _USUAL_FLOOR), _USUAL_FLOOR)[()]
 
 
 @inlined
@@ -60,7 +66,7 @@ def squared_error(w: Work, plan: Plan, scales: Any, h: Lane, old: Rows, new: Row
     counted = where(h > 8.0 * plan.least_step * max(abs(w.t), 1.0), 1.0, 0.0 * h)
     for i in range(plan.core_states, n):
         scale = scales[i]
-        size = abs(new[i]) + (scale.least + scale.per_person * people)
+        size = abs(new[i]) + (w[plan.floors + i] + scale.least + scale.per_person * people)
         size = size + scale.years * abs(new[rk45.BLOCK + i])
         scaled = rk45.error_rate(i, weights, slopes) * rough_reciprocal(size)
         stages[i] = scaled * scaled * weight

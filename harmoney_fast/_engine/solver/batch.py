@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
@@ -15,8 +15,10 @@ from ..._model.harmoney.scenarios import SCENARIOS
 from ..._model.harmoney.states import STATES
 from ..._model.quantities import INITIAL, Form
 from ..._model.schedule import PATH, Schedule
+from ..._model.sizes import sizes_of_states
 from ..compiler.builds import Build
-from ..compiler.cache import compile_kernel, is_begun, once
+from ..compiler.cache import compile_kernel, warn_if_uncached
+from ..compiler.jobs import is_begun, once
 from ..workspace import WORKSPACE, Plan, dtype_of
 from . import accuracy, kernel, recorder, rk45, timetable
 
@@ -63,6 +65,7 @@ class Batch:
     reached: Array  # how many of the output times
     inaccurate: dict[str, Mask]  # for each passive state: its error was too large
     lane_steps: int  # steps that the lanes could have taken, busy or not
+    given_up: dict[str, Mask] = field(default_factory=dict)  # series that stop before their member
 
 
 def aligned_zeros(size: int, dtype: Any) -> NDArray[Any]:
@@ -100,8 +103,8 @@ class _Frame:
         self.scales = np.array(scales, accuracy.SCALE)
         self.rows = parts.work_rows
         self.plan = plan = np.zeros(1, _PLAN)
-        for name, address in job.build.addresses.items():
-            plan[name] = address
+        for name, code in job.build.code.items():
+            plan[name] = code.address
         plan["states"] = n
         plan["core_states"] = sum(s.solver_name in active and s.name in STATES for s in states)
         plan["points"] = self.reserve(2 * rk45.POINT_BLOCKS * rk45.BLOCK)
@@ -109,6 +112,7 @@ class _Frame:
         plan["moments"] = moments = self.reserve(kernel.MOMENTS * parts.moment_rows)
         plan["moment_rows"] = parts.moment_rows
         plan["start"] = self.start = self.reserve(n)
+        plan["floors"] = self.floors = self.reserve(n)
         self.tracks = self.reserve(4 * n_tracks)
         plan["blank_from"] = plan["inaccuracies"] = inaccuracies = self.reserve(n)
         self.inaccuracy_rows = {
@@ -184,6 +188,9 @@ def _fill(
     parts, start = job.build.staged, start_state(job.model, inputs)
     values = {row: inputs[name] for name, row in parts.parameter_rows.items()}
     values |= {frame.start + row: start[name] for row, name in enumerate(parts.states)}
+    for name, size in sizes_of_states(job.model, inputs).items():
+        if name in parts.states:
+            values[frame.floors + parts.states.index(name)] = accuracy.floor_of(size, work.dtype)
     for name, row in parts.moving_rows.items():
         values |= {moment + row: inputs[name] for moment in frame.moment_starts}
     shared = {row: value for row, value in values.items() if not isinstance(value, np.ndarray)}
@@ -257,6 +264,7 @@ def load(job: Job) -> None:
     if not is_begun(job.build.lanes):
         inputs = job.model.start(next(iter(SCENARIOS)))
         solve_batch(replace(job, recordings=()), inputs, 0, np.ones(1), {})
+    warn_if_uncached()
 
 
 def _address(array: NDArray[Any], recording: Recording, shape: tuple[int, int]) -> int:

@@ -28,14 +28,15 @@ class Derivative:
         self._work, self._y, self._slope, self._moment = arrays
         self._unused, self._lock = aligned_zeros(4, np.int64), threading.Lock()
         self._arguments = [array.ctypes.data for array in (self._unused, self._unused, *arrays)]
-        self._forcing, self._rates = (_PROGRAM(build.addresses[k]) for k in ("forcing", "rates"))
+        self._code = code = build.code  # the addresses hold only while it is kept
+        self._forcing, self._rates = (_PROGRAM(code[k].address) for k in ("forcing", "rates"))
         for name, row in parts.parameter_rows.items():
             self._work[row] = inputs[name]
         for name, row in parts.moving_rows.items():
             self._moment[row] = inputs[name]
         for name, value in (start_clock(inputs) | {"running": 1.0}).items():
             self._work[WORKSPACE.row("clock", name)] = value
-        _PROGRAM(build.addresses["prepare"])(*self._arguments)
+        _PROGRAM(code["prepare"].address)(*self._arguments)
 
     def __call__(self, t: float, y: Array, moved: Mapping[str, float]) -> Array:
         with self._lock:

@@ -64,8 +64,8 @@ def test_an_output_that_is_left_empty_on_purpose_keeps_its_summaries():
 def test_gaps_are_found_among_the_last_members_too():
     model = hf.Model()
     model.parameter("k", 1)
-    model.output("root")(lambda t, s, p: np.sqrt(p.k))
-    vary = {"k": {"values": np.linspace(33, -16.99, 2500).tolist()}}
+    model.output("root")(lambda t, s, p: np.sqrt(-p.k))
+    vary = {"k": {"values": np.linspace(-33, 16.99, 2500).tolist()}}
     with pytest.warns(hf.ResultWarning, match="root in 850 of 2,500"):
         hf.run_ensemble(vary, design="grid", model=model, outputs=["root"], t_end=3, dt=0.01)
 

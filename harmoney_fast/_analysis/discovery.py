@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
-from scipy import stats
+from scipy.special import bdtrc
 
 from .._arrays import Array, Labels, Mask
 from .._diagnostics import Diagnostic, emit
@@ -304,7 +304,7 @@ def search(
         diagnostics.append(Diagnostic("missing-values", text))
     for number, mask in enumerate(masks, 1):
         caught, size = np.sum(mask & hit & held_out), np.sum(mask & held_out)
-        if stats.binom.sf(caught - 1, size, hit.mean()) > _BY_CHANCE:
+        if bdtrc(caught - 1, size, hit.mean()) > _BY_CHANCE:
             text = (
                 f"box {number} may be chance: {caught:,} of the {size:,} held-out members in it "
                 f"are hits, against {hit.mean():.0%} of all members. Raise n"

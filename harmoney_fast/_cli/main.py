@@ -1,5 +1,6 @@
 """Run a command, and turn whatever goes wrong into a message and an exit code."""
 
+import gc
 import io
 import os
 import sys
@@ -11,6 +12,7 @@ from .._errors import InputError
 from .parser import build_parser
 
 SUCCESS, FAILURE, USERS_MISTAKE, INTERRUPTED = 0, 1, 2, 130
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000  # importing makes several times as many, and frees few
 
 
 def _complain(message: str, error: BaseException) -> None:
@@ -19,6 +21,17 @@ def _complain(message: str, error: BaseException) -> None:
 
 def _show_warning(message: Any, *details: Any, **more: Any) -> None:
     print(f"warning: {message}", file=sys.stderr)
+
+
+def _import_xarray_without_dask() -> None:
+    """xarray imports Dask just to see that no array is Dask's. It asks once, and remembers."""
+    sys.modules["dask"] = None  # type: ignore[assignment]
+    try:
+        import xarray as xr
+
+        xr.DataArray([0.0], {"x": [0]}).sel(x=[0]).compute().sum().to_numpy()
+    finally:
+        del sys.modules["dask"]
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -30,6 +43,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
             args = build_parser().parse_args(arguments)
             from .commands import COMMANDS
 
+            if args.command != "init" and not sys.modules.keys() & {"xarray", "dask"}:
+                _import_xarray_without_dask()
             COMMANDS[args.command](args)
             sys.stdout.flush()
     except InputError as error:
@@ -48,8 +63,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def script() -> NoReturn:
+    """The command as a process of its own, which may be tuned for one short life."""
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     code = main()
     if code == INTERRUPTED:  # an ordinary exit would wait for a compilation under way
         sys.stderr.flush()
         os._exit(code)
+    gc.freeze()  # or Python would search all that it has imported for garbage, before it exits
     sys.exit(code)

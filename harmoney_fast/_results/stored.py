@@ -24,6 +24,7 @@ from .masks import is_steady
 if TYPE_CHECKING:
     import xarray as xr
 
+_MOST_LOADED = 32 * 2**20  # bytes
 _SIGNATURES = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
 
 
@@ -82,6 +83,10 @@ def opened(source: Any) -> Iterator["xr.Dataset"]:
         yield source
     else:
         with open_result(files.as_path(source, "a result that is not a Dataset")) as ds:
+            per_run = [values for values in ds.variables.values() if "time" not in values.dims]
+            if sum(values.nbytes for values in per_run) <= _MOST_LOADED:
+                for values in per_run:  # every analysis reads them again and again
+                    values.load()
             yield ds
 
 

@@ -85,7 +85,7 @@ def fill(
         inputs = study.inputs(study.scenarios[scenario], rows)
         into = store.places(block) if workers.are_local and isinstance(store, MemoryStore) else None
         waits = cancel is None
-        return Task(block, study.solving, inputs, len(rows), runs or study.runs, into, waits)
+        return Task(block, study.solving, inputs, len(rows), runs or blocks.members, into, waits)
 
     def put(block: int, results: Results) -> Tally:
         status, scenario = results["status"], study.scenarios[blocks.locate(block)[0]]
@@ -115,8 +115,8 @@ def evaluate(
     """Solve a study in this process, with no checks: for fits, sliders and analyses.
 
     `sample` replaces its members; values within the ranges that were checked need no check of
-    their own. `runs` is about how many will be solved in all, since a large job gets tailored
-    programs. A job that can be cancelled does not wait for those to compile.
+    their own. `runs` is about how many will be solved in each scenario, since many get
+    tailored programs. A job that can be cancelled does not wait for those to compile.
     """
     study = study if sample is None else study.with_members(sample)
     sample, workers = draw_sample(study), Workers(n_jobs, stays_local=True)

@@ -272,7 +272,7 @@ def solve_members(
 ) -> dict[str, NDArray[Any]]:
     """Each output over (member, time) or (member,), and how each member ended.
 
-    The arrays of `into` are filled in place. `runs` is the size of the whole job that these members
+    The arrays of `into` are filled in place. `runs` is the size of the scenario that these members
     belong to. Without `wait`, the general programs serve while faster ones compile.
     """
     into, results = into or {}, dict[str, NDArray[Any]]()

@@ -26,7 +26,7 @@ class Task(NamedTuple):
     solving: Solving
     inputs: dict[str, Any]
     members: int
-    runs: int | None = None  # in the whole job
+    runs: int | None = None  # of its scenario, in the whole job
     into: Results | None = None  # arrays to fill, for a worker in this process
     waits: bool = True  # for tailored programs to compile
 

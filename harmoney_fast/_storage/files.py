@@ -5,6 +5,7 @@ import os
 import secrets
 import sys
 import tempfile
+import threading
 import time
 import zlib
 from collections.abc import Iterator
@@ -19,6 +20,7 @@ from . import opening
 if TYPE_CHECKING:
     import xarray as xr
 
+_seeking = threading.Lock()  # for Windows, which has no write at a position
 _LONGEST_NAME = 255  # bytes, on nearly every file system
 _UNSUPPORTED = (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP, errno.ENOTTY)
 
@@ -77,11 +79,16 @@ def make_folder(given: Any) -> Path:
 
 
 def write_at(file: BinaryIO, position: int, content: bytes | memoryview) -> None:
-    """An unbuffered write may stop short."""
+    """Threads may do this side by side. An unbuffered write may stop short."""
     rest = memoryview(content).cast("B")
-    file.seek(position)
     while rest:
-        rest = rest[file.write(rest) :]
+        if hasattr(os, "pwrite"):
+            written = os.pwrite(file.fileno(), rest, position)
+        else:
+            with _seeking:
+                file.seek(position)
+                written = file.write(rest)
+        rest, position = rest[written:], position + written
 
 
 def sync(descriptor: int) -> None:

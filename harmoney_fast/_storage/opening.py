@@ -9,6 +9,7 @@ import os
 import threading
 import weakref
 from contextlib import ExitStack, suppress
+from functools import cache, cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -30,10 +31,41 @@ def _stamp(path: str) -> Stamp:
     return status.st_ino, status.st_size, status.st_mtime_ns
 
 
+@cache
+def _reader() -> Any:
+    """h5netcdf's File, over one of h5py's that opens each variable once and not at each look."""
+    import h5netcdf
+    import h5py
+
+    class Remembering(h5py.File):
+        @cached_property
+        def _found(self) -> dict[str, Any]:
+            return {}
+
+        def __getitem__(self, name: Any) -> Any:
+            if not isinstance(name, str):
+                return super().__getitem__(name)
+            if name not in self._found:
+                self._found[name] = super().__getitem__(name)
+            return self._found[name]
+
+    class Reader(h5netcdf.File):
+        def __init__(self, path: str, **options: Any) -> None:
+            self.hdf5 = Remembering(path, "r", **options)
+            super().__init__(self.hdf5, "r", decode_vlen_strings=True)
+
+        def close(self) -> None:
+            super().close()
+            self.hdf5.close()
+
+        def __del__(self) -> None:
+            """h5py closes a file that nothing holds."""
+
+    return Reader
+
+
 def _open_unchanged(path: str, stamp: Stamp, mode: str) -> Any:
     """xarray opens a file again by its name, whenever a Dataset is read after it was closed."""
-    import h5netcdf
-
     if _stamp(path) != stamp:
         raise InputError(
             f"{path} was replaced or changed after this Dataset was opened, so its numbers are "
@@ -41,15 +73,16 @@ def _open_unchanged(path: str, stamp: Stamp, mode: str) -> Any:
         )
     # With locks first: HDF5 refuses a process that opens one file both with and without them.
     with suppress(OSError):
-        return h5netcdf.File(path, "r", decode_vlen_strings=True)
-    return h5netcdf.File(path, "r", decode_vlen_strings=True, locking=False)
+        return _reader()(path)
+    return _reader()(path, locking=False)
 
 
 def _has_all_filters(file: Any) -> bool:
     """netCDF4 can save with compressors, such as zstd, that h5py lacks."""
     import h5py
 
-    lists = (each.id.get_create_plist() for each in file.values() if isinstance(each, h5py.Dataset))
+    own_variables = (file[f"/{name}"] for name in file)
+    lists = (each.id.get_create_plist() for each in own_variables if isinstance(each, h5py.Dataset))
     filters = (own.get_filter(i)[0] for own in lists for i in range(own.get_nfilters()))
     return all(code < h5py.h5z.FILTER_RESERVED for code in filters)
 
@@ -61,7 +94,7 @@ def _lazily(path: str) -> "xr.Dataset | None":
     manager = backends.CachingFileManager(_open_unchanged, path, _stamp(path), mode="r")
     with ExitStack() as unless_opened:
         unless_opened.callback(manager.close)
-        if not _has_all_filters(manager.acquire()._h5file):
+        if not _has_all_filters(manager.acquire().hdf5):
             return None
         ds = xr.open_dataset(backends.H5NetCDFStore(manager, mode="r"), engine="store", cache=False)
         unless_opened.pop_all()

@@ -1,10 +1,11 @@
 """Stream the blocks of a run to disk, in a folder OUT.partial from which it can be resumed."""
 
+import os
 import threading
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, BinaryIO, Self
 
 import numpy as np
 import xxhash
@@ -41,7 +42,7 @@ class FileStore:
         self.study, self._out, self._folder = study, out, files.partial_folder(out)
         self._overwrite, self._compress, self._plan = overwrite, compress, plan
         self._manifest = self._folder / "manifest.json"
-        self._writing, self._cleanup = threading.Lock(), ExitStack()
+        self._handing_out, self._cleanup = threading.Lock(), ExitStack()
         self._published = False
         self._copies = compress  # whether the result is a new file, and not `data` itself
         self.done: dict[int, int] = {}  # members that ended early, in each finished block
@@ -197,20 +198,25 @@ class FileStore:
         self._cleanup.callback(self._close)
 
     def _close(self) -> None:
-        with self._writing:  # a worker that is still running finds the file closed
+        with self._handing_out:  # a worker that is still running finds the file closed
             self._journal.close()
             self._data.close()
 
     def put(self, block: int, results: dict[str, NDArray[Any]]) -> None:
         """Write a block. Any thread may call this."""
         self._check_lock()
+        with self._handing_out:  # its own, so that closing ours cannot send it to another file
+            own = os.dup(self._data.fileno())
+        with open(own, "r+b", buffering=0) as data:
+            self._write(data, block, results)
+
+    def _write(self, data: BinaryIO, block: int, results: dict[str, NDArray[Any]]) -> None:
         places, size, digest = [], 0, xxhash.xxh3_64()
         for name in self._layout.variables:
             encoded = self._writer.encode(results[name])
             digest.update(encoded)
             size += len(encoded)
-            with self._writing:
-                places.append(self._writer.write(self._data, block, name, encoded))
+            places.append(self._writer.write(data, block, name, encoded))
         failures = int(np.count_nonzero(results["status"] != OK))
         self._journal.add(Entry(block, failures, places, digest.intdigest()), size)
 

@@ -5,6 +5,7 @@ writers put plain bytes into the file `data`, and a block that was cut short is 
 """
 
 import os
+import threading
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -115,6 +116,7 @@ class CompressingWriter:
 
     def __init__(self, folder: Path, layout: FileLayout) -> None:
         self._data, self._layout = folder / "data", layout
+        self._reserving, self._end = threading.Lock(), 0
 
     def create(self) -> None:
         self._data.write_bytes(b"")
@@ -134,9 +136,11 @@ class CompressingWriter:
         return memoryview(record)
 
     def write(self, file: BinaryIO, block: int, name: str, encoded: memoryview) -> int:
-        end = file.seek(0, os.SEEK_END)
-        write_at(file, end, encoded)
-        return end
+        with self._reserving:
+            place = self._end = self._end or os.fstat(file.fileno()).st_size
+            self._end += len(encoded)
+        write_at(file, place, encoded)
+        return place
 
     def read(self, file: BinaryIO, block: int, name: str, place: int) -> Iterator[bytes]:
         """The chunks as they were written, one by one."""

@@ -33,16 +33,22 @@ def _stats() -> Any:
 
 
 def _triangular(share: Array, spec: Spec, low: float, high: float) -> Array:
-    return np.asarray(
-        _stats().triang.ppf(share, (spec["mode"] - low) / (high - low), low, high - low)
-    )
+    peak = (spec["mode"] - low) / (high - low)
+    rising, falling = np.sqrt(peak * share), 1 - np.sqrt((1 - peak) * (1 - share))
+    return np.where(share < peak, rising, falling) * (high - low) + low
 
 
 def _normal(share: Array, spec: Spec, low: float, high: float) -> Array:
+    """The bits of scipy.stats.truncnorm, whose import takes longer than most runs do."""
+    from scipy import special
+
     mean, sd = spec["mean"], spec["sd"]
-    return np.asarray(
-        _stats().truncnorm.ppf(share, (low - mean) / sd, (high - mean) / sd, mean, sd)
-    )
+    left, right = (low - mean) / sd, (high - mean) / sd
+    if not left < 0 < right:  # all in one tail
+        return np.asarray(_stats().truncnorm.ppf(share, left, right, mean, sd))
+    inside = np.log(share) + special.log1p(-special.ndtr(left) - special.ndtr(-right))
+    below = np.full_like(inside, special.log_ndtr(left))
+    return np.asarray(special.ndtri_exp(special.logsumexp([below, inside], axis=0)) * sd + mean)
 
 
 def _lognormal(share: Array, spec: Spec, low: float, high: float) -> Array:

@@ -6,7 +6,7 @@ from itertools import combinations
 
 import numpy as np
 import xarray as xr
-from scipy import stats
+from scipy.special import betainccinv
 
 from ..._arrays import Array, Mask
 from ..._diagnostics import Diagnostic
@@ -28,14 +28,18 @@ _PAIRS_NAMED = 5
 
 def has_heavy_tail(y: Array) -> Mask:
     """For each time, whether a few members hold most of the variance."""
-    squares = (y - y.mean(axis=0)) ** 2
+    tails = _TAILS[::-1] if len(y) >= _LEAST_FOR_A_TAIL else ((0.01, 0.85),)
     is_heavy = np.zeros(y.shape[1], bool)
-    for members, variance in _TAILS if len(y) >= _LEAST_FOR_A_TAIL else ((0.01, 0.85),):
-        few = math.ceil(members * len(y))
-        result = np.partition(squares, -few, axis=0)[-few:].sum(axis=0)
-        is_heavy |= result > variance * squares.sum(axis=0)
-    is_flag = ((y == y.min(axis=0)) | (y == y.max(axis=0))).all(axis=0)  # ranks change nothing
-    return np.asarray(is_heavy & ~is_flag)
+    for time, values in enumerate(np.asfortranarray(y).T):
+        squares = (values - values.mean()) ** 2
+        total = squares.sum()
+        for members, variance in tails:  # each lies within the one before
+            few = math.ceil(members * len(y))
+            squares = np.partition(squares, -few)[-few:]
+            is_heavy[time] |= squares.sum() > variance * total
+        if is_heavy[time]:  # for a flag, ranks change nothing
+            is_heavy[time] = ((values != values.min()) & (values != values.max())).any()
+    return is_heavy
 
 
 def count_if_decisive(result: Result, y: Array, usable: Mask) -> int:
@@ -60,12 +64,12 @@ def dependent_pairs(x: Array, names: list[str]) -> list[tuple[str, str, float]]:
     n, ranks = len(x), estimators.standard_ranks(x[:, varies])
     bins, chance = estimators.bin_numbers(ranks), _FALSE_ALARMS / (2 * len(names) ** 2)
     correlation = ranks.T @ ranks
-    along_a_line = correlation**2 > max(_LEAST_DEPENDENCE, stats.beta.isf(chance, 0.5, n / 2 - 1))
+    along_a_line = correlation**2 > max(_LEAST_DEPENDENCE, betainccinv(0.5, n / 2 - 1, chance))
     along_a_curve = np.zeros_like(along_a_line)
     for i, labels in enumerate(bins):
         sizes = np.bincount(labels)
         explained = ((np.eye(len(sizes))[labels].T @ ranks) ** 2 / sizes[:, None]).sum(axis=0)
-        by_chance = stats.beta.isf(chance, (len(sizes) - 1) / 2, (n - len(sizes)) / 2)
+        by_chance = betainccinv((len(sizes) - 1) / 2, (n - len(sizes)) / 2, chance)
         along_a_curve[i] = explained > max(_LEAST_DEPENDENCE + len(sizes) / n, by_chance)
     dependent = along_a_line | along_a_curve | along_a_curve.T
     pairs = [(i, j) for i, j in combinations(range(len(names)), 2) if dependent[i, j]]

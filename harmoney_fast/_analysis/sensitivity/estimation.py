@@ -5,7 +5,6 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 import xarray as xr
-from scipy import stats
 
 from ..._arrays import Array, Mask
 from ..._diagnostics import Diagnostic
@@ -15,7 +14,7 @@ from ..._results.arrays import quantiles_over_time, time_slabs
 from ..._results.outputs import values_of
 from ..._results.result import Result
 from . import checks
-from .estimators import Estimator, Indices, Sample, is_constant
+from .estimators import Estimator, Indices, Sample, is_constant, ranks_of
 from .methods import Choice
 from .solver_error import DOMINANT, NOTICEABLE, Recipe, SolverError, at_labels_of
 
@@ -134,7 +133,7 @@ def _estimate(part: Part, usable: Mask, error: Array, recipe: Recipe | None) -> 
             heavy[times] = checks.has_heavy_tail(y)
             found = estimate(y)
             if share and heavy[times].any():
-                of_ranks = estimate(stats.rankdata(y[:, heavy[times]], axis=0))
+                of_ranks = estimate(ranks_of(y[:, heavy[times]]))
                 for name in ("share", "share_conf"):
                     found[name][:, heavy[times]] = of_ranks[name]
         factor = scale[times] if choice.method.has_unit else 1.0

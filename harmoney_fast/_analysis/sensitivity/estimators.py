@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import stats
 
 from ..._arrays import Array, Labels, Mask
 from ..._study.sampling import MORRIS_LEVELS
@@ -94,12 +93,28 @@ def with_interval(name: str, estimates: Array) -> Indices:
     return {name: estimates[..., 0, :], f"{name}_conf": Z_95 * spread}
 
 
+def ranks_of(values: Array) -> Array:
+    """Each column's ranks from 1, where equal values share their mean: SciPy's, but sooner."""
+    ranks = np.empty(values.shape, order="F")
+    places = np.arange(1.0, len(values) + 1)
+    for column, unranked in zip(ranks.T, np.asfortranarray(values).T, strict=True):
+        order = np.argsort(unranked)
+        ordered = unranked[order]
+        if (is_tied := ordered[1:] == ordered[:-1]).any():
+            firsts = np.flatnonzero(np.append(True, ~is_tied))
+            sizes = np.diff(firsts, append=len(order))
+            column[order] = np.repeat(firsts + (sizes + 1) / 2, sizes)
+        else:
+            column[order] = places
+    return ranks
+
+
 def standard_ranks(values: Array) -> Array:
     """Each column's ranks, centred and of length 1. A constant column is all 0."""
-    ranks = np.empty(values.shape, order="F")
-    for column, unranked in zip(ranks.T, values.T, strict=True):
-        column[:] = stats.rankdata(unranked) - (len(values) + 1) / 2
-        column /= np.linalg.norm(column) or 1.0
+    ranks = ranks_of(values)
+    ranks -= (len(values) + 1) / 2
+    lengths = np.sqrt(np.einsum("ij,ij->j", ranks, ranks))
+    ranks /= np.where(lengths, lengths, 1.0)
     return ranks
 
 

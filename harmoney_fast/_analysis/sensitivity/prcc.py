@@ -22,12 +22,13 @@ from .estimators import (
 def given_data_first_order(x_bins: list[NDArray[np.uint8]], y: Array) -> Indices:
     """The share of variance between bins of each parameter, less what chance alone would give."""
     n, standard = len(y), np.ascontiguousarray((y - y.mean(axis=0)) / y.std(axis=0))
-    powers = np.cumprod(np.broadcast_to(standard[:, None], (n, 4, y.shape[1])), axis=1)
+    square = standard * standard
+    powers = np.hstack([standard, square, square * standard, square * square])
     first, spread = np.empty((2, len(x_bins), y.shape[1]))
     for i, bins in enumerate(x_bins):
         sizes = np.bincount(bins)
         averaging = sparse.csc_array((1 / sizes[bins], bins, np.arange(n + 1)))
-        m1, m2, m3, m4 = np.split(averaging @ powers.reshape(n, -1), 4, axis=1)  # of each bin
+        m1, m2, m3, m4 = np.split(averaging @ powers, 4, axis=1)  # of each bin
         share = sizes @ m1**2 / n
         first[i] = 1 - (1 - share) * (n - 1) / (n - len(sizes))
         # The delta method: the mean square of share * y^2 - 2 * m1 * y + m1^2.
@@ -129,13 +130,13 @@ def _is_redundant(correlations: Array) -> Mask:
 
 def prcc(x_ranks: Array, y: Array) -> Indices:
     """Partial rank correlation, with Fisher's interval. `x_ranks` is from `standard_ranks`."""
-    n, k = x_ranks.shape
-    inverse = np.linalg.pinv(x_ranks.T @ x_ranks, hermitian=True)
+    (n, k), among_parameters = x_ranks.shape, x_ranks.T @ x_ranks
+    inverse = np.linalg.pinv(among_parameters, hermitian=True)
     correlation = x_ranks.T @ standard_ranks(y)
     slope = inverse @ correlation
     unexplained = np.maximum(1 - (slope * correlation).sum(axis=0), 1e-14)
     partial = slope / np.sqrt(slope**2 + unexplained * np.diag(inverse)[:, None])
-    partial[_is_redundant(x_ranks.T @ x_ranks)] = np.nan
+    partial[_is_redundant(among_parameters)] = np.nan
     z, margin = np.arctanh(partial), Z_95 / np.sqrt(n - k - 2)
     return {"prcc": partial, "prcc_conf": (np.tanh(z + margin) - np.tanh(z - margin)) / 2}
 

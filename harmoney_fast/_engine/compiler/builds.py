@@ -1,7 +1,7 @@
 """Choose the compiled programs for a job: ones that serve any job, or ones tailored to it.
 
 Both give the same bits. Tailoring takes up to a second, once, and makes a long run a good deal
-faster, so it is kept for jobs that are large or that come again and again.
+faster, so it is kept for scenarios that are large or that come again and again.
 """
 
 from collections import Counter
@@ -73,7 +73,7 @@ def build_for(
     years_now: float = 0.0,
     wait: bool = True,
 ) -> Build:
-    """`job_years` are the member-years of the whole job, and `years_now` those of this batch.
+    """`job_years` are the member-years of the whole scenario, and `years_now` those of this batch.
 
     Numba takes over the warnings of the whole process while it compiles, so a script waits for the
     tailoring: its own warnings would be lost meanwhile. Only a slider should not `wait`.

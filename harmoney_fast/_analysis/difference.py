@@ -7,7 +7,7 @@ import xarray as xr
 
 from .._arrays import Array
 from .._diagnostics import Diagnostic, emit
-from .._errors import InputError, match_name
+from .._errors import InputError, listed, match_name
 from .._graph.expressions import parse
 from .._model.harmoney.outputs import OUTPUTS
 from .._model.quantities import INITIAL, Form
@@ -61,9 +61,9 @@ def on_prices(result: Result, text: str, against: str) -> list[Diagnostic]:
     if not priced or not (others := starts_apart(result, against, PRICES)):
         return []
     text = (
-        f"{min(priced)} is valued at each run's own start prices, and those of {', '.join(others)} "
-        f"differ from those of {against}, so part of the difference is only one of prices. "
-        "Compare real_gdp_common, or a physical output"
+        f"{min(priced)} is valued at each run's own start prices, and those of "
+        f"{listed(others, most=6)} differ from those of {against}, so part of the difference is "
+        "only one of prices. Compare real_gdp_common, or a physical output"
     )
     return [Diagnostic("start-prices", text)]
 

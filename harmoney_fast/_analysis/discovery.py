@@ -23,7 +23,7 @@ from .._results.result import Result, reading
 from .._study.values import whole_number
 from .sensitivity import checks
 from .sensitivity.methods import grouped_design, places
-from .sensitivity.rankings import outcomes_in_words
+from .sensitivity.rankings import last_year_of, outcomes_in_words
 
 Limits = dict[int, tuple[float, float]]  # by column: low < x <= high
 
@@ -167,6 +167,10 @@ class Discovery:
         such a name, that column gains an underscore.
     members_runaway, members_die_off : int or None
         How many ran away, and how many died off; None where the result cannot tell.
+    unjudged : pandas.DataFrame
+        The parameters of the members that have no value, and so took no part.
+    last_year : int or None
+        For members of a fit, about the calendar year up to which those counts go.
     """
 
     boxes: list[Box]
@@ -178,6 +182,8 @@ class Discovery:
     points: pd.DataFrame = field(compare=False)
     members_runaway: int | None = None
     members_die_off: int | None = None
+    unjudged: pd.DataFrame = field(default_factory=pd.DataFrame, compare=False)
+    last_year: int | None = None
 
     def to_frame(self) -> pd.DataFrame:
         """Tabulate the boxes.
@@ -314,7 +320,9 @@ def search(
         diagnostics += checks.on_dependence(result.sample[:, acts], names)
     coverage, density = quality(np.any([np.zeros(len(x), bool), *masks], axis=0))
     counts = result.ended_early, points, result.counts["runaway"], result.counts["die_off"]
-    return Discovery(boxes, coverage, density, float(hit.mean()), label, *counts), diagnostics
+    unjudged = pd.DataFrame(result.sample[~judged], columns=result.parameters)
+    more = *counts, unjudged, last_year_of(result)
+    return Discovery(boxes, coverage, density, float(hit.mean()), label, *more), diagnostics
 
 
 def discover(ds: ResultLike, condition: Condition, *, max_boxes: int = 3) -> Discovery:

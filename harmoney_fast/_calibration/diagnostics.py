@@ -8,10 +8,13 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
+from .._analysis.sensitivity.rankings import last_year_of
 from .._arrays import Array
 from .._diagnostics import Diagnostic
 from .._results.arrays import quantiles
+from .._results.result import Result
 from .fit import PRIOR_SHARES, Fit, FittedSeries, Prior, reading_fit
+from .problem import YEAR
 
 BAND = (0.05, 0.95)
 # The misses are judged relative to the size of the data.
@@ -21,6 +24,7 @@ _TIMES_SMOOTH = 2.5  # the misses of a cubic in time
 _TIMES_NOISE = 2.0  # a stated error, or the misses' own scatter from one year to the next
 _LEAST_YEARS = 8  # for a cubic to say anything
 _LEAST_COVERAGE = 0.5
+_FAR_OFF = 1000  # times the data: a larger miss is that of a runaway, and its size says nothing
 
 
 def _rms(misses: Array) -> float:
@@ -88,7 +92,11 @@ class Comparison:
         if np.isnan(miss):
             return "unknown"
         if self.series.is_logged:
-            return f"{miss:.1%}" if miss < 0.5 else f"a factor of {np.exp(min(miss, 700)):.3g}"
+            if miss > math.log(_FAR_OFF):
+                return f"a factor of over {_FAR_OFF:,}"
+            return f"{miss:.1%}" if miss < 0.5 else f"a factor of {np.exp(miss):.3g}"
+        if miss > _FAR_OFF * np.nanmax(np.abs(self._data)) > 0:
+            return f"over {_FAR_OFF:,} times the largest observed value"
         return f"{miss:.3g} {'' if self.series.unit == '1' else self.series.unit}".strip()
 
     @cached_property
@@ -295,6 +303,18 @@ def diagnostics_of(fit: Fit) -> list[Diagnostic]:
     )
     found = [] if fit.has_mixed else [Diagnostic("not-mixed", unmixed)]
     return [*found, *diagnostics_of_unknowns(fit), *diagnostics_of_series(fit)]
+
+
+def horizon_in_words(result: Result) -> str:
+    """To follow the counts of fitted members, which pass for those of the data's years."""
+    if (end := last_year_of(result)) is None:
+        return ""
+    words = (
+        f"These counts are of the whole run, to about {end} (t = {result.study.solving.t_end:g})"
+    )
+    if YEAR not in result.ds.coords or end <= (last := float(result.ds[YEAR].max())):
+        return f"{words}."
+    return f"{words}. The data end in {last:g}, and what the model does after that is no forecast."
 
 
 def posterior_in_words(fit: Fit) -> pd.DataFrame:

@@ -24,7 +24,7 @@ from .._study.options import Keywords
 from .._study.study import Carried, Sample, Study
 from .._study.study_file import beside
 from .blas import one_blas_thread
-from .diagnostics import diagnostics_of
+from .diagnostics import diagnostics_of, horizon_in_words
 from .fit import Fit, as_fit, reading_fit, with_fit_of, years_of
 from .likelihood import Likelihood, Members, Results, Solve
 from .observed import SHIPPED
@@ -108,9 +108,8 @@ class Fitted(NamedTuple):
             f"fitted {len(fit.log_likelihood):,} members in {self.seconds:.1f} s "
             f"({fit.evaluations:,} runs); log evidence {fit.log_evidence:.1f}"
         )
-        t_end = self.ds.time.values[-1]
-        endings = f"Over the whole run, to t = {t_end:g}, {describe_outcomes(fit.result)}"
-        return "\n".join([line, endings, *([f"wrote {self.out}"] if self.out else [])])
+        endings = describe_outcomes(fit.result), horizon_in_words(fit.result)
+        return "\n".join([line, *endings, *([f"wrote {self.out}"] if self.out else [])])
 
 
 def saved(ds: xr.Dataset, options: RunOptions) -> xr.Dataset:

@@ -170,7 +170,9 @@ def difference(args: Namespace) -> None:
 
     from .._analysis import export
     from .._analysis.difference import effect_of, effects_of, on_prices
+    from .._analysis.runaways import RAN_AWAY, largest_meaningful
     from .._results.arrays import quantiles
+    from .._results.outputs import summary_of
     from .._results.result import reading
     from .._run.driver import outcomes_by_scenario
 
@@ -178,6 +180,8 @@ def difference(args: Namespace) -> None:
         found = effects_of(result, args.output, args.against)
         against, outcomes = found[0].against, outcomes_by_scenario(result)
         table = pd.DataFrame(found).rename(columns={"low": "5%", "high": "95%"})
+        limit = largest_meaningful(result, summary_of(result, args.output, "an effect"))
+        is_runaway = table[["5%", "median", "95%"]].abs() > limit
         effect = effect_of(result, args.output, against, args.relative)
         if args.relative:
             table[["5%", "median", "95%"]] = [
@@ -189,6 +193,7 @@ def difference(args: Namespace) -> None:
         return
     share = f", as a share of its value in {against}" if args.relative else ""
     print(f"{args.output}: each scenario less {against}, member by member{share}")
+    table[list(is_runaway)] = table[list(is_runaway)].astype(object).mask(is_runaway, RAN_AWAY)
     _print_table(table.drop(columns="against"))
     print("The last four columns count members. Left out are those with no value in either run.")
     print(*outcomes, sep="\n")

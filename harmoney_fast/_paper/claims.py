@@ -22,6 +22,29 @@ _EVENT_TIMES = {
     "decoupling": (84, 148, 97, 154),
 }
 
+# What is known of each row that differs, by its quantity and scenarios. Tests check the numbers.
+REASONS = {
+    ("years of absolute decoupling", "MC-000"): (
+        "The end agrees, and our start is 2.5 years later. The span starts when extraction peaks. "
+        "The paper puts that peak after the one of the debt ratio, in year 150, so its own start "
+        "in 149 is rough."
+    ),
+    ("years of absolute decoupling", "FC-100"): (
+        "Ours is too faint to see in a figure: in those years extraction falls by under 0.005% a "
+        "year. This scenario also rests on the fitted efficiency curve."
+    ),
+    ("time of peak extraction", "MC-000, MC-100"): (
+        "Extraction peaks where absolute decoupling starts, which the paper itself puts in the "
+        "years 149 and 156, so its 160 is a round figure. In year 160 ours are within 2.2% of "
+        "their peaks."
+    ),
+    ("time of peak conditional_entropy", "MC-000, MC-100"): (
+        "We have found no cause. The top is broad: in year 145 ours are within 0.8% of their "
+        "peaks. The paper's 145 may also be meant for extraction, with this peak before it, as "
+        "ours is."
+    ),
+}
+
 
 @dataclass(frozen=True)
 class Claim:

@@ -13,9 +13,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._observations.shipped import observations
+from .._results.result import Result
 from ..plot._fits import credit
+from ..plot._publication import for_publication, spelt_out
 from ..plot._runs import draw_paths, use_log_axes
-from ..plot._style import COLOURS, GREY, heading, legend, panels, scenario_styles
+from ..plot._scenarios import lines_for
+from ..plot._style import COLOURS, GREY, heading, legend, panels
 from .runs import SETTLED
 
 SPAN = 12  # years in each of the paper's means
@@ -24,25 +27,26 @@ SPAN = 12  # years in each of the paper's means
 COVERAGE = pd.DataFrame(
     [
         (
-            "Growth of world primary energy against growth of world product, 1900 to 2018",
+            "Figure 3a: growth of world primary energy against growth of world product, 1900 to "
+            "2018",
             "in part",
             "1981 to 2024 only, from other sources: the shipped world energy series starts in "
             "1980, so the rise along the 1:1 line is missing. The United States from 1950 is "
-            "drawn beside it (observed-growth.png).",
+            "drawn beside it.",
         ),
         (
-            "Capacity utilization of U.S. manufacturing, monthly, 1948 to 2020",
+            "Figure 6: capacity utilization of U.S. manufacturing, monthly, 1948 to 2020",
             "yes",
-            "The same series, as yearly means to 2021 (observed-united-states.png).",
+            "The same series, as yearly means to 2021.",
         ),
         (
-            "Energy use against mass in growing organisms",
+            "Figure 4a: energy use against mass in growing organisms",
             "no",
             "It is taken from another paper, whose data are not shipped.",
         ),
         (
-            "Entropy, conditional entropy and mutual constraint of the U.S. economy, 1947 to "
-            "2012, in both figures of information",
+            "Figures 8 and S.3: entropy, conditional entropy and mutual constraint of the U.S. "
+            "economy, 1947 to 2012",
             "no",
             "They need the author's input-output tables of 37 sectors, which are not shipped.",
         ),
@@ -127,11 +131,13 @@ class Panel:
 
 @dataclass(frozen=True)
 class PaperFigure:
-    name: str
+    name: str  # of its file
+    title: str  # with its number in the paper
     caption: str
     scenarios: tuple[str, ...]
     panels: tuple[Panel | ObservedLoop | ObservedSeries, ...]
     columns: int = 3
+    letters: str = ascii_lowercase  # of the panels, as in the paper
 
 
 def _over_time(names: str) -> tuple[Panel, ...]:
@@ -158,65 +164,14 @@ def _family(pricing: str) -> tuple[str, ...]:
 FIGURES = (
     PaperFigure(
         "main-scenarios",
+        "Figure 2. The four main scenarios",
         "Full and marginal cost pricing, without and with rising efficiency.",
         _MAIN,
         _over_time(f"{_LEVELS} {_RATIOS} cu_e"),
     ),
     PaperFigure(
-        "growth-and-decoupling",
-        "The loop of the growth rates and its distance from the 1:1 line, from year 5; below the "
-        "line is decoupling. Then what drives it: the extraction factor, fuel use and a_ee.",
-        _MAIN,
-        (
-            _GROWTH_LOOP,
-            Panel("distance", since=SETTLED),
-            *_over_time("extraction_factor fuel_use_g fuel_use_e a_ee"),
-        ),
-    ),
-    PaperFigure(
-        "scaling",
-        "How extraction scales with capital and with GDP. Dots mark the start.",
-        _MAIN,
-        (
-            Panel("extraction", "capital", only="FC-000"),
-            Panel("extraction", "real_gdp", log=True),
-            Panel("extraction", "capital", log=True),
-        ),
-    ),
-    PaperFigure(
-        "bargaining-and-ponzi",
-        "Loss of bargaining power (010), and Ponzi investment on top of it (011).",
-        (*_family("FC")[:3], *_family("MC")[:3]),
-        _over_time(
-            """real_wage wage_share capital interest_share profit_share participation
-            net_investment ponzi_investment debt_ratio extraction_per_person cu_g cu_e"""
-        ),
-    ),
-    PaperFigure(
-        "wages-and-productivity",
-        "Labour productivity, gross and net of depreciation (thick), and the real wage (thin).",
-        ("FC-000", "FC-100", "FC-110", "MC-000", "MC-100", "MC-110"),
-        tuple(
-            Panel(productivity, only=pricing, beside="real_wage")
-            for productivity in ("labor_productivity", "net_labor_productivity")
-            for pricing in ("FC", "MC")
-        ),
-    ),
-    PaperFigure(
-        "information-marginal-cost",
-        "The structure of transactions under marginal cost pricing. Dots mark year 5.",
-        _family("MC"),
-        _INFORMATION,
-    ),
-    PaperFigure(
-        "technology-or-resource",
-        "Growth from better extraction (delta_y) and from a larger resource (lambda_y, the "
-        "scenarios marked alt) trace much the same loop.",
-        ("FC-000", "FC-000-alt", "FC-100", "FC-100-alt"),
-        (_GROWTH_LOOP, *_over_time("extraction_factor resource_capacity")),
-    ),
-    PaperFigure(
         "observed-growth",
+        "Figure 3a. Observed growth, with the United States and the model added",
         "Growth of energy against growth of GDP, as observed and in the model (from year 5). "
         "Below the 1:1 line is decoupling. The model is not fitted to these data.",
         _MAIN,
@@ -227,7 +182,44 @@ FIGURES = (
         ),
     ),
     PaperFigure(
+        "growth-and-decoupling",
+        "Figure 3, b to g. Growth and decoupling",
+        "The loop of the growth rates and its distance from the 1:1 line, from year 5; below the "
+        "line is decoupling. Then what drives it: the extraction factor, fuel use, and the "
+        "resources used per unit extracted.",
+        _MAIN,
+        (
+            _GROWTH_LOOP,
+            Panel("distance", since=SETTLED),
+            *_over_time("extraction_factor fuel_use_g fuel_use_e a_ee"),
+        ),
+        letters="bcdefg",
+    ),
+    PaperFigure(
+        "scaling",
+        "Figure 4, b to d. Scaling",
+        "How extraction scales with capital and with GDP. Dots mark the start.",
+        _MAIN,
+        (
+            Panel("extraction", "capital", only="FC-000"),
+            Panel("extraction", "real_gdp", log=True),
+            Panel("extraction", "capital", log=True),
+        ),
+        letters="bcd",
+    ),
+    PaperFigure(
+        "bargaining-and-ponzi",
+        "Figure 5. Bargaining power and Ponzi investment",
+        "Loss of bargaining power (010), and Ponzi investment on top of it (011).",
+        (*_family("FC")[:3], *_family("MC")[:3]),
+        _over_time(
+            """real_wage wage_share capital interest_share profit_share participation
+            net_investment ponzi_investment debt_ratio extraction_per_person cu_g cu_e"""
+        ),
+    ),
+    PaperFigure(
         "observed-united-states",
+        "Figure 6. The United States, with three series and the model added",
         "The United States (left) beside the model with and without the loss of bargaining power "
         "(right), which is not fitted to these data: compare the shapes, since the axes differ. "
         "The paper draws the first row's data, and discusses the others in words.",
@@ -250,20 +242,49 @@ FIGURES = (
         columns=2,
     ),
     PaperFigure(
+        "wages-and-productivity",
+        "Figure 7. Wages and productivity",
+        "Labour productivity, gross and net of depreciation (thick), and the real wage (thin).",
+        ("FC-000", "FC-100", "FC-110", "MC-000", "MC-100", "MC-110"),
+        tuple(
+            Panel(productivity, only=pricing, beside="real_wage")
+            for productivity in ("labor_productivity", "net_labor_productivity")
+            for pricing in ("FC", "MC")
+        ),
+    ),
+    PaperFigure(
+        "information-marginal-cost",
+        "Figure 8. The structure of transactions, at marginal cost",
+        "Measures of information, over the purchases between the sectors. Dots mark year 5.",
+        _family("MC"),
+        _INFORMATION,
+    ),
+    PaperFigure(
+        "technology-or-resource",
+        "Figure S.1. Better extraction, or a larger resource",
+        "Growth from better extraction and growth from a larger resource (the scenarios marked "
+        "alt) trace much the same loop.",
+        ("FC-000", "FC-000-alt", "FC-100", "FC-100-alt"),
+        (_GROWTH_LOOP, *_over_time("extraction_factor resource_capacity")),
+    ),
+    PaperFigure(
         "supplement-full-cost",
-        "Supplement: the six scenarios of full cost pricing.",
+        "Figure S.2. The six scenarios of full cost pricing",
+        "The series of Figure 2, with Ponzi investment added.",
         _family("FC"),
         _over_time(f"{_LEVELS} ponzi_investment {_RATIOS}"),
     ),
     PaperFigure(
         "information-full-cost",
-        "Supplement: the structure of transactions under full cost pricing. Dots mark year 5.",
+        "Figure S.3. The structure of transactions, at full cost",
+        "As Figure 8. Dots mark year 5.",
         _family("FC"),
         _INFORMATION,
     ),
     PaperFigure(
         "supplement-marginal-cost",
-        "Supplement: the six scenarios of marginal cost pricing.",
+        "Figure S.4. The six scenarios of marginal cost pricing",
+        "The series of Figure 2, with Ponzi investment added.",
         _family("MC"),
         _over_time(f"{_LEVELS} ponzi_investment {_RATIOS}"),
     ),
@@ -275,32 +296,33 @@ def _with_distance(ds: xr.Dataset) -> xr.Dataset:
     return ds.assign(distance=(-ds.decoupling / math.sqrt(2)).assign_attrs(attributes))
 
 
-def _draw_panel(ax: Any, panel: Panel, runs: Mapping[str, xr.Dataset], styles: Any) -> str:
+def _draw_panel(ax: Any, panel: Panel, runs: Mapping[str, xr.Dataset]) -> str:
     """Return the panel's title."""
     shown = {
-        name: run.sel(time=slice(panel.since, None))
+        name: Result(run.sel(time=slice(panel.since, None)))
         for name, run in runs.items()
         if name.startswith(panel.only)
     }
-    draw_paths(ax, shown, panel.x, panel.y, styles)
-    title = str(next(iter(shown.values()))[panel.y].attrs["long_name"])
+    lines = lines_for(list(shown), (), among=runs)
+    draw_paths(ax, shown, panel.x, panel.y, lines)
+    title = spelt_out(panel.y, next(iter(shown.values())).ds[panel.y].attrs["long_name"])
     if panel.beside:
-        for name, run in shown.items():
-            ax.plot(run.time, run[panel.beside], linewidth=0.7, color=styles[name]["color"])
-        title += f"; thin lines: {panel.beside}"
+        for line, run in zip(lines, shown.values(), strict=True):
+            ax.plot(run.ds.time, run.ds[panel.beside], linewidth=0.7, color=line.style["color"])
+        title += f"; thin lines: {spelt_out(panel.beside)}"
     if panel.log:
         use_log_axes(ax)
     if panel.diagonal:
         ax.axline((0, 0), slope=1, color=GREY, linewidth=0.8, label="1:1")
-    return title if panel.x == "time" else f"{panel.y} against {panel.x}"
+    return title if panel.x == "time" else f"{title} against {spelt_out(panel.x)}"
 
 
 def draw(spec: PaperFigure, datasets: Mapping[str, xr.Dataset]) -> Figure:
     runs = {name: _with_distance(datasets[name]) for name in spec.scenarios}
-    styles = scenario_styles(runs)
     figure, axes = panels(len(spec.panels), columns=spec.columns)
-    for letter, ax, panel in zip(ascii_lowercase, axes, spec.panels, strict=False):
-        title = _draw_panel(ax, panel, runs, styles) if isinstance(panel, Panel) else panel.draw(ax)
-        heading(ax, f"({letter}) {title}")
+    with for_publication():
+        for letter, ax, panel in zip(spec.letters, axes, spec.panels, strict=False):
+            title = _draw_panel(ax, panel, runs) if isinstance(panel, Panel) else panel.draw(ax)
+            heading(ax, f"({letter}) {title}")
     legend(figure, axes)
     return figure

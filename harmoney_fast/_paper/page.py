@@ -6,20 +6,44 @@ from typing import Any
 
 import pandas as pd
 
+from .._model.harmoney.scenarios import SCENARIOS
 from .._report import page
 from .._storage import files
+from ..plot._publication import spelt_out
 from ..plot._style import off_screen
-from .claims import check_claims, claims_table, pass_through_table
+from .claims import REASONS, check_claims, claims_table, pass_through_table
 from .figures import COVERAGE, FIGURES, draw
 from .robustness import in_words, judge, uncertain_study
 from .runs import Runs, as_runs, published_datasets
 from .verdicts import CONCLUSIONS
 
 PAGE_NAME = "index.html"
+_ON_FIGURES = (
+    "The figures have their numbers in the paper (arXiv:2106.02512); S marks its supplement. Its "
+    "Figure 1 is a diagram with no results, and is left out."
+)
+
+
+def _key() -> list[str]:
+    rows = [(name, scenario.meaning) for name, scenario in SCENARIOS.items()]
+    return [
+        page.text(
+            "The names are the paper's. FC sets prices on the full cost, and MC on the marginal "
+            "cost, which leaves out interest and depreciation. The three digits turn on rising "
+            "efficiency, the loss of workers' bargaining power, and Ponzi investment, which is "
+            "borrowed but builds nothing."
+        ),
+        page.table(pd.DataFrame(rows, columns=["scenario", "meaning"])),
+    ]
 
 
 def _numbers(table: pd.DataFrame) -> list[str]:
     differs = table.verdict == "differs"
+    reasons = [
+        f"{page.capitalised(spelt_out(row.quantity))}, in {row.scenario}: the paper has "
+        f"{row.paper}, and we have {row.ours}. {REASONS.get((row.quantity, row.scenario), '')}"
+        for row in table[differs].itertuples()
+    ]
     return [
         page.text(
             f"{(~differs).sum()} of {len(table)} rows agree with the paper, and {differs.sum()} "
@@ -30,7 +54,9 @@ def _numbers(table: pd.DataFrame) -> list[str]:
             "the paper does not give the two constants of the efficiency curve. They were fitted "
             "to the rows marked (fitted), so those rows are no independent check"
         ),
-        page.table(table, differs),
+        page.table(table.assign(quantity=table.quantity.map(spelt_out)), differs),
+        page.text("Where the numbers differ", "h3"),
+        page.bullets(reasons),
     ]
 
 
@@ -78,10 +104,12 @@ def reproduce(
         for spec, png in zip(FIGURES, images, strict=True):
             with files.replacing(path / f"{spec.name}.png") as draft:
                 draft.write_bytes(png)
-        figures = [page.table(COVERAGE, COVERAGE.drawn == "no")]
+        figures = [page.text(_ON_FIGURES), page.table(COVERAGE, COVERAGE.drawn == "no")]
         for spec, png in zip(FIGURES, images, strict=True):
-            figures += [page.text(f"{spec.name}.png", "h3"), page.picture(png, spec.caption)]
+            caption = f"{spec.caption} Saved as {spec.name}.png."
+            figures += [page.text(spec.title, "h3"), page.picture(png, caption)]
         sections = {
+            "Scenarios": _key(),
             "Numbers": _numbers(numbers),
             "Conclusions": _conclusions(runs, shares, vary, n),
             "Figures": figures,

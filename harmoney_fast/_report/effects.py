@@ -1,27 +1,29 @@
 """In a report: each scenario's effect against the first."""
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
 from .. import plot
 from .._analysis.difference import PRICES, Effect, effect_of, effects_of, on_prices, starts_apart
+from .._analysis.runaways import largest_meaningful
 from .._analysis.sensitivity.rankings import leaders
 from .._errors import InputError, listed
-from .._model.schedule import PATH
-from .._results.outputs import summary_of
+from .._results.arrays import quantiles
 from .._results.result import Result
 from . import page
 from .outputs import Glossary, Outputs, doubt, ranking, strongest
-from .page import MOST_SCENARIOS, Section, amount, percent, shown, unit_of
+from .page import Section, amount, percent, shown, unit_of
+from .scenarios import Scenarios, compared_series
 
-_MOST_FANS, _MOST_MEANS, _MOST_EXPLAINED = 8, 12, 2
-# Where the user chose no summary, these say most about a policy.
-_TELLING = ("real_gdp_mean", "debt_ratio_max", "population_mean")
+_MOST_FANS, _MOST_LISTED = 8, 6
+_FEWEST_PAIRS = 5  # for a median
 _SIZES = ("population", "capital_e", "capital_g", "resources")
 
 
-def _row(effect: Effect, values: xr.DataArray) -> dict[str, object]:
-    spread = [amount(value, signed=True) for value in (effect.low, effect.median, effect.high)]
+def _row(effect: Effect, values: xr.DataArray, limit: float) -> dict[str, object]:
+    ends = effect.low, effect.median, effect.high
+    spread = [amount(value, signed=True, limit=limit) for value in ends]
     signs = [percent(count, effect.pairs) for count in (effect.higher, effect.lower, effect.same)]
     return {
         "output": values.name,
@@ -32,7 +34,35 @@ def _row(effect: Effect, values: xr.DataArray) -> dict[str, object]:
     }
 
 
-def _finding(effect: Effect, values: xr.DataArray) -> str:
+def _size(low: float, median: float, high: float, base: xr.DataArray) -> str:
+    usual = abs(float(base.astype(float).median()))
+    size = amount(median, signed=True) + unit_of(base)
+    if median and abs(median) < 10 * usual:
+        size += f", or {amount(100 * median / usual, signed=True, digits=2)}% of its usual size"
+    if max(abs(low), abs(high)) > 5 * abs(median):  # the median hides them
+        ends = " to ".join(amount(end, signed=True) for end in (low, high))
+        size += f", but the middle 90% reach from {ends}"
+    return size
+
+
+def _size_beside_runaways(effect: Effect, values: xr.DataArray, limit: float) -> str:
+    """How many run away on either side, and the effect on the rest."""
+    own, base = (values.sel(scenario=name) for name in (effect.scenario, effect.against))
+    shares = [percent(int((abs(one) > limit).sum()), int(one.count())) for one in (own, base)]
+    words = (
+        f"It runs away in {shares[0]} of them, against {shares[1]} in “{effect.against}”, and "
+        "there the size of the change means nothing."
+    )
+    rest = ((abs(own) <= limit) & (abs(base) <= limit)).values
+    if rest.sum() < _FEWEST_PAIRS:
+        return words
+    low, median, high = quantiles((own.values - base.values)[rest], (0.05, 0.5, 0.95))
+    size = _size(low, median, high, base[rest])
+    among = f"Among the {rest.sum():,} that run away in neither"
+    return f"{words} {among}, the median change is {size}."
+
+
+def _finding(effect: Effect, values: xr.DataArray, limit: float) -> str:
     subject = f"Against “{effect.against}”, “{effect.scenario}”"
     if not effect.pairs:
         return f"{subject} cannot be judged on {values.name}: no member has a value in both."
@@ -42,26 +72,22 @@ def _finding(effect: Effect, values: xr.DataArray) -> str:
     (most, way), (fewer, other_way) = ways
     signs = [f"{way} {values.name} in {percent(most, effect.pairs)} of the members"]
     signs += [f"{other_way} it in {percent(fewer, effect.pairs)}"] if fewer else []
-    usual = abs(float(values.sel(scenario=effect.against).astype(float).median()))
-    size = amount(effect.median, signed=True) + unit_of(values)
-    if effect.median and abs(effect.median) < 10 * usual:
-        size += (
-            f", or {amount(100 * effect.median / usual, signed=True, digits=2)}% of its usual size"
-        )
-    if max(abs(effect.low), abs(effect.high)) > 5 * abs(effect.median):  # the median hides them
-        low, high = (amount(end, signed=True) for end in (effect.low, effect.high))
-        size += f", but the middle 90% reach from {low} to {high}"
+    base = values.sel(scenario=effect.against)
+    if np.abs([effect.low, effect.high, float(base.astype(float).median())]).max() > limit:
+        size = _size_beside_runaways(effect, values, limit)
+    else:
+        size = f"The median change is {_size(effect.low, effect.median, effect.high, base)}."
     left_out = (
         f" {effect.left_out:,} members lack a value in one of the two." if effect.left_out else ""
     )
-    return f"{subject} {listed(signs)}. The median change is {size}.{left_out}"
+    return f"{subject} {listed(signs)}. {size}{left_out}"
 
 
 def _explained(
-    result: Result, effect: Effect, name: str, glossary: Glossary
+    result: Result, effect: Effect, name: str, limit: float, glossary: Glossary
 ) -> tuple[list[str], str]:
     """Pictures of what decides an effect, and a sentence on it."""
-    if effect.same == effect.pairs:
+    if effect.same == effect.pairs or abs(effect.median) > limit:
         return [], ""
     change = effect_of(result, name, effect.against, False).sel(scenario=effect.scenario).compute()
     subject = f"the effect of {effect.scenario} on {name}"
@@ -79,26 +105,25 @@ def _explained(
     return pictures, f"It depends most on {named}.{doubt(found)}" if named else ""
 
 
-def effects(result: Result, outputs: Outputs) -> Section:
-    against = result.scenarios[0]
-    summaries = {str(v.name): v for v in outputs.summaries if "scenario" in v.dims}
-    series = [n for n in outputs.series if "scenario" in result.ds[n].dims and not n.endswith(PATH)]
+def effects(result: Result, outputs: Outputs, scenarios: Scenarios) -> Section:
+    against, summaries = result.scenarios[0], scenarios.summaries
+    if not summaries:
+        return Section()
     try:
-        # By the last year a passing effect is gone, or has even changed its sign.
-        means = (summary_of(result, f"{name}_mean", "an effect") for name in series[:_MOST_MEANS])
-        summaries = {str(mean.name): mean for mean in means} | summaries
-        found = {name: effects_of(result, name) for name in summaries}
+        found = {name: effects_of(scenarios.tabulated, name) for name in summaries}
     except InputError as error:
         return Section([page.note(f"the scenarios cannot be compared: {error}")])
+    limits = {name: largest_meaningful(result, values) for name, values in summaries.items()}
     guide = (
         f"Each member is compared with itself in “{against}”, so a difference is the effect of the "
         "scenario alone. One that the solver's tolerance could explain counts as the same."
     )
     section, glossary = Section([page.text(guide)]), Glossary(result)
     if apart := starts_apart(result, against, _SIZES):
+        names = listed([f"“{name}”" for name in apart], _MOST_LISTED)
         start = (
-            f"The economy starts at another size in {listed([f'“{name}”' for name in apart])} than "
-            f"in “{against}”, so a difference includes the effect of that start"
+            f"The economy starts at another size in {names} than in “{against}”, so a difference "
+            "includes the effect of that start"
         )
         section.parts.append(page.note(start))
         section.findings.append(f"{start}.")
@@ -106,25 +131,20 @@ def effects(result: Result, outputs: Outputs) -> Section:
     section.parts += map(page.note, dict.fromkeys(sum(priced.values(), [])))
     fans = (
         shown(plot.fan(result, effect_of(result, name, against, False)), f"effect on {name}")
-        for name in section.first(series, _MOST_FANS, "series")
+        for name in section.first(compared_series(result, outputs), _MOST_FANS, "series")
     )
     section.parts.append(page.grid(fans))
-    chosen = [name for name in summaries if name in result.ds] + [n for n in _TELLING if n in found]
-    explained = list(dict.fromkeys([*chosen, *summaries]))[:_MOST_EXPLAINED]
-    for place, scenario in enumerate(result.scenarios[1:] if summaries else ()):
-        rows = [_row(found[name][place], values) for name, values in summaries.items()]
+    for place, scenario in enumerate(scenarios.tabulated.scenarios[1:]):
+        own = {name: found[name][place] for name in summaries}
+        table = pd.DataFrame([_row(own[name], summaries[name], limits[name]) for name in own])
         section.parts += [page.text(f"{scenario}, against {against}", "h3")]
-        section.parts += [page.table(pd.DataFrame(rows))]
-        if place >= MOST_SCENARIOS - 1:
-            continue
-        for name in explained:
-            pictures, sentence = _explained(result, found[name][place], name, glossary)
+        section.parts += [page.table(table), *page.on_runaways(table)]
+        for name in scenarios.leading if scenario in scenarios.pictured.scenarios else ():
+            effect, limit = own[name], limits[name]
+            pictures, sentence = _explained(scenarios.pictured, effect, name, limit, glossary)
             section.parts.append(page.grid(pictures))
-            finding = _finding(found[name][place], summaries[name])
+            finding = _finding(effect, summaries[name], limit)
             if priced[name] and scenario in starts_apart(result, against, PRICES):
                 finding += " Part of that is only a difference in the start prices."
             section.findings.append(f"{finding} {sentence}".strip())
-    if len(result.scenarios) > MOST_SCENARIOS:
-        more = len(result.scenarios) - MOST_SCENARIOS
-        section.findings.append(f"The tables of effects have {more} more.")
     return section

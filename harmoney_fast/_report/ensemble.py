@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from .._diagnostics import collecting, emit
+from .._errors import counted
 from .._results.outputs import ResultLike
 from .._results.result import Result, reading
 from .._results.variables import on_stored_summary
@@ -19,8 +20,11 @@ from .fit import fit_findings, fit_sections
 from .members import causes, members
 from .outputs import outcomes, outputs_of, rankings
 from .page import Section
+from .scenarios import scenarios_of
 
 _LONGEST_LISTING = 20_000  # characters
+_LONGEST_IN_VIEW = 2000  # a longer listing opens at a click
+_LONGEST_TITLE = 100
 
 
 def _words(value: object) -> str:
@@ -34,6 +38,21 @@ def _words(value: object) -> str:
         items = (f"({_words(v)})" if isinstance(v, list) else _words(v) for v in value[:30])
         return ", ".join(items) + " ..." * (len(value) > 30)
     return f"{value:g}" if isinstance(value, float) else str(value)
+
+
+def _title(result: Result) -> str:
+    """The default one lists the scenarios."""
+    title = str(result.ds.attrs.get("title", "HARMONEY"))
+    if len(title) > _LONGEST_TITLE and title.endswith(", ".join(result.study.scenarios)):
+        return f"HARMONEY: {counted(len(result.scenarios) or 1, 'scenario')}"
+    return title
+
+
+def _listing(text: str, what: str) -> str:
+    listing = page.text(text[:_LONGEST_LISTING], "pre")
+    if len(text) <= _LONGEST_IN_VIEW:
+        return listing
+    return page.folded(what if len(text) <= _LONGEST_LISTING else f"{what}: its start", listing)
 
 
 def _selection(result: Result) -> list[str]:
@@ -57,12 +76,14 @@ def _selection(result: Result) -> list[str]:
     ]
 
 
-def _study(result: Result) -> Section:
+def _study(result: Result, tabulated: Result) -> Section:
     settings = [] if result.model.is_default else [("model", result.model.name)]
-    plain = result.study.to_dict()
+    plain, others = result.study.to_dict(), list[tuple[str, str]]()
     for key, value in plain.items():
         if key == "scenario" and isinstance(value, dict):
-            settings += [(f"scenario “{name}”", _words(own)) for name, own in value.items()]
+            for name, own in value.items():
+                is_shown = name in tabulated.scenarios or len(value) == 1
+                (settings if is_shown else others).append((f"scenario “{name}”", _words(own)))
         elif key not in ("title", "vary") and value is not False and value not in (None, {}):
             settings.append((key, _words(value)))
     varied = []
@@ -77,7 +98,11 @@ def _study(result: Result) -> Section:
         pd.DataFrame(varied, columns=columns),
         pd.DataFrame(settings, columns=["setting", "value"]),
     )
-    return Section([*map(page.table, tables)])
+    section = Section([*map(page.table, tables)])
+    if others:
+        table = page.table(pd.DataFrame(others, columns=["setting", "value"]))
+        section.parts.append(page.folded(counted(len(others), "other scenario"), table))
+    return section
 
 
 def _reproduction(result: Result) -> Section:
@@ -93,25 +118,26 @@ def _reproduction(result: Result) -> Section:
         page.text(f"{saving}The file holds its whole study and sample, so this runs it again:"),
         page.text(f"harmoney run {name}{model} -o again.nc", "pre"),
         page.text(f"It was made by harmoney_fast {ds.attrs['harmoney_fast_version']} from:"),
-        page.text(json.dumps(result.study.to_dict(), ensure_ascii=False)[:_LONGEST_LISTING], "pre"),
+        _listing(json.dumps(result.study.to_dict(), ensure_ascii=False), "The study"),
     ]
     if source := result.model.source:
         parts.append(
             page.text("The result records this as its model. It was not run for this page.")
         )
-        parts.append(page.text(str(source)[:_LONGEST_LISTING], "pre"))
+        parts.append(_listing(str(source), "The model"))
     return Section(parts)
 
 
 def _sections(result: Result) -> dict[str, list[str]]:
     outputs = outputs_of(result)
-    counted, boxes, ranked = members(result), causes(result), rankings(result, outputs)
-    compared = effects(result, outputs) if result.ds.sizes.get("scenario", 1) > 1 else Section()
-    where = f", in “{result.scenarios[0]}”" if compared.parts else ""
+    scenarios = scenarios_of(result, outputs)
+    fates, boxes = members(result), causes(scenarios.pictured)
+    ranked, compared = rankings(scenarios.pictured, outputs), effects(result, outputs, scenarios)
+    where = f", in “{result.scenarios[0]}”" if len(result.scenarios) > 1 else ""
     findings = {
         "The fit": fit_findings(result),
-        "The members": counted.findings + boxes.findings,
-        "What the scenarios do": compared.findings,
+        "The members": fates.findings + boxes.findings,
+        "What the scenarios do": scenarios.ranking.findings + compared.findings,
         f"What decides each output{where}": ranked.findings,
     }
     opening = [page.note(note) for note in _selection(result)]
@@ -119,12 +145,13 @@ def _sections(result: Result) -> dict[str, list[str]]:
     sections = {
         "What was found": Section(opening),
         **{heading: Section(parts) for heading, parts in fit_sections(result).items()},
-        "Members": counted,
-        "Outcomes": outcomes(result, outputs),
+        "The scenarios, ranked": scenarios.ranking,
+        "Members": fates,
+        "Outcomes": outcomes(result, outputs, scenarios.tabulated),
         "Effects of the scenarios": compared,
         "Which parameters matter": ranked,
         "What leads to failure": boxes,
-        "Study": _study(result),
+        "Study": _study(result, scenarios.tabulated),
         "How to reproduce it": _reproduction(result),
     }
     return {heading: section.parts for heading, section in sections.items() if section.parts}
@@ -135,7 +162,8 @@ def report(ds: ResultLike, path: Any, *, overwrite: bool = False) -> Path:
 
     It opens with what was found, in a few sentences. Then come the members by fate, fan charts,
     each scenario's effect against the first, ranked sensitivities, what leads to failure, the
-    study, and how to reproduce it.
+    study, and how to reproduce it. More than four scenarios are ranked, and the first and those at
+    the two ends get the pictures. Several threads may write reports at once.
 
     Parameters
     ----------
@@ -154,6 +182,6 @@ def report(ds: ResultLike, path: Any, *, overwrite: bool = False) -> Path:
     target = files.check_output(path, overwrite)
     with reading(ds) as result, off_screen(), collecting() as met:
         result.require_ensemble("a report")
-        page.write_page(target, str(result.ds.attrs.get("title", "HARMONEY")), _sections(result))
+        page.write_page(target, _title(result), _sections(result))
     emit(met)
     return target

@@ -4,6 +4,8 @@ import pandas as pd
 
 from .. import plot
 from .._analysis.discovery import search
+from .._analysis.sensitivity.rankings import last_year_of
+from .._calibration.diagnostics import horizon_in_words
 from .._errors import InputError, listed
 from .._model.outcomes import FLAGS, OUTCOMES
 from .._results.result import Result
@@ -11,6 +13,7 @@ from . import page
 from .page import MOST_SCENARIOS, Section, percent, shown
 
 _TABULATED = [name for name in OUTCOMES if name != "failed"]
+_MOST_ROWS = 20  # that show without a click
 _TELLING_BOX = 0.4  # the least coverage and density of a box that the opening names
 
 
@@ -29,6 +32,12 @@ def _did(name: str) -> str:
     return f"{were}{OUTCOMES[name].verb} ({OUTCOMES[name].meaning})"
 
 
+def _by_when(result: Result) -> str:
+    """A fit's reader thinks of the years of the data, and its runs go on beyond them."""
+    year = last_year_of(result)
+    return "" if year is None else f"by about {year}, "
+
+
 def _in_words(result: Result) -> str:
     counts, total, sound = _counts(result), result.runs, result.counts["sound"]
     if "failed" in counts:
@@ -42,7 +51,7 @@ def _in_words(result: Result) -> str:
     ]
     if not (counts.get("failed") or counts.get("collapsed")):
         parts.append("none ended early")
-    text = f"of {total:,} members, {listed(parts)}."
+    text = f"{_by_when(result)}of {total:,} members, {listed(parts)}."
     if sound is None:
         unknown = listed([name for name, count in counts.items() if count is None])
         return f"{text} This result cannot tell {unknown}; run it again to learn that."
@@ -68,8 +77,12 @@ def members(result: Result) -> Section:
         )
     else:
         section.findings.append(page.capitalised(_in_words(result)))
+    if horizon := horizon_in_words(result):
+        section.findings[-1] += f" {horizon}"
+        section.parts.append(page.text(horizon))
+    table = page.table(pd.DataFrame(rows))
     section.parts += [
-        page.table(pd.DataFrame(rows)),
+        page.folded(f"All {len(rows):,} scenarios", table) if len(rows) > _MOST_ROWS else table,
         page.text(
             " ".join(
                 f"{page.capitalised(OUTCOMES[k].verb)}: {OUTCOMES[k].meaning}." for k in _TABULATED
@@ -98,27 +111,27 @@ def _boxes(section: Section, result: Result, condition: str, where: str) -> None
     box = found.boxes[0]
     is_firm = not any((note.code, note.subject) == ("chance-box", "1") for note in notes)
     if not section.findings and is_firm and min(box.coverage, box.density) >= _TELLING_BOX:
+        trouble = OUTCOMES[condition].heading.lower()
         section.findings.append(
-            f"{OUTCOMES[condition].heading}{where} strikes {box.density:.0%} of the members with "
-            f"{box}. That is {box.coverage:.0%} of its cases. Both shares are of the members held "
-            "out of the search."
+            f"{page.capitalised(_by_when(result) + trouble)}{where} strikes {box.density:.0%} of "
+            f"the members with {box}. That is {box.coverage:.0%} of its cases. Both shares are of "
+            "the members held out of the search."
         )
 
 
 def causes(result: Result) -> Section:
     section = Section()
     if result.counts["sound"] == result.runs:
-        return Section(
-            [page.text("No member ran away, died off, ended early or was not feasible.")]
-        )
+        where = listed([f"“{name}”" for name in result.by_scenario if name])
+        words = "No member ran away, died off, ended early or was not feasible"
+        return Section([page.text(f"{words} in {where}." if where else f"{words}.")])
     section.parts.append(
         page.text(
             "Coverage is the share of the cases that lie in a box; density is the share of the "
             "box's members that are cases. Both are measured on members held out of the search."
         )
     )
-    scenarios = section.first(list(result.by_scenario.items()), MOST_SCENARIOS, "scenarios")
-    for scenario, part in scenarios:
+    for scenario, part in result.by_scenario.items():
         section.parts += [page.text(scenario, "h3")] if scenario else []
         counts = {condition: count for condition, count in _counts(part).items() if count}
         section.parts += [] if counts else [page.text("No member is known to have had trouble.")]

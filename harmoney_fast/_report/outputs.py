@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from .. import plot
+from .._analysis.runaways import largest_meaningful
 from .._analysis.sensitivity.indices import analyse
 from .._analysis.sensitivity.rankings import Leader, leaders
 from .._diagnostics import Diagnostic, RankingWarning
@@ -18,7 +19,7 @@ from .._results.arrays import quantiles
 from .._results.outputs import OutputLike, parts_of, summary_of
 from .._results.result import AXES, Result
 from . import page
-from .page import MOST_SCENARIOS, Section, amount, percent, shown
+from .page import Section, amount, percent, shown
 
 _MOST_FANS, _MOST_RANKINGS, _MOST_ROWS = 12, 10, 40
 _NEXT_TO_NOTHING = 1e-3
@@ -56,7 +57,7 @@ def outputs_of(result: Result) -> Outputs:
     return found
 
 
-def outcomes(result: Result, outputs: Outputs) -> Section:
+def outcomes(result: Result, outputs: Outputs, tabulated: Result) -> Section:
     section, rows = Section(), []
     if result.is_fit:
         section.parts.append(
@@ -68,14 +69,18 @@ def outcomes(result: Result, outputs: Outputs) -> Section:
     fans = section.first(outputs.series, _MOST_FANS, "series")
     section.parts.append(page.grid(shown(plot.fan(result, n), f"fan chart of {n}") for n in fans))
     for summary in outputs.summaries:
+        limit = largest_meaningful(result, summary)
         for scenario, _, values in parts_of(result, summary):
+            if scenario and scenario not in tabulated.scenarios:
+                continue
             row = {"summary": summary.name, "meaning": summary.attrs.get("long_name", "")}
             row |= {"scenario": scenario} if scenario else {}
             row |= {"unit": summary.attrs.get("units", "")}
-            spread = map(amount, quantiles(values, (0.05, 0.5, 0.95)))
+            spread = (amount(value, limit=limit) for value in quantiles(values, (0.05, 0.5, 0.95)))
             row |= dict(zip(("5%", "median", "95%"), spread, strict=True))
             rows.append(row | {"members left out": f"{int(values.isnull().sum()):,}"})
-    section.parts += [page.table(pd.DataFrame(rows))] if rows else []
+    table = pd.DataFrame(rows)
+    section.parts += [page.table(table), *page.on_runaways(table)] if rows else []
     section.parts += map(page.note, outputs.problems)
     return section
 
@@ -200,7 +205,7 @@ def rankings(result: Result, outputs: Outputs) -> Section:
     section, said = Section([page.text(guide)]), set[str]()
     names = [str(values.name) for values in outputs.summaries] or ["t_stop"]
     names = list(section.first(names, _MOST_RANKINGS, "outputs"))
-    scenarios = section.first(list(result.by_scenario.items()), MOST_SCENARIOS, "scenarios")
+    scenarios = list(result.by_scenario.items())
     for scenario, part in scenarios:
         gone = [name for name in names if _has_died_away(part, name)]
         found = {name: ranking(part, name, name, said) for name in names if name not in gone}

@@ -2,6 +2,7 @@
 
 import base64
 import io
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from html import escape
@@ -10,8 +11,10 @@ from typing import TypeVar
 
 import pandas as pd
 import xarray as xr
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
+from .._analysis.runaways import RAN_AWAY, is_debt_ratio
 from .._diagnostics import Diagnostic
 from .._model.definition import HARMONEY
 from .._storage import files
@@ -34,6 +37,7 @@ tr.marked td { background: #fdf0e3; }
 li { margin: 0.3rem 0; max-width: 60rem; } h3 { margin-bottom: 0.3rem; } ul { margin-top: 0; }
 .grid { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(28rem, 100%), 1fr));
         gap: 1rem; }
+summary { cursor: pointer; color: #0072B2; }
 figure { margin: 1rem 0; } img { max-width: 100%; }
 figcaption, footer { color: #555; font-size: 0.9rem; } footer { margin-top: 3rem; }
 pre { background: #f3f3f3; padding: 0.8rem; white-space: pre-wrap; font-size: 0.85rem; }
@@ -41,8 +45,13 @@ pre { background: #f3f3f3; padding: 0.8rem; white-space: pre-wrap; font-size: 0.
 
 
 def png_bytes(figure: Figure, dpi: int = 100) -> bytes:
+    """Safe in several threads, since Matplotlib holds a lock while it draws.
+
+    `savefig` obeys the user's settings, and with some it measures text outside that lock.
+    """
     buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=dpi, metadata={"Software": None})
+    figure.set_dpi(dpi)
+    FigureCanvasAgg(figure).print_png(buffer, metadata={"Software": None})
     return buffer.getvalue()
 
 
@@ -73,6 +82,11 @@ def note(said: str | Diagnostic) -> str:
 
 def bullets(lines: Iterable[str]) -> str:
     return f"<ul>{''.join(text(line, 'li') for line in lines)}</ul>"
+
+
+def folded(summary: str, part: str) -> str:
+    """A long part that opens at a click."""
+    return f"<details>{text(summary, 'summary')}{part}</details>"
 
 
 def grid(cells: Iterable[str]) -> str:
@@ -147,18 +161,28 @@ def percent(count: float, total: float) -> str:
     return "over 99%" if 0.995 <= share < 1 else f"{share:.0%}"
 
 
-def amount(value: float, *, signed: bool = False, digits: int = 3) -> str:
+def amount(value: float, *, signed: bool = False, digits: int = 3, limit: float = math.inf) -> str:
+    """`limit` is that of `largest_meaningful`."""
+    if math.isnan(value):
+        return "no value"
+    if abs(value) > limit:
+        return RAN_AWAY
     sign = "+" if signed and value else ""
     return f"{value:{sign},.0f}" if 10**digits <= abs(value) < 1e7 else f"{value:{sign}.{digits}g}"
 
 
+def on_runaways(table: pd.DataFrame) -> list[str]:
+    """What the words in place of a number mean, if a table has them."""
+    words = (
+        f"“{RAN_AWAY.capitalize()}” stands for a number that only members with runaway debt reach. "
+        "Their debt grows without bound, so its size says nothing."
+    )
+    return [text(words)] if (table == RAN_AWAY).any(axis=None) else []
+
+
 def unit_of(values: xr.DataArray) -> str:
     """To follow a number."""
-    unit = str(values.attrs.get("units", ""))
-    if (
-        unit == "year"
-        and str(values.name).startswith("debt_ratio")
-        and "_time" not in str(values.name)
-    ):
+    if is_debt_ratio(values):
         return " years of GDP"  # or it would read as a delay
+    unit = str(values.attrs.get("units", ""))
     return {"": "", "1": "", "year": " years"}.get(unit, f" {unit}")

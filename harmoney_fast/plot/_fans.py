@@ -12,32 +12,13 @@ from .._results.arrays import quantiles, quantiles_over_time, time_slabs
 from .._results.outputs import OutputLike, ResultLike, parts_of, scenario_of, series_of
 from .._results.result import Result, reading
 from .._results.variables import changes_of
+from ._publication import is_for_publication, publishable
 from ._scales import Window, window_for_lines
-from ._style import (
-    GREY,
-    Style,
-    heading,
-    label,
-    legend,
-    mark_changes,
-    panels,
-    plain,
-    remark,
-    scenario_styles,
-)
+from ._scenarios import lines_of, mean_of, ranking_title
+from ._style import GREY, label, legend, mark_changes, overall_heading, panels, remark
 
 _SHARES = (0.05, 0.25, 0.5, 0.75, 0.95)
 _MOST_WITH_OUTER_BANDS = 4  # scenarios: more would be mud
-
-
-def styles_of(result: Result, names: list[str | None]) -> list[Style]:
-    """For the scenarios that are drawn. None stands for the only one."""
-    own = [name or (result.scenarios or [""])[0] for name in names]
-    is_renamed = not set(own) <= set(result.study.scenarios)
-    styles = scenario_styles(
-        [*([] if is_renamed else result.study.scenarios), *result.scenarios, *own]
-    )
-    return [styles[name] | ({"linestyle": "-"} if len(own) == 1 else {}) for name in own]
 
 
 def count_in_words(subsets: list[Result]) -> str:
@@ -52,14 +33,16 @@ def _count_off(series: xr.DataArray, window: Window) -> int:
     return int(is_off.sum())
 
 
-def _window(bands: Array) -> Window:
+def _window(bands: Array, subsets: list[Result]) -> Window:
     """`bands` is (scenario, share, time)."""
     with np.errstate(all="ignore"):
         widths = 2 * np.diff(bands[:, 1:4], axis=1).min(axis=1)  # the other half may have run away
     usual = quantiles(widths[widths > 0], [0.5])[0]
-    return window_for_lines(bands[:, 2], bands, float(np.nan_to_num(usual)))
+    ran_away = [2 * (subset.counts["runaway"] or 0) >= subset.runs for subset in subsets]
+    return window_for_lines(bands[:, 2], bands, ran_away, float(np.nan_to_num(usual)))
 
 
+@publishable
 def fan(ds: ResultLike, output: OutputLike, *, ax: Any = None) -> Figure:
     """Plot the median of an ensemble over time, within its 50% and 90% bands.
 
@@ -69,7 +52,8 @@ def fan(ds: ResultLike, output: OutputLike, *, ax: Any = None) -> Figure:
     Parameters
     ----------
     ds : xarray.Dataset or path
-        The result of an ensemble, of any size. Each scenario gets a colour.
+        The result of an ensemble, of any size. Each scenario gets a colour. Of more than 14,
+        only the first and those at the two ends of their ranking do.
     output : str or xarray.DataArray
         A series, a formula, or an array over `member` and `time` such as a `difference`.
     ax : matplotlib.axes.Axes, optional
@@ -81,21 +65,24 @@ def fan(ds: ResultLike, output: OutputLike, *, ax: Any = None) -> Figure:
         time = series.time.compute()
         names, subsets, parts = map(list, zip(*parts_of(result, series), strict=True))
         bands = np.array([quantiles_over_time(part, _SHARES) for part in parts])
-        window = _window(bands)
+        window = _window(bands, subsets)
         off = sum(_count_off(part, window) for part in parts) if window.is_cut else 0
-        lines, changes = [count_in_words(subsets), *window.remarks], changes_of(result)
+        remarks, changes = [count_in_words(subsets), *window.remarks], changes_of(result)
         names = [name or scenario_of(series) for name in names]
-        styles = styles_of(result, names)
-        if any(subset.ended_early for subset in subsets):
-            lines.append("members are left out once they end")
+        lines = lines_of(result, names, [mean_of(band[2]) for band in bands], "median")
+        key = [ranking_title(lines, "the median's mean over time")]
+        if any(subset.ended_early for subset in subsets):  # the bands are misread without this
+            (key if is_for_publication() else remarks).append("members are left out once they end")
     figure, (axis,) = panels(1, ax)
     window.apply(axis)
     if "difference_of" in series.attrs and window.scale != "log":
         axis.axhline(0, color=GREY, linewidth=0.8)
-    for name, style, band in zip(names, styles, window.drawable(bands), strict=True):
-        axis.plot(time, band[2], label=plain(f"{name or ''} median".strip()), **style)
-    for position, (style, band) in enumerate(zip(styles, window.drawable(bands), strict=True)):
-        shade, first = {"color": style["color"], "linewidth": 0}, position == 0
+    drawn = window.drawable(bands)
+    for line in lines:
+        axis.plot(time, drawn[line.position, 2], label=line.label, **line.style)
+    for line in filter(lambda line: line.is_named, lines):
+        band, first = drawn[line.position], line is lines[0]
+        shade = {"color": line.style["color"], "linewidth": 0}
         axis.fill_between(
             time, band[1], band[3], alpha=0.28, label="25 to 75%" if first else "", **shade
         )
@@ -110,8 +97,7 @@ def fan(ds: ResultLike, output: OutputLike, *, ax: Any = None) -> Figure:
     if len(time) > 1:
         axis.set_xlim(time[0], time[-1])
     mark_changes(axis, changes)
-    heading(
-        axis, "\n".join(lines + ([f"{off:,} go off the scale at some time"] if off else [])), 66
-    )
-    legend(figure, [axis])
+    remarks += [f"{off:,} go off the scale at some time"] if off else []
+    overall_heading(figure, [axis], *remarks, width=66)
+    legend(figure, [axis], "; ".join(filter(None, key)))
     return figure

@@ -12,8 +12,9 @@ from matplotlib.ticker import MaxNLocator
 
 from .._errors import InputError, match_name
 from .._study.values import switch
+from ._publication import is_for_publication, publishable, words_for
 from ._scales import limits_for
-from ._style import COLOURS, GREY, SLATE, heading, legend, panels, plain
+from ._style import COLOURS, GREY, SLATE, heading, legend, panels, plain, words_and_unit
 
 if TYPE_CHECKING:
     from .._calibration.diagnostics import Comparison
@@ -93,8 +94,11 @@ def _draw_series(ax: Axes, fit: "Fit", compared: "Comparison", log: bool, trend:
         _show_the_data(ax, series.observed[judged], band)
     ax.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
     unit = "" if series.unit in ("", "1") else f" [{series.unit}]"
-    ax.set(xlabel="year", ylabel=plain(textwrap.fill(series.label + unit, 36, max_lines=3)))
-    heading(ax, _title(compared), 52)
+    # The data have a base year of their own.
+    words = words_for(series.label).replace("the prices of t = 0", "constant prices")
+    ax.set(xlabel="year", ylabel=plain(textwrap.fill(words + unit, 36, max_lines=3)))
+    if not is_for_publication():
+        heading(ax, _title(compared), 52)
     credit(ax, series.credits)
 
 
@@ -112,6 +116,7 @@ def draw_fit(
     return figure
 
 
+@publishable
 def fit(
     fit: object,
     series: str | Sequence[str] | None = None,
@@ -162,7 +167,14 @@ def _draw_margin(ax: Axes, fit: "Fit", name: str, verdict: str) -> None:
         ax.axvline(bound, color=_HELD_OUT, linestyle=":", label="bound of the prior")
     ax.set_yticks([])
     ax.spines["left"].set_visible(False)
-    ax.set_title(plain(name) + (f"\n({verdict})" if verdict else ""), fontsize=9)
+    title = ["" if is_for_publication() else plain(name), f"({verdict})" if verdict else ""]
+    ax.set_title("\n".join(filter(None, title)), fontsize=9)
+
+
+def _axis_words(fit: "Fit", name: str) -> str:
+    if not is_for_publication():
+        return plain(name)
+    return words_and_unit(name, fit.result.ds[name].attrs, 20)
 
 
 def draw_pairs(fit: "Fit", unknowns: Any = None) -> Figure:
@@ -189,10 +201,10 @@ def draw_pairs(fit: "Fit", unknowns: Any = None) -> Figure:
             ax.scatter(*points, s=3, color=_MODEL, alpha=0.3, linewidths=0, rasterized=True)
             ax.set_ylim(_limits(fit, up))
             ax.yaxis.set_major_locator(MaxNLocator(3))
-            ax.set_ylabel(plain(up) if column == 0 else "", fontsize=9)
+            ax.set_ylabel(_axis_words(fit, up) if column == 0 else "", fontsize=9)
         ax.set_xlim(_limits(fit, across))
         ax.xaxis.set_major_locator(MaxNLocator(3))
-        ax.set_xlabel(plain(across) if row == count - 1 else "", fontsize=9)
+        ax.set_xlabel(_axis_words(fit, across) if row == count - 1 else "", fontsize=9)
         ax.ticklabel_format(useOffset=False)
         ax.tick_params(labelsize=7.5, labelbottom=row == count - 1, labelleft=column == 0)
         ax.tick_params(axis="x", labelrotation=40)
@@ -202,6 +214,7 @@ def draw_pairs(fit: "Fit", unknowns: Any = None) -> Figure:
     return figure
 
 
+@publishable
 def pairs(fit: object, unknowns: str | Sequence[str] | None = None) -> Figure:
     """Plot a fit's unknowns against each other, with each one's posterior and prior.
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.colors import Normalize
+from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 
 from .._arrays import Array, Mask
@@ -15,9 +15,11 @@ from .._results.arrays import quantiles
 from .._results.outputs import OutputLike, ResultLike
 from .._results.result import reading
 from .._study.values import whole_number
-from ._members import Cloud, clouds_of, is_flag, members_heading
-from ._scales import crowds_the_low_end, fit_parameter_axis, use_log_axis, window_for_points
-from ._style import heading, label, overall_heading, panels
+from ._members import Cloud, clouds_of, is_flag, members_heading, why_no_value, window_of
+from ._publication import publishable
+from ._scales import crowds_the_low_end, fit_parameter_axis, use_log_axis
+from ._scenarios import on_panels, panels_for
+from ._style import label, name_panels, overall_heading, panels, shortened
 
 _MEMBERS_IN_A_CELL = 12
 _MOST_CELLS = 25  # along an axis, unless the user asks for more
@@ -28,10 +30,10 @@ _SIGNED = colormaps["RdBu_r"].with_extremes(over="#E69F00", under="black")
 _UNSIGNED = colormaps["viridis"].with_extremes(over="#D55E00", under="black")
 
 
-def _edges(values: Array, cells: int, is_asked: bool) -> Array:
+def _edges(values: Array, members: int, cells: int, is_asked: bool) -> Array:
     """A parameter with few levels, as in a grid, gets a cell for each."""
     levels = np.unique(values[np.isfinite(values)])
-    repeats = len(levels) ** 2 <= 4 * len(values) and len(levels) <= _MOST_LEVELS
+    repeats = len(levels) ** 2 <= 4 * members and len(levels) <= _MOST_LEVELS
     is_log = crowds_the_low_end(values)
     if len(levels) > cells and (is_asked or not repeats):
         return (np.geomspace if is_log else np.linspace)(levels[0], levels[-1], cells + 1)
@@ -54,19 +56,29 @@ def _cells(cloud: Cloud, edges: list[Array], statistic: str) -> Array:
     return np.asarray(found.reindex(range(shape[0] * shape[1]))).reshape(shape)
 
 
-def _colour_range(cells: Array, clouds: list[Cloud], is_signed: bool) -> tuple[float, float]:
-    """That of the cells, as far as it is not set by members that ran away."""
-    everyone = np.concatenate([cloud.values for cloud in clouds])
+def _colour_scale(cells: Array, clouds: list[Cloud], is_signed: bool) -> Normalize:
+    """It spans the cells, as far as they are not set by members that ran away."""
     low, high = np.nan_to_num(quantiles(cells, (0, 1)))
-    window = window_for_points(everyone, np.concatenate([cloud.is_sound for cloud in clouds]))
-    if window.scale != "linear":
+    window = window_of(clouds)
+    if window.scale == "symlog" or (window.scale == "log" and is_signed):
         low, high = quantiles(cells, (0, 0.5))
     elif (inside := cells[~window.is_off(cells) & ~np.isnan(cells)]).size:
         low, high = inside.min(), inside.max()
     if is_signed:
         high = max(abs(low), abs(high)) or 1.0
-        return -high, high
-    return float(low), float(high)
+        return Normalize(-high, high)
+    return (LogNorm if window.scale == "log" and 0 < low < high else Normalize)(low, high)
+
+
+def _cross_out(ax: Axes, cloud: Cloud, edges: list[Array]) -> bool:
+    """Mark the cells whose colour leaves many members out, and say whether there are any."""
+    lacking = _cells(cloud._replace(values=np.isnan(cloud.values).astype(float)), edges, "mean")
+    rows, columns = np.nonzero(lacking >= 0.25)
+    if len(rows):
+        x, y = ((ends[1:] + ends[:-1]) / 2 for ends in edges)
+        size = min(50, 6000 / max(lacking.shape) ** 2)
+        ax.scatter(x[columns], y[rows], size, "white", marker="X", edgecolors="black", lw=0.5)
+    return bool(len(rows))
 
 
 def _fit_axis(ax: Axes, which: str, values: Array) -> None:
@@ -79,6 +91,7 @@ def _fit_axis(ax: Axes, which: str, values: Array) -> None:
         getattr(ax, f"{which}axis").set_ticks(levels, [f"{level:.4g}" for level in levels])
 
 
+@publishable
 def heatmap(
     ds: ResultLike,
     output: OutputLike,
@@ -92,12 +105,13 @@ def heatmap(
     """Plot an output over two parameters: each cell has the median of the members in it.
 
     A difference is red where it is positive and blue where it is negative. Cells without a value
-    are hatched.
+    are hatched, and a cross marks those where a quarter of the members or more have none.
 
     Parameters
     ----------
     ds : xarray.Dataset or path
-        The result of an ensemble. Each scenario gets a panel, on one colour scale.
+        The result of an ensemble. Each scenario gets a panel, on one colour scale. Of more than
+        20, only the first and those at the two ends of their ranking do.
     output : str or xarray.DataArray
         A summary, a flag, a formula, or an array over `member` such as a `difference`.
     x, y : str
@@ -132,39 +146,43 @@ def heatmap(
         if count > _MOST_LEVELS:
             raise InputError(f"bins is {count:,}, and the limit is {_MOST_LEVELS}")
         columns = [np.concatenate([cloud.across[i] for cloud in clouds]) for i in (0, 1)]
-        edges = [_edges(column, count, bins is not None) for column in columns]
-        cells = np.array([_cells(cloud, edges, statistic) for cloud in clouds])
+        edges = [
+            _edges(column, values.sizes["member"], count, bins is not None) for column in columns
+        ]
+        drawn = [clouds[place] for place in panels_for([cloud.middle for cloud in clouds])]
+        cells = np.array([_cells(cloud, edges, statistic) for cloud in drawn])
         is_signed = "difference_of" in values.attrs or (cells < 0).any() and (cells > 0).any()
-        low, high = (0.0, 1.0) if of_flags else _colour_range(cells, clouds, bool(is_signed))
+        scale: Any = Normalize(0, 1) if of_flags else _colour_scale(cells, clouds, bool(is_signed))
+        low, high = scale.vmin, scale.vmax
         below, above = int((cells < low).sum()), int((cells > high).sum())
         remarks = [f"{below + above:,} cells lie off the colour scale" if below + above else ""]
-        remarks += ["hatched cells have no member"] if np.isnan(cells).any() else []
-        title = members_heading(clouds, *remarks)
-    figure, axes = panels(len(clouds), ax, (7.0, 5.0))
-    colours = {"cmap": _SIGNED if is_signed else _UNSIGNED, "norm": Normalize(low, high)}
+        remarks += ["hatched cells have no value"] if np.isnan(cells).any() else []
+        title, no_value = members_heading(clouds, *remarks), why_no_value(drawn)
+    figure, axes = panels(len(drawn), ax, (7.0, 5.0))
+    colours = {"cmap": _SIGNED if is_signed else _UNSIGNED, "norm": scale}
     span = high - low or abs(high) or 1.0
-    for axis, cloud, table in zip(axes, clouds, cells, strict=True):
+    floor = low / 2 if isinstance(scale, LogNorm) else low - span
+    for axis, table in zip(axes, cells, strict=True):
         axis.grid(False)
         axis.patch.set(hatch="////", edgecolor="#cccccc")
         mesh = axis.pcolormesh(
             *edges,
-            np.ma.masked_invalid(table.clip(low - span, high + span)),
+            np.ma.masked_invalid(table.clip(floor, high + span)),
             rasterized=True,
             **colours,
         )
         for which, across, column in zip("xy", acrosses, columns, strict=True):
             axis.set(**{f"{which}label": label(across)})
             _fit_axis(axis, which, column)
-        if len(axes) > 1:
-            heading(axis, str(cloud.name))
-    overall_heading(
-        figure, axes, f"{clouds[0].name}\n" * (len(axes) == 1 and bool(clouds[0].name)) + title
-    )
+    crossed = [_cross_out(axis, cloud, edges) for axis, cloud in zip(axes, drawn, strict=True)]
+    name_panels(axes, [cloud.name for cloud in drawn])
+    (alone,) = shortened([drawn[0].name or ""], 110) if len(axes) == 1 else [""]
+    overall_heading(figure, axes, title, on_panels(axes, len(clouds), "values"), subject=alone)
     extend = (("neither", "max"), ("min", "both"))[bool(below)][bool(above)]
     bar = figure.colorbar(mesh, ax=axes, extend=extend)
     what = "share of the members" if of_flags and statistic == "mean" else statistic
-    bar.set_label(
-        f"{label(values, 54 if len(axes) == 1 else 44)}\n({what} in each cell)", fontsize=9
-    )
+    words = [label(values, 54 if len(axes) == 1 else 44), f"({what} in each cell)"]
+    words += [f"× a quarter or more: {no_value}"] if any(crossed) else []
+    bar.set_label("\n".join(words), fontsize=9)
     bar.ax.tick_params(labelsize=9)
     return figure

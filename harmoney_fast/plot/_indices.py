@@ -24,20 +24,23 @@ from .._results.arrays import by_scenario
 from .._results.outputs import scenario_of
 from .._results.variables import changes_from_json
 from .._study.values import whole_number
+from ._publication import is_for_publication, publishable, spelt_out, words_for
+from ._scenarios import mean_of, on_panels, panels_for
 from ._style import (
     COLOURS,
     GREY,
     PALE_SLATE,
     SLATE,
-    heading,
     label,
     legend,
     line_style,
     mark_changes,
+    name_panels,
     overall_heading,
     panels,
     plain,
     remark,
+    shortened,
     wrapped,
 )
 
@@ -69,26 +72,42 @@ def _strongest(index: xr.DataArray, top: int) -> list[str]:
     return list(index.parameter.values[order[: whole_number(top, "top", 1)]])
 
 
-def _headings(figure: Figure, axes: list[Axes], result: xr.Dataset, shown: int) -> None:
-    text = str(result.attrs["output"])
+def _parts(result: xr.Dataset, index: str, parameter: str) -> dict[str | None, xr.Dataset]:
+    """The scenarios that get a panel. Very many are ranked by the leading parameter's index."""
+    parts = list(by_scenario(result))
+    scores = [mean_of(part[index].sel(parameter=parameter)) for _, part in parts]
+    return dict(parts[place] for place in panels_for(scores))
+
+
+def _headings(
+    figure: Figure,
+    axes: list[Axes],
+    result: xr.Dataset,
+    parts: dict[str | None, xr.Dataset],
+    names: list[str],
+) -> None:
+    subject = words_for(result.attrs["output"], result.attrs.get("output_meaning", ""))
     if scenario := scenario_of(result) or result.attrs.get("in_scenario"):
-        text += f" in {scenario}"
+        (scenario,) = shortened([scenario], 70)
+        subject += f" ({scenario})" if is_for_publication() else f" in {scenario}"
     if "time" in result.coords and "time" not in result.dims:
-        text += f" at t = {float(result.time):g}"
-    if shown < result.sizes["parameter"]:
-        text += f": top {shown} of {result.sizes['parameter']} parameters"
-    counts = counts_of(result)
-    text += f"\n{members_in_words(counts, result.sizes.get('scenario', 1))}"
+        subject += f" at t = {float(result.time):g}"
+    if len(names) < result.sizes["parameter"] and not is_for_publication():
+        subject += f": top {len(names)} of {result.sizes['parameter']} parameters"
+    counts, scenarios = counts_of(result), result.sizes.get("scenario", 1)
+    remarks = [members_in_words(counts, scenarios)]
     if (used := int(result.members_used.sum())) != counts["members"]:
-        text += f"\n{used:,} of them are used"
-    if interplay := interplay_in_words(result):
-        text += f"\n{interplay}"
-    overall_heading(figure, axes, text)
-    for axis, (scenario, part) in zip(axes, by_scenario(result), strict=True):
-        if len(axes) > 1:
-            heading(axis, str(scenario))
+        remarks.append(f"{used:,} of them are used")
+    remarks += [interplay_in_words(result), on_panels(axes, scenarios, f"index of {names[0]}")]
+    overall_heading(figure, axes, *remarks, subject=subject)
+    name_panels(axes, list(parts))
+    for axis, part in zip(axes, parts.values(), strict=True):
         if part.no_variance.all():
             remark(axis, "no variance")
+
+
+def _legend_label(result: xr.Dataset, parameter: str) -> str:
+    return plain(words_for(parameter, meanings_of(result).get(parameter, "")))
 
 
 def _axis_words(part: xr.Dataset, index: str, width: int) -> str:
@@ -105,6 +124,11 @@ def _name_rows(ax: Axes, names: list[str], meanings: dict[str, str]) -> None:
     ax.set(ylim=(len(names) - 0.5, -0.5), ylabel="parameter")
     ax.grid(False, axis="y")
     ax.tick_params(axis="y", which="both", length=0)
+    if is_for_publication():
+        words = [wrapped(spelt_out(name, meanings.get(name, "")), 36, 3) for name in names]
+        ax.set_yticks(rows, words, linespacing=1.0)
+        ax.set_ylabel("")
+        return
     if not any(meanings.get(name) for name in names):
         return
     ax.yaxis.remove_overlapping_locs = False
@@ -121,8 +145,9 @@ def _name_rows(ax: Axes, names: list[str], meanings: dict[str, str]) -> None:
 def _draw_bars(ax: Axes, part: xr.Dataset, leading: str) -> None:
     is_sobol = part.attrs["method"] == "sobol"
     with_first = is_sobol and not part.get("of_ranks", False)
-    shown = {leading: "total (ST)" if with_first else leading}
-    shown |= {"S1": "alone (S1)"} if with_first else {}
+    shown = {leading: "total (ST)", "S1": "alone (S1)"} if with_first else {leading: leading}
+    if is_for_publication():
+        shown = {leading: "total", "S1": "alone"} if with_first else {leading: ""}
     height, ends = 0.7 / len(shown), []
     for position, (index, name) in enumerate(shown.items()):
         rows = np.arange(part.sizes["parameter"]) - 0.35 + (position + 0.5) * height
@@ -150,6 +175,7 @@ def _draw_bars(ax: Axes, part: xr.Dataset, leading: str) -> None:
     ax.set_xlabel("share of the variance" if with_first else _axis_words(part, leading, 56))
 
 
+@publishable
 def indices(result: xr.Dataset, *, top: int = 15, ax: Any = None) -> Figure:
     """Plot sensitivity indices as ranked bars, with their 95% intervals.
 
@@ -166,7 +192,8 @@ def indices(result: xr.Dataset, *, top: int = 15, ax: Any = None) -> Figure:
         Where to draw a single panel.
     """
     leading = _leading(result, over_time=False)
-    names, parts = _strongest(result[leading], top), dict(by_scenario(result))
+    names = _strongest(result[leading], top)
+    parts = _parts(result, leading, names[0])
     height = 1.4 + 0.44 * max(len(names), 2) + 0.35 * bool(interplay_in_words(result))
     figure, axes = panels(len(parts), ax, (7.2, height), 2, (5.8, height - 0.4))
     for axis, part in zip(axes, parts.values(), strict=True):
@@ -177,11 +204,12 @@ def indices(result: xr.Dataset, *, top: int = 15, ax: Any = None) -> Figure:
         for axis in axes:
             if axis is not widest:
                 axis.sharex(widest)
-    _headings(figure, axes, result, len(names))
+    _headings(figure, axes, result, parts, names)
     legend(figure, axes, handlelength=1.2)
     return figure
 
 
+@publishable
 def indices_over_time(
     result: xr.Dataset, index: str | None = None, *, top: int = 6, ax: Any = None
 ) -> Figure:
@@ -201,14 +229,15 @@ def indices_over_time(
     leading = _leading(result, over_time=True)
     known = [str(name) for name in result if f"{name}_conf" in result and name != "S2"]
     index = match_name(index or leading, known, "index")
-    names, parts = _strongest(result[index], top), dict(by_scenario(result))
+    names = _strongest(result[index], top)
+    parts = _parts(result, index, names[0])
     figure, axes = panels(len(parts), ax)
     for axis, part in zip(axes, parts.values(), strict=True):
         for position, name in enumerate(names):
             one, style = part.sel(parameter=name), line_style(position)
             low, high = one[index] - one[f"{index}_conf"], one[index] + one[f"{index}_conf"]
             axis.fill_between(part.time, low, high, color=style["color"], alpha=0.15, linewidth=0)
-            axis.plot(part.time, one[index], label=plain(name), **style)
+            axis.plot(part.time, one[index], label=_legend_label(result, name), **style)
         if index in _SHARES:
             axis.set_ylim(-0.03, min(max(axis.get_ylim()[1], 0.1), 1.2))
             axis.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
@@ -220,11 +249,12 @@ def indices_over_time(
         if part.sizes["time"] > 1:
             axis.set_xlim(part.time[0], part.time[-1])
         mark_changes(axis, changes_from_json(result.attrs.get("changes", "[]")))
-    _headings(figure, axes, result, len(names))
+    _headings(figure, axes, result, parts, names)
     legend(figure, axes)
     return figure
 
 
+@publishable
 def morris(result: xr.Dataset, *, top: int = 10, ax: Any = None) -> Figure:
     """Plot the Morris plane: far right is influential; high up is nonlinear or interacting.
 
@@ -239,20 +269,22 @@ def morris(result: xr.Dataset, *, top: int = 10, ax: Any = None) -> Figure:
     """
     if _leading(result, over_time=False) != "mu_star":
         raise InputError('the Morris plane needs the indices of a run with design="morris"')
-    names, parts = _strongest(result.mu_star, top), dict(by_scenario(result))
+    names = _strongest(result.mu_star, top)
+    parts = _parts(result, "mu_star", names[0])
     figure, axes = panels(len(parts), ax, (7.0, 4.6))
     for axis, part in zip(axes, parts.values(), strict=True):
         for position, name in enumerate(names):
             one = part.sel(parameter=[name])
             style = {"color": COLOURS[position % len(COLOURS)], "fmt": "os^Dv"[position % 5]}
-            style |= {"label": plain(name)}
+            style |= {"label": _legend_label(result, name)}
             axis.errorbar(one.mu_star, one.sigma, xerr=one.mu_star_conf, elinewidth=0.7, **style)
         if len(names) < part.sizes["parameter"]:
             others = part.drop_sel(parameter=names)
             axis.plot(others.mu_star, others.sigma, ".", color=GREY, label="others")
-        diagonal = {"color": GREY, "linewidth": 0.8, "linestyle": ":", "label": "sigma = mu_star"}
-        axis.axline((0, 0), slope=1, **diagonal)
+        diagonal = {"color": GREY, "linewidth": 0.8, "linestyle": ":"}
+        words = "1:1" if is_for_publication() else "sigma = mu_star"
+        axis.axline((0, 0), slope=1, label=words, **diagonal)
         axis.set(xlabel=label(part.mu_star), ylabel=label(part.sigma))
-    _headings(figure, axes, result, len(names))
+    _headings(figure, axes, result, parts, names)
     legend(figure, axes)
     return figure

@@ -1,7 +1,8 @@
 """Which values an axis shows, so that a few that run away do not flatten the rest."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -14,6 +15,7 @@ from .._results.arrays import quantiles
 Limits = tuple[float, float]
 _ROOM = 10  # the whole is shown if it spans at most this many times the bulk
 _MANY_DECADES = 1000
+_MANY_MEMBERS = 0.1  # as a share: so many are no outliers
 _LARGEST = 1e150  # Matplotlib's ticks and margins overflow near the largest float
 
 
@@ -52,29 +54,29 @@ class Window:
         low, high = max(self.low - reach, -_LARGEST * 1e3), min(self.high + reach, _LARGEST * 1e3)
         return np.clip(np.asarray(values, float), low, high)
 
-    def _apply_symlog(self, ax: Axes) -> None:
+    def _apply_symlog(self, ax: Axes, which: str) -> None:
         """The straight part around 0 gets room, however many decades lie beyond it."""
         edge = round(np.log10(self.linear_up_to))
         decades = np.log10(np.maximum([-self.low, self.high], self.linear_up_to)) - edge
         step = max(1, int(np.ceil(decades.sum() / 5)))
-        ax.set_yscale("symlog", linthresh=self.linear_up_to, linscale=step)
+        getattr(ax, f"set_{which}scale")("symlog", linthresh=self.linear_up_to, linscale=step)
         below, above = (10.0 ** (edge + np.arange(0, count + 1e-9, step)) for count in decades)
-        ticks = [*-below[::-1], 0, *above]
-        ax.set_yticks([tick for tick in ticks if self.low <= tick <= self.high])
-        ax.set_yticks([], minor=True)
+        axis, ticks = getattr(ax, f"{which}axis"), [*-below[::-1], 0, *above]
+        axis.set_ticks([tick for tick in ticks if self.low <= tick <= self.high])
+        axis.set_ticks([], minor=True)
 
-    def apply(self, ax: Axes) -> None:
+    def apply(self, ax: Axes, which: Literal["x", "y"] = "y") -> None:
         """Before anything is drawn."""
         if self.is_cut:
-            ax.set_autoscaley_on(False)
+            ax.set(**{f"autoscale{which}_on": False})
         if self.scale == "symlog":
-            self._apply_symlog(ax)
+            self._apply_symlog(ax, which)
         elif self.scale == "log":
-            ax.set_yscale("log")
+            ax.set(**{f"{which}scale": "log"})
         else:
-            ax.ticklabel_format(axis="y", useOffset=False)
+            ax.ticklabel_format(axis=which, useOffset=False)
         if self.is_cut:
-            ax.set_ylim(self.low, self.high)
+            ax.set(**{f"{which}lim": (self.low, self.high)})
 
 
 def limits_for(
@@ -135,7 +137,12 @@ def window_for_points(values: ArrayLike, is_sound: ArrayLike = True) -> Window:
     ends = everything.min(), everything.max()
     if (shown := limits_for(ends, (low, high), (3, 3))) == ends:
         return Window()
-    near = everything[(everything >= shown[0]) & (everything <= shown[1])]
+    # Many that fell to 0 belong in the picture, unlike those that are many times the bulk's size.
+    is_near = (everything >= shown[0]) & (everything <= shown[1])
+    is_modest = np.abs(everything) <= 2 * max(abs(low), abs(high))
+    if np.mean(is_modest & ~is_near) > _MANY_MEMBERS:
+        is_near |= is_modest
+    near = everything[is_near]
     return _around(near.min(), near.max()) if len(near) else Window()
 
 
@@ -144,11 +151,21 @@ def _explodes(line: Array) -> bool:
     return len(line) > 0 and _spans_decades(line[: np.abs(line).argmax() + 1])
 
 
+def _without_runaways(lines: list[Array], ran_away: Sequence[bool]) -> list[Array]:
+    """One that ran away is kept, unless it dwarfs the others: its GDP may just fall to 0."""
+    peaks = np.array([np.abs(line).max(initial=0) for line in lines])
+    sound = peaks[~np.array(ran_away, bool)].max(initial=0)
+    return [line for line, peak in zip(lines, peaks, strict=True) if not peak / _ROOM > sound > 0]
+
+
 def window_for_lines(
-    centres: Iterable[ArrayLike], everything: ArrayLike, spread: float = 0.0
+    centres: Iterable[ArrayLike],
+    everything: ArrayLike,
+    ran_away: Sequence[bool],
+    spread: float = 0.0,
 ) -> Window:
-    """The `centres` are always shown whole. `spread` is the usual width of a band around them."""
-    lines = [_finite(line) for line in centres]
+    """The sound `centres` are shown whole. `spread` is the usual width of a band around them."""
+    lines = _without_runaways([_finite(line) for line in centres], ran_away)
     bulk, whole = np.concatenate(lines), _finite(everything)
     if not len(bulk):
         return Window()
@@ -181,6 +198,10 @@ def use_log_axis(ax: Axes, which: str, values: ArrayLike, labelled_within: float
 
 
 def fit_parameter_axis(ax: Axes, which: str, values: ArrayLike) -> None:
+    """It spans all these values, also those of members that are not drawn."""
+    ends = np.repeat(quantiles(_finite(values), (0, 1)), 2).reshape(2, 2)
+    ax.update_datalim(ends, updatex=which == "x", updatey=which == "y")
+    ax.autoscale_view()
     if crowds_the_low_end(values):
         use_log_axis(ax, which, values)
     else:

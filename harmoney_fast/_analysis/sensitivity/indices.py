@@ -77,6 +77,7 @@ def analyse(
     subsets = [part.result for part in parts.values()]
     indices.attrs = {
         "output": str(values.name),
+        "output_meaning": str(values.attrs.get("long_name", "")),
         "method": chosen.name,
         "parameters": len(chosen.blocks),
     }

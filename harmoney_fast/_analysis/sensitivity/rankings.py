@@ -60,12 +60,21 @@ def readable_table(indices: xr.Dataset) -> pd.DataFrame:
     return table[[*labels, "ST", "ST_conf", "S1", "S1_conf"]]
 
 
+def last_year_of(result: Result) -> int | None:
+    """For members of a fit, about the calendar year in which their run ends."""
+    if "year_zero" not in result.ds.variables:
+        return None
+    return round(float(result.ds.year_zero.median()) + result.study.solving.t_end)
+
+
 def count_members(subsets: Sequence[Result]) -> dict[str, int]:
     """As the attributes of indices. A flag that the result cannot tell is missing."""
     counts = {
         "members": sum(subset.runs for subset in subsets),
         "members_ended_early": sum(subset.ended_early for subset in subsets),
     }
+    if (last_year := last_year_of(subsets[0])) is not None:
+        counts["last_year"] = last_year
     flags = [subset.counts for subset in subsets]
     known = (name for name in FLAGS if all(count[name] is not None for count in flags))
     return counts | {f"members_{name}": sum(count[name] or 0 for count in flags) for name in known}
@@ -77,7 +86,8 @@ def counts_of(indices: xr.Dataset) -> Mapping[Any, int]:
     names = np.ravel(indices.scenario.values).tolist() if "scenario" in indices.coords else []
     if not names or not {*names} < stored.keys():
         return indices.attrs
-    return {key: sum(stored[name][key] for name in names) for key in stored[names[0]]}
+    keys = stored[names[0]].keys() - {"last_year"}
+    return stored[names[0]] | {key: sum(stored[name][key] for name in names) for key in keys}
 
 
 def interplay_in_words(indices: xr.Dataset) -> str:
@@ -91,16 +101,18 @@ def interplay_in_words(indices: xr.Dataset) -> str:
     return f"the shares add up to {max(total, 0):.0%}; no parameter explains the rest alone"
 
 
-def outcomes_in_words(counts: Mapping[Any, int | None]) -> str:
+def outcomes_in_words(counts: Mapping[Any, int | None], none: str = "") -> str:
+    """`none` stands for a row of zeros."""
     flags = {name: counts.get(f"members_{name}") for name in FLAGS}
-    return counts_in_words({"failed": counts["members_ended_early"]} | flags)
+    words = counts_in_words({"failed": counts["members_ended_early"]} | flags)
+    if [counts["members_ended_early"], *flags.values()] == [0, 0, 0] and none:
+        words = none
+    return f"{words} by about {counts['last_year']}" if counts.get("last_year") else words
 
 
 def members_in_words(counts: Mapping[Any, int], scenarios: int = 1) -> str:
     """For the title of a plot."""
-    outcomes = outcomes_in_words(counts)
-    if [counts.get(f"members_{name}") for name in ("ended_early", *FLAGS)] == [0, 0, 0]:
-        outcomes = "none ended early, ran away or died off"
+    outcomes = outcomes_in_words(counts, "none ended early, ran away or died off")
     if scenarios == 1:
         return f"{counts['members']:,} members: {outcomes}"
     return f"{counts['members']:,} members in {scenarios} scenarios together:\n{outcomes}"

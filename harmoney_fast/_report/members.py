@@ -10,10 +10,9 @@ from .._errors import InputError, listed
 from .._model.outcomes import FLAGS, OUTCOMES
 from .._results.result import Result
 from . import page
-from .page import MOST_SCENARIOS, Section, percent, shown
+from .page import MOST_ROWS, MOST_SCENARIOS, Section, percent, shown
 
 _TABULATED = [name for name in OUTCOMES if name != "failed"]
-_MOST_ROWS = 20  # that show without a click
 _TELLING_BOX = 0.4  # the least coverage and density of a box that the opening names
 
 
@@ -82,7 +81,7 @@ def members(result: Result) -> Section:
         section.parts.append(page.text(horizon))
     table = page.table(pd.DataFrame(rows))
     section.parts += [
-        page.folded(f"All {len(rows):,} scenarios", table) if len(rows) > _MOST_ROWS else table,
+        page.folded(f"All {len(rows):,} scenarios", table) if len(rows) > MOST_ROWS else table,
         page.text(
             " ".join(
                 f"{page.capitalised(OUTCOMES[k].verb)}: {OUTCOMES[k].meaning}." for k in _TABULATED

@@ -13,6 +13,7 @@ import pandas as pd
 import xarray as xr
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogFormatter, LogFormatterMathtext
 
 from .._analysis.runaways import RAN_AWAY, is_debt_ratio
 from .._diagnostics import Diagnostic
@@ -44,11 +45,18 @@ pre { background: #f3f3f3; padding: 0.8rem; white-space: pre-wrap; font-size: 0.
 """
 
 
-def png_bytes(figure: Figure, dpi: int = 100) -> bytes:
-    """Safe in several threads, since Matplotlib holds a lock while it draws.
+def _avoid_mathtext(figure: Figure) -> None:
+    """Logarithmic axes are labelled by a parser that all threads share, not all under a lock."""
+    for axis in (axis for ax in figure.axes for axis in (ax.xaxis, ax.yaxis)):
+        if isinstance(axis.get_major_formatter(), LogFormatterMathtext):
+            axis.set_major_formatter("{x:g}")
+        if isinstance(axis.get_minor_formatter(), LogFormatterMathtext):
+            axis.set_minor_formatter(LogFormatter())
 
-    `savefig` obeys the user's settings, and with some it measures text outside that lock.
-    """
+
+def png_bytes(figure: Figure, dpi: int = 100) -> bytes:
+    """Not by `savefig`, which obeys the user's settings for files and draws twice."""
+    _avoid_mathtext(figure)
     buffer = io.BytesIO()
     figure.set_dpi(dpi)
     FigureCanvasAgg(figure).print_png(buffer, metadata={"Software": None})
@@ -132,6 +140,7 @@ Item = TypeVar("Item")
 # These hold for every chart alike, so only the first ranking that has one shows it.
 OF_THE_SAMPLE = """fitted-members dependent-parameters mixed-runs repeated-members other-method
     constant-parameter unbalanced-design""".split()
+MOST_ROWS = 20  # a table with a row for each of more scenarios opens at a click
 MOST_SCENARIOS = 4  # that get pictures of their own: the page stays small and readable
 
 

@@ -50,7 +50,9 @@ def _medians(effects: list[Effect]) -> list[float]:
     return [0.0, *(effect.median for effect in effects)]
 
 
-def _table(result: Result, summaries: dict[str, xr.DataArray], found: list[list[Effect]]) -> str:
+def _table(
+    result: Result, summaries: dict[str, xr.DataArray], found: list[list[Effect]]
+) -> list[str]:
     columns: dict[str, list[str]] = {"scenario": result.scenarios}
     for (name, values), effects in zip(summaries.items(), found, strict=True):
         limit, unit = largest_meaningful(result, values), unit_of(values).strip()
@@ -64,11 +66,11 @@ def _table(result: Result, summaries: dict[str, xr.DataArray], found: list[list[
     table = pd.DataFrame(columns).iloc[ranked(_medians(found[0]))]
     table.insert(0, "rank", range(1, len(table) + 1))
     is_first = table.index == 0
-    if len(table) <= 2 * _AT_EACH_END + 4:
-        return page.table(table, is_first)
+    if len(table) <= page.MOST_ROWS:
+        return [page.table(table, is_first), *page.on_runaways(table)]
     ends = (table["rank"] <= _AT_EACH_END) | (table["rank"] > len(table) - _AT_EACH_END) | is_first
     whole = page.folded(f"All {len(table):,} scenarios", page.table(table, is_first))
-    return page.table(table[ends], is_first[ends]) + whole
+    return [page.table(table[ends], is_first[ends]), whole, *page.on_runaways(table)]
 
 
 def _finding(result: Result, values: xr.DataArray, effects: list[Effect]) -> str:
@@ -98,7 +100,7 @@ def _ranking(result: Result, summaries: dict[str, xr.DataArray]) -> tuple[Sectio
         f"by the median of their effect on {next(iter(summaries))}."
     )
     findings = [_finding(result, *one) for one in zip(summaries.values(), found, strict=True)]
-    parts = [page.text(guide), _table(result, summaries, found)]
+    parts = [page.text(guide), *_table(result, summaries, found)]
     return Section(parts, findings), _medians(found[0])
 
 

@@ -82,7 +82,7 @@ def panels(
         columns = 2 if count == 4 else min(count, columns)
         rows, (width, height) = math.ceil(count / columns), each or (4.3, 0.76 * size[1])
         inches = size if count == 1 else (width * columns, height * rows + 0.6)
-        # pyplot can hand two threads the same figure, and its windows belong to the main one.
+        # pyplot numbers its figures without a lock, and its windows belong to the main thread.
         if _for_file.get() or threading.current_thread() is not threading.main_thread():
             figure = Figure(inches, layout="constrained")
         else:

@@ -1,15 +1,24 @@
 """The site that `make docs` builds, read in a real browser with no server and no network."""
 
 import inspect
+import os
 import re
+import shutil
 import subprocess
 import sys
+from pathlib import Path
 
+import matplotlib
 import pytest
+from fontTools.ttLib import TTFont
+from playwright.sync_api import expect
 
 import harmoney_fast as hf
 from tests.support import ROOT
 
+CHROMIUM = next(
+    filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
+)
 PUBLIC = {
     prefix + name: getattr(module, name)
     for prefix, module in (("", hf), ("plot.", hf.plot))
@@ -72,6 +81,35 @@ def test_every_page_is_in_the_sidebar_and_is_whole(site, page):
     page.goto((site / "equations.html").as_uri())
     assert page.locator("math mfrac").count() > 5
     assert not re.search(r"[\\$]", page.inner_text("article"))
+
+
+def test_the_search_leads_to_the_row_of_a_name(site, page):
+    page.goto(f"{(site / 'search.html').as_uri()}?q=kappa_1")
+    page.locator("#search-results a").first.click()
+    row = page.locator("tr:has(:target)")
+    expect(row).to_be_in_viewport()
+    assert row.locator("td").first.inner_text() == "kappa_1_e"
+
+
+def test_subscripts_lie_low_where_no_maths_font_is_installed(site, browser):
+    Path("fonts").mkdir()
+    shutil.copy(Path(matplotlib.get_data_path(), "fonts/ttf/DejaVuSans.ttf"), "fonts")
+    folder = Path("fonts").absolute()
+    Path("fonts.conf").write_text(
+        f"<fontconfig><dir>{folder}</dir><cachedir>{folder}</cachedir></fontconfig>"
+    )
+    environment = os.environ | {"FONTCONFIG_FILE": str(Path("fonts.conf").absolute())}
+    with browser.browser_type.launch(executable_path=CHROMIUM, env=environment) as bare:
+        page = bare.new_page(offline=True)
+        page.goto((site / "equations.html").as_uri())
+        page.evaluate("document.fonts.ready")
+        base, low = (
+            part.bounding_box()
+            for part in page.locator("msub", has_text="Xe").last.locator("*").all()
+        )
+        assert low["y"] + low["height"] > base["y"] + base["height"] + 2
+        used = {ord(letter) for letter in "".join(page.locator("math").all_text_contents())}
+    assert used <= TTFont(site / "_static/math.woff").getBestCmap().keys()
 
 
 def test_the_search_finds_a_page_and_a_function(site, page):

@@ -1,6 +1,6 @@
 import pytest
 
-from harmoney_fast._paper.claims import check_claims
+from harmoney_fast._paper.claims import REASONS, check_claims
 from harmoney_fast._paper.runs import as_runs, published_datasets
 from harmoney_fast._paper.verdicts import CONCLUSIONS
 
@@ -27,6 +27,16 @@ def test_the_known_differences_are_shown_as_differences(runs):
         ("time of peak extraction", "MC-000, MC-100"),
         ("time of peak conditional_entropy", "MC-000, MC-100"),
     ]
+
+
+def test_the_numbers_in_the_reasons_for_them(runs):
+    assert list(REASONS) == [(c.quantity, c.scenarios) for c in check_claims(runs) if not c.agrees]
+    faint = runs["FC-100"]
+    assert -5e-5 < faint.series("extraction_growth")[0, faint.time <= 120.4].min() < 0
+    for run in (runs["MC-000"], runs["MC-100"]):
+        assert run.at("extraction", 160) > 0.978 * run.peak("extraction")
+        assert run.at("conditional_entropy", 145) > 0.992 * run.peak("conditional_entropy")
+        assert run.peak_time("conditional_entropy") < run.peak_time("extraction")
 
 
 def test_the_check_fails_for_a_changed_model():

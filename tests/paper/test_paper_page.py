@@ -1,3 +1,4 @@
+import re
 from pathlib import Path
 
 import pytest
@@ -16,6 +17,15 @@ def test_the_page_in_a_browser(open_page):
     assert page.locator("td", has_text="(fitted)").count() == 10
     assert page.get_by_role("cell", name="holds", exact=True).count() == 10
     assert "put to 20 members" in page.inner_text("body")
+    assert page.locator("tr", has_text="MC-010").first.inner_text().split("\t") == [
+        "MC-010",
+        "marginal cost pricing, loss of bargaining power",
+    ]
+    headings = page.locator("h3", has_text="Figure").all_inner_texts()
+    numbers = [re.match(r"Figure ((S\.)?\d)", heading)[1] for heading in headings]
+    assert numbers == "2 3 3 4 5 6 7 8 S.1 S.2 S.3 S.4".split()
+    reasons = page.locator("h3:text('Where the numbers differ') + ul li").all_inner_texts()
+    assert [reason.count(". ") >= 2 for reason in reasons] == [True] * 4
     with pytest.raises(hf.InputError, match="exists"):
         hf.paper("new/paper")
 

@@ -1,41 +1,17 @@
 """What a referee would check: scales, marks, colours, and that all text can be read."""
 
 import re
-from itertools import combinations
 
 import numpy as np
 import pytest
 from matplotlib.colors import to_hex
-from matplotlib.text import Text
 
 import harmoney_fast as hf
 from harmoney_fast._paper import figures as paper
+from tests.plot.reading import assert_legible
 
 PEAK = "debt_ratio_max"
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning:tests")
-
-
-def texts_of(figure):
-    """Those that are drawn. An axis also keeps labels for ticks outside its limits."""
-    drawn, draw = [], Text.draw
-
-    def noting(text, renderer):
-        drawn.append(text)
-        draw(text, renderer)
-
-    figure.draw_without_rendering()
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(Text, "draw", noting)
-        figure.set_layout_engine("none")
-        figure.draw_without_rendering()
-    return [text for text in dict.fromkeys(drawn) if text.get_visible() and text.get_text()]
-
-
-def assert_legible(figure):
-    boxes = [(text.get_text(), text.get_window_extent().padded(-1)) for text in texts_of(figure)]
-    assert len(boxes) > 8
-    assert [text for text, box in boxes if figure.bbox.count_contains(box.corners()) < 4] == []
-    assert [(a, b) for (a, one), (b, other) in combinations(boxes, 2) if one.overlaps(other)] == []
 
 
 @pytest.fixture(scope="module")
@@ -144,7 +120,7 @@ def test_a_change_is_marked_where_it_happens(dear_money):
 def test_a_heatmap_of_a_grid_has_a_cell_for_each_member():
     vary = {"kappa_1": (1.2, 1.8), "gamma": {"values": [0, 0.008, 0.01]}}
     ds = hf.run_ensemble(vary, 7, design="grid", outputs="capital_final")
-    (mesh,) = hf.plot.heatmap(ds, "capital_final", "kappa_1", "gamma").axes[0].collections
+    mesh, _ = hf.plot.heatmap(ds, "capital_final", "kappa_1", "gamma").axes[0].collections
     expected = ds.capital_final.set_index(member=["gamma", "kappa_1"]).unstack()
     np.testing.assert_array_equal(mesh.get_array().filled(np.nan), expected)
     assert expected.isnull().any()

@@ -1,8 +1,13 @@
+import inspect
+import re
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 from matplotlib import pyplot
 
 import harmoney_fast as hf
+from tests.plot.reading import assert_legible, texts_of
 from tests.support import workload
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning:tests")
@@ -38,6 +43,43 @@ def test_each_plot_has_labels_and_a_legend_beside_its_data_and_takes_ax(name, he
     own, (left, right) = pyplot.subplots(1, 2)
     assert draw(*arguments, ax=right) is own
     assert (left.has_data(), right.has_data()) == (False, True)
+
+
+def test_every_plot_takes_publication():
+    for name in hf.plot.__all__:
+        assert inspect.signature(getattr(hf.plot, name)).parameters["publication"].default is False
+    with pytest.raises(hf.InputError, match="publication"):
+        hf.plot.compare("FC-000", publication="no")
+
+
+@pytest.mark.parametrize("name", [*PLOTS, "heatmap"])
+def test_for_publication_there_are_no_counts_and_no_names_from_the_code(name, healthy):
+    arguments = PLOTS[name](healthy) if name in PLOTS else [healthy, "capital_max", "mu", "s"]
+    texts = texts_of(getattr(hf.plot, name)(*arguments, publication=True))
+    said = " ".join(text.get_text() for text in texts)
+    assert not re.search(r"_|\b(mu|gamma|eta)\b|\d members|coverage", said)
+    assert re.search(r"GDP|capital of|markup", said)
+
+
+def test_for_publication_the_names_in_a_meaning_are_spelt_out_too(dear_money):
+    effect = hf.difference(dear_money, "debt_ratio_max")
+    figure = hf.plot.scatter(dear_money, effect, "r_l_start", publication=True)
+    assert_legible(figure)
+    (ax,) = figure.axes
+    assert [" ".join(text.split()) for text in (ax.get_xlabel(), ax.get_ylabel())] == [
+        "time when the change of interest rate on loans starts [year]",
+        "debt over GDP: largest value: difference from 'as is' [year]",
+    ]
+    assert "members" in hf.plot.fan(dear_money, "real_gdp").axes[0].get_title("left")
+
+
+def test_other_threads_leave_pyplot_alone(healthy):
+    with ThreadPoolExecutor(2) as pool:
+        figures = pool.map(
+            lambda on: hf.plot.fan(healthy, "capital", publication=on), (False, True)
+        )
+    assert [bool(figure.axes[0].get_title("left")) for figure in figures] == [True, False]
+    assert not pyplot.get_fignums()
 
 
 def test_several_panels_share_a_legend_above_them():

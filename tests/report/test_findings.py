@@ -8,6 +8,7 @@ import pytest
 import xarray as xr
 
 import harmoney_fast as hf
+from harmoney_fast._cli.main import main
 from tests.support import ROOT
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning:tests")
@@ -56,14 +57,37 @@ def test_a_policys_effect(dear_money, open_page):
     assert re.search(sentence, opening(page))
 
 
+def test_the_size_of_a_runaway_is_not_given_as_an_effect(open_page, capsys):
+    dear = {"base": "MC-100", "changes": {"r_l": {"start": 20, "to": 0.11}}}
+    options = {"scenario": {"as is": "MC-100", "dear": dear}, "seed": 1, "out": "runs.nc"}
+    outputs = ["debt_ratio_max", "interest_share_max"]
+    with hf.run_ensemble({"mu": "10%"}, 40, outputs=outputs, **options) as ds:
+        base, own = ds.debt_ratio_max.values
+    assert np.median(own) > 1e9 and base.max() < 1
+    page = open_page(hf.report("runs.nc", "report.html"))
+    assert not re.search(r"\de\+\d", page.inner_text("body"))
+    said, rest = opening(page), own < 100
+    assert f"It runs away in {np.mean(~rest):.0%} of them, against 0% in “as is”" in said
+    median = np.median((own - base)[rest])
+    assert f"{rest.sum()} that run away in neither, the median change is {median:+.3g} y" in said
+    main(["difference", "runs.nc", "debt_ratio_max"])
+    assert re.search(r"dear +0\.\d+ +ran away +ran away", capsys.readouterr().out)
+
+
 def test_a_fit_opens_with_how_it_fits_and_warns_beside_each_ranking(open_page):
-    truth = hf.simulate(outputs="capital", t_end=60, dt=5).capital.to_series()
+    truth = hf.simulate(outputs="capital", t_end=40, dt=5).capital.to_series()
+    truth.index += 1900
     options = {"n": 100, "seed": 1, "error": 0.05, "outputs": "capital_max", "t_end": 60}
-    fit = hf.calibrate({"capital": truth}, {"kappa_1": "20%", "mu": "20%"}, **options)
+    fit = hf.calibrate(
+        {"capital": truth}, {"kappa_1": "20%", "mu": "20%"}, year_zero=1900, **options
+    )
     page = open_page(hf.report(fit, "report.html"))
     assert page.locator("h3").first.inner_text() == "The fit"
     figure = page.locator("figure", has=page.get_by_alt_text("indices of capital_max"))
     assert "a fit, so their parameters are correlated" in figure.inner_text()
+    assert "to about 1960 (t = 60). The data end in 1940" in opening(page)
+    title = hf.plot.scatter(fit, "capital_max", "mu").axes[0].get_title("left")
+    assert title.split()[-3:] == ["by", "about", "1960"]
     hf.to_csv(fit, "a.csv")
     assert len(Path("a.csv").read_text().splitlines()) == 101
     assert "origin" not in Path("a.csv").read_text()

@@ -1,5 +1,10 @@
+from concurrent.futures import ThreadPoolExecutor
+from itertools import count
+
+import numpy as np
 import pytest
 from matplotlib import pyplot
+from matplotlib.mathtext import MathTextParser
 
 import harmoney_fast as hf
 from tests.support import workload
@@ -42,6 +47,36 @@ def test_users_text_stays_text(open_page):
     assert page.title() == page.inner_text("h1") == SCRIPT
     assert page.locator("script").count() == 0
     assert name in page.inner_text("body")
+
+
+def test_a_hundred_scenarios_are_ranked_and_a_few_get_pictures(open_page):
+    rates = np.random.default_rng(1).permutation(np.linspace(0.01, 0.08, 99))
+    scenarios = {"as is": "MC-100"}
+    scenarios |= {f"at {r:.2%}": {"base": "MC-100", "params": {"r_l": r}} for r in rates}
+    ds = hf.run_ensemble({"mu": "1%"}, 8, scenario=scenarios, seed=1, outputs="debt_ratio_max")
+    page = open_page(hf.report(ds, "report.html"))
+    assert page.inner_text("h1") == "HARMONEY: 100 scenarios"
+    assert len(page.inner_text("body")) < 10_000
+    headings = page.locator("h3", has_text="against").all_inner_texts()
+    assert {"at 8.00%, against as is", "at 1.00%, against as is"} < set(headings)
+    assert len(headings) == 3
+    page.get_by_text("All 100 scenarios").first.click()
+    names = page.locator("details[open] td:nth-child(2)").all_inner_texts()
+    effects = (ds.debt_ratio_max - ds.debt_ratio_max[0]).median("member")
+    assert [name for name in names if name != "as is"] == [
+        name for name in effects.sortby(-effects).scenario.values if name != "as is"
+    ]
+
+
+def test_threads_write_the_page_that_one_does_while_another_sets_mathematics():
+    outputs = ["nominal_gdp"]  # it has a logarithmic axis
+    ds = hf.run_ensemble({"mu": "1%"}, 20, seed=1, dt=50, outputs=outputs)
+    alone = hf.report(ds, "alone.html").read_bytes()
+    with ThreadPoolExecutor(2) as pool:
+        pages, powers = [pool.submit(hf.report, ds, f"{name}.html") for name in "ab"], count()
+        while not all(page.done() for page in pages):
+            MathTextParser("path").parse(f"${'x + ' * 20}x^{{{next(powers)}}}$")
+    assert [page.result().read_bytes() == alone for page in pages] == [True, True]
 
 
 def test_a_hundred_thousand_members_stay_under_5_mb(open_page):

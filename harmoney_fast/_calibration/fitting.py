@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from .._cores import one_blas_thread
 from .._diagnostics import Diagnostic
 from .._errors import InputError, about, format_bytes, squash
 from .._results import stored
@@ -23,7 +24,6 @@ from .._storage import capacity, files
 from .._study.options import Keywords
 from .._study.study import Carried, Sample, Study
 from .._study.study_file import beside
-from .blas import one_blas_thread
 from .diagnostics import diagnostics_of, horizon_in_words
 from .fit import Fit, as_fit, reading_fit, with_fit_of, years_of
 from .likelihood import Likelihood, Members, Results, Solve
@@ -163,7 +163,6 @@ def fit(resolved: Resolved, announce: bool = True) -> Fitted:
     bar = Progress(
         options.progress, 100, layout="fitting {percentage:3.0f}%|{bar}| {elapsed}{postfix}"
     )
-    # The matrices are small: more threads would only slow them, and change their rounding.
     with closing(bar), one_blas_thread():
         try:
             population = sample(likelihood, likelihood.dimensions, design.n, rng, report)

@@ -2,11 +2,13 @@
 
 import json
 import shlex
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from .._cores import one_blas_thread, side_by_side
 from .._diagnostics import collecting, emit
 from .._errors import counted
 from .._results.outputs import ResultLike
@@ -131,8 +133,15 @@ def _reproduction(result: Result) -> Section:
 def _sections(result: Result) -> dict[str, list[str]]:
     outputs = outputs_of(result)
     scenarios = scenarios_of(result, outputs)
-    fates, boxes = members(result), causes(scenarios.pictured)
-    ranked, compared = rankings(scenarios.pictured, outputs), effects(result, outputs, scenarios)
+    fates = members(result)
+    jobs: list[Callable[[], Any]] = [
+        lambda: rankings(scenarios.pictured, outputs),
+        lambda: causes(scenarios.pictured),
+        lambda: effects(result, outputs, scenarios),
+        lambda: outcomes(result, outputs, scenarios.tabulated),
+        lambda: fit_sections(result),
+    ]
+    ranked, boxes, compared, spreads, of_fit = side_by_side(jobs)
     where = f", in “{result.scenarios[0]}”" if len(result.scenarios) > 1 else ""
     findings = {
         "The fit": fit_findings(result),
@@ -144,10 +153,10 @@ def _sections(result: Result) -> dict[str, list[str]]:
     opening += [page.text(k, "h3") + page.bullets(lines) for k, lines in findings.items() if lines]
     sections = {
         "What was found": Section(opening),
-        **{heading: Section(parts) for heading, parts in fit_sections(result).items()},
+        **{heading: Section(parts) for heading, parts in of_fit.items()},
         "The scenarios, ranked": scenarios.ranking,
         "Members": fates,
-        "Outcomes": outcomes(result, outputs, scenarios.tabulated),
+        "Outcomes": spreads,
         "Effects of the scenarios": compared,
         "Which parameters matter": ranked,
         "What leads to failure": boxes,
@@ -180,7 +189,7 @@ def report(ds: ResultLike, path: Any, *, overwrite: bool = False) -> Path:
         The page.
     """
     target = files.check_output(path, overwrite)
-    with reading(ds) as result, off_screen(), collecting() as met:
+    with reading(ds) as result, off_screen(), one_blas_thread(), collecting() as met:
         result.require_ensemble("a report")
         page.write_page(target, _title(result), _sections(result))
     emit(met)

@@ -184,11 +184,14 @@ def _has_died_away(result: Result, name: str) -> bool:
     """Whether a final value, which the user did not ask for, is nothing beside its series."""
     if name in result.ds or not name.endswith("_final"):
         return False
-    final, most, least = (
-        abs(summary_of(result, name.removesuffix("final") + kind, "a report"))
-        for kind in ("final", "max", "min")
-    )
-    return bool((final < _NEXT_TO_NOTHING * np.maximum(most, least)).all())
+    for some in (result.select(member=slice(100)), result):  # a few members mostly tell
+        final, most, least = (
+            abs(summary_of(some, name.removesuffix("final") + kind, "a report"))
+            for kind in ("final", "max", "min")
+        )
+        if not (final < _NEXT_TO_NOTHING * np.maximum(most, least)).all():
+            return False
+    return True
 
 
 def rankings(result: Result, outputs: Outputs) -> Section:

@@ -17,7 +17,8 @@ from .result import AXES
 
 Labelled = TypeVar("Labelled", xr.Dataset, xr.DataArray)
 
-SLAB_BYTES = 64 * 2**20
+SLAB_BYTES = 16 * 2**20
+_SLABS_FOR_A_CHUNK = 4
 LARGEST = 1e300  # what has overflowed counts as this
 
 
@@ -42,7 +43,8 @@ def time_slabs(values: xr.DataArray) -> Iterator[Array]:
         return
     step = max(1, SLAB_BYTES // (8 * values.sizes["member"]))
     tile = (values.encoding.get("chunksizes") or (1,))[-1]
-    step -= step % tile if step > tile else 0  # whole chunks of the file, where they fit
+    # Whole chunks of the file where they fit, since a part of one takes as long to read.
+    step = step - step % tile if step > tile else min(tile, _SLABS_FOR_A_CHUNK * step)
     for start in range(0, values.sizes["time"], step):
         slab = values.isel(time=slice(start, start + step)).compute()
         yield np.asarray(slab.transpose("member", "time").values, float)
@@ -50,6 +52,7 @@ def time_slabs(values: xr.DataArray) -> Iterator[Array]:
 
 def reduced(series: xr.DataArray, request: summaries.Request) -> xr.DataArray:
     """A summary of a series."""
+    series = series.isel(time=[-1]) if request.kind == "final" else series
     time = series.time.values.astype(float)
 
     def reduce(part: xr.DataArray) -> Array:

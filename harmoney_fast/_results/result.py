@@ -17,6 +17,7 @@ import numpy as np
 from .._arrays import Array
 from .._errors import InputError
 from .._model.outcomes import OK, OUTCOMES
+from .._model.summaries import Request
 from .._study.study import Study
 from .masks import is_present, per_run, unmasked
 from .outcomes import count_outcomes, outcome_of
@@ -40,6 +41,7 @@ class Result:
         self.design, self.requests = self.study.design, self.study.solving.requests
         self.model = self.study.solving.model
         self.ds, self.kept = unmasked(given, self.study.solving.series)
+        self.summaries: dict[Request, xr.DataArray] = {}  # that have been derived from series
         self._outcomes: dict[str, xr.DataArray | None] = {}
 
     def select(self, **places: Any) -> "Result":

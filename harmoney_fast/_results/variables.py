@@ -268,7 +268,9 @@ class Variables:
         if request.year is not None and not first <= request.year <= last:
             raise InputError(f"{name} is outside the times held, t = {first:g} to {last:g}")
         emit(on_gaps(name, request, series.time.values))
-        summary = reduced(series, request)
+        if request not in self._result.summaries:
+            self._result.summaries[request] = reduced(series, request)
+        summary = self._result.summaries[request]
         if request.kind in OF_A_PART and (lost := self._given_up(request.series)).any():
             warn(
                 "missing-values",

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import lru_cache
 from itertools import combinations
 
 import numpy as np
@@ -61,8 +62,16 @@ def dependent_pairs(x: Array, names: list[str]) -> list[tuple[str, str, float]]:
         return []
     if len(x) > _MOST_COMPARED:
         x = x[np.random.default_rng(0).choice(len(x), _MOST_COMPARED, replace=False)]
-    n, ranks = len(x), estimators.standard_ranks(x[:, varies])
-    bins, chance = estimators.bin_numbers(ranks), _FALSE_ALARMS / (2 * len(names) ** 2)
+    pairs = _dependent_columns(x[:, varies].astype(float).tobytes(), len(x))
+    return [(names[i], names[j], correlation) for i, j, correlation in pairs]
+
+
+@lru_cache(maxsize=2)
+def _dependent_columns(values: bytes, n: int) -> list[tuple[int, int, float]]:
+    """A report asks this of one sample for each output."""
+    ranks = estimators.standard_ranks(np.frombuffer(values).reshape(n, -1))
+    count = ranks.shape[1]
+    bins, chance = estimators.bin_numbers(ranks), _FALSE_ALARMS / (2 * count**2)
     correlation = ranks.T @ ranks
     along_a_line = correlation**2 > max(_LEAST_DEPENDENCE, betainccinv(0.5, n / 2 - 1, chance))
     along_a_curve = np.zeros_like(along_a_line)
@@ -72,9 +81,9 @@ def dependent_pairs(x: Array, names: list[str]) -> list[tuple[str, str, float]]:
         by_chance = betainccinv((len(sizes) - 1) / 2, (n - len(sizes)) / 2, chance)
         along_a_curve[i] = explained > max(_LEAST_DEPENDENCE + len(sizes) / n, by_chance)
     dependent = along_a_line | along_a_curve | along_a_curve.T
-    pairs = [(i, j) for i, j in combinations(range(len(names)), 2) if dependent[i, j]]
+    pairs = [(i, j) for i, j in combinations(range(count), 2) if dependent[i, j]]
     pairs.sort(key=lambda pair: -abs(correlation[pair]))
-    return [(names[i], names[j], float(correlation[i, j])) for i, j in pairs]
+    return [(i, j, float(correlation[i, j])) for i, j in pairs]
 
 
 def on_dependence(x: Array, names: list[str]) -> Iterator[Diagnostic]:

@@ -1,5 +1,6 @@
 """Estimate the indices of one output in one scenario, and note what a reader must know."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from weakref import WeakKeyDictionary
 
@@ -7,10 +8,11 @@ import numpy as np
 import xarray as xr
 
 from ..._arrays import Array, Mask
+from ..._cores import in_threads
 from ..._diagnostics import Diagnostic
 from ..._errors import InputError
 from ..._model.outcomes import END_TYPES, OUTCOMES
-from ..._results.arrays import quantiles_over_time, time_slabs
+from ..._results.arrays import SLAB_BYTES, quantiles_over_time, time_slabs
 from ..._results.outputs import values_of
 from ..._results.result import Result
 from . import checks
@@ -112,6 +114,14 @@ def _prepared(part: Part, usable: Mask, acts: Mask) -> Estimator:
     return _last_prepared[result][1]
 
 
+def _numbered(slabs: Iterable[Array]) -> Iterator[tuple[int, Array]]:
+    """Each with the position of its first time."""
+    first = 0
+    for slab in slabs:
+        yield first, slab
+        first += slab.shape[1]
+
+
 def _estimate(part: Part, usable: Mask, error: Array, recipe: Recipe | None) -> xr.Dataset:
     choice, values, x = part.choice, part.values, part.result.sample[usable]
     # In a design of its own, a method finds by itself that an idle parameter does nothing.
@@ -120,15 +130,15 @@ def _estimate(part: Part, usable: Mask, error: Array, recipe: Recipe | None) -> 
     scale = _largest(values, usable)  # in its units, or the squares of nominal money overflow
     least = _least_spread(part, scale, error, recipe)
     flat, heavy = np.zeros((2, len(scale)), bool)
-    pieces: list[Indices] = []
-    done = 0
-    for slab in time_slabs(values):
-        times, done = np.arange(done, done + slab.shape[1]), done + slab.shape[1]
+
+    def at_some_times(numbered: tuple[int, Array]) -> Indices:
+        first, slab = numbered
+        times = np.arange(first, first + slab.shape[1])
         with np.errstate(all="ignore"):
             y = (slab if usable.all() else slab[usable]) / scale[times]
             flat[times] = y.std(axis=0) <= least[times]
             if flat[times].all():
-                continue
+                return {}
             y, times = (y[:, ~flat[times]] if flat[times].any() else y), times[~flat[times]]
             heavy[times] = checks.has_heavy_tail(y)
             found = estimate(y)
@@ -137,8 +147,11 @@ def _estimate(part: Part, usable: Mask, error: Array, recipe: Recipe | None) -> 
                 for name in ("share", "share_conf"):
                     found[name][:, heavy[times]] = of_ranks[name]
         factor = scale[times] if choice.method.has_unit else 1.0
-        pieces.append({name: index * factor for name, index in found.items()})
+        return {name: index * factor for name, index in found.items()}
 
+    is_large = values.size * 8 > SLAB_BYTES
+    found = (in_threads if is_large else map)(at_some_times, _numbered(time_slabs(values)))
+    pieces = [piece for piece in found if piece]
     constant = np.array([is_constant(x[:, columns]).all() for columns in choice.blocks.values()])
     indices = xr.Dataset()
     for name in choice.variables:

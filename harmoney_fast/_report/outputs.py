@@ -13,7 +13,7 @@ from .._analysis.sensitivity.indices import analyse
 from .._analysis.sensitivity.rankings import Leader, leaders
 from .._diagnostics import Diagnostic, RankingWarning
 from .._errors import InputError, listed
-from .._model.outcomes import RESERVED_NAMES
+from .._model.outcomes import IN_DOUBLE, RESERVED_NAMES
 from .._model.schedule import PATH
 from .._results.arrays import quantiles
 from .._results.outputs import OutputLike, parts_of, summary_of
@@ -35,7 +35,9 @@ def outputs_of(result: Result) -> Outputs:
     stored = {
         str(name): values
         for name, values in result.ds.items()
-        if name not in RESERVED_NAMES and "member" in values.dims and values.dtype.kind in "fiub"
+        if (name not in (*RESERVED_NAMES, IN_DOUBLE) or name in result.requests)
+        and "member" in values.dims
+        and values.dtype.kind in "fiub"
     }
     plain = [name for name, values in stored.items() if set(values.dims) <= set(AXES)]
     series = [name for name in plain if "time" in stored[name].dims]

@@ -179,7 +179,8 @@ def run_ensemble(
         place in `vary`, from 0. With the same seed and stream it gets the same draws, whatever else
         is varied.
     precision : {"double", "single"}
-        The solver's arithmetic. Single is faster and less accurate: for screening.
+        The solver's arithmetic. Single is about twice as fast. Members that it cannot hold are
+        solved in double and marked by `solved_in_double`, and a sample is checked against double.
     compress : bool
         Compress `out`. That takes longer than solving.
     title : str

@@ -10,10 +10,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from .._diagnostics import warn
 from .._errors import counted
-from .._model.outcomes import ADVERSE, FLAGS, OK, OUTCOMES, STATUSES
-from .._model.schedule import PATH
+from .._model.outcomes import ADVERSE, FLAGS, IN_DOUBLE, OUTCOMES, STATUSES
 from .._results.outcomes import counts_in_words
 from .._results.result import Result
 from .._results.stored import open_result
@@ -22,6 +20,7 @@ from .._storage.memory import MemoryStore
 from .._study.options import Keywords, Role, with_defaults
 from .._study.sampling import draw_sample, with_seed
 from .._study.study import Study
+from .checks import warn_of_gaps, warn_of_rounding
 from .evaluator import LANE_MULTIPLE, fill, plan_blocks
 from .workers import Workers
 
@@ -65,34 +64,6 @@ class Progress:
             self._bar.close()
 
 
-def warn_of_gaps(study: Study, ds: "xr.Dataset") -> None:
-    """A user's state or output that the economy does not depend on fails without ending a run."""
-    solving, model, gaps = study.solving, study.solving.model, []
-    if model.is_default:
-        return
-    from .._results.arrays import member_slabs
-    from .members import SeriesTable
-
-    own, table = {*model.own_outputs, *(name + PATH for name in model.driven)}, SeriesTable(solving)
-    status, members = ds.variables["status"].compute(), study.design.members
-    for name, request in solving.requests.items():
-        if own.isdisjoint(table.sources(request.series)):
-            continue
-        values, count = ds.variables[name], 0
-        for slab in member_slabs(members, values.size // members):
-            part, ends = (v.isel(member=slab, missing_dims="ignore") for v in (values, status))
-            missing = np.isnan(part.values).reshape(*ends.shape, -1).any(axis=-1)
-            count += int(np.count_nonzero(missing & (ends.values == OK)))
-        if count:
-            gaps.append(f"{name} in {count:,} of {status.size:,}")
-    if gaps:
-        warn(
-            "missing-values",
-            f"some runs that reached the end have NaN: {', '.join(gaps[:5])}. An equation of "
-            "yours gave no number, or a state grew without bound or moved too fast to follow",
-        )
-
-
 def describe_outcomes(result: Result) -> str:
     """A line for each thing that can go wrong. A member can be in several."""
     counts = result.counts
@@ -131,6 +102,9 @@ class Run:
 
     def summary(self) -> str:
         lines = [describe_outcomes(result := Result(self.ds)), *outcomes_by_scenario(result)]
+        if IN_DOUBLE in self.ds and IN_DOUBLE not in result.requests:
+            count = np.count_nonzero(self.ds[IN_DOUBLE].values)
+            lines += [f"{count:,} were beyond single precision, and solved in double"] * bool(count)
         speed = f"{self.solved / self.seconds:,.0f} members per second ({self.seconds:.1f} s)"
         earlier = self.ds.status.size - self.solved
         lines.append(speed + (f"; resumed with {earlier:,} already done" if earlier else ""))
@@ -204,9 +178,10 @@ def run(study: Study, given: Keywords, announce: bool = True) -> Run:
         with FileStore(study, out, overwrite, compress, partial(plan_blocks, workers)) as store:
             solved, started = _fill(store, workers, shown)
             store.finish()
-            ds = open_result(out)
+            ds, study, sample = open_result(out), store.study, store.sample
     done = Run(ds, out, solved, time.perf_counter() - started)
     warn_of_gaps(study, ds)
+    warn_of_rounding(study, sample, ds)
     if shown and announce:
         print(done.summary(), file=sys.stderr)
     return done

@@ -12,16 +12,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._arrays import Array, Labels
+from .._arrays import Array, Labels, Mask
 from .._engine.compiler.builds import build_for
 from .._engine.solver import recorder
 from .._engine.solver.batch import Batch, Job, Recording, load, solve_batch
 from .._graph.expressions import Expression, parse
-from .._model.outcomes import END_TYPES
+from .._model.outcomes import END_TYPES, IN_DOUBLE
 from .._model.quantities import Form, Output
 from .._model.schedule import PATH, Schedule
 from .._model.summaries import OF_A_PART, Request, parse_request, reduce, weights
 from .._study.options import Solving
+from . import single
 
 _TALLIES = {
     "max": recorder.MOST,
@@ -301,7 +302,29 @@ def solve_members(
                 results[name] = _placed(values, solving.dtype, into.get(name))
     ends = batch.ends | {"feasible": batch.ends["infeasible"] == 0}
     ordered = {name: results[name] for name in solving.outputs}
-    return ordered | {k: _placed(ends[k], kind, into.get(k)) for k, kind in END_TYPES.items()}
+    ordered |= {k: _placed(ends[k], kind, into.get(k)) for k, kind in END_TYPES.items()}
+    if solving.precision == "single":
+        ordered.setdefault(IN_DOUBLE, _mend_in_double(solving, inputs, ordered, cancel))
+    return ordered
+
+
+def _mend_in_double(
+    solving: Solving,
+    inputs: Mapping[str, Any],
+    results: dict[str, NDArray[Any]],
+    cancel: threading.Event | None,
+) -> Mask:
+    """Solve again the members that single precision cannot hold. Return which they are."""
+    rows = solving.model.recordable
+    has_growth = any(rows[w.series].is_growth for part in plan(solving) for w in part.recordings)
+    redone = single.went_wrong(results, solving.outputs, not solving.model.is_default)
+    redone |= single.is_beyond_single(solving, inputs, has_growth)
+    if len(members := np.flatnonzero(redone)):
+        own = {name: _some(value, members) for name, value in inputs.items()}
+        again = solve_members(replace(solving, precision="double"), own, len(members), cancel)
+        for name, values in again.items():
+            results[name][members] = values
+    return redone
 
 
 def _placed(values: NDArray[Any], dtype: str, place: NDArray[Any] | None) -> NDArray[Any]:

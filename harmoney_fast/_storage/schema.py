@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._model.definition import HARMONEY, Definition
-from .._model.outcomes import END_TYPES, ORIGIN, STATUSES
+from .._model.outcomes import END_TYPES, IN_DOUBLE, ORIGIN, STATUSES
 from .._model.summaries import describe
 from .._study.factors import factors_of
 from .._study.options import Solving
@@ -35,6 +35,7 @@ _END_ATTRIBUTES: dict[str, dict[str, Any]] = {
     "runaway": {"long_name": "the debt ratio passed 100 years, of either sign", "units": "1"},
     "die_off": {"long_name": "the population fell under half of its earlier peak", "units": "1"},
     "steps": {"long_name": "solver steps, rejected ones included", "units": "1"},
+    IN_DOUBLE: {"long_name": "single precision could not hold the member", "units": "1"},
     ORIGIN: {"long_name": "digest of the settings and the model of the run", "units": "1"},
 }
 
@@ -58,9 +59,11 @@ def _output(solving: Solving, name: str) -> Variable:
 
 @lru_cache(maxsize=8)
 def _variables(solving: Solving) -> dict[str, Variable]:
+    ends = END_TYPES | {ORIGIN: "int32"}
+    if solving.precision == "single" and IN_DOUBLE not in solving.outputs:
+        ends[IN_DOUBLE] = "bool"
     return {name: _output(solving, name) for name in solving.outputs} | {
-        name: Variable(False, dtype, _END_ATTRIBUTES[name])
-        for name, dtype in (END_TYPES | {ORIGIN: "int32"}).items()
+        name: Variable(False, dtype, _END_ATTRIBUTES[name]) for name, dtype in ends.items()
     }
 
 

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from .._arrays import Array
 from .._errors import InputError, say
-from .._model.outcomes import OK
+from .._model.outcomes import IN_DOUBLE, OK
 from .._study.sampling import draw_sample, with_seed
 from .._study.study import Study
 from .._version import __version__
@@ -155,8 +155,13 @@ class FileStore:
 
     def _keep_sound_blocks(self) -> None:
         entries = self._journal.entries
+        # Before format 3, a member that overflowed single precision was left as diverged.
+        may_be_wrong = self.study.solving.precision == "single"
+        may_be_wrong &= IN_DOUBLE not in self._layout.variables
         with (self._folder / "data").open("rb") as data:
             for block, entry in entries.items():
+                if may_be_wrong and entry.failures:
+                    continue
                 if is_sound(entry, data, self._writer, self._layout):
                     self.done[block] = entry.failures
         if unsound := len(entries) - len(self.done):

@@ -90,7 +90,7 @@ class Heyoka(System):
     the step is capped or `events` end a step just past each kink.
     """
 
-    def __init__(self, inputs, tolerance, events=(), batch=8):
+    def __init__(self, inputs, tolerance, events=(), batch=8, real=np.float64):
         super().__init__(inputs, rearranged=False)
         import heyoka as hy
 
@@ -98,6 +98,7 @@ class Heyoka(System):
         if hasattr(hy.llvm_state, "set_diskcache_enabled"):
             hy.llvm_state.set_diskcache_enabled(False)  # or its compile time is not measured
         self.kinks = []
+        self.sample = self.sample.astype(real)
 
         def above(a, b):
             self.kinks.append(a - b)
@@ -113,15 +114,18 @@ class Heyoka(System):
         state = hy.make_vars(*STATES)
         member = [hy.par[i] for i in range(len(self.varied))]
         rates = self.rates(operations, hy.time, state, member)
-        self.starts = np.tile(np.array(self.start)[:, None], batch)
+        self.starts = np.tile(np.array(self.start, real)[:, None], batch)
         crossings = ((-1e-5, hy.event_direction.positive), (1e-5, hy.event_direction.negative))
         self.integrator = hy.taylor_adaptive_batch(
             list(zip(state, rates, strict=True)),
             self.starts,
-            tol=tolerance,
+            tol=real(tolerance),
+            fp_type=real,
             fast_math=True,
             t_events=[
-                hy.t_event_batch(self.kinks[kink] + gap, callback=lambda *_: True, direction=way)
+                hy.t_event_batch(
+                    self.kinks[kink] + gap, callback=lambda *_: True, direction=way, fp_type=real
+                )
                 for kink in events
                 for gap, way in crossings
             ],
@@ -130,7 +134,7 @@ class Heyoka(System):
     def _batches(self):
         integrator = self.integrator
         for part in np.split(self.sample, len(self.sample) // integrator.batch_size):
-            integrator.set_time(0.0)
+            integrator.set_time(self.starts.dtype.type(0))
             integrator.state[:], integrator.pars[:] = self.starts, part.T
             if integrator.with_events:
                 integrator.reset_cooldowns()
@@ -151,8 +155,8 @@ class Heyoka(System):
         return np.flatnonzero(crossed)
 
     def __call__(self, longest_step=T_END):
-        finals = []
+        finals, real = [], self.starts.dtype.type
         for _ in self._batches():
-            self.integrator.propagate_until(T_END, max_delta_t=longest_step)
+            self.integrator.propagate_until(real(T_END), max_delta_t=real(longest_step))
             finals.append(self.integrator.state.T.copy())
         return np.vstack(finals)

@@ -1,5 +1,6 @@
 """How well the kernel uses a core."""
 
+import itertools
 import re
 from functools import partial
 
@@ -76,5 +77,26 @@ def test_members_that_end_at_different_times(benchmark, record, monkeypatch):
 def test_single_precision(race, record):
     single = partial(workload.finals, precision="single")
     seconds = race({"double": workload.finals, "single": single})
-    record("single precision: speed-up", seconds["double"] / seconds["single"], at_least=1.6)
+    record(
+        "single precision: speed-up", seconds["double"] / seconds["single"], at_least=1.8, floor=1.4
+    )
     record("single precision: worst error", np.max(errors(single())), ceiling=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore::harmoney_fast.ResultWarning")
+def test_single_precision_agrees_on_wide_ensembles(benchmark, record):
+    outputs = [*workload.FOUR_SUMMARIES, "real_gdp_final", "population_final"]
+    agreeing, misses = [], []
+
+    def compare():
+        for scenario, spread in itertools.product(("FC-111", "MC-100"), ("10%", "30%", "45%")):
+            study = {"vary": varied(spread), "scenario": scenario, "outputs": outputs}
+            pair = [workload.run(**study, precision=own) for own in ("single", "double")]
+            fates = [ds[["status", "feasible", "runaway", "die_off"]].to_array() for ds in pair]
+            agreeing.append(float((fates[0] == fates[1]).all("variable").mean()))
+            single, double = (ds[outputs].quantile([0.25, 0.5, 0.75]).to_array() for ds in pair)
+            misses.append(float(abs(single / double - 1).max()))
+
+    benchmark.pedantic(compare)
+    record("single precision: fates that agree", min(agreeing), at_least=0.997, floor=0.997)
+    record("single precision: worst quartile", max(misses), at_most=0.01, ceiling=0.01)

@@ -45,12 +45,14 @@ def diffrax(method, rtol):
     return solver(peers.Diffrax, MEMBERS, method, at=rtol)
 
 
-def heyoka(tolerance, longest_step=peers.T_END, events=()):
+def heyoka(tolerance, longest_step=peers.T_END, events=(), real=np.float64):
     """In batches of one register or two, whichever a trial finds faster."""
     from heyoka import recommended_simd_size
 
-    sizes = recommended_simd_size(), 2 * recommended_simd_size()
-    solvers = [solver(peers.Heyoka, MEMBERS, tolerance, events, n, at=longest_step) for n in sizes]
+    sizes = recommended_simd_size(real), 2 * recommended_simd_size(real)
+    solvers = [
+        solver(peers.Heyoka, MEMBERS, tolerance, events, n, real, at=longest_step) for n in sizes
+    ]
     return min(solvers, key=lambda solve: timeit.timeit(solve, number=1))
 
 
@@ -118,6 +120,28 @@ def test_the_other_peers(race, record):
         "SciPy LSODA, hf.system": (on_the_public_system, None),
     }
     compare(race, record, equals, {"heyoka, plain, tol 1e-4": (heyoka(1e-4), None)}, rounds=5)
+
+
+def test_single_precision_beside_heyoka(race, record):
+    """heyoka gets the fastest of its set-ups that is as accurate, in either precision."""
+    ours = partial(workload.finals, precision="single")
+    bound = max(ACCURATE, errors(ours())[:CHECKED].max())
+    theirs = {
+        f"heyoka, {real.__name__}, {'events' if events else 'plain'}, tol {tolerance:g}": heyoka(
+            tolerance, events=events, real=real
+        )
+        for real in (np.float64, np.float32)
+        for events, tolerance in ((kinks(), 1e-4), (kinks(), 3e-4), ((), 1e-6))
+    }
+    wrong = {name: errors(solve())[:CHECKED].max() for name, solve in theirs.items()}
+    seconds = race({OURS: ours} | theirs, rounds=5)
+    record("single precision: members per second", MEMBERS / seconds[OURS])
+    record("single precision: error, or 1e-5 if that is more", bound)
+    for name in theirs:
+        record(f"{name}: members per second", MEMBERS / seconds[name])
+        record(f"{name}: error", wrong[name])
+    best = min((k for k in theirs if wrong[k] <= bound), key=lambda k: np.median(seconds[k]))
+    record(f"single: times {best}", seconds[best] / seconds[OURS], at_least=9)
 
 
 def test_compile_times(benchmark, record):

@@ -1,14 +1,23 @@
 """Series, files, workers and large ensembles."""
 
+import os
+import re
 import subprocess
 import sys
+import tempfile
+import threading
+import time
 from contextlib import ExitStack
 from functools import partial
+from pathlib import Path
+from types import SimpleNamespace
+from typing import ClassVar
 
 import numpy as np
 import xarray as xr
 
-from tests.support import ROOT
+from harmoney_fast._storage import journal, stream, writers
+from tests.support import ROOT, run_python
 
 from .workload import run, run_to_file
 
@@ -104,3 +113,79 @@ def test_time_per_member_is_flat(race, record):
         at_most=1.1,
         ceiling=1.4,
     )
+
+
+STREAMING = """
+import time
+from benchmarks.workload import run_to_file
+def stream(n):
+    run_to_file(n=n, outputs=None, n_jobs=2)
+def measured():
+    started = time.process_time()
+    stream(100_000)
+    print("cpu", time.process_time() - started)
+stream(4000)
+measured()
+"""
+
+
+class TimedLock:
+    held: ClassVar[list[float]] = []
+
+    def __init__(self):
+        self._lock = threading.Lock()
+
+    def acquire(self, *arguments):
+        if got := self._lock.acquire(*arguments):
+            self._since = time.perf_counter()
+        return got
+
+    def release(self, *_):
+        self.held.append(time.perf_counter() - self._since)
+        self._lock.release()
+
+    __enter__, __exit__ = acquire, release
+
+
+def test_streaming_holds_few_locks(benchmark, record, monkeypatch):
+    """py-spy looks from outside at whether any thread holds the interpreter's lock."""
+    spy = [Path(sys.executable).with_name("py-spy"), "record", "--gil", "--nonblocking"]
+    spy += ["-r", "500", "-f", "raw", "-o", "spy.txt", "--", sys.executable, "-c", STREAMING]
+    options = {"env": os.environ | {"PYTHONPATH": str(ROOT)}, "capture_output": True, "text": True}
+    done = benchmark.pedantic(lambda: subprocess.run(spy, **options))
+    cpu = float(re.search(r"cpu (\S+)", done.stdout)[1])
+    lines = Path("spy.txt").read_text().splitlines()
+    # The workers' stacks do not say which run they serve, so the short one is counted too.
+    stacks = (line for line in lines if "measured" in line or "_bootstrap (threading" in line)
+    in_python = sum(int(line.split()[-1]) for line in stacks if "importlib" not in line) / 500
+
+    timed = SimpleNamespace(**vars(threading))
+    timed.Lock, timed.Condition = TimedLock, lambda: threading.Condition(TimedLock())
+    for module in (stream, writers, journal):
+        monkeypatch.setattr(module, "threading", timed)
+    run_to_file(n=100_000, outputs=None, n_jobs=2)
+    shares = in_python / cpu, sum(TimedLock.held) / cpu
+    record("streaming: share of CPU time with the interpreter's lock", shares[0], floor=1e-4)
+    record("streaming: the same with a lock of ours", shares[1], floor=1e-9)
+    record("streaming: both", sum(shares), at_most=0.02, ceiling=0.05)
+
+
+def test_small_scenarios_are_not_tailored(benchmark, record):
+    code = """
+import time, harmoney_fast as hf
+names = hf.parameters().query("default > 0 and default != 1").name[:30]
+scenario = {name: {"changes": {name: {"start": 50, "factor": 0.99}}} for name in names}
+for n in (1, 66, 67):
+    started = time.perf_counter()
+    hf.run_ensemble({"initial_population": "1%"}, n, scenario=scenario, outputs=["real_gdp_max"])
+    print(time.perf_counter() - started)
+"""
+
+    def cold():
+        env = {"NUMBA_CACHE_DIR": tempfile.mkdtemp(dir=".")}
+        _, smaller, larger = map(float, run_python(code, env=env).stdout.split())
+        ratios.append(larger / smaller)
+
+    ratios = []
+    benchmark.pedantic(cold, rounds=3)
+    record("thirty scenarios of 67 members over thirty of 66", ratios, at_most=1.2, ceiling=2)

@@ -205,3 +205,22 @@ def test_difference_warns_of_real_money_at_different_start_prices(shell):
     hf.run_ensemble({"gamma": "5%"}, 5, **options).to_netcdf("a.nc")
     for flag in ("", " --relative"):
         assert shell(f"difference a.nc real_gdp_max{flag}").err.count("own start prices") == 1
+
+
+def test_the_main_job_waits_for_no_library_that_it_does_not_need():
+    code = f"""
+import sys
+from harmoney_fast._cli.main import main
+assert main(["run", {str(ROOT / "ensembles" / "baseline.toml")!r}, "-n", "200"]) == 0
+assert main(["sensitivity", "baseline.nc", "debt_ratio_max"]) == 0
+print({{"scipy.stats", "dask", "netCDF4", "matplotlib", "sklearn"}} & set(sys.modules))
+"""
+    assert run_python(code).stdout.endswith("set()\n")
+
+
+def test_a_report_is_the_same_from_one_process_and_from_several(wide):
+    wide.to_netcdf("wide.nc")
+    assert harmoney("report", "wide.nc", "-o", "forked.html").returncode == 0
+    alone = os.environ | {"LOKY_MAX_CPU_COUNT": "1"}
+    assert harmoney("report", "wide.nc", "-o", "alone.html", env=alone).returncode == 0
+    assert Path("forked.html").read_bytes() == Path("alone.html").read_bytes()

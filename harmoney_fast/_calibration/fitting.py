@@ -19,10 +19,10 @@ from .._results.result import Result
 from .._run import driver
 from .._run.driver import Progress, Run, RunOptions, describe_outcomes
 from .._run.evaluator import evaluate
-from .._run.resolve import YEAR_ZERO, Resolved, is_result, model_of, on_stored, resolve
+from .._run.resolve import Resolved, is_result, model_of, on_stored, resolve
 from .._storage import capacity, files
 from .._study.options import Keywords
-from .._study.study import Carried, Sample, Study
+from .._study.study import YEAR_ZERO, Carried, Sample, Study
 from .._study.study_file import beside
 from .diagnostics import diagnostics_of, horizon_in_words
 from .fit import Fit, as_fit, reading_fit, with_fit_of, years_of

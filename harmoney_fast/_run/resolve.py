@@ -23,7 +23,7 @@ from .._study.factors import factors_of
 from .._study.members import Members
 from .._study.options import DEFAULTS, Keywords, Role, keywords_for, only
 from .._study.overrides import BY_NAME, OnTop, overridden
-from .._study.study import EXPLICIT, Carried, Design, Study
+from .._study.study import EXPLICIT, YEAR_ZERO, Carried, Design, Study
 from .._study.study_file import read_study_file
 from .._study.values import mapping, whole_number
 from .._version import __version__
@@ -31,7 +31,6 @@ from .._version import __version__
 if TYPE_CHECKING:
     import xarray as xr
 
-YEAR_ZERO = {"long_name": "calendar year of t = 0", "units": "year"}
 _NO_DESIGN = {name: DEFAULTS[name] for name in keywords_for(Role.DRAWS) if name != "seed"}
 
 
@@ -66,7 +65,7 @@ class Resolved:
             study,
             has_scenario_axis=study.has_scenario_axis if has_axis is None else has_axis,
             design=self.design or study.design,
-            carried=self.carried,
+            carried=self.carried or study.carried,
         )
 
     @property

@@ -38,7 +38,7 @@ from .outputs import parse_formulas, parse_outputs
 from .parameter_file import read_vary_file
 from .salib import Entry
 from .scenarios import UNPRINTABLE, parse_fixed, parse_scenarios
-from .study import DRAWN_DESIGNS, EXPLICIT, Design, Study
+from .study import DRAWN_DESIGNS, EXPLICIT, YEAR_ZERO, Carried, Design, Study
 from .values import input_names, mapping, number, whole_number
 
 # What a run of one member, with nothing varied, passes as `vary`.
@@ -193,6 +193,8 @@ def _with_design(
     seed, streams = _seed(given["seed"]), _streams(given["streams"], design)
     design = replace(design, seed=seed, second_order=given["second_order"], streams=streams)
     sample = vary.values if isinstance(vary, Members) else None
+    if isinstance(vary, Members) and vary.year_zero is not None:
+        study = replace(study, carried={"year_zero": Carried(vary.year_zero, YEAR_ZERO)})
     return replace(study, design=design, given_sample=sample)
 
 

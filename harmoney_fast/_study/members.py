@@ -27,10 +27,21 @@ class Members:
     values: NDArray[np.float64]  # (member, name)
     source: str  # with a label, this says where a member stands: "table.csv, line 7"
     labels: Sequence[Any]
+    year_zero: NDArray[np.float64] | None = None  # as a fit's members have it; it is only carried
+
+
+def _column_names(headings: list[Any], model: Definition) -> list[str]:
+    proper = iter(input_names((name for name in headings if name != "year_zero"), model))
+    return [name if name == "year_zero" else next(proper) for name in headings]
 
 
 def _checked(members: Members) -> Members:
     """Warn of a value such as -9999, which a parameter's valid range may let through."""
+    if "year_zero" in members.names:
+        place = members.names.index("year_zero")
+        names = [name for i, name in enumerate(members.names) if i != place]
+        values, years = np.delete(members.values, place, 1), members.values[:, place]
+        members = replace(members, names=names, values=values, year_zero=years)
     for name, values in zip(members.names, members.values.T, strict=True):
         if np.isin(values, list(GAP_CODES)).any():
             outcome = f"but is run as {name}"
@@ -85,7 +96,7 @@ def members_from_table(table: Table, model: Definition = HARMONEY) -> Members:
     header = [name for name, _ in headings]
     columns = [i for i, name in enumerate(header) if _is_read(name, layout.column(i), model)]
     try:
-        names = input_names((header[column] for column in columns), model)
+        names = _column_names([header[column] for column in columns], model)
         for name, column in zip(names, columns, strict=True):
             layout.check_units(column, name, headings[column][1])
     except InputError as error:
@@ -118,7 +129,7 @@ def members_from_frame(frame: Any, model: Definition = HARMONEY) -> Members:
         frame = frame.reset_index(indexed)  # as after set_index, or a product of levels
     headings = [without_unit(name) if isinstance(name, str) else (name, "") for name in frame]
     columns = [i for i, (name, _) in enumerate(headings) if _is_read(name, frame.iloc[:, i], model)]
-    names = input_names((headings[column][0] for column in columns), model)
+    names = _column_names([headings[column][0] for column in columns], model)
     for name, column in zip(names, columns, strict=True):
         check_unit(headings[column][1], name)
     if not names or not len(frame):

@@ -24,6 +24,7 @@ Sample = Array  # (member, factor)
 
 DRAWN_DESIGNS = ("lhs", "random", "sobol", "morris", "grid")
 EXPLICIT = "members"
+YEAR_ZERO = {"long_name": "calendar year of t = 0", "units": "year"}
 
 
 @dataclass(frozen=True)

@@ -220,7 +220,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     explore = _command(commands, "explore", "move sliders, and watch the model", "baseline.toml")
     explore.add_argument(
-        "source", nargs="?", metavar="STUDY.toml|RESULT.nc", help="a study, a result or a fit"
+        "source", nargs="?", metavar="FILE", help="a study or its zip, a result, a fit or a model"
     )
     explore.add_argument("--port", type=_whole, metavar="N", help="default: 5006, or a free one")
     explore.add_argument("--no-browser", action="store_true", help="only print the address")

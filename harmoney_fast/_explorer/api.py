@@ -99,8 +99,8 @@ def explore(
     Parameters
     ----------
     source : path, Dataset, mapping or DataFrame, optional
-        A study file, a result or a fit, or a `vary` as in `run_ensemble`. Default: one run of
-        MC-100.
+        A study file or its zip, a result, a fit or a model's file, or a `vary` as in
+        `run_ensemble`. Default: one run of MC-100.
     model : Model or path, optional
         Your own equations. A result of them needs this, since the code that it holds is never run.
     port : int, optional

@@ -9,19 +9,23 @@ from typing import NamedTuple
 import numpy as np
 
 from .._diagnostics import collecting
-from .._errors import InputError, about
+from .._errors import InputError, about, show
 from .._model.harmoney.parameters import targets_of
 from .._model.harmoney.scenarios import SCENARIOS
 from .._results.result import reading
 from .._run.resolve import Resolved, is_result, resolve, spelt
 from .._storage import files
+from .._study import limits
 from .._study.check import ONE_MEMBER
 from .._study.distributions import parse_distribution
+from .._study.factors import factors_of
 from .._study.options import SETTINGS, Keywords, Role
 from .._study.sampling import draw_sample
 from .._study.study import EXPLICIT, Study
+from .archives import unpacked
+from .differences import differences
 from .settings import MOST_CHARTS, USUAL_MEMBERS, Case, PlainChange, Settings
-from .spreads import MEMBERS, SHAPES, shape_of
+from .spreads import MEMBERS, SHAPES, shape_of, tidy
 from .studies import MOST_TIMES, checked
 
 _FIRST_SCENARIO = "MC-100"
@@ -29,6 +33,8 @@ _FIRST_SLIDERS = ("gamma", "eta_drop", "kappa_1", "mu", "r_l", "beta_n")
 _FIRST_CHARTS = ("real_gdp", "population", "resources", "extraction", "debt_ratio", "wage_share")
 _KEPT_WHOLE = 1000  # members
 _SHOWN_TIMES = 600  # where the study has too many
+_CHANGED = " (changed in the explorer)"
+_TABLES = (".csv", ".tsv", ".txt", ".xlsx")
 
 
 class Opened(NamedTuple):
@@ -36,7 +42,16 @@ class Opened(NamedTuple):
     name: str  # of the file
     notes: list[str]  # where the page differs from what was opened
     model_file: Path | None
-    summaries: list[str]  # that the study keeps
+    baseline: Settings
+
+    def retitled(self, settings: Settings) -> Settings:
+        """A title such as "fitted to 2000" is true only of what was opened."""
+        title = settings.others["title"]
+        is_same = settings.scenario == self.settings.scenario
+        if not title or (is_same and not differences(settings, self.settings)):
+            return settings
+        title = title.removesuffix(_CHANGED)[: limits.TITLE_CHARACTERS - len(_CHANGED)] + _CHANGED
+        return replace(settings, others=settings.others | {"title": title})
 
 
 def _changes(study: Study, scenario: str) -> dict[str, PlainChange]:
@@ -58,7 +73,23 @@ def _cases(study: Study) -> dict[str, Case]:
     for holder, names in ((study, study.named), (published, SCENARIOS)):
         for name in names:
             base = holder.named[name].base if holder.named else name
-            cases.setdefault(name, Case(base, holder.fixed_in(name), _changes(holder, name)))
+            cases.setdefault(name, Case(base, holder.fixed_in(name), _changes(holder, name), {}))
+    return cases
+
+
+def _stated(cases: dict[str, Case], study: Study) -> dict[str, Case]:
+    """A number that only `vary` gives is stated too, for a file and for when its ± is off."""
+    centres: dict[str, float] = {}
+    for place, (name, distribution) in enumerate(study.design.factors.items()):
+        factor = factors_of(study.solving.model)[name]
+        if factor.key and study.given_sample is not None:
+            centres |= dict.fromkeys(factor.targets, np.median(study.given_sample[:, place]))
+        elif factor.key and distribution:
+            centres |= dict.fromkeys(factor.targets, distribution.quantile(np.array(0.5)))
+    for case in cases.values():
+        for name, change in case.changes.items():
+            for key in [key for key, value in change.items() if value is None]:
+                change[key] = tidy(float(centres[f"{targets_of(name)[0]}_{key}"]))
     return cases
 
 
@@ -68,10 +99,12 @@ def _charts(study: Study, has_chosen: bool, notes: list[str]) -> tuple[str, ...]
     if not has_chosen or not solving.outputs:
         return (*own[:3], *_FIRST_CHARTS)[: len(_FIRST_CHARTS)]
     series = list(dict.fromkeys(request.series for request in solving.requests.values()))
-    if summaries := [name for name, request in solving.requests.items() if request.kind]:
+    if summaries := [n for n, one in solving.requests.items() if one.series not in solving.series]:
         notes.append(f"Summaries such as {summaries[0]} are shown as their whole series.")
     if len(series) > MOST_CHARTS:
         notes.append(f"Of its {len(series):,} outputs, the others are in the menu of each chart.")
+        if 0 < len(solving.series) <= MOST_CHARTS:
+            return tuple(solving.series)
         series = [name for name in dict.fromkeys((*_FIRST_CHARTS, *series)) if name in series][:6]
     return tuple(series)
 
@@ -83,7 +116,9 @@ def _with_members(settings: Settings, study: Study, notes: list[str]) -> Setting
         rows = np.sort(np.random.default_rng(0).choice(total, USUAL_MEMBERS, replace=False))
         notes.append(f"{USUAL_MEMBERS} of its {total:,} members are shown, picked at random.")
     table = dict(zip(study.design.factors, study.given_sample[rows].T, strict=True))
-    settings = replace(settings, table=table, n=len(rows))
+    zero = study.carried.get("year_zero")
+    years = zero.values[rows].astype(float) if zero else None
+    settings = replace(settings, table=table, year_zero=years, n=len(rows))
     for name in table:
         settings = settings.with_shape(name, MEMBERS)
     return settings
@@ -135,14 +170,15 @@ def _with_design(settings: Settings, study: Study, notes: list[str]) -> Settings
 
 
 def _settings(study: Study, has_chosen_outputs: bool, notes: list[str]) -> Settings:
-    solving, cases, scenario = study.solving, _cases(study), study.scenarios[0]
+    """In the study's first scenario."""
+    solving, cases, scenario = study.solving, _stated(_cases(study), study), study.scenarios[0]
     stated = study.to_dict()
     kept = {"title", "formulas", *SETTINGS} - {"t_end"}
     others = {key: value for key, value in stated.items() if key in kept}
     if solving.n_times > MOST_TIMES // 2:
         others["dt"] = solving.dt * math.ceil((solving.n_times - 1) / _SHOWN_TIMES)
         notes.append(f"Outputs are taken every {others['dt']:g} years, not every {solving.dt:g}.")
-    if len(study.scenarios) > 1:
+    if len(study.scenarios) > 2:
         notes.append(
             f"Its {len(study.scenarios):,} scenarios are shown one at a time, beside the "
             f"baseline, which starts as “{scenario}”."
@@ -161,54 +197,96 @@ def _settings(study: Study, has_chosen_outputs: bool, notes: list[str]) -> Setti
         seed=1 if study.design.seed is None else study.design.seed,
         t_end=solving.t_end,
         others=others,
+        summaries=tuple(name for name, request in solving.requests.items() if request.kind),
     )
     settings = _with_design(settings, study, notes)
+    cases = {name: case._replace(vary=settings.vary) for name, case in cases.items()}
+    settings = replace(settings, cases=cases, earlier={})
     own = tuple(name for name in settings.sliders if not settings.factors[name].key)
     usual = _FIRST_SLIDERS if len(own) < len(_FIRST_SLIDERS) // 2 else ()
     return replace(settings, added_sliders=tuple(dict.fromkeys((*added[:6], *own, *usual))))
 
 
-def _fit_notes(source: object) -> list[str]:
+def _policy_and_baseline(first: Settings, study: Study) -> tuple[Settings, Settings]:
+    """The second scenario and the first; or the only one, with and without its changes.
+
+    A change that holds from year 0, as a growth of productivity, belongs to the baseline too.
+    """
+    if len(study.scenarios) > 1:
+        return first.in_scenario(study.scenarios[1]), first
+    baseline = first
+    for name, change in first.changes.items():
+        if "path" in change or change["start"] > 0:
+            baseline = baseline.with_change(name, None)
+    return first, baseline
+
+
+def _result_notes(source: object, study: Study) -> list[str]:
+    notes = []
     with reading(source) as result:
-        if not result.is_fit:
-            return []
-        zero = result.ds.get("year_zero")
-        years = "" if zero is None else f"; year 0 is about {float(zero.median()):.0f}"
-    return [
-        f"These are fitted members, in the model's units and years{years}. They are not fitted "
-        "again as you move sliders, and the observations are not drawn: see hf.plot.fit."
-    ]
+        if result.is_cut_in_time:
+            notes.append(
+                "It holds only some of its times. The members are solved again, and shown and "
+                f"saved from year 0 to {study.solving.t_end:g}."
+            )
+        if result.is_fit and study.given_sample is not None:
+            zero = result.ds.get("year_zero")
+            years = "" if zero is None else f"; year 0 is about {float(zero.median()):.0f}"
+            notes.append(
+                f"These are fitted members, in the model's units and years{years}. They are not "
+                "fitted again as you move sliders, and the observations are not drawn: see "
+                "hf.plot.fit."
+            )
+    return notes
 
 
-def _resolved(source: object, overrides: Keywords) -> Resolved:
-    is_path = isinstance(source, (str, os.PathLike))
-    path = files.as_path(source, "the file to explore") if is_path else None
+def _resolved(source: object, path: Path | None, overrides: Keywords) -> Resolved:
     if is_result(source):
         with about(path):
             return replace(resolve({"vary": source} | overrides), path=path)
-    if path:
+    if path and path.suffix.lower() == ".py":
+        if "model" in overrides:
+            raise InputError(f"{show(path.name)} is a model already; leave out --model (model=)")
+        return resolve({"scenario": _FIRST_SCENARIO, "model": path} | overrides)
+    if path and path.suffix.lower() not in _TABLES:
         return resolve(overrides, path)
     return resolve({"scenario": _FIRST_SCENARIO, "vary": source} | overrides)
+
+
+def _opened(resolved: Resolved, name: str) -> Opened:
+    given, notes = resolved.keywords, []
+    amended: Keywords = {"vary": ONE_MEMBER, "n": None} if given.get("vary") is None else {}
+    if "observed" in given:
+        amended["title"] = f"The priors of {name}"  # its own title tells of the fit
+        notes.append(
+            "This is a calibration, and its priors are shown, not fitted, in the model's years. "
+            "For the fit, run `harmoney calibrate` and open its result."
+        )
+    study = resolved.study(USUAL_MEMBERS, **amended)
+    notes += [] if resolved.source is None else _result_notes(resolved.source, study)
+    with about(resolved.path):
+        now, baseline = _policy_and_baseline(_settings(study, "outputs" in given, notes), study)
+        checked(now)
+    try:
+        checked(baseline)
+    except InputError as error:  # as when a formula reads a number of the policy
+        notes.append(f"It is its own baseline, since the one without its changes fails: {error}.")
+        baseline = now
+    return Opened(now, name, notes, resolved.model_file, baseline)
 
 
 def open_source(source: object, **keywords: object) -> Opened:
     """A result's own text of a model is never run: it needs `model` among the keywords."""
     overrides = spelt({key: v for key, v in keywords.items() if v is not None}, Role.STUDY)
+    is_path = isinstance(source, (str, os.PathLike))
+    path = files.as_path(source, "the file to explore") if is_path else None
     with collecting() as met:
-        resolved = _resolved(source, overrides)
-        given, notes = resolved.keywords, []
-        if "observed" in given:
-            notes.append(
-                "This is a calibration, and its priors are shown, not fitted. For the fit, run "
-                "`harmoney calibrate` and open its result."
-            )
-        alone: Keywords = {"vary": ONE_MEMBER, "n": None} if given.get("vary") is None else {}
-        study = resolved.study(USUAL_MEMBERS, **alone)
-        notes += [] if resolved.source is None else _fit_notes(resolved.source)
-        with about(resolved.path):
-            settings = _settings(study, "outputs" in given, notes)
-            cautions = checked(settings).cautions
-    notes += [one.text for one in met if one.text not in cautions]
-    summaries = [name for name, request in study.solving.requests.items() if request.kind]
-    name = resolved.path.name if resolved.path else ""
-    return Opened(settings, name, notes, resolved.model_file, summaries)
+        if path and path.suffix.lower() == ".zip":
+            with unpacked(path, overrides) as resolved:
+                opened = _opened(resolved, path.name)
+        else:
+            opened = _opened(_resolved(source, path, overrides), path.name if path else "")
+        with about(path):
+            cautions = checked(opened.settings).cautions
+    opened.notes.extend(one.text for one in met if one.text not in cautions)
+    return opened

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._arrays import Array, Mask
+from .._model.harmoney.parameters import targets_of
 from .._results.arrays import quantiles
 from .._results.result import Result
 from .._run.evaluator import evaluate
@@ -25,6 +26,24 @@ class Band(NamedTuple):
     quantiles: Array  # (quantile, time), among the members that are still running
     whole: Limits  # NaN if no member has a value
     bulk: Limits  # what the axis should show
+
+
+class Span(NamedTuple):
+    """A year, among the members."""
+
+    first: float
+    median: float
+    last: float
+
+
+class Timing(NamedTuple):
+    name: str  # of a change
+    start: Span
+    end: Span  # for a lasting change, that of its ramp
+
+
+def _span(years: float | Array) -> Span:
+    return Span(float(np.min(years)), float(np.median(years)), float(np.max(years)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +63,22 @@ class Picture:
     @property
     def times(self) -> Array:
         return self.solved.study.solving.times
+
+    @cached_property
+    def timings(self) -> list[Timing]:
+        """Of the changes that start within the run, the earliest first."""
+        study, timings = self.solved.study, []
+        values = study.values(study.scenarios[0], self.solved.sample)
+        for name, change in study.changes.items():
+            numbers: dict[str, float | Array]
+            if change.path:
+                numbers = {"start": max(change.path[0][0], 0), "until": change.path[-1][0]}
+            else:
+                numbers = study.numbers_of(targets_of(name)[0], change, values)
+            end = numbers.get("until", numbers["start"] + numbers.get("years", 0))
+            timings.append(Timing(name, _span(numbers["start"]), _span(end)))
+        within = (timing for timing in timings if timing.start.first <= self.settings.t_end)
+        return sorted(within, key=lambda timing: timing.start.median)
 
     @cached_property
     def result(self) -> Result:

@@ -2,7 +2,7 @@
 
 import io
 import zipfile
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,10 +11,12 @@ import pandas as pd
 import tomlkit
 
 from .._analysis.export import csv_text, to_csv
-from .._errors import InputError
+from .._errors import InputError, listed
 from .._study import limits
 from .._study.members import Members
 from .._study.options import DEFAULTS, Keywords
+from .._study.scenarios import UNPRINTABLE
+from .differences import draws_of
 from .pictures import QUANTILES, Picture
 from .settings import Settings
 from .studies import keywords_of, scenario_keywords
@@ -30,16 +32,24 @@ class Download(NamedTuple):
     content: bytes
 
 
-def with_members_of_both(first: Settings, second: Settings) -> Settings | None:
-    """The one whose members serve both, if the two can be the scenarios of one study. It may
-    also vary the numbers of changes that the other lacks."""
-    fewer, more = sorted((second, first), key=lambda settings: len(settings.varied))
-    if replace(fewer, vary=more.varied, streams=more.streams).varied != fewer.varied:
-        return None
-    draws = [
-        (one.n, one.seed, [one.streams[name] for name in fewer.varied]) for one in (fewer, more)
-    ]
-    return more if not fewer.varied or draws[0] == draws[1] else None
+def with_members_of_both(now: Settings, baseline: Settings) -> Settings:
+    """The one whose members serve both, or an InputError if the two cannot be the scenarios of one
+    study. It may also vary the numbers of changes that the other lacks."""
+    fewer, more = sorted((baseline, now), key=lambda settings: len(settings.varied))
+    own, taken = fewer.varied, replace(fewer, vary=more.varied, streams=more.streams).varied
+    unlike = [name for name in own | taken if own.get(name) != taken.get(name)]
+    if unlike:
+        difference = f"the uncertainty of {listed(unlike, most=4)}"
+    elif draws_of(fewer).items() - draws_of(more).items():
+        difference = "the number of members, or the seed"
+    elif now.t_end != baseline.t_end:
+        difference = "the years that it can be run for"
+    else:
+        return more
+    raise InputError(
+        f"the scenarios of one study share their members and years, and the baseline differs in "
+        f"{difference}; pin it again, or save each by itself"
+    )
 
 
 def _set_paths_aside(holder: Keywords, beside: dict[str, str]) -> None:
@@ -88,14 +98,18 @@ def _zipped(texts: dict[str, str]) -> Download:
     return Download("study.zip", "application/zip", packed.getvalue())
 
 
-def study_file(now: Settings, baseline: Settings | None, model_file: Path | None) -> Download:
-    """With a baseline, the two are its scenarios. It comes in a zip if it needs other files."""
+def study_file(
+    now: Settings, baseline: Settings | None, model_file: Path | None, notes: Sequence[str] = ()
+) -> Download:
+    """With a baseline, the two are its scenarios. It comes in a zip if it needs other files.
+
+    `notes` tell how the page differs from what it opened.
+    """
     drawn = with_members_of_both(now, baseline or now)
-    if drawn is None:
-        raise InputError("the baseline has other uncertainties or members; pin it again")
-    stated = keywords_of(replace(drawn, charts=now.charts, t_end=now.t_end))
+    stated = keywords_of(replace(drawn, charts=now.charts, t_end=now.t_end, others=now.others))
     keywords = {k: v for k, v in stated.items() if k in ("scenario", "t_end") or v != DEFAULTS[k]}
     remarks, beside = ["Saved by the explorer. Run it with `harmoney run`."], dict[str, str]()
+    remarks += [f"On opening: {UNPRINTABLE.sub(' ', note)}" for note in notes]
     if baseline:
         keywords = _as_scenarios(keywords, {"baseline": baseline, "now": now})
     holders: list[Any] = list(keywords["scenario"].values()) if baseline else [keywords]
@@ -104,7 +118,9 @@ def study_file(now: Settings, baseline: Settings | None, model_file: Path | None
         keywords |= {"n": 1, "vary": {name: {"values": [now.published(name)]}}}
         remarks.append(f"A study varies something, so this single run gives {name} one level.")
     elif isinstance(members := keywords["vary"], Members):
-        beside["members.csv"] = csv_text(pd.DataFrame(members.values, columns=members.names))
+        table = pd.DataFrame(members.values, columns=members.names)
+        dated = {} if members.year_zero is None else {"year_zero": members.year_zero}
+        beside["members.csv"] = csv_text(table.assign(**dated))
         keywords["members"], _ = "members.csv", keywords.pop("vary")
     for holder in holders:
         _set_paths_aside(holder, beside)

@@ -7,8 +7,10 @@ import re
 import socket
 import tempfile
 import threading
+import time
+import warnings
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from bokeh.application import Application
 from bokeh.application.handlers import FunctionHandler
@@ -22,11 +24,14 @@ from .._errors import InputError
 from . import saving
 from .opening import Opened
 from .pictures import take_picture
+from .settings import Settings
 from .studies import checked
-from .ui.page import Page, Screen
+from .ui.page import ENDED, Page, Screen
 
 LOOPBACK = "127.0.0.1"
 USUAL_PORT = 5006
+_LONGEST_WAIT = 300  # seconds, for the picture that is to be saved
+_LONGEST_FAREWELL = 2  # seconds
 # Any port, since a tunnel may change it. Another name could be a site's that resolves to here.
 _OWN_HOST = re.compile(r"(127\.0\.0\.1|localhost)(:\d+)?")
 _POLICY = (
@@ -51,6 +56,8 @@ class _Guarded(BokehTornado):
     def find_handler(self, request: httputil.HTTPServerRequest, **more: Any) -> Any:
         if not is_own_request(request):
             return self.get_handler_delegate(request, web.ErrorHandler, {"status_code": 403})
+        # It has been checked. Bokeh would check it again, against BOKEH_ALLOW_WS_ORIGIN alone.
+        request.headers.pop("Origin", None)
         # Bokeh sends a picture in many small writes, which TCP would hold back for 40 ms.
         connection: Any = request.connection
         connection.stream.set_nodelay(True)
@@ -62,6 +69,7 @@ class _Guarded(BokehTornado):
             mode="server",
             root_url=f"{self.prefix}/",
             path_versioner=StaticHandler.append_version,
+            minified=True,
             components=["bokeh", "bokeh-widgets"],
         )
 
@@ -75,6 +83,8 @@ def _headers(may_be_framed: bool) -> type[web.OutputTransform]:
             framing = "" if may_be_framed else "; frame-ancestors 'none'"
             headers["Content-Security-Policy"] = _POLICY.format(host=self._host) + framing
             headers["X-Content-Type-Options"] = "nosniff"
+            if "text/html" in headers.get("Content-Type", ""):  # its token expires
+                headers["Cache-Control"] = "no-store"
             headers.pop("Access-Control-Allow-Origin", None)
             return status, headers, chunk
 
@@ -85,10 +95,21 @@ class _Save(web.RequestHandler):
     def initialize(self, site: "Site") -> None:
         self._site = site
 
+    async def _wait_for_picture(self, page: Page) -> None:
+        """A click on a link overtakes the edit before it, which is yet to arrive or be solved."""
+        ticket, deadline = self.get_argument("ticket", "0"), time.monotonic() + _LONGEST_WAIT
+        if not re.fullmatch("[0-9]{1,9}", ticket):
+            raise web.HTTPError(400)
+        while not page.has_drawn(int(ticket)):
+            if time.monotonic() > deadline or page.is_closed:
+                raise InputError("the picture is not ready")
+            await asyncio.sleep(0.02)
+
     async def get(self, key: str, kind: str) -> None:
         if (page := self._site.pages.get(key)) is None:
             raise web.HTTPError(404)
         try:
+            await self._wait_for_picture(page)
             file = await asyncio.to_thread(self._site.file, page.screen, kind)
         except (InputError, OSError) as error:
             page.complain(f"Nothing was saved: {error}.")
@@ -97,6 +118,27 @@ class _Save(web.RequestHandler):
         self.set_header("Content-Disposition", f'attachment; filename="{file.name}"')
         self.set_header("Cache-Control", "no-store")
         self.write(file.content)
+
+
+class _Alive(web.RequestHandler):
+    """A page that has lost its connection asks here until it can come back."""
+
+    def get(self) -> None:
+        self.set_status(204)
+
+
+class _Tab(NamedTuple):
+    """What a page showed last. It outlives the page, and so holds no numbers."""
+
+    now: Settings
+    baseline: Settings | None
+    subject: str = ""
+
+    def solved(self) -> Screen:
+        now = take_picture(checked(self.now))
+        if self.baseline is None or self.baseline is self.now:
+            return Screen(now, now if self.baseline else None, self.subject)
+        return Screen(now, take_picture(checked(self.baseline)), self.subject)
 
 
 def listen(port: int | None) -> socket.socket:
@@ -120,12 +162,12 @@ class Site:
         self._socket = listen(port)
         self.url = f"http://{LOOPBACK}:{self._socket.getsockname()[1]}{self._prefix}/"
         self.pages: dict[str, Page] = {}
+        self._tabs: dict[str, _Tab] = {}
         try:
-            first = take_picture(checked(opened.settings))
+            self.screen = _Tab(opened.settings, opened.baseline).solved()  # the latest of any tab
         except BaseException:
             self._socket.close()
             raise
-        self.screen = Screen(first, first)
         self._loop = asyncio.new_event_loop()
         self.thread = threading.Thread(target=self._serve, name="explorer", daemon=True)
         self.thread.start()
@@ -137,12 +179,18 @@ class Site:
 
     async def _start(self) -> BaseServer:
         logging.getLogger("tornado.access").setLevel(logging.ERROR)
+        # Bokeh says this, harmlessly, when the first thing clicked is a button that it just sent.
+        warnings.filterwarnings("ignore", "reference already known")
         application = _Guarded(
             {"/": Application(FunctionHandler(self._open_page, trap_exceptions=False))},
             prefix=self._prefix,
-            extra_websocket_origins=[f"{LOOPBACK}:*", "localhost:*"],
+            sign_sessions=False,  # whatever BOKEH_SIGN_SESSIONS says
+            # The token would carry them, and other programs' cookies for this host can be large.
+            include_headers=[],
+            include_cookies=[],
             extra_patterns=[
-                (r"/save/([\w-]+)/(study|comparison|charts|runs)", _Save, {"site": self})
+                (r"/save/([\w-]+)/(study|comparison|charts|runs)", _Save, {"site": self}),
+                (r"/alive", _Alive),
             ],
             transforms=[_headers(may_be_framed=bool(self._prefix))],
             use_index=False,
@@ -154,12 +202,17 @@ class Site:
         return server
 
     def _open_page(self, document: Any) -> None:
-        page = Page(document, self._opened, self.screen, self._keep)
+        """As the tab that the address names was left, or else as the latest picture."""
+        (key, *_) = document.session_context.request.arguments.get("tab", [b""])
+        tab = self._tabs.get(key.decode(errors="replace"))
+        page = Page(document, self._opened, tab.solved() if tab else self.screen, self._keep)
         self.pages[page.key] = page
         document.on_session_destroyed(lambda context: self.pages.pop(page.key).close())
 
-    def _keep(self, screen: Screen) -> None:
-        self.screen = screen
+    def _keep(self, page: Page) -> None:
+        self.screen = screen = page.screen
+        baseline = screen.baseline.settings if screen.baseline else None
+        self._tabs[page.key] = _Tab(screen.now.settings, baseline, screen.subject)
 
     def file(self, screen: Screen, kind: str) -> saving.Download:
         now, baseline = screen.now, screen.baseline
@@ -168,15 +221,25 @@ class Site:
         if kind == "runs":
             with tempfile.TemporaryDirectory() as folder:
                 return saving.members_file(now, Path(folder))
+        if kind == "comparison" and baseline is None:
+            raise InputError("there is no baseline")
         pinned = baseline.settings if baseline and kind == "comparison" else None
-        return saving.study_file(now.settings, pinned, self._opened.model_file)
+        opened = self._opened
+        return saving.study_file(
+            opened.retitled(now.settings), pinned, opened.model_file, opened.notes
+        )
 
     async def _stop(self) -> None:
         for page in self.pages.values():
             page.close()
-        self._server.stop(wait=False)
-        for connection in list(self._server._tornado._clients):
-            connection._socket.close()
+        sockets = [client._socket for client in self._server._tornado._clients]
+        self._server.stop(wait=False)  # which forgets its clients
+        for one in sockets:
+            one.close(ENDED)
+        # A browser tells the page only once its answer has been taken.
+        deadline = time.monotonic() + _LONGEST_FAREWELL
+        while any(one.close_code is None for one in sockets) and time.monotonic() < deadline:
+            await asyncio.sleep(0.02)
         await self._server._http.close_all_connections()
         self._loop.call_later(0.1, self._loop.stop)
 

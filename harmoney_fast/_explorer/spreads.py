@@ -32,6 +32,7 @@ FIELDS = {
     "normal": ("sd", "low", "high"),
     "lognormal": ("sigma", "low", "high"),
     "loguniform": ("low", "high"),
+    "values": ("values",),
 }
 _CENTRES = {
     MEMBERS: "centre",
@@ -46,6 +47,11 @@ USUAL_PERCENT = 10.0
 def tidy(value: float) -> float:
     """Without the noise of binary fractions, so that the page and the study file read well."""
     return float(f"{value:.12g}")
+
+
+def exact(value: float) -> str:
+    """With all the digits that can be typed, so that two settings never read the same."""
+    return str(value) if isinstance(value, int) else f"{value:z.15g}"
 
 
 def shape_of(spread: Spread) -> str:
@@ -128,7 +134,7 @@ class SliderRange(NamedTuple):
 
 def _usual_range(name: str, factor: Factor, published: float, t_end: float) -> tuple[float, float]:
     if factor.key in CHANGE_TIMES:
-        return 0.0, t_end / 2 if factor.key == "years" else t_end
+        return 0.0, t_end / 2 if factor.key in ("years", "lasts") else t_end
     if factor.key in ("factor", "growth"):
         return (0.0, 2.0) if factor.key == "factor" else (-0.02, 0.02)
     name, width = factor.parameter or name, factor.valid.high - factor.valid.low

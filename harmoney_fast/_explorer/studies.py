@@ -8,6 +8,8 @@ import numpy as np
 from .._diagnostics import collecting
 from .._errors import InputError
 from .._model.harmoney.parameters import BARE_PARAMETERS, targets_of
+from .._model.schedule import PATH
+from .._model.summaries import parse_request
 from .._study.check import ONE_MEMBER, check_study
 from .._study.members import Members
 from .._study.options import Keywords
@@ -36,20 +38,10 @@ def _fixed(settings: Settings) -> dict[str, float]:
 
 
 def _plain_change(settings: Settings, name: str) -> PlainChange:
-    """A ramp of no years is a step. A number that only `vary` gives needs a stand-in in a file."""
+    """A ramp of no years is a step."""
     change = settings.changes[name]
-    is_step = change.get("years") == 0 and f"{name}_years" not in settings.vary
-    return {
-        key: _stand_in(settings, name, key) if value is None else value
-        for key, value in change.items()
-        if not (key == "years" and is_step)
-    }
-
-
-def _stand_in(settings: Settings, changed: str, key: str) -> float:
-    targets = {f"{target}_{key}" for target in targets_of(changed)}
-    given = (name for name in settings.vary if targets & set(settings.factors[name].targets))
-    return next(map(settings.value, given), 0.0)
+    is_step = change.get("years") == 0 and not settings.is_uncertain(f"{name}_years")
+    return {key: value for key, value in change.items() if not (key == "years" and is_step)}
 
 
 def scenario_keywords(settings: Settings) -> Keywords:
@@ -81,13 +73,27 @@ def _given_members(settings: Settings) -> Members:
         )
         sample = draw_sample(check_study(**drawn, seed=settings.seed, model=settings.model))
         columns |= dict(zip(added, sample.T[: len(added)], strict=True))
-    return Members(list(columns), np.column_stack(list(columns.values())), "member", range(count))
+    values = np.column_stack(list(columns.values()))
+    return Members(list(columns), values, "member", range(count), settings.year_zero)
+
+
+def _outputs(settings: Settings) -> list[str]:
+    """The charts, and the study's summaries as far as this run has their year and their series."""
+    series = settings.model.recordable.keys() | settings.others.get("formulas", {})
+    outputs = list(settings.charts)
+    for name in settings.summaries:
+        request = parse_request(name, series)
+        assert request is not None
+        may_be_gone = request.series.endswith(PATH) and request.series not in settings.charts
+        if (request.year or 0) <= settings.t_end and not may_be_gone:
+            outputs.append(name)
+    return outputs
 
 
 def _keywords(settings: Settings, members: Keywords) -> Keywords:
     others = {key: value for key, value in settings.others.items() if key != "design"}
     own: dict[str, Any] = {"scenario": settings.base, "t_end": settings.t_end}
-    return others | own | members | {"outputs": list(settings.charts)} | scenario_keywords(settings)
+    return others | own | members | {"outputs": _outputs(settings)} | scenario_keywords(settings)
 
 
 def keywords_of(settings: Settings) -> Keywords:
@@ -116,7 +122,7 @@ def _check_size(study: Study) -> None:
             f"the explorer runs up to {MOST_MEMBERS:,} members; save the study, and run more "
             "with `harmoney run`"
         )
-    if times > MOST_TIMES or members * times * len(study.solving.outputs) > MOST_VALUES:
+    if times > MOST_TIMES or members * times * len(study.solving.series) > MOST_VALUES:
         raise InputError(
             f"{members:,} members at {times:,} times are too much to draw (the limits are "
             f"{MOST_TIMES:,} times and {MOST_VALUES:,} values in all charts); take fewer years, "

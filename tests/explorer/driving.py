@@ -9,6 +9,14 @@ import numpy as np
 LAPTOP, TABLET = {"width": 1366, "height": 768}, {"width": 820, "height": 1100}
 SHARES = {"q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95}
 ENDS = ("start", "end")
+# The first element that a selector finds, also within Bokeh's shadow trees.
+FIND = """function find(selector, root = document) {
+    if (root.querySelector(selector)) return root.querySelector(selector)
+    for (const host of root.querySelectorAll("*")) {
+        const found = host.shadowRoot && find(selector, host.shadowRoot)
+        if (found) return found
+    }
+}"""
 MODEL = "name => Bokeh.documents[0].get_model_by_name(name)"
 
 
@@ -48,11 +56,10 @@ class Visitor:
         page.goto(url)
         self.wait_until_drawn()
 
-    def wait_until_drawn(self):
-        def check():
-            assert self.page.evaluate("() => window.Bokeh?.documents[0]?.is_idle")
+    # What depends on the browser
 
-        eventually(check)
+    def evaluate(self, function, argument=None):
+        return self.page.evaluate(function, argument)
 
     def find(self, name, part=""):
         return self.page.locator(f'[data-name="{name}"] {part}')
@@ -70,11 +77,60 @@ class Visitor:
         box.fill(str(value))
         box.press("Enter")
 
+    def pull(self, name, pixels):
+        handle = self.find(name, ".noUi-handle")
+        handle.hover()
+        box, mouse = handle.bounding_box(), self.page.mouse
+        mouse.down()
+        mouse.move(box["x"] + box["width"] / 2 + pixels, box["y"] + box["height"] / 2, steps=5)
+        mouse.up()
+
+    def reload(self):
+        self.page.reload()
+        self.wait_until_drawn()
+
+    def save(self, kind):
+        with self.page.expect_download() as waiting:
+            self.page.locator(f'[data-save="{kind}"]').click()
+        path = Path(f"{kind}-{waiting.value.suggested_filename}")
+        waiting.value.save_as(path)
+        return path
+
+    # The rest
+
+    def wait_until_drawn(self):
+        def check():
+            assert self.evaluate("() => window.Bokeh?.documents[0]?.is_idle")
+
+        eventually(check)
+
+    def read(self, name, part, path):
+        """A property of a part of a widget, once that is there."""
+
+        def check():
+            value = self.evaluate(
+                f"""([host, part]) => {{
+                    const root = ({FIND})(host)?.shadowRoot
+                    return root?.querySelector(part)?.{path}
+                }}""",
+                [f'[data-name="{name}"]', part],
+            )
+            assert value is not None, name
+            return value
+
+        return eventually(check)
+
     def number(self, name):
-        return float(self.find(name, "input").input_value())
+        return float(self.read(name, "input", "value"))
+
+    def holds(self, name, text):
+        def check():
+            assert self.read(name, "input", "value") == text
+
+        eventually(check)
 
     def text(self, name):
-        return " ".join(self.find(name, ".bk-clearfix").inner_text().split())
+        return " ".join(self.read(name, ".bk-clearfix", "innerText").split())
 
     def reads(self, name, words):
         def check():
@@ -82,23 +138,15 @@ class Visitor:
 
         eventually(check)
 
-    def drag(self, name, pixels, steps=5):
-        handle = self.find(f"{name} slider", ".noUi-handle")
-        handle.hover()
-        box, mouse = handle.bounding_box(), self.page.mouse
-        mouse.down()
-        mouse.move(box["x"] + box["width"] / 2 + pixels, box["y"] + box["height"] / 2, steps=steps)
-        mouse.up()
-        value = self.find(f"{name} slider").evaluate(
-            "element => [...Bokeh.index.all_views()].find(view => view.el == element).model.value"
-        )
-        return round(value, 9)
+    def drag(self, name, pixels):
+        self.pull(f"{name} slider", pixels)
+        return round(self.read(f"{name} slider", ".noUi-target", "noUiSlider.get(true)"), 9)
 
     def property(self, model, path):
-        return self.page.evaluate(f"name => ({MODEL})(name).{path}", model)
+        return self.evaluate(f"name => ({MODEL})(name).{path}", model)
 
     def plotted(self, source):
-        columns = self.page.evaluate(
+        columns = self.evaluate(
             f"""name => Object.entries(({MODEL})(name)?.data ?? {{}})
                 .filter(([column, values]) => typeof values[0] != "string")
                 .map(([column, values]) => [column, Array.from(values)])""",
@@ -123,10 +171,3 @@ class Visitor:
                     np.testing.assert_allclose(drawn, np.clip(expected, *frame), 1e-10, 1e-13)
 
         eventually(check)
-
-    def save(self, kind):
-        with self.page.expect_download() as waiting:
-            self.page.locator(f'[data-save="{kind}"]').click()
-        path = Path(f"{kind}-{waiting.value.suggested_filename}")
-        waiting.value.save_as(path)
-        return path

@@ -2,7 +2,6 @@
 
 import re
 import zipfile
-from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +10,7 @@ import pytest
 
 import harmoney_fast as hf
 from harmoney_fast._explorer.ui import page as page_module
-from tests.explorer.driving import LAPTOP, TABLET, Visitor, eventually
+from tests.explorer.driving import TABLET, eventually
 from tests.support import ROOT
 
 pytestmark = pytest.mark.filterwarnings("ignore:a few extreme", "ignore:unconstrained")
@@ -19,24 +18,13 @@ pytestmark = pytest.mark.filterwarnings("ignore:a few extreme", "ignore:unconstr
 CHARTS = ["real_gdp", "debt_ratio"]
 
 
-@pytest.fixture
-def visit(browser, caplog):
-    visitors = []
-    with ExitStack() as stack:
-
-        def visit(source=None, viewport=LAPTOP, **keywords):
-            explorer = stack.enter_context(hf.explore(source, **keywords))
-            visitors.append(Visitor(browser, explorer.url, viewport))
-            stack.callback(visitors[-1].context.close)
-            return visitors[-1]
-
-        yield visit
-    assert [problem for visitor in visitors for problem in visitor.problems] == []
-    assert [record.getMessage() for record in caplog.get_records("call")] == []
+@pytest.fixture(params=["visit", "visit_in_firefox"], ids=["chromium", "firefox"])
+def visit_in_each(request):
+    return request.getfixturevalue(request.param)
 
 
-def test_a_slider_an_uncertainty_and_a_change_give_the_numbers_of_run_ensemble(visit):
-    user, published = visit(outputs=CHARTS), hf.simulate("MC-100")
+def test_a_slider_an_uncertainty_and_a_change_give_the_numbers_of_run_ensemble(visit_in_each):
+    user, published = visit_in_each(outputs=CHARTS), hf.simulate("MC-100")
     user.shows(published, CHARTS)
     label = "Interest rate on loans r_l · published 0.05 per year"
     assert user.text("r_l label") == label
@@ -82,12 +70,12 @@ def test_a_slider_an_uncertainty_and_a_change_give_the_numbers_of_run_ensemble(v
     shares = hf.sensitivity(ds, "debt_ratio_max").share.clip(0, 1).to_series()
     for name, share in shares.items():
         user.reads("ranking", f"{name} {share:.0%} ±")
-    assert user.find("ranking", "tr").first.get_attribute("data-parameter") == shares.idxmax()
+    assert user.read("ranking", "tr", "dataset.parameter") == shares.idxmax()
 
-    user.page.reload()
-    user.wait_until_drawn()
+    user.reload()
     user.shows(ds, CHARTS)
     assert user.number("r_l_start value") == start
+    assert user.read("ranking of", "select", "value") == "Debt over GDP at its highest"
 
 
 def test_an_impossible_setting_gets_a_message_and_the_last_picture_stays(visit):
@@ -181,9 +169,7 @@ def test_a_study_of_named_scenarios_formulas_and_a_model_whose_words_stay_text(v
     Path("model.py").write_text(source, encoding="utf-8")
     Path("study.toml").write_text(HOSTILE)
     user, ds = visit("study.toml"), hf.run_study("study.toml")
-    user.shows(ds.isel(scenario=0), ["poor", "shown", "debt_ratio"])
-    user.choose("scenario", "alert(2)")
-    user.shows(ds.isel(scenario=1), ["poor", "debt_ratio"])
+    user.shows(ds.isel(scenario=1), ["poor", "shown", "debt_ratio"])
     user.shows(ds.isel(scenario=0), ["debt_ratio"], "baseline")
     user.reads("legend", "Now: </script><script>alert(2)</script>")
     user.reads("legend", "Baseline: <b>as is</b>")
@@ -192,24 +178,33 @@ def test_a_study_of_named_scenarios_formulas_and_a_model_whose_words_stay_text(v
     assert user.page.locator("img, u").count() == 0
     both = hf.run_study(user.save("comparison"))
     np.testing.assert_array_equal(both.debt_ratio, ds.debt_ratio)
+    user.choose("scenario", "as is")
+    user.shows(ds.isel(scenario=0), ["poor", "debt_ratio"])
 
 
-def test_a_policy_on_the_members_of_a_fit(visit):
+def test_a_policy_on_the_members_of_a_fit_is_saved_as_what_it_is(visit):
     truth = hf.simulate("MC-100", {"gamma": 0.011}, t_end=200, dt=20).extraction.to_series()
-    vary = {"gamma": "30%", "kappa_1": (1.3, 1.6)}
-    study = {"scenario": "MC-100", "outputs": CHARTS, "t_end": 200, "dt": 2, "seed": 1}
-    fit = hf.calibrate({"extraction": truth}, vary, 60, error=0.1, out="fit.nc", **study)
-    user = visit("fit.nc")
-    assert "These are fitted members" in user.page.locator("details").inner_text()
+    truth.index += 1800
+    vary, outputs = {"gamma": "30%", "kappa_1": (1.3, 1.6)}, [*CHARTS, "debt_ratio_max"]
+    study = {"scenario": "MC-100", "outputs": outputs, "t_end": 210, "dt": 2, "seed": 1}
+    fitting = {"error": 0.1, "year_zero": (1795, 1800), "title": "Fitted to 2000"}
+    fit = hf.calibrate({"extraction": truth}, vary, 60, **fitting, **study)
+    user = visit(fit.sel(time=slice(0, 100)))
+    notes = user.page.locator("details").inner_text()
+    assert "These are fitted members" in notes and "only some of its times" in notes
     user.shows(fit, CHARTS)
 
     user.choose("add change", "(gamma)")
     user.choose("gamma change kind", "is multiplied")
     user.type("gamma_factor value", 0.8)
     user.find("gamma change ends", "input").check()
-    eventually(lambda: np.testing.assert_equal(user.plotted("marks")["end"], [87]))
-    ds = hf.run_ensemble(fit, changes={"gamma": {"start": 67, "until": 87, "factor": 0.8}})
+    eventually(lambda: np.testing.assert_equal(user.plotted("marks")["end"], [91]))
+    ds = hf.run_ensemble(fit, changes={"gamma": {"start": 70, "until": 91, "factor": 0.8}})
     user.shows(ds, CHARTS)
-    with zipfile.ZipFile(user.save("study")) as archive:
+    with zipfile.ZipFile(saved := user.save("study")) as archive:
         archive.extractall("saved")
-    np.testing.assert_array_equal(hf.run_study("saved/study.toml").real_gdp, ds.real_gdp)
+    again = hf.run_study("saved/study.toml")
+    for name in ("real_gdp", "debt_ratio_max", "year_zero"):
+        np.testing.assert_array_equal(again[name], ds[name])
+    assert again.title == "Fitted to 2000 (changed in the explorer)"
+    visit(saved).shows(ds, CHARTS)

@@ -1,8 +1,9 @@
 """What is opened, edited and saved, without a browser."""
 
-import io
+import shutil
 import threading
 import zipfile
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,41 +11,23 @@ import pandas as pd
 import pytest
 import xarray as xr
 from bokeh.document import Document
-from hypothesis import given, settings, strategies as st
 from scipy import stats
 
 import harmoney_fast as hf
-from harmoney_fast._explorer import saving
 from harmoney_fast._explorer.opening import open_source
-from harmoney_fast._explorer.pictures import QUANTILES, quantiles_of, take_picture
+from harmoney_fast._explorer.pictures import QUANTILES, quantiles_of
 from harmoney_fast._explorer.spreads import SHAPES
 from harmoney_fast._explorer.studies import checked
 from harmoney_fast._explorer.ui import words
 from harmoney_fast._explorer.ui.charts import axis_limits
-from harmoney_fast._explorer.ui.controls import Controls, all_uncertain
-from harmoney_fast._explorer.ui.page import BackgroundWorker, Page, Screen
+from harmoney_fast._explorer.ui.controls import all_uncertain
+from harmoney_fast._explorer.ui.page import Page, Screen
 from harmoney_fast._explorer.ui.ranking import ranking
-from harmoney_fast._explorer.ui.widgets import Widgets
+from harmoney_fast._explorer.worker import BackgroundWorker
+from tests.explorer.saved import assert_same, picture_of, saved
 from tests.support import DATA, ROOT
 
 SMALL = {"n": 8, "seed": 2, "t_end": 60, "dt": 10, "outputs": ["real_gdp", "debt_ratio"]}
-
-
-def picture_of(state):
-    return take_picture(checked(state))
-
-
-def saved(state, baseline=None, model_file=None):
-    file = saving.study_file(state, baseline, model_file)
-    if file.name.endswith(".zip"):
-        zipfile.ZipFile(io.BytesIO(file.content)).extractall()
-    else:
-        Path(file.name).write_bytes(file.content)
-    return "study.toml"
-
-
-def assert_same(state, ds, name="real_gdp"):
-    np.testing.assert_array_equal(picture_of(state).arrays[name], np.atleast_2d(ds[name]))
 
 
 EXAMPLES = [*sorted((ROOT / "ensembles").glob("*.toml")), *sorted(DATA.glob("format-*/result.nc"))]
@@ -97,9 +80,9 @@ def test_the_slider_moves_the_whole_distribution(shape):
 
 def test_what_the_page_cannot_show_is_said():
     vary = {"gamma": "10%", "mu": "10%"}
-    scenarios = {"scenario": ["FC-000", "FC-100"], "outputs": "nepr_max"}
+    scenarios = {"scenario": ["FC-000", "FC-100", "MC-000"], "outputs": "nepr_max"}
     notes = " ".join(open_source(vary, n=64, design="sobol", dt=0.01, **scenarios).notes)
-    for told in ("sobol design of 256", "every 0.5 years", "2 scenarios", "such as nepr_max"):
+    for told in ("sobol design of 256", "every 0.5 years", "3 scenarios", "such as nepr_max"):
         assert told in notes
     assert "its 10,000 members, 500" in open_source(vary, n=10_000).notes[0]
     table = pd.DataFrame({"mu": np.linspace(0.1, 0.2, 3000)})
@@ -146,7 +129,7 @@ def test_a_long_path_is_saved_beside_the_study():
 
 def test_moves_stay_in_another_scenario_except_where_the_two_differ():
     dear = {"base": "MC-100", "params": {"mu_e": 0.2}, "changes": {"r_l": {"start": 9, "to": 0.08}}}
-    state = open_source(None, scenario={"dear": dear, "as is": "MC-000"}, t_end=60).settings
+    state = open_source(None, scenario={"as is": "MC-000", "dear": dear}, t_end=60).settings
     assert {"mu_e", "mu_g"} <= set(state.sliders) and "mu" not in state.sliders
     for name, value in {"r_l_to": 0.1, "eta_drop": 0.1, "gamma": 0.02, "mu_e": 0.3}.items():
         state = state.with_value(name, value)
@@ -161,47 +144,10 @@ def test_each_slider_stays_in_its_valid_range_and_has_the_published_value_in_rea
         assert low <= state.published(name) <= high and 90 <= (high - low) / step <= 1000, name
 
 
-NAMES = st.sampled_from("mu mu_e r_l w_1 phi_0 gamma eta_drop initial_debt_e".split())
-CHANGED = st.sampled_from("mu mu_g r_l w_1".split())
-EDITS = st.one_of(
-    st.tuples(st.sampled_from(["with_slider", "without_slider"]), NAMES),
-    st.tuples(st.just("with_value"), st.integers(0, 20), st.sampled_from([0, 0.1, 1, 30, -1e308])),
-    st.tuples(st.just("with_shape"), st.integers(0, 20), st.sampled_from([None, *SHAPES])),
-    st.tuples(st.just("with_spread"), st.integers(0, 20), st.none()),
-    st.tuples(
-        st.just("with_change_kind"), CHANGED, st.sampled_from("to by factor growth path".split())
-    ),
-    st.tuples(st.just("with_change"), CHANGED, st.none()),
-    st.tuples(st.just("in_scenario"), st.sampled_from(["FC-000", "MC-111"])),
-)
-
-
-@settings(max_examples=30)
-@given(st.lists(EDITS, min_size=4, max_size=10))
-@pytest.mark.filterwarnings("ignore::UserWarning", "ignore:overflow")
-def test_after_any_edits_the_controls_show_and_the_saved_study_gives_the_picture(edits):
-    state = good = first = open_source({"s": "5%"}, **SMALL).settings
-    controls = Controls(kit := Widgets(pytest.fail), state)
-    for method, subject, *more in edits:
-        on_screen = [*(n for c in state.changes for n in state.numbers_of(c)), *state.sliders]
-        subject = on_screen[subject % len(on_screen)] if isinstance(subject, int) else subject
-        try:
-            state = getattr(state, method)(subject, *more)
-            good = picture_of(state).settings
-        except hf.InputError:
-            pass
-    with kit.showing():
-        controls.show(state)
-    assert_same(good, hf.run_study(saved(good)))
-    if saving.with_members_of_both(good, first):
-        for one, name in ((first, "baseline"), (good, "now")):
-            assert_same(one, hf.run_study(saved(good, first)).sel(scenario=name))
-
-
 def test_a_study_in_which_every_member_fails_still_gives_a_page(all_failed):
     opened = open_source(all_failed)
     picture, document = picture_of(opened.settings), Document()
-    Page(document, opened, Screen(picture, picture), lambda screen: None).close()
+    Page(document, opened, Screen(picture, picture), lambda page: None).close()
     assert document.get_model_by_name("real_gdp note").text == "no values"
     assert "40 of 40" in words.endings(picture, None)
     assert "No ranking" in ranking(picture, "real_gdp_final")
@@ -257,3 +203,82 @@ def test_only_the_newest_job_follows_and_a_slow_one_is_cancelled():
 def test_bad_input_is_refused_before_anything_is_served(source, keywords, told):
     with pytest.raises(hf.InputError, match=told):
         hf.explore(source, **keywords)
+
+
+def test_priors_are_not_titled_as_a_fit_and_a_title_tells_of_edits():
+    priors = open_source(ROOT / "ensembles/united-states.toml", n=4)
+    assert hf.run_study(saved(priors.settings)).title == "The priors of united-states.toml"
+    assert priors.baseline is priors.settings  # its growth from year 0 is no policy
+    opened = open_source({"mu": "5%"}, title="Calm", **SMALL)
+    there_and_back = opened.settings.with_value("r_l", 0.1).with_value("r_l", 0.05)
+    assert opened.retitled(there_and_back).others["title"] == "Calm"
+    twice = opened.retitled(opened.retitled(opened.settings.with_value("r_l", 0.1)))
+    assert twice.others["title"] == "Calm (changed in the explorer)"
+
+
+def test_summaries_are_saved_while_the_run_reaches_their_year():
+    outputs = ["real_gdp", "population_at_50", "debt_ratio_max"]
+    state = open_source({"mu": "5%"}, **SMALL | {"outputs": outputs}).settings
+    assert set(outputs) <= hf.run_study(saved(state)).keys()
+    assert set(outputs) - hf.run_study(saved(replace(state, t_end=40))).keys() == {outputs[1]}
+
+
+def test_a_study_of_one_scenario_opens_against_itself_without_its_policy():
+    changes = {"r_l": {"start": 20, "to": 0.08}, "a": {"start": 0, "growth": 0.01}}
+    opened = open_source({"r_l_start": (10, 30)}, changes=changes, **SMALL)
+    assert (list(opened.settings.changes), list(opened.baseline.changes)) == (["r_l", "a"], ["a"])
+    again = open_source(saved(opened.settings, opened.baseline))
+    assert_same(again.settings, picture_of(opened.settings).result.ds)
+    assert list(again.baseline.changes) == ["a"]
+    age = {"age": "time - r_l_start"}
+    alone = open_source({"r_l_start": (10, 30)}, changes=changes, formulas=age, **SMALL)
+    assert alone.baseline is alone.settings and "its own baseline" in alone.notes[0]
+
+
+def test_without_its_uncertainty_a_parameter_has_the_value_of_the_scenario_that_is_shown():
+    state = open_source(None, scenario="MC-000").settings.with_shape("eta_drop")
+    assert state.in_scenario("MC-100").with_spread("eta_drop", None).value("eta_drop") == 0.25
+
+
+def test_an_end_that_is_a_year_stays_one_beside_an_opened_uncertain_start():
+    study = SMALL | {"changes": {"gamma": {"until": 40, "factor": 0.5}}, "scenario": "MC-100"}
+    vary = {"gamma_start": (10, 30)}
+    state, ds = open_source(vary, **study).settings, hf.run_ensemble(vary, **study)
+    assert_same(state, ds)
+    assert_same(state.with_spread("gamma_start", None).with_shape("gamma_start"), ds)
+    assert state.with_value("gamma_start", 45).value("gamma_until") == 65
+
+
+def test_an_uncertain_start_stays_with_its_scenario_where_another_has_its_own():
+    young = open_source(ROOT / "ensembles/resource-shock.toml").settings.with_shape("gamma_start")
+    mature = young.in_scenario("mature")
+    assert mature.number("gamma_start") == 130 and mature.is_uncertain("gamma_factor")
+    assert mature.in_scenario("young").varied == young.varied
+
+
+def test_a_table_of_members_opens_by_its_name_and_carries_year_zero():
+    Path("members.CSV").write_text("mu,year_zero\n0.12,1900\n0.14,1910\n")
+    ds = picture_of(open_source("members.CSV", t_end=5).settings).result.ds
+    assert (list(ds.mu), list(ds.year_zero)) == ([0.12, 0.14], [1900, 1910])
+
+
+def test_a_zip_finds_its_model_beside_it_and_names_itself_in_a_refusal():
+    def packed(**texts):
+        with zipfile.ZipFile("study.zip", "w") as archive:
+            for name, text in texts.items():
+                archive.writestr(f"folder/{name}.toml", text)
+        return "study.zip"
+
+    for texts, told in (
+        ({"a": "", "b": ""}, "study.zip must hold one study file"),
+        ({"a": "t_end = -1"}, "^study.zip.folder.a.toml: t_end"),
+    ):
+        with pytest.raises(hf.InputError, match=told):
+            open_source(packed(**texts))
+    model = Path(shutil.copy(ROOT / "ensembles/climate.py", "model.py")).resolve()
+    assert open_source(packed(a='model = "model.py"')).model_file == model
+    with pytest.raises(hf.InputError, match="is a model already"):
+        open_source(model, model=model)
+    Path("study.zip").write_text("n = 3")
+    with pytest.raises(hf.InputError, match="cannot read study.zip: File is not a zip"):
+        open_source("study.zip")

@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 from bokeh import models, plotting
 
+from ..._arrays import Array
 from ..._errors import InputError
 from ..._model.harmoney.outputs import DEFAULT_OUTPUTS, OUTPUTS
 from ..._model.harmoney.parameters import targets_of
 from ..._model.schedule import PATH
 from ...plot._style import COLOURS
-from ..pictures import QUANTILES, Band, Limits, Picture
+from ..pictures import QUANTILES, Limits, Picture, Timing
 from ..settings import MOST_CHARTS, Settings
 from . import words
-from .change_cards import Mark, marks_of
 from .widgets import Widget, Widgets, update
 
 _NOW, _CHANGE, _BASELINE = COLOURS[0], COLOURS[1], "#444444"
@@ -27,6 +27,7 @@ _MOST_LABELS = 4
 _TOP, _LINE = 136, 14  # pixels: the first line of text in a chart, and each further one
 _TOLD = ("q05", "median", "q95")  # under the pointer
 _FONT = "system-ui, sans-serif"
+_RANGE = {"color": _CHANGE, "fill_alpha": 0.06, "line_alpha": 0.8, "line_dash": [2, 2]}
 
 
 def axis_limits(wanted: Limits, shown: Limits) -> Limits:
@@ -50,20 +51,34 @@ def _precision(low: float, high: float) -> int | str:
     return 1 if not 1e-3 < largest < 2e5 and high - low >= 0.9 * largest else "auto"
 
 
+def _in_words(picture: Picture | None, output: str, times: Array) -> list[str]:
+    """Its numbers at these times, as they are told under the pointer."""
+    told = {}
+    if picture:
+        lines = picture.bands[output].quantiles.T.tolist()
+        for time, (low, _, median, _, high) in zip(picture.times.tolist(), lines, strict=True):
+            band = f" ({low:.4g} to {high:.4g})" if picture.settings.varied else ""
+            told[time] = "no value" if math.isnan(median) else f"{median:.4g}{band}"
+    return [told.get(time, "no value") for time in times.tolist()]
+
+
 class _Lines:
     """The numbers of one run in one chart. Sending them takes most of a move's time, so columns
     that nothing reads are left as they were."""
 
-    def __init__(self, name: str) -> None:
-        columns = ("time", *QUANTILES, *(f"true_{q}" for q in _TOLD))
+    def __init__(self, output: str, role: str) -> None:
+        self._output, name = output, f"{output} {role}"
+        columns = ("time", *QUANTILES, *(f"true_{q}" for q in _TOLD), "baseline")
         self.source = models.ColumnDataSource({column: [] for column in columns}, name=name)
         self.is_clipped = False
+        self._beside: Picture | None = None
 
     def clear(self) -> None:
         self.source.data = {column: [] for column in self.source.data}
 
-    def show(self, picture: Picture, band: Band, limits: Limits) -> None:
+    def show(self, picture: Picture, limits: Limits, baseline: Picture | None = None) -> None:
         """What is drawn is kept within the canvas's reach, and `true_*` is what it stands for."""
+        band = picture.bands[self._output]
         running = ~np.isnan(band.quantiles[0])
         times, true = picture.times[running], band.quantiles[:, running]
         reach = _FAR * (limits[1] - limits[0])
@@ -73,8 +88,9 @@ class _Lines:
         told = {
             f"true_{q}": row.copy() for q, row in zip(QUANTILES, true, strict=True) if q in _TOLD
         }
-        if not np.array_equal(times, self.source.data["time"]):
-            self.source.data = {"time": times} | columns | told
+        if baseline is not self._beside or not np.array_equal(times, self.source.data["time"]):
+            self._beside, beside = baseline, _in_words(baseline, self._output, times)
+            self.source.data = {"time": times, "baseline": beside} | columns | told
             return
         read = columns if picture.settings.varied else {"median": columns["median"]}
         self.source.data.update(read | told if self.is_clipped else read)
@@ -130,17 +146,23 @@ def _texts(name: str, marks: Widget) -> tuple[Widget, Widget]:
 class Chart:
     def __init__(self, widgets: Widgets, name: str, settings: Settings, marks: Widget) -> None:
         self.name = name
-        self._now, self._baseline = _Lines(f"{name} now"), _Lines(f"{name} baseline")
+        self._now, self._baseline = _Lines(name, "now"), _Lines(name, "baseline")
         self._baseline_for: object = None
         self._hover_for: object = None
         self._limits: Limits = (0.0, 0.0)
-        self._plot = plot = self._figure(words.series_in_words(settings, name)[1])
+        meaning, unit = words.series_in_words(settings, name)
+        self._plot = plot = self._figure(unit)
+        plot.html_attributes = {"role": "img", "aria-label": f"Chart of {meaning}, by year"}
         now = {"source": self._now.source, "color": _NOW}
         pinned = partial(plot.line, "time", source=self._baseline.source, color=_BASELINE)
         self._layers = {  # from the back to the front
             "marks": [
                 plot.vstrip("start", "end", source=marks, color=_CHANGE, alpha=0.09, line_width=0),
                 plot.vspan("start", source=marks, color=_CHANGE, line_width=1.2),
+            ],
+            "ranges of marks": [
+                plot.vstrip(f"first_{time}", f"last_{time}", source=marks, **_RANGE)
+                for time in ("start", "end")
             ],
             "bands": [
                 plot.varea("time", low, high, alpha=alpha, **now)
@@ -156,10 +178,19 @@ class Chart:
         plot.add_tools(self._hover)
         self._grid, self._ticks = plot.ygrid[0], plot.yaxis[0].formatter
         self._labels, self._note = _texts(name, marks)
-        self.menu = widgets.wide("Select", f"{name} chart", name, css_classes=["heading"])
+        self.menu = widgets.wide(
+            "Select",
+            f"{name} chart",
+            f"Output in the chart of {name}",
+            hint=name,
+            css_classes=["heading"],
+        )
         widgets.on(self.menu, partial(_with_chart, name))
         remove = widgets.icon(
-            f"{name} chart remove", "×", "Remove this chart", lambda s: _with_chart(name, s, None)
+            f"{name} chart remove",
+            "×",
+            f"Remove the chart of {name}",
+            lambda s: _with_chart(name, s, None),
         )
         self.layout = widgets.column(
             widgets.row(self.menu, remove), plot, spacing=0, css_classes=["chart"]
@@ -208,25 +239,26 @@ class Chart:
         if baseline is None:
             self._baseline.clear()
             return
-        self._baseline.show(baseline, baseline.bands[self.name], self._limits)
+        self._baseline.show(baseline, self._limits)
 
-    def _set_hover(self, has_bands: bool) -> None:
-        if (has_bands, self._now.is_clipped) == self._hover_for:
+    def _set_hover(self, has_bands: bool, has_baseline: bool) -> None:
+        if (hover_for := (has_bands, has_baseline, self._now.is_clipped)) == self._hover_for:
             return
-        self._hover_for = has_bands, self._now.is_clipped
+        self._hover_for = hover_for
         fields = {q: f"@{'true_' if self._now.is_clipped else ''}{q}" for q in _TOLD}
         low, median, high = (field + "{%.4g}" for field in fields.values())
         tips = [("median", median), ("90%", f"{low} to {high}")] if has_bands else [("now", median)]
+        tips += [("baseline", "@baseline")] if has_baseline else []
         self._hover.update(
             tooltips=[("year", "@time{%g}"), *tips],
             formatters=dict.fromkeys(("@time", *fields.values()), "printf"),
         )
 
-    def draw(self, now: Picture, baseline: Picture | None, has_marks: bool) -> None:
-        band = now.bands[self.name]
+    def draw(self, now: Picture, baseline: Picture | None, keeps_axis: bool) -> None:
+        band, has_marks = now.bands[self.name], bool(now.timings)
         bulks = [picture.bands[self.name].bulk for picture in (now, baseline) if picture]
         wanted = float(np.fmin.reduce(bulks)[0]), float(np.fmax.reduce(bulks)[1])
-        low, high = self._limits = axis_limits(wanted, self._limits)
+        low, high = self._limits = axis_limits(wanted, self._limits if keeps_axis else (0, 0))
         if low < high:
             update(self._plot.y_range, start=low, end=high)
             update(self._ticks, precision=_precision(low, high))
@@ -235,8 +267,8 @@ class Chart:
         # The overlay is painted without the axes, which take longest, but is not cut at the frame.
         for part in (*self._layers["bands"], *self._layers["line"]):
             update(part, level="glyph" if beyond else "overlay")
-        self._now.show(now, band, self._limits)
-        self._set_hover(bool(now.settings.varied))
+        self._now.show(now, self._limits, baseline)
+        self._set_hover(bool(now.settings.varied), baseline is not None)
         self._draw_baseline(baseline)
         note = f"goes on to {max(beyond, key=abs):.2g}" if beyond else ""
         note = "no values" if math.isnan(band.whole[0]) else note
@@ -244,6 +276,7 @@ class Chart:
         update(self._labels, y_offset=-_LINE * bool(note))
         # A layer that is merely hidden still costs the browser time at every move.
         used = {"marks": has_marks, "bands": now.settings.varied, "line": True}
+        used |= {"ranges of marks": words.uncertain_times(now)}
         used |= {"baseline": baseline, "baseline's band": baseline and baseline.settings.varied}
         update(
             self._plot,
@@ -258,41 +291,41 @@ class Chart:
         )
 
 
+def _mark_columns(timings: list[Timing], t_end: float) -> dict[str, list[Any]]:
+    is_crowded = len(timings) > _MOST_LABELS
+    columns: dict[str, list[Any]] = {
+        "name": ["" if is_crowded else f" Δ {timing.name} " for timing in timings],
+        "height": [_TOP - _LINE * row for row in range(len(timings))],
+        "side": ["right" if one.start.median > 0.55 * t_end else "left" for one in timings],
+    }
+    for time in ("start", "end"):
+        spans = [getattr(timing, time) for timing in timings]
+        columns[f"first_{time}"] = [span.first for span in spans]
+        columns[time] = [span.median for span in spans]
+        columns[f"last_{time}"] = [span.last for span in spans]
+    return columns
+
+
 class Charts:
     """They change only with a picture, so an impossible setting leaves the last good one."""
 
     def __init__(self, widgets: Widgets) -> None:
         self._widgets = widgets
         self._charts: dict[str, Chart] = {}
-        self._marks = models.ColumnDataSource(
-            {name: [] for name in (*Mark._fields, "height", "side")}, name="marks"
-        )
-        self._marked: list[Mark] = []
+        self._marks = models.ColumnDataSource(_mark_columns([], 0), name="marks")
         self._menu_for: object = None
         self.adder = widgets.on(
-            widgets.make("Select", "add chart", width=120), partial(_with_chart, None)
+            widgets.make("Select", "add chart", "Add a chart", width=120),
+            partial(_with_chart, None),
         )
         self.layout = widgets.column(css_classes=["charts"])
-
-    def _mark(self, settings: Settings) -> None:
-        marks = sorted(marks_of(settings), key=lambda mark: mark.start)
-        if marks == self._marked:
-            return
-        self._marked, is_crowded = marks, len(marks) > _MOST_LABELS
-        self._marks.data = {
-            "name": ["" if is_crowded else f" {mark.name} " for mark in marks],
-            "start": [mark.start for mark in marks],
-            "end": [mark.end for mark in marks],
-            "height": [_TOP - _LINE * row for row in range(len(marks))],
-            "side": ["right" if mark.start > 0.55 * settings.t_end else "left" for mark in marks],
-        }
 
     def show_choices(self) -> None:
         update(self.adder, value="")
         for name, chart in self._charts.items():
             update(chart.menu, value=name)
 
-    def draw(self, now: Picture, baseline: Picture | None) -> None:
+    def draw(self, now: Picture, baseline: Picture | None, keeps_axes: bool) -> None:
         settings = now.settings
         self._charts = {
             name: self._charts.get(name) or Chart(self._widgets, name, settings, self._marks)
@@ -304,7 +337,7 @@ class Charts:
             for chart in self._charts.values():
                 chart.menu.options = menu
             self.show_choices()
-        self._mark(settings)
+        update(self._marks, data=_mark_columns(now.timings, settings.t_end))
         for chart in self._charts.values():
-            chart.draw(now, baseline, bool(self._marked))
+            chart.draw(now, baseline, keeps_axes)
         update(self.layout, children=[chart.layout for chart in self._charts.values()])

@@ -4,17 +4,19 @@ from collections.abc import Iterable
 from dataclasses import replace
 from html import escape
 
-from ..._model.harmoney.parameters import BARE_PARAMETERS, PARAMETERS, targets_of
+from ..._model.harmoney.parameters import BARE_PARAMETERS, PARAMETERS
 from ..._model.harmoney.scenarios import SCENARIOS
 from ..._model.quantities import Range
 from ..._study import limits
 from ..._study.factors import is_start_state
-from ..._study.values import number, whole_number
-from ..settings import Settings, overlap
+from ..._study.values import number
+from ..settings import BARE_OF, Settings, overlap
+from ..spreads import exact
+from ..typed import read_number, read_whole
 from . import words
 from .change_cards import ChangeCard
 from .sliders import Slider
-from .widgets import Widget, Widgets, needed, update
+from .widgets import Widget, Widgets, update
 
 Menu = dict[str, list[tuple[str, str]]]
 
@@ -27,14 +29,13 @@ _TOPICS = {
     "lambda_n_max": "Work and wages",
 }
 _YEARS = Range(1e-6, limits.YEARS, True, True)
-_OF_ONE_SECTOR = {target for bare in BARE_PARAMETERS for target in targets_of(bare)}
 
 
 def _menu(settings: Settings, names: Iterable[str], prompt: str) -> Menu:
     topics, topic = dict.fromkeys(BARE_PARAMETERS, "Both sectors"), ""
     for name in PARAMETERS:
         topic = _TOPICS.get(name, topic)
-        topics[name] = "One sector" if name in _OF_ONE_SECTOR else topic
+        topics[name] = "One sector" if name in BARE_OF else topic
     order = ("Your model", *_TOPICS.values(), "Both sectors", "One sector", "Start states")
     menu: Menu = {" ": [("", prompt)]} | {topic: [] for topic in order}
     for name in names:
@@ -66,40 +67,41 @@ def _all_certain(settings: Settings) -> Settings:
     return settings
 
 
-def _whole(value: float | None, what: str, least: int) -> int:
-    return whole_number(needed(value, what), what, least)
-
-
 class Controls:
     def __init__(self, widgets: Widgets, settings: Settings) -> None:
         self._widgets = widgets
-        self._scenario = widgets.wide("Select", "scenario", options=_scenario_menu(settings))
+        self._scenario = widgets.wide(
+            "Select", "scenario", "Scenario", options=_scenario_menu(settings)
+        )
         widgets.on(self._scenario, Settings.in_scenario)
         self._meaning = widgets.text("scenario meaning")
-        self._add_slider = widgets.on(widgets.wide("Select", "add slider"), Settings.with_slider)
+        self._add_slider = widgets.on(
+            widgets.wide("Select", "add slider", "Add a slider"), Settings.with_slider
+        )
         self._add_change = widgets.on(
-            widgets.wide("Select", "add change"), Settings.with_change_kind
+            widgets.wide("Select", "add change", "Add a policy or a shock"),
+            Settings.with_change_kind,
         )
         self._sliders: dict[str, Slider] = {}
         self._cards: dict[str, ChangeCard] = {}
-        self._slider_column, self._card_column = (
-            widgets.column(spacing=8),
-            widgets.column(spacing=8),
-        )
         self._menus_for: object = None
         small = {"css_classes": ["small"], "align": "end"}
         hint = "Make every slider uncertain, by about 10%"
         every = widgets.button("all uncertain", "± all", hint, all_uncertain, **small)
         none = widgets.button("all certain", "± none", "Back to one run", _all_certain, **small)
         self._sizes = self._size_boxes(widgets)
+        # Each begins with its heading. Its menu stands outside, where it keeps the focus.
+        self._card_column = widgets.column(widgets.text(html="<h2>Changes in time</h2>"), spacing=8)
+        heading = widgets.row(widgets.text(html="<h2>Parameters</h2>"), every, none)
+        self._slider_column = widgets.column(heading, spacing=8)
         self.layout = widgets.column(
             widgets.text(html="<h2>Scenario</h2>"),
             self._scenario,
             self._meaning,
-            widgets.text(html="<h2>Changes in time</h2>"),
             self._card_column,
-            widgets.row(widgets.text(html="<h2>Parameters</h2>"), every, none),
+            self._add_change,
             self._slider_column,
+            self._add_slider,
             widgets.text(html="<h2>Run</h2>"),
             widgets.row(*self._sizes.values()),
             spacing=6,
@@ -110,13 +112,13 @@ class Controls:
         edits = {
             "t_end": (
                 "years",
-                lambda s, v: replace(s, t_end=number(needed(v, "years"), "years", _YEARS)),
+                lambda s, v: replace(s, t_end=number(read_number(v, "years"), "years", _YEARS)),
             ),
-            "n": ("members", lambda s, v: replace(s, n=_whole(v, "members", 1))),
-            "seed": ("seed", lambda s, v: replace(s, seed=_whole(v, "seed", 0))),
+            "n": ("members", lambda s, v: replace(s, n=read_whole(v, "members", 1))),
+            "seed": ("seed", lambda s, v: replace(s, seed=read_whole(v, "seed", 0))),
         }
         return {
-            name: widgets.number(name, "", edit, title=title, sizing_mode="stretch_width")
+            name: widgets.box(name, title, edit, title=title)
             for name, (title, edit) in edits.items()
         }
 
@@ -135,6 +137,11 @@ class Controls:
         )
         self._add_change.options = _menu(settings, steady, "Add a policy or a shock…")
 
+    def forget_ranges(self) -> None:
+        for sliders in (self._sliders, *(card.sliders for card in self._cards.values())):
+            for slider in sliders.values():
+                slider.forget_range()
+
     def show(self, settings: Settings) -> None:
         widgets = self._widgets
         self._scenario.value = settings.scenario
@@ -148,15 +155,15 @@ class Controls:
             name: self._cards.get(name) or ChangeCard(widgets, name, settings)
             for name in settings.changes
         }
-        for column, parts, adder in (
-            (self._slider_column, self._sliders, self._add_slider),
-            (self._card_column, self._cards, self._add_change),
+        for column, parts in (
+            (self._slider_column, self._sliders),
+            (self._card_column, self._cards),
         ):
             for part in parts.values():
                 part.show(settings)
-            update(column, children=[*(part.layout for part in parts.values()), adder])
+            update(column, children=[column.children[0], *(part.layout for part in parts.values())])
         self._show_menus(settings)
         given = len(next(iter(settings.table.values()))) if settings.has_given_members else 0
-        update(self._sizes["t_end"], value=words.number(settings.t_end))
+        update(self._sizes["t_end"], value=exact(settings.t_end))
         update(self._sizes["n"], value=str(given or settings.n), disabled=bool(given))
         update(self._sizes["seed"], value=str(settings.seed))

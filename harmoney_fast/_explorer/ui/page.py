@@ -3,7 +3,6 @@
 import logging
 import secrets
 import threading
-import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -13,117 +12,61 @@ from typing import Any
 
 from ..._engine.solver.batch import Cancelled
 from ..._errors import InputError
+from ..differences import side_effects
 from ..opening import Opened
 from ..pictures import Picture, take_picture
 from ..saving import with_members_of_both
-from ..settings import Settings, overlap
+from ..settings import Settings
 from ..studies import Checked, checked
+from ..worker import BackgroundWorker
 from . import words
 from .charts import Charts
 from .controls import Controls
 from .ranking import ranking, subjects
-from .widgets import Edit, Widgets, asset, update
-
-Job = Callable[[threading.Event], None]  # the event asks it to stop
-
-# A job is left to finish for this long, or a dragged slider would never give a picture.
-_PATIENCE = 0.4  # seconds
-
-
-class BackgroundWorker:
-    """One job runs and one waits. A newer job takes the place of the one that waits."""
-
-    def __init__(self, quiet: float = 0.0, patience: float = _PATIENCE) -> None:
-        """A job starts once nothing has been asked for `quiet` seconds."""
-        self._quiet, self._patience = quiet, patience
-        self._lock = threading.Lock()
-        self._waiting: Job | None = None
-        self._asked = self._begun = 0.0
-        self._cancel = threading.Event()
-        self._is_working = self._has_timer = False
-
-    def ask(self, job: Job | None) -> None:
-        """None only drops the job that waits."""
-        with self._lock:
-            self._waiting, self._asked = job, time.monotonic()
-            if job and not self._is_working:
-                self._is_working = True
-                threading.Thread(target=self._work, name="explorer", daemon=True).start()
-            elif job and not self._has_timer:
-                self._has_timer = True
-                left = max(0.0, self._begun + self._patience - self._asked)
-                timer = threading.Timer(left, self._cancel.set)
-                timer.daemon = True
-                timer.start()
-
-    def stop(self) -> None:
-        self.ask(None)
-        self._cancel.set()
-
-    def _next(self) -> Job | None:
-        while (left := self._asked + self._quiet - time.monotonic()) > 0:
-            time.sleep(left)
-        with self._lock:
-            job, self._waiting = self._waiting, None
-            self._is_working, self._has_timer = job is not None, False
-            self._begun, self._cancel = time.monotonic(), threading.Event()
-            return job
-
-    def _work(self) -> None:
-        while job := self._next():
-            job(self._cancel)
-
+from .widgets import Edit, Widget, Widgets, asset, mark_at_fault, update
 
 _QUIET_BEFORE_RANKING = 0.5  # seconds, so that it takes no time from a dragged slider
 _SLOW = 600  # milliseconds, after which the page says that it is solving
-_LINKS = {
-    "study": ("Study file", "The settings, for harmoney run or to open here again"),
-    "comparison": ("with baseline", "A study with the baseline and these settings as scenarios"),
-    "charts": ("Charts as CSV", "The lines and bands"),
-    "runs": ("Runs as CSV", "Every member, with its parameters"),
-}
+ENDED = 4000  # the code with which a socket is closed for good
 _log = logging.getLogger(__name__)
 
 
 @dataclass
 class Screen:
-    """What a page shows. A page that is opened later starts from the last one."""
+    """What a page shows."""
 
     now: Picture
     baseline: Picture | None
-
-
-def _unused_values(old: Settings, new: Settings) -> list[str]:
-    if old.scenario == new.scenario:
-        return []
-    differing = old.differences(new.scenario)
-    names = [name for name in new.varied if any(overlap(name, other) for other in differing)]
-    text = f"The uncertainty of {', '.join(names)} takes the place of this scenario's own value."
-    return [text] if names else []
+    subject: str = ""  # of the ranking
 
 
 class Page:
     def __init__(
-        self, document: Any, opened: Opened, screen: Screen, on_draw: Callable[[Screen], None]
+        self, document: Any, opened: Opened, screen: Screen, on_draw: Callable[["Page"], None]
     ) -> None:
         self.key, self.screen = secrets.token_urlsafe(12), screen
         self._document, self._opened, self._on_draw = document, opened, on_draw
         self._settings = screen.now.settings
-        self._pinned = self._last_baseline = screen.baseline
+        self._pinned = screen.baseline.settings if screen.baseline else None
         self._wanted: Checked = checked(self._settings)
         self._solver, self._ranker = BackgroundWorker(), BackgroundWorker(_QUIET_BEFORE_RANKING)
         self._asked = self._drawn = 0
+        self.is_closed = False
+        self._starts_again = False  # until the opened settings are drawn
+        self._causes: dict[str, Widget] = {}  # of each refusal since the last good setting
+        self._at_fault: Widget | None = None
         self._widgets = widgets = Widgets(self.apply)
         self._controls, self._charts = Controls(widgets, self._settings), Charts(widgets)
-        self._message, self._legend, self._endings, self._links, self._ranking = map(
-            widgets.text, ("message", "legend", "endings", "links", "ranking")
+        self._message, self._legend, self._endings, self._comparison, self._ranking = map(
+            widgets.text, ("message", "legend", "endings", "comparison", "ranking")
         )
         self._busy = widgets.text("busy", "<small>Solving…</small>", visible=False)
-        self._subject = widgets.wide("Select", "ranking of", max_width=360)
+        self._subject = widgets.wide(
+            "Select", "ranking of", "What matters for", max_width=360, value=screen.subject
+        )
         self._subject.on_change("value", lambda attr, old, new: self._rank())
         self._lay_out()
-        with widgets.showing():
-            self._controls.show(self._settings)
+        self._show_controls()
         self._say([], self._wanted.cautions)
         self._draw(0, screen)
 
@@ -131,14 +74,13 @@ class Page:
         """Each part is a root of its own, since Bokeh lays a whole root out again at any change."""
         widgets, document, opened = self._widgets, self._document, self._opened
         pin = widgets.make(
-            "Button", "pin", "Compare with what is shown now", label="Pin as baseline"
+            "Button", "pin", hint="Compare with what is shown now", label="Pin as baseline"
         )
-        pin.on_click(lambda: self._pin(self.screen.now))
-        self._unpin = widgets.make("Button", "unpin", "Show no baseline", label="Unpin")
+        pin.on_click(lambda: self._pin(self._wanted.settings))
+        self._unpin = widgets.make("Button", "unpin", hint="Show no baseline", label="Unpin")
         self._unpin.on_click(lambda: self._pin(None))
-        again = widgets.button(
-            "start again", "Start again", "As it was opened", lambda _: opened.settings
-        )
+        again = widgets.make("Button", "start again", hint="As it was opened", label="Start again")
+        again.on_click(self._start_again)
         heading = widgets.text(html="<h2>What matters for</h2>", css_classes=["snug"])
         roots = {
             "controls": self._controls.layout,
@@ -149,7 +91,7 @@ class Page:
             "busy": self._busy,
             "legend": self._legend,
             "endings": self._endings,
-            "links": self._links,
+            "comparison": self._comparison,
             "ranking": self._ranking,
         }
         roots["actions"].spacing = 6
@@ -163,15 +105,24 @@ class Page:
             heading=title or "Growth on a finite resource",
             model_name=opened.settings.model.name,
             notes=opened.notes,
+            key=self.key,
+            ended=ENDED,
+            script=asset("page.js"),
         )
+        document.config.update(reconnect_session=False, notifications=None)  # page.js does both
 
     def close(self) -> None:
+        self.is_closed = True
         self._solver.stop()
         self._ranker.stop()
 
     # On the server's loop
 
-    def apply(self, edit: Edit) -> None:
+    def has_drawn(self, ticket: int) -> bool:
+        """Whether the picture has every edit that the browser sent before this ticket."""
+        return max(self._controls.layout.tags, default=0) >= ticket and self._drawn == self._asked
+
+    def apply(self, edit: Edit, widget: Widget | None = None) -> None:
         """A mistake in a box is undone. An impossible setting stays, to be mended."""
         before = self._settings
         try:
@@ -179,12 +130,27 @@ class Page:
             self._wanted = checked(self._settings)
         except InputError as error:
             self._refuse(error)
+            # An edit elsewhere meets the same refusal, and is not its cause.
+            is_undone = self._settings is before
+            self._blame(widget if is_undone else self._causes.setdefault(str(error), widget))
         else:
-            self._say([], [*self._wanted.cautions, *_unused_values(before, self._settings)])
+            told = side_effects(before, self._settings) if widget else []
+            self._say([], [*self._wanted.cautions, *told])
+            self._causes.clear()
+            self._blame(None)
             self._solve()
+        self._show_controls()
+
+    def _show_controls(self) -> None:
         with self._widgets.showing():
             self._controls.show(self._settings)
             self._charts.show_choices()
+
+    def _start_again(self) -> None:
+        self._pinned = self._opened.baseline
+        self._controls.forget_ranges()
+        self._starts_again = True
+        self.apply(lambda settings: self._opened.settings)
 
     def _say(self, errors: list[str], cautions: list[str]) -> None:
         html = words.paragraphs(errors, "error") + words.paragraphs(cautions, "caution")
@@ -193,16 +159,20 @@ class Page:
     def _refuse(self, error: Exception) -> None:
         self._say([f"{error}. The charts show the last setting that worked."], [])
 
-    def _pin(self, picture: Picture | None) -> None:
-        self._pinned = self._last_baseline = picture
+    def _blame(self, widget: Widget | None) -> None:
+        for one, is_at_fault in ((self._at_fault, False), (widget, True)):
+            if one:
+                mark_at_fault(one, is_at_fault)
+        self._at_fault = widget
+
+    def _pin(self, settings: Settings | None) -> None:
+        self._pinned = settings
         self._solve()
 
     def _solve(self) -> None:
         self._asked += 1
         self._ranker.ask(None)
-        self._solver.ask(
-            partial(self._take, self._asked, self._wanted, self._pinned, self._baseline_job())
-        )
+        self._solver.ask(partial(self._take, self._asked, self._wanted, self._baseline_job()))
         self._document.add_timeout_callback(partial(self._say_if_slow, self._drawn), _SLOW)
 
     def _say_if_slow(self, drawn: int) -> None:
@@ -213,53 +183,66 @@ class Page:
         """The baseline is solved again only for other charts or years."""
         if self._pinned is None:
             return None
-        now, last = self._wanted.settings, self._last_baseline
-        if last and set(now.charts) <= set(last.bands) and now.t_end == last.settings.t_end:
-            return last
-        for t_end in (now.t_end, self._pinned.settings.t_end):  # growth may leave its range
+        charts = self._wanted.settings.charts
+        for t_end in (
+            self._wanted.settings.t_end,
+            self._pinned.t_end,
+        ):  # growth may leave its range
+            wanted = replace(self._pinned, charts=charts, t_end=t_end)
+            for one in filter(None, (self.screen.baseline, self.screen.now)):
+                if (
+                    one.bands.keys() >= set(charts)
+                    and replace(one.settings, charts=charts) == wanted
+                ):
+                    return one
             with suppress(InputError):
-                return checked(replace(self._pinned.settings, charts=now.charts, t_end=t_end))
+                return checked(wanted)
         return None
 
-    def _draw(self, number: int, screen: Screen, pinned: Picture | None = None) -> None:
+    def _draw(self, number: int, screen: Screen) -> None:
         now, baseline = screen.now, screen.baseline
         self.screen, self._drawn = screen, number
-        if pinned is self._pinned:
-            self._last_baseline = baseline
-        self._on_draw(screen)
+        is_fresh = self._starts_again and now.settings is self._opened.settings
+        self._starts_again &= number < self._asked
         self._document.hold("combine")
         try:
             with self._widgets.showing():
-                self._charts.draw(now, baseline)
+                self._charts.draw(now, baseline, keeps_axes=not is_fresh)
             self._busy.visible = False
             self._unpin.disabled = baseline is None
             self._legend.text = words.legend(now, baseline)
             self._endings.text = words.endings(now, baseline)
-            self._show_links()
-            self._show_subjects()
+            self._show_comparison()
+            self._show_subjects("" if is_fresh else self._subject.value)
         finally:
             self._document.unhold()
         self._rank()
 
-    def _show_links(self) -> None:
+    def _show_comparison(self) -> None:
         now, baseline = self.screen.now, self.screen.baseline
-        links = dict(_LINKS)
-        if baseline is None or not with_members_of_both(now.settings, baseline.settings):
-            del links["comparison"]
-        self._links.text = "Save: " + " · ".join(
-            f'<a href="save/{self.key}/{kind}" title="{hint}" data-save="{kind}" download>'
-            f"{escape(label)}</a>"
-            for kind, (label, hint) in links.items()
-        )
+        try:
+            if baseline is None:
+                raise InputError("there is no baseline; pin one first")
+            with_members_of_both(now.settings, baseline.settings)
+        except InputError as error:
+            hint = f"Cannot be saved: {error}."
+            state = 'role="link" aria-disabled="true" tabindex="0"'
+        else:
+            hint = "A study with the baseline and these settings as scenarios"
+            state = f'href="save/{self.key}/comparison" download'
+        link = f'<a {state} title="{escape(hint)}" data-save="comparison">with baseline</a>'
+        update(self._comparison, text=link)
 
-    def _show_subjects(self) -> None:
+    def _show_subjects(self, wish: str) -> None:
         menu = subjects(self.screen.now.settings)
         names = [name for entries in menu.values() for name, _ in entries]
-        wishes = (self._subject.value, *self._opened.summaries, names[0])
+        wishes = (wish, *self._opened.settings.summaries, names[0])
         update(self._subject, options=menu, value=next(name for name in wishes if name in names))
 
     def _rank(self) -> None:
         now, subject = self.screen.now, self._subject.value
+        self.screen = replace(self.screen, subject=subject)
+        self._on_draw(self)
         if not now.settings.varied:
             self._show_ranking(now, subject, ranking(now, subject))
             return
@@ -289,14 +272,13 @@ class Page:
         self,
         number: int,
         job: Checked,
-        pinned: Picture | None,
         baseline: Picture | Checked | None,
         cancel: threading.Event,
     ) -> None:
         try:
             if isinstance(baseline, Checked):
                 baseline = take_picture(baseline, cancel)
-            self._later(self._draw, number, Screen(take_picture(job, cancel), baseline), pinned)
+            self._later(self._draw, number, Screen(take_picture(job, cancel), baseline))
         except Cancelled:
             pass
         except Exception as error:  # the page must outlive it

@@ -7,8 +7,6 @@ from typing import Any
 
 from bokeh import models
 
-from ..._errors import InputError
-from ..._tables.cells import typed_number
 from ..settings import Settings
 
 Edit = Callable[[Settings], Settings]
@@ -22,7 +20,7 @@ def asset(name: str) -> str:
 class Widgets:
     """Makes the widgets of one page, and turns what the user does with them into edits."""
 
-    def __init__(self, apply: Callable[[Edit], None]) -> None:
+    def __init__(self, apply: Callable[[Edit, Widget], None]) -> None:
         self._apply = apply
         self._is_showing = False
         self._style = models.InlineStyleSheet(css=asset("widgets.css"))
@@ -36,14 +34,17 @@ class Widgets:
         finally:
             self._is_showing = False
 
-    def make(self, kind: str, name: str = "", hint: str = "", **given: Any) -> Widget:
-        attributes = {"data-name": name, "title": hint, "aria-label": hint}
+    def make(
+        self, kind: str, name: str = "", spoken: str = "", hint: str = "", **given: Any
+    ) -> Widget:
+        """`spoken` is its name for a screen reader, which page.js hands to the control inside."""
+        attributes = {"data-name": name, "data-label": spoken, "title": hint}
         attributes = {key: value for key, value in attributes.items() if value}
         usual = {"margin": 0, "stylesheets": [self._style], "html_attributes": attributes}
         return getattr(models, kind)(**usual | given)
 
-    def wide(self, kind: str, name: str = "", hint: str = "", **given: Any) -> Widget:
-        return self.make(kind, name, hint, sizing_mode="stretch_width", **given)
+    def wide(self, kind: str, name: str = "", spoken: str = "", **given: Any) -> Widget:
+        return self.make(kind, name, spoken, sizing_mode="stretch_width", **given)
 
     def text(self, name: str = "", html: str = "", **given: Any) -> Widget:
         return self.wide("Div", name, text=html, disable_math=True, **given)
@@ -55,39 +56,34 @@ class Widgets:
         return self.wide("Column", children=list(children), spacing=spacing, **given)
 
     def button(self, name: str, label: str, hint: str, edit: Edit, **given: Any) -> Widget:
-        button = self.make("Button", name, hint, label=label, **given)
-        button.on_click(lambda: self._apply(edit))
+        button = self.make("Button", name, hint=hint, label=label, **given)
+        button.on_click(lambda: self._apply(edit, button))
         return button
 
     def icon(self, name: str, label: str, hint: str, edit: Edit) -> Widget:
-        return self.button(name, label, hint, edit, css_classes=["icon"])
+        return self.button(name, label, hint, edit, spoken=hint, css_classes=["icon"])
 
     def on(
         self, widget: Widget, edit: Callable[[Settings, Any], Settings], field: str = "value"
     ) -> Widget:
         def changed(attr: str, old: object, new: object) -> None:
             if not self._is_showing:
-                self._apply(lambda settings: edit(settings, new))
+                self._apply(lambda settings: edit(settings, new), widget)
 
         widget.on_change(field, changed)
         return widget
 
-    def number(
-        self, name: str, hint: str, edit: Callable[[Settings, float | None], Settings], **given: Any
+    def box(
+        self, name: str, spoken: str, edit: Callable[[Settings, str], Settings], **given: Any
     ) -> Widget:
-        """A box for a number. It is text, so that a mistake can be named. None is an empty box."""
-        box = self.make("TextInput", name, hint, **given)
-        return self.on(box, lambda settings, text: edit(settings, read_number(text)))
+        """A box for numbers. It takes text, so that a mistake can be named."""
+        make = self.make if "width" in given else self.wide
+        return self.on(make("TextInput", name, spoken, **given), edit)
 
 
-def read_number(text: str) -> float | None:
-    return typed_number(text.strip()) if text.strip() else None
-
-
-def needed(value: float | None, what: str) -> float:
-    if value is None:
-        raise InputError(f"{what} needs a number")
-    return value
+def mark_at_fault(widget: Widget, is_at_fault: bool) -> None:
+    others = {key: value for key, value in widget.html_attributes.items() if key != "data-invalid"}
+    widget.html_attributes = others | ({"data-invalid": "true"} if is_at_fault else {})
 
 
 def update(widget: Widget, **properties: object) -> None:

@@ -8,8 +8,9 @@ from html import escape
 from ..._model.definition import Definition
 from ..._model.outcomes import ADVERSE, OUTCOMES
 from ..._model.schedule import PATH
+from ..differences import differences
 from ..pictures import Picture
-from ..settings import Settings
+from ..settings import Settings, is_temporary
 
 # Where the model's tables lean on a symbol, or are too long for a heading.
 _PLAINER = {
@@ -96,17 +97,18 @@ def endings(now: Picture, baseline: Picture | None) -> str:
     return f'<div class="tiles">{"".join(tiles)}</div>'
 
 
-def _differences(one: Settings, other: Settings) -> list[str]:
-    """What a reader needs to tell `one` from the other."""
-    if one.scenario != other.scenario:
-        return []
-    names = (name for name in (*other.sliders, *one.sliders) if not one.factors[name].key)
-    moved = [name for name in dict.fromkeys(names) if one.value(name) != other.value(name)]
-    found = [f"{name} = {number(one.value(name))}" for name in moved]
-    for name in dict.fromkeys((*one.changes, *other.changes)):
-        if one.changes.get(name) != other.changes.get(name):
-            found.append(f"{'another' if name in one.changes else 'no'} change of {name}")
-    return found if len(found) <= 3 else [*found[:2], f"{len(found) - 2} more differences"]
+def uncertain_times(picture: Picture) -> list[str]:
+    told, digits = [], 0 if picture.settings.t_end > 50 else 2
+    for name, start, end in picture.timings:
+        last_verb = "ends" if is_temporary(picture.settings.changes[name]) else "is complete"
+        spans = {"starts": start} | ({} if end == start else {last_verb: end})
+        ranges = [
+            f"{verb} in years {round(first, digits):g} to {round(last, digits):g}"
+            for verb, (first, _, last) in spans.items()
+            if first < last
+        ]
+        told += [f"Δ {name} {' and '.join(ranges)}"] if ranges else []
+    return told
 
 
 def legend(now: Picture, baseline: Picture | None) -> str:
@@ -116,10 +118,12 @@ def legend(now: Picture, baseline: Picture | None) -> str:
         keys["line"] += ", median"
         keys |= {"inner": "middle half", "outer": f"90% of the {who}"}
     if baseline:
-        told = [baseline.settings.scenario, *_differences(baseline.settings, now.settings)]
+        told = [baseline.settings.scenario, *differences(baseline.settings, now.settings)]
         keys["dashed"] = f"Baseline: {', '.join(told)}"
         keys |= {"dotted": "its 90%"} if baseline.settings.varied else {}
-    keys |= {"mark": "change in time"} if now.settings.changes else {}
+    keys |= {"mark": "change in time"} if now.timings else {}
+    if ranges := uncertain_times(now):
+        keys["range"] = "; ".join(ranges)
     return _keys(keys)
 
 

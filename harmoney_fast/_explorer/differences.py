@@ -1,0 +1,119 @@
+"""How one setting of the page differs from another, in words."""
+
+from .._errors import listed
+from .._model.harmoney.parameters import BARE_PARAMETERS, targets_of
+from .settings import BARE_OF, Number, Settings, overlap
+from .spreads import MEMBERS, PERCENT, exact, shape_of
+
+
+def _in_words(name: str, number: Number) -> str:
+    if not isinstance(number, dict):
+        return f"{name} = {exact(number)}"
+    shape = shape_of(number)
+    if shape == PERCENT:
+        return f"{name} = {exact(number['centre'])} ± {exact(number['percent'])}%"
+    if shape == "uniform":
+        return f"{name} from {exact(number['low'])} to {exact(number['high'])}"
+    if shape == "values":
+        return f"{name} = {' or '.join(map(exact, number['values']))}"
+    if shape == MEMBERS:
+        return f"{name} of the opened members, around {exact(number['centre'])}"
+    numbers = (f"{key} {exact(x)}" for key, x in number.items() if isinstance(x, (int, float)))
+    return f"{name} {number.get('name', shape)} ({', '.join(numbers)})".removesuffix(" ()")
+
+
+def _state(settings: Settings, target: str) -> tuple[str, Number]:
+    """One sector's number, and the name under which it is drawn."""
+    name = BARE_OF[target] if BARE_OF.get(target) in settings.vary else target
+    return name, settings.number(name)
+
+
+def _parameters(one: Settings, other: Settings) -> list[str]:
+    names = [name for side in (one, other) for name in (*side.values, *side.varied)]
+    found = []
+    for target in (t for name in names if not one.factors[name].key for t in targets_of(name)):
+        (name, number), theirs = _state(one, target), _state(other, target)
+        published = one.published(target), other.published(target)
+        if (number, theirs[1]) == published:  # the names of the scenarios say it
+            continue
+        if (name, number) == theirs and published[0] == published[1]:
+            continue
+        bare = BARE_OF.get(target, target)
+        is_shared = not isinstance(number, dict) and all(
+            _state(one, t)[1] == number for t in targets_of(bare)
+        )
+        found.append(_in_words(bare if is_shared else name, number))
+    return found
+
+
+def _numbers(settings: Settings, changed: str) -> dict[str, Number]:
+    """Those of a change, also where it shares them with the other sector's."""
+    numbers: dict[str, Number] = {}
+    for key, stated in settings.changes.get(changed, {}).items():
+        if key not in ("path", "fixed"):
+            names = (f"{name}_{key}" for name in (changed, BARE_OF.get(changed, changed)))
+            spreads = (settings.vary[name] for name in names if settings.is_uncertain(name))
+            numbers[f"{changed}_{key}"] = next(spreads, stated)
+    return numbers
+
+
+def _change(one: Settings, other: Settings, name: str) -> list[str]:
+    if name not in one.changes:
+        return [f"no change of {name}"]
+    if path := one.changes[name].get("path"):
+        theirs = other.changes.get(name, {}).get("path")
+        return [] if path == theirs else [f"{'another' if theirs else 'a'} path of {name}"]
+    own, others = _numbers(one, name), _numbers(other, name)
+    if own.keys() == others.keys():
+        return [_in_words(key, number) for key, number in own.items() if number != others[key]]
+    told = (_in_words(key.removeprefix(f"{name}_"), number) for key, number in own.items())
+    return [f"a change of {name} ({', '.join(told)})"]
+
+
+def draws_of(settings: Settings) -> dict[str, int]:
+    """What decides the sample, beside the uncertainties."""
+    if all(shape_of(spread) == MEMBERS for spread in settings.varied.values()):
+        return {}
+    return {"seed": settings.seed} | ({} if settings.has_given_members else {"members": settings.n})
+
+
+def differences(one: Settings, other: Settings) -> list[str]:
+    """All that a reader needs to tell `one` from the other, beside the name of its scenario."""
+    found = _parameters(one, other)
+    for name in one.changes | other.changes:
+        found += _change(one, other, name)
+    own, others = (draws_of(side) | {"years": side.t_end} for side in (one, other))
+    found += [f"{key} = {exact(x)}" for key, x in own.items() if others.get(key, x) != x]
+    return list(dict.fromkeys(found))
+
+
+def _of_scenario(old: Settings, new: Settings) -> list[str]:
+    differing, case, told = old.differences(new.scenario), old.cases[old.scenario], []
+    if names := [name for name in new.varied if any(overlap(name, o) for o in differing)]:
+        told.append(
+            f"The uncertainty of {listed(names)} takes the place of this scenario's own value."
+        )
+    own = old.model.start(old.base) | case.values
+    names = [name for name in differing if old.values.get(name, own[name]) != own[name]]
+    names += [
+        f"the change of {name}"
+        for name, change in old.changes.items()
+        if change not in (case.changes.get(name), new.changes.get(name))
+    ]
+    if names:
+        told.append(f"Your setting of {listed(names)} stays behind, with {old.scenario}.")
+    return told
+
+
+def side_effects(old: Settings, new: Settings) -> list[str]:
+    """What an edit did that its control does not show."""
+    if old.scenario != new.scenario:
+        return _of_scenario(old, new)
+    told, before, after = [], old.sliders, new.sliders
+    for bare in filter(BARE_PARAMETERS.__contains__, after):
+        pair = targets_of(bare)
+        was = [_in_words(name, old.number(name)) for name in pair if name in before]
+        if was and old.number(pair[0]) != old.number(pair[1]):
+            now = _in_words(bare, new.number(bare))
+            told.append(f"Both sectors now have {now}, in place of {listed(was)}.")
+    return told

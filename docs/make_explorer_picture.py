@@ -11,7 +11,7 @@ import harmoney_fast as hf
 from tests.explorer.driving import Visitor
 
 VARY = {"gamma": "10%", "kappa_1": (1.3, 1.7), "beta_n": "5%"}
-SHOCK = {"gamma": {"start": 180, "until": 215, "factor": 0.6}}
+SHOCK = {"gamma": {"start": 180, "lasts": 35, "factor": 0.6}}
 
 with sync_playwright() as playwright, hf.explore(VARY) as explorer:
     browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
@@ -19,7 +19,7 @@ with sync_playwright() as playwright, hf.explore(VARY) as explorer:
     user.choose("add change", "(gamma)")
     user.choose("gamma change kind", "is multiplied")
     user.find("gamma change ends", "input").check()
-    for key in ("until", "start", "factor"):
+    for key in ("lasts", "start", "factor"):
         user.type(f"gamma_{key} value", SHOCK["gamma"][key])
     user.shows(hf.run_ensemble(VARY, 500, seed=1, scenario="MC-100", changes=SHOCK), ["real_gdp"])
     user.choose("ranking of", "Debt over GDP at its highest")

@@ -27,7 +27,8 @@ def page(browser):
 def user(page, caplog):
     yield page
     page.press("start again")
-    eventually(lambda: np.testing.assert_equal(page.text("legend").split()[-3], "MC-000"))
+    page.shows(ensemble(), ["real_gdp"])
+    page.reads("legend", "Baseline: MC-000 its 90%")
     assert page.problems == [] and caplog.get_records("call") == []
 
 

@@ -1,5 +1,6 @@
 """Random walks through the settings of the page, and random text for its boxes."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -162,7 +163,7 @@ class Exploring(RuleBasedStateMachine):
             is_drawn = any(name in targets_of(now.factors[n].parameter or n) for n in now.varied)
             is_redrawn = is_drawn and ("seed" in told or "members" in told)
             if ours.get(key) != theirs.get(key) and not is_published and not is_redrawn:
-                assert BARE_OF.get(name, name) in told
+                assert re.search(rf"\b{BARE_OF.get(name, name)}(_|\b)", told)
         assert differences(now, now) == []
 
     def teardown(self):

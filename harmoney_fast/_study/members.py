@@ -101,7 +101,7 @@ def members_from_table(table: Table, model: Definition = HARMONEY) -> Members:
             layout.check_units(column, name, headings[column][1])
     except InputError as error:
         raise InputError(f"{path}, line {layout.line}: {error}") from None
-    if not names:
+    if not {*names} - {"year_zero"}:
         raise InputError(f"{path} has no header row that names the parameters")
 
     ends_in_remark = columns[-1] < len(header) - 1 and not _ROW_LABEL.fullmatch(header[-1])
@@ -132,7 +132,7 @@ def members_from_frame(frame: Any, model: Definition = HARMONEY) -> Members:
     names = _column_names([headings[column][0] for column in columns], model)
     for name, column in zip(names, columns, strict=True):
         check_unit(headings[column][1], name)
-    if not names or not len(frame):
+    if not {*names} - {"year_zero"} or not len(frame):
         raise InputError("the table of members is empty")
     values = np.empty((len(frame), len(names)))
     for place, (name, column) in enumerate(zip(names, columns, strict=True)):

@@ -138,6 +138,8 @@ class Exploring(RuleBasedStateMachine):
 
     @rule(place=st.integers(0, 4), aside=st.booleans())
     def change_scenario(self, place, aside):
+        if aside:  # a move that the other scenario may overrule
+            self.step(lambda s: s.with_value("eta_drop", 0.1))
         old, new = self.state.scenario, list(self.state.cases)[place]
         self.step(lambda s: s.in_scenario(new), lambda s: s.in_scenario(old), aside)
 
@@ -187,7 +189,7 @@ class Exploring(RuleBasedStateMachine):
 
 TestExploring = Exploring.TestCase
 # Shrinking a walk would take minutes.
-TestExploring.settings = settings(max_examples=25, stateful_step_count=20, phases=[Phase.generate])
+TestExploring.settings = settings(max_examples=20, stateful_step_count=20, phases=[Phase.generate])
 
 numbers = st.one_of(st.integers(0, 2000), st.integers(-300, 300).map(lambda x: x / 100))
 

@@ -18,6 +18,10 @@ async function reloadOnceServed() {
   else setTimeout(reloadOnceServed, 1000)
 }
 
+// Firefox closes sockets as soon as the user sets out for another page. A reload would stop that.
+let leftAt = -Infinity
+addEventListener("beforeunload", () => leftAt = performance.now())
+
 // Bokeh's own reconnection needs a token that expires, and its events do not say why a socket
 // closed, nor that it never opened.
 window.WebSocket = class extends WebSocket {
@@ -28,6 +32,8 @@ window.WebSocket = class extends WebSocket {
     this.addEventListener("close", ({code}) => {
       if (code == ended) {
         freeze("The explorer has ended. This is its last picture.")
+      } else if (performance.now() - leftAt < 2000) {
+        setTimeout(freeze, 2000, "The page was disconnected as you left it. Reload it to go on.")
       } else if (wasOpen) {
         freeze("The explorer does not answer, and may have ended. The page comes back when it does.")
         setTimeout(reloadOnceServed, 300)

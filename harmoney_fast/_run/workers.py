@@ -57,8 +57,9 @@ def _signalling_threads() -> Any:
     from joblib.parallel import ThreadingBackend
 
     class SignallingThreads(ThreadingBackend):
-        def __init__(self) -> None:
+        def __init__(self, stop: threading.Event) -> None:
             super().__init__()
+            self._stop = stop
             self.finished, self._threads = threading.Semaphore(0), list[threading.Thread]()
 
         def submit(self, func: Any, callback: Any = None) -> Future[Any]:
@@ -77,6 +78,9 @@ def _signalling_threads() -> Any:
 
         def retrieve_result_callback(self, future: Future[Any]) -> Any:
             return future.result()
+
+        def abort_everything(self, ensure_ready: bool = True) -> None:
+            self._stop.set()
 
         def terminate(self) -> None:
             for thread in self._threads:
@@ -144,7 +148,7 @@ class Workers:
             return
         from joblib import Parallel, delayed
 
-        backend = _signalling_threads()()
+        backend = _signalling_threads()(stop)
         parallel = Parallel(
             threads, backend, "generator_unordered", batch_size=1, pre_dispatch="n_jobs"
         )
@@ -155,7 +159,6 @@ class Workers:
                 advance(*next(tallies))
             next(tallies, None)
         except BaseException as error:
-            stop.set()
             tallies.throw(error)  # closing it instead would warn of unused results
 
     def solve_elsewhere(

@@ -174,7 +174,8 @@ def test_small_scenarios_are_not_tailored(benchmark, record):
     code = """
 import time, harmoney_fast as hf
 names = hf.parameters().query("default > 0 and default != 1").name[:30]
-scenario = {name: {"changes": {name: {"start": 50, "factor": 0.99}}} for name in names}
+change = {"start": 50, "factor": 0.99}
+scenario = {name: {"base": "FC-111", "changes": {name: change}} for name in names}
 for n in (1, 66, 67):
     started = time.perf_counter()
     hf.run_ensemble({"initial_population": "1%"}, n, scenario=scenario, outputs=["real_gdp_max"])

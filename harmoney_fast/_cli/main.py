@@ -12,7 +12,7 @@ from .._errors import InputError
 from .parser import build_parser
 
 SUCCESS, FAILURE, USERS_MISTAKE, INTERRUPTED = 0, 1, 2, 130
-_OBJECTS_BETWEEN_COLLECTIONS = 100_000  # importing makes several times as many, and frees few
+_OBJECTS_BETWEEN_COLLECTIONS = 1_000_000  # importing makes half as many, and frees few
 
 
 def _complain(message: str, error: BaseException) -> None:
@@ -64,7 +64,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def script() -> NoReturn:
     """The command as a process of its own, which may be tuned for one short life."""
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    if "explore" not in sys.argv[1:2]:
+        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     code = main()
     if code == INTERRUPTED:  # an ordinary exit would wait for a compilation under way
         sys.stderr.flush()

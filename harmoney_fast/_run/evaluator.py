@@ -4,6 +4,7 @@ import math
 import threading
 from collections.abc import Callable
 from contextlib import closing
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -83,7 +84,7 @@ def fill(
         scenario, members = blocks.locate(block)
         rows = np.asfortranarray(store.sample[members])
         inputs = study.inputs(study.scenarios[scenario], rows)
-        into = store.places(block) if workers.are_local and isinstance(store, MemoryStore) else None
+        into = partial(store.places, block) if workers.are_local else None
         waits = cancel is None
         return Task(block, study.solving, inputs, len(rows), runs or blocks.members, into, waits)
 

@@ -27,15 +27,16 @@ class Task(NamedTuple):
     inputs: dict[str, Any]
     members: int
     runs: int | None = None  # of its scenario, in the whole job
-    into: Results | None = None  # arrays to fill, for a worker in this process
+    into: Callable[[], Results] | None = None  # gives arrays to fill, for a worker in this process
     waits: bool = True  # for tailored programs to compile
 
 
 def solve(task: Task, cancel: threading.Event | None = None) -> Results:
     from .members import solve_members
 
+    into = task.into() if task.into else None
     return solve_members(
-        task.solving, task.inputs, task.members, cancel, task.into, runs=task.runs, wait=task.waits
+        task.solving, task.inputs, task.members, cancel, into, runs=task.runs, wait=task.waits
     )
 
 

@@ -185,17 +185,19 @@ def tile_length(n_times: int) -> int:
     return min(n_times, max(16, math.ceil(n_times / _TIME_TILES)))
 
 
-def as_chunks(values: NDArray[np.generic], size: int) -> NDArray[np.generic]:
-    """A block's values as the file holds them: one chunk per row, padded to full size."""
-    values = values.reshape(len(values), -1)
+def as_chunks(
+    values: NDArray[np.generic], size: int, room: NDArray[np.uint8]
+) -> NDArray[np.generic]:
+    """A block's values as the file holds them, in `room`: a chunk per row, padded to full size."""
+    values = np.ascontiguousarray(values).reshape(len(values), -1)
     count, n_times = values.shape
     length = tile_length(n_times)
     whole, rest = divmod(n_times, length)
-    chunks = np.empty((whole + bool(rest), size, length), values.dtype)
-    chunks[:whole, :count] = (
-        values[:, : whole * length].reshape(count, whole, length).swapaxes(0, 1)
-    )
-    chunks[:, count:] = 0
+    chunks = np.ndarray((whole + bool(rest), size, length), values.dtype, room)
+    piece = np.dtype((np.void, length * values.itemsize))  # NumPy then copies each in one go
+    chunks.view(piece)[:whole, :count, 0] = values[:, : whole * length].view(piece).T
+    if count < size:
+        chunks[:, count:] = 0
     if rest:
         chunks[-1, :count, :rest], chunks[-1, :, rest:] = values[:, -rest:], 0
     return chunks.reshape(len(chunks), -1)

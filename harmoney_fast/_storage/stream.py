@@ -5,7 +5,7 @@ import threading
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import Any, BinaryIO, Self
+from typing import Any, BinaryIO, NamedTuple, Self
 
 import numpy as np
 import xxhash
@@ -28,6 +28,18 @@ from .writers import CompressingWriter, InPlaceWriter, Writer, is_sound
 _CONTENTS = "manifest.json draft data assembled addresses.npz journal sample.npy complete".split()
 
 
+class _Workspace(NamedTuple):
+    series: dict[str, NDArray[Any]]
+    chunks: NDArray[np.uint8]  # room for those of any one variable
+
+    @classmethod
+    def of(cls, layout: FileLayout) -> Self:
+        shape, kept = (layout.blocks.size, layout.n_times), layout.variables.items()
+        series = {name: np.empty(shape, each.dtype) for name, each in kept if each.is_series}
+        padded = layout.n_times + schema.tile_length(layout.n_times) if series else 1
+        return cls(series, np.empty(8 * layout.blocks.size * padded, np.uint8))
+
+
 class FileStore:
     """A context manager. `study`, `sample` and `blocks` are those of the run that is resumed."""
 
@@ -44,6 +56,7 @@ class FileStore:
         self._manifest = self._folder / "manifest.json"
         self._handing_out, self._cleanup = threading.Lock(), ExitStack()
         self._published = False
+        self._lent, self._spare = dict[int, _Workspace](), list[_Workspace]()
         self._copies = compress  # whether the result is a new file, and not `data` itself
         self.done: dict[int, int] = {}  # members that ended early, in each finished block
 
@@ -207,6 +220,21 @@ class FileStore:
             self._journal.close()
             self._data.close()
 
+    def _workspace(self, block: int) -> _Workspace:
+        """Used again for later blocks: fresh memory is slow, and freeing it holds Python's lock."""
+        if block not in self._lent:
+            try:
+                self._lent[block] = self._spare.pop()
+            except IndexError:
+                self._lent[block] = _Workspace.of(self._layout)
+        return self._lent[block]
+
+    def places(self, block: int) -> dict[str, NDArray[Any]]:
+        """Where a worker in this process may leave a block's series."""
+        members = self.blocks.locate(block)[1]
+        series = self._workspace(block).series
+        return {name: rows[: members.stop - members.start] for name, rows in series.items()}
+
     def put(self, block: int, results: dict[str, NDArray[Any]]) -> None:
         """Write a block. Any thread may call this."""
         self._check_lock()
@@ -214,11 +242,13 @@ class FileStore:
             own = os.dup(self._data.fileno())
         with open(own, "r+b", buffering=0) as data:
             self._write(data, block, results)
+        self._spare.append(self._lent.pop(block))
 
     def _write(self, data: BinaryIO, block: int, results: dict[str, NDArray[Any]]) -> None:
+        room = self._workspace(block).chunks
         places, size, digest = [], 0, xxhash.xxh3_64()
         for name in self._layout.variables:
-            encoded = self._writer.encode(results[name])
+            encoded = self._writer.encode(schema.as_chunks(results[name], self.blocks.size, room))
             digest.update(encoded)
             size += len(encoded)
             places.append(self._writer.write(data, block, name, encoded))

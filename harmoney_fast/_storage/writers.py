@@ -21,7 +21,7 @@ from . import files, manifest, netcdf
 from .files import write_at
 from .journal import Entry
 from .netcdf import FileLayout
-from .schema import as_chunks, tile_length
+from .schema import tile_length
 
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _PIECE = 2**22  # bytes read at a time
@@ -84,17 +84,18 @@ class InPlaceWriter:
                     digest.update(file.read(min(_PIECE, last - position)))
         return digest.hexdigest()
 
-    def encode(self, values: NDArray[np.generic]) -> memoryview:
-        return as_chunks(values, self._layout.blocks.size).data.cast("B")
+    @staticmethod
+    def encode(chunks: NDArray[np.generic]) -> memoryview:
+        return chunks.data.cast("B")
 
     def write(self, file: BinaryIO, block: int, name: str, encoded: memoryview) -> int:
-        addresses = self._addresses[name][block]
+        addresses: list[int] = self._addresses[name][block].tolist()
         size = len(encoded) // len(addresses)
         # Chunks mostly lie end to end, and one large write is much cheaper than many.
-        breaks = np.flatnonzero(np.diff(addresses) != size) + 1
+        breaks = [i for i in range(1, len(addresses)) if addresses[i] - addresses[i - 1] != size]
         for start, stop in zip([0, *breaks], [*breaks, len(addresses)], strict=True):
-            write_at(file, int(addresses[start]), encoded[start * size : stop * size])
-        return int(addresses[0])
+            write_at(file, addresses[start], encoded[start * size : stop * size])
+        return addresses[0]
 
     def read(self, file: BinaryIO, block: int, name: str, place: int) -> Iterator[bytes]:
         """The chunks as they were written, one by one."""
@@ -127,10 +128,10 @@ class CompressingWriter:
     def frame(self) -> None:
         """The log holds nothing but blocks."""
 
-    def encode(self, values: NDArray[np.generic]) -> memoryview:
+    def encode(self, chunks: NDArray[np.generic]) -> memoryview:
         """As HDF5's shuffle and deflate filters would, but in the worker's own thread."""
         record = bytearray()
-        for chunk in as_chunks(values, self._layout.blocks.size):
+        for chunk in chunks:
             shuffled = chunk.view(np.uint8).reshape(-1, chunk.itemsize).T.tobytes()
             record += self.as_encoded(zlib.compress(shuffled, netcdf.COMPRESSION_LEVEL))
         return memoryview(record)

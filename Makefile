@@ -56,7 +56,7 @@ test-arm: .venv/dev
 reference: .venv/base
 	$(BIN)/python docs/make_reference.py
 
-# Redraw the tutorial's pictures from its own code.
+# Redraw the manual's pictures from its own code.
 pictures: .venv/base
 	$(BIN)/python docs/make_pictures.py
 

@@ -6,10 +6,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import harmoney_fast as hf
 from tests.support import ROOT, run_python
 
 from .test_commits import COLD_START
-from .workload import FOUR_SUMMARIES, MEMBERS, run
+from .workload import FOUR_SUMMARIES, MEMBERS, W, run
 
 pytestmark = [pytest.mark.quick, pytest.mark.usefixtures("one_core")]
 
@@ -17,6 +18,11 @@ CLIMATE = ROOT / "ensembles" / "climate.py"
 RAMP_AND_STEP = {
     "r_l": {"start": 80, "years": 10, "to": 0.08},
     "gamma": {"start": 120, "factor": 0.9},
+}
+STACKED = {
+    "a": {"start": 0, "growth": 0.002},
+    "slump": {"of": "a", "start": 90, "lasts": 10, "factor": 0.95},
+    "recovery": {"of": "a", "start": 120, "years": 10, "by": 0.02},
 }
 
 
@@ -27,12 +33,24 @@ def test_shares_of_w(race, record):
         "eight series": (partial(run, outputs=None), None, 0.65),
         "calls of 256": (lambda: [run(n=256) for _ in range(MEMBERS // 256)], 0.85, 0.75),
         "a ramp and a step": (partial(run, changes=RAMP_AND_STEP), 0.8, 0.7),
+        "three stacked changes": (partial(run, changes=STACKED), 0.85, 0.7),
         "the climate example": (partial(run, model=CLIMATE), 0.75, 0.65),
     }
     seconds = race({"W": run} | {name: case[0] for name, case in cases.items()}, rounds=11)
     record("W: members per second", MEMBERS / seconds["W"])
     for name, (_, goal, floor) in cases.items():
         record(f"{name}: share of W", seconds["W"] / seconds[name], at_least=goal, floor=floor)
+
+
+def test_calendar(race, record):
+    members = run().reset_coords()[list(W["vary"])].to_dataframe()
+    members["year_zero"] = np.linspace(1850, 1940, MEMBERS)
+    push = {"push": {"of": "eta", "calendar": True, "start": 2030, "years": 20, "factor": 0.7}}
+    solve = partial(run, vary=members, outputs=None, changes=push)
+    ds = solve()
+    seconds = race({"run": solve, "calendar": partial(hf.calendar, ds)})
+    share = seconds["calendar"] / seconds["run"]
+    record("calendar of eight series: time over that of the run", share, at_most=1, ceiling=1.5)
 
 
 def test_from_an_edit_to_a_result(benchmark, record, tmp_path_factory):

@@ -29,6 +29,7 @@ from ._observations.shipped import observations as observations
 from ._paper.page import paper as paper
 from ._paper.robustness import conclusions as conclusions
 from ._report.ensemble import report as report
+from ._results.calendar import calendar as calendar
 from ._results.outputs import summary as summary
 from ._run.api import run_ensemble as run_ensemble, simulate as simulate
 from ._run.system import system as system

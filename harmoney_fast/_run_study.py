@@ -32,7 +32,7 @@ def run_file(
     path, overrides = files.as_path(file, "the study"), spelt(overrides)
     if is_result(path):
         is_fit = _is_fit(path)
-        fits = is_fit and bool(only(Role.DRAWS | Role.FIT, overrides))
+        fits = is_fit and bool(only(Role.DRAWS | Role.FIT, overrides) or "year_zero" in overrides)
     else:
         fits = is_fit = "observed" in {*top_keys(path), *overrides}
     if is_fit and (fits or not only(Role.SETS, overrides)):

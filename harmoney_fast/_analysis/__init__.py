@@ -1,3 +1,3 @@
 """Answers from results: differences, discovery, accounts, exports and sensitivity."""
 
-__all__ = ["difference", "discovery", "export", "runaways", "sensitivity"]
+__all__ = ["difference", "discovery", "export", "fates", "runaways", "sensitivity"]

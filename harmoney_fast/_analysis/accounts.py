@@ -50,7 +50,11 @@ def _require_same_run(one: Result, study: Study, purpose: str) -> None:
 
     Single runs and results of format 1 have no `origin`, so after a join only their numbers tell.
     """
-    if one.origins or not study.solving.model.agrees_with(one.ds.attrs.get("equations")):
+    if (
+        one.origins
+        or one.is_calendar
+        or not study.solving.model.agrees_with(one.ds.attrs.get("equations"))
+    ):
         return
     status, t_stop = one.ds.status.item(), float(one.ds.t_stop.item())
     names, times = _comparable(one, study, status != OK), study.solving.times
@@ -239,7 +243,8 @@ def accounts(
     run : xarray.Dataset or path
         A result of `simulate` or `run_ensemble`.
     time : float
-        The year, from 0 to where the run ended.
+        The year, up to where the run ended. For a result of `calendar` it is a calendar year;
+        the tables stay in the model's units.
     member, scenario : optional
         Which run of an ensemble.
     model : Model or path, optional
@@ -261,15 +266,17 @@ def accounts(
         one = _one_run(result, member, scenario)
         study = study_of(one, model)
         _require_same_run(one, study, "accounts")
+        zero = float(one.ds.year_zero.item()) if one.is_calendar else 0.0
     outputs = (*OUTPUTS, *BOOKED, "r_m_path")
     solving = study.solving
-    time = number(time, "time", Range(0, solving.t_end, True, True))
-    times = tuple(sorted({time, solving.t_end}))
+    time = number(time, "time", Range(zero, zero + solving.t_end, True, True))
+    times = tuple(sorted({min(time - zero, solving.t_end), solving.t_end}))
     values = evaluate(
         study.solved(outputs=outputs, formulas=(), dtype="float64", chosen_times=times)
     ).arrays
     if np.isnan(values["population"][0, 0]):
-        raise InputError(f"this run ended at t = {values['t_stop'][0]:.4g}, before t = {time:g}")
+        end = zero + values["t_stop"][0]
+        raise InputError(f"this run ended at t = {end:.4g}, before t = {time:g}")
     v = SimpleNamespace(**{key: values[key][0, 0] for key in outputs})
     imbalances = _imbalances(v, _ROUNDING if solving.precision == "double" else 1e-4)
     if imbalances.any():

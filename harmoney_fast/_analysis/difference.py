@@ -11,7 +11,7 @@ from .._errors import InputError, listed, match_name
 from .._graph.expressions import parse
 from .._model.harmoney.outputs import OUTPUTS
 from .._model.quantities import INITIAL, Form
-from .._model.summaries import parse_request
+from .._model.summaries import TIMES, parse_request
 from .._results.arrays import combined, quantiles
 from .._results.outputs import OutputLike, ResultLike, summary_of, values_of
 from .._results.result import AXES, Result, reading
@@ -39,7 +39,7 @@ def _series_behind(result: Result, text: str) -> set[str]:
             continue
         for name in names:
             request = parse_request(name, {*OUTPUTS, *formulas})
-            if request and request.kind != "peak_time" and request.series not in found:
+            if request and request.kind not in (*TIMES, "drawdown") and request.series not in found:
                 found.add(request.series)
                 texts += [formulas[request.series]] if request.series in formulas else []
     return found

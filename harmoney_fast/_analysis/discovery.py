@@ -21,9 +21,10 @@ from .._errors import InputError
 from .._results.outputs import ResultLike, free_name, parts_of, values_of
 from .._results.result import Result, reading
 from .._study.values import whole_number
+from .fates import last_year_of
 from .sensitivity import checks
 from .sensitivity.methods import grouped_design, places
-from .sensitivity.rankings import last_year_of, outcomes_in_words
+from .sensitivity.rankings import outcomes_in_words
 
 Limits = dict[int, tuple[float, float]]  # by column: low < x <= high
 

@@ -19,7 +19,7 @@ def calibrate(
     n: int = DEFAULT_MEMBERS,
     *,
     scenario: Scenarios = DEFAULTS["scenario"],
-    year_zero: float | Sequence[float] = 0,
+    year_zero: float | Sequence[float] | None = None,
     since: float | None = None,
     until: float | None = None,
     scale: float | str | Mapping[str, float | str] | None = None,
@@ -63,9 +63,9 @@ def calibrate(
         How many members to return.
     scenario : str or mapping
         The one scenario to fit.
-    year_zero : float or (float, float)
-        The calendar year of t = 0, or a range in which to estimate it. Years before the end of
-        that range are left out, so that every member is judged on the same ones.
+    year_zero : float or (float, float), optional
+        The calendar year of t = 0 (default 0), or a range in which to estimate it. Years before the
+        end of that range are left out, so that every member is judged on the same ones.
     since, until : float, optional
         The first and the last year to fit. Later years are held out, and only judged.
     scale : float, "estimate" or mapping, optional
@@ -79,7 +79,7 @@ def calibrate(
     seed : int, optional
         Makes the fit repeatable, whatever `n_jobs`. Without it one is drawn, and stored.
     params, initial, changes, formulas, model : optional
-        As in `run_ensemble`. The times of a change are the model's, counted from `year_zero`.
+        As in `run_ensemble`. The times of a change are the model's, unless it has `calendar`.
     outputs, t_end, dt, spin_up, rtol, dtype, precision, title : optional
         As in `run_ensemble`. The default outputs include the observed series.
     n_jobs, out, overwrite, compress, progress : optional

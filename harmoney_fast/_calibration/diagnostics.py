@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from .._analysis.sensitivity.rankings import last_year_of
+from .._analysis.fates import last_year_of
 from .._arrays import Array
 from .._diagnostics import Diagnostic
 from .._results.arrays import quantiles
+from .._results.observed import YEAR
 from .._results.result import Result
 from .fit import PRIOR_SHARES, Fit, FittedSeries, Prior, reading_fit
-from .problem import YEAR
 
 BAND = (0.05, 0.95)
 # The misses are judged relative to the size of the data.

@@ -9,9 +9,8 @@ from typing import NamedTuple
 from .._graph.expressions import parse
 from .._model.definition import HARMONEY
 from .._model.schedule import PATH
-from .._model.summaries import parse_request
-from .._study.factors import factors_of
-from .._study.options import Solving
+from .._model.summaries import TIMES, parse_request
+from .._study.study import Study
 
 Powers = dict[str, float]  # of the base units
 _THE_SAME_IN_THE_DATA = ("year", "years", "yr", "bit")  # the model's years are real ones
@@ -83,8 +82,8 @@ def _constant(number: float) -> Quantity:
     return Quantity({}, POSITIVE if number else NOT_NEGATIVE, number=number)
 
 
-def quantity_of(series: str, solving: Solving) -> Quantity:
-    model, inputs = solving.model, factors_of(solving.model)
+def quantity_of(series: str, study: Study) -> Quantity:
+    model, inputs = study.solving.model, study.factors
     known: dict[str, Quantity] = {"time": Quantity({}, NOT_NEGATIVE)}
 
     def of_name(name: str) -> Quantity:
@@ -99,8 +98,10 @@ def quantity_of(series: str, solving: Solving) -> Quantity:
             return Quantity(_powers_of(factor.unit), POSITIVE if factor.valid.low >= 0 else ANY)
         request = parse_request(name, {*model.series, *known})
         assert request
-        return known["time"] if request.kind == "peak_time" else of_name(request.series)
+        if request.kind == "drawdown":
+            return Quantity({}, NOT_NEGATIVE)
+        return known["time"] if request.kind in TIMES else of_name(request.series)
 
-    for name, text in solving.formulas:
+    for name, text in study.solving.formulas:
         known[name] = parse(text).fold(_constant, of_name, _apply)
     return of_name(series)

@@ -16,13 +16,13 @@ import xarray as xr
 
 from .._arrays import Array, Mask
 from .._errors import InputError
+from .._results.observed import ATTRIBUTE, YEAR
 from .._results.result import Result, reading
 from .._study.options import Keywords
 from .likelihood import ErrorDraw
-from .problem import FIT_ORIGIN, PARTS, YEAR, Problem, Target
+from .problem import FIT_ORIGIN, PARTS, Problem, Target
 from .smc.sampler import Population
 
-ATTRIBUTE = "calibration"
 # Where a prior's quantiles are recorded: a file then needs neither the model nor SciPy's object.
 PRIOR_SHARES = np.concatenate([[1e-4, 1e-3, 0.01], np.linspace(0.025, 0.975, 39), [0.99, 0.999]])
 PRIOR_SHARES = np.append(PRIOR_SHARES, 1 - 1e-4)

@@ -85,13 +85,17 @@ def _check_options(study: Study, given: Keywords) -> RunOptions:
     return options
 
 
+def _on_members(study: Study, members: Members) -> Study:
+    return study.with_members(members.sample, {"year_zero": Carried(members.year_zero, YEAR_ZERO)})
+
+
 def solver(problem: Problem, n_jobs: int) -> Solve:
     """It keeps only the fitted series, and stops at the last of the times that it is given."""
     study = problem.study.solved(outputs=tuple(t.name for t in problem.targets), dtype="float64")
 
-    def solve(sample: Sample, times: Sample) -> Results:
-        own = study.solved(chosen_times=tuple(times.tolist()))
-        return evaluate(own, sample, n_jobs, runs=_RUNS_EXPECTED).arrays
+    def solve(members: Members, times: Sample) -> Results:
+        own = _on_members(study.solved(chosen_times=tuple(times.tolist())), members)
+        return evaluate(own, n_jobs, runs=_RUNS_EXPECTED).arrays
 
     return solve
 
@@ -124,7 +128,7 @@ def saved(ds: xr.Dataset, options: RunOptions) -> xr.Dataset:
 
 
 def _ensemble(study: Study, members: Members, n_jobs: int) -> xr.Dataset:
-    study = study.with_members(members.sample, {"year_zero": Carried(members.year_zero, YEAR_ZERO)})
+    study = _on_members(study, members)
     options = {"n_jobs": n_jobs, "progress": False}
     return driver.run(replace(study, has_scenario_axis=False), options).ds
 

@@ -17,6 +17,7 @@ from scipy.special import gammaln
 from .._arrays import Array
 from .._errors import InputError
 from .._model.outcomes import OK, STATUSES
+from .._results.interpolation import STENCIL, interpolated, stencil_at
 from .problem import Problem, Target
 from .smc.proposals import log_sum_exp
 
@@ -109,28 +110,9 @@ class ErrorModel:
 
 
 Results = Mapping[str, NDArray[Any]]
-Solve = Callable[[Array, Array], Results]  # (member, factor) and times, to outputs
+Solve = Callable[["Members", Array], Results]  # members and times, to outputs
 
-_STENCIL = 4  # times that a value between them is taken from: a cubic
 _SCALE_REACH = math.log(100)  # of a sampled scale, either way from the ratio of the sizes
-
-
-def interpolate(series: Array, step: float, positions: Array) -> Array:
-    """Values over (member, time) on an even grid, at times counted from its start.
-
-    Near the end of a member, the last times that it reached are used.
-    """
-    count, length = series.shape
-    reached = np.full((count, 1), length)
-    ended = np.flatnonzero(np.isnan(series[:, -1]))
-    reached[ended, 0] = length - np.argmax(~np.isnan(series[ended, ::-1]), axis=1)
-    x = positions / step
-    first = np.maximum(np.minimum(x.astype(np.intp) - 1, reached - _STENCIL), 0)
-    x -= first
-    first += length * np.arange(count)[:, None]
-    a, b, c, d = (series.ravel()[i:].take(first) for i in range(_STENCIL))
-    with np.errstate(all="ignore"):  # Newton's form
-        return a + x * (b - a + (x - 1) / 2 * (c - 2 * b + a + (x - 2) / 3 * (d - a + 3 * (b - c))))
 
 
 class Members(NamedTuple):
@@ -165,22 +147,34 @@ class Likelihood:
         shares = points[:, len(self._priors)] if earliest < latest else np.zeros(len(points))
         return Members(sample, earliest + shares * (latest - earliest))
 
+    def _jump_times(self, members: Members) -> list[Array]:
+        study = self._problem.study
+        (scenario,), columns = (
+            study.scenarios,
+            zip(study.design.factors, members.sample.T, strict=True),
+        )
+        if not (jumps := study.jumps_in(scenario)):
+            return []
+        values = study.with_columns(scenario, dict(columns) | {"year_zero": members.year_zero})
+        return [np.reshape(study.numbers_of(scenario, k, values)["start"], (-1, 1)) for k in jumps]
+
     def _solved(self, members: Members, years: list[Array]) -> tuple[list[Array], Results]:
         targets, zero = self._problem.targets, members.year_zero[:, None]
         needed = np.unique(np.concatenate(years))
         start, stop = needed[0] - zero.max(), needed[-1] - zero.min()
-        step, margin = self._step, _STENCIL // 2 + 1  # one more for the growth rates' differences
+        step, margin = self._step, STENCIL // 2 + 1  # one more for the growth rates' differences
         on_grid = not self._problem.estimates_year_zero and not ((needed - zero[0]) % step).any()
         first = max(0, math.floor(start / step) - margin)
-        times = step * np.arange(first, max(math.ceil(stop / step) + margin, first + _STENCIL))
-        results = self._solve(members.sample, times)
-        found = []
+        times = step * np.arange(first, max(math.ceil(stop / step) + margin, first + STENCIL))
+        results = self._solve(members, times)
+        found, jumps = [], [(time - times[0]) / step for time in self._jump_times(members)]
         for target, own in zip(targets, years, strict=True):
             series = results[target.name]
             if on_grid:
                 found.append(series[:, np.rint((own - zero[0]) / step).astype(int) - first])
             else:
-                values = interpolate(series, step, np.maximum(own - zero - times[0], 0))
+                positions = np.maximum(own - zero - times[0], 0) / step
+                values = interpolated(series, stencil_at(positions, len(times), jumps, jumps))
                 found.append(np.where(own - zero <= results["t_stop"][:, None], values, np.nan))
         return found, results
 

@@ -17,7 +17,9 @@ from .._model.harmoney.outputs import DEFAULT_OUTPUTS
 from .._model.quantities import POSITIVE, Range
 from .._model.schedule import PATH
 from .._model.summaries import parse_request
+from .._results.observed import YEAR
 from .._run.resolve import Resolved, is_result
+from .._study import limits
 from .._study.options import DEFAULTS, Keywords, Role, only, with_defaults
 from .._study.sampling import with_seed
 from .._study.study import EXPLICIT, Study
@@ -28,11 +30,10 @@ from .observed import Observed, read_observed
 _Setting = TypeVar("_Setting")
 
 DEFAULT_MEMBERS = 2000
-YEAR = "year"
 FIT_ORIGIN = "fit_origin"  # tells apart the members of different fits, once they are joined
 PARTS = ("observed", "fitted", "scale", "error", "correlation")  # stored as <part>_<series>
 MOST_MEMBERS, MOST_UNKNOWNS = 100_000, 50
-_YEARS = Range(-1e6, 1e6)
+_YEARS = Range(-limits.CALENDAR_YEARS, limits.CALENDAR_YEARS)
 _ESTIMATE = "estimate"
 
 
@@ -200,7 +201,7 @@ def _check_values(target: Target, since: float) -> None:
 def check_problem(resolved: Resolved) -> Problem:
     keywords = resolved.keywords
     own, n = with_defaults(Role.FIT, keywords), _check_priors(keywords)
-    year_zero = _year_zero(own["year_zero"])
+    year_zero = _year_zero(keywords.get("year_zero"))
     since, until = (
         None if own[key] is None else number(own[key], key, _YEARS) for key in ("since", "until")
     )
@@ -212,6 +213,8 @@ def check_problem(resolved: Resolved) -> Problem:
             raise InputError(f"observed gives {label} twice")
         labels[name], series[name] = label, observed
     amended: Keywords = {"formulas": formulas, "model": model, "n": None, "design": "lhs"}
+    if keywords.get("year_zero") is not None:
+        amended |= {"year_zero": None, "zero_range": year_zero}
     if keywords.get("outputs") is None:
         amended["outputs"] = [*DEFAULT_OUTPUTS, *model.own_outputs, *formulas, *labels]
     study = _check_study(resolved.study(n, **amended), list(labels))
@@ -222,7 +225,7 @@ def check_problem(resolved: Resolved) -> Problem:
     first = year_zero[1] if since is None else max(since, year_zero[1])
     targets = []
     for name, observed in series.items():
-        quantity, years = quantity_of(name, study.solving), observed.years
+        quantity, years = quantity_of(name, study), observed.years
         is_positive = quantity.sign >= UNKNOWN
         if quantity.sign == UNKNOWN:
             is_positive = bool((observed.values > 0).all())

@@ -240,13 +240,18 @@ def list_table(args: Namespace) -> None:
     from .._model import listings
 
     has_model = args.model is not None and args.table != "scenarios"
-    _print_table(getattr(listings, args.table)(**({"model": args.model} if has_model else {})))
+    given = {"model": args.model} if has_model else {}
+    if args.scenario and args.table != "parameters":
+        raise InputError("--scenario goes with `harmoney list parameters`")
+    given |= {"scenario": args.scenario} if args.scenario else {}
+    _print_table(getattr(listings, args.table)(**given))
     if args.table == "parameters":
         print("\nA pair such as mu_e and mu_g is set together by its bare name, mu.")
     if args.table == "outputs":
         print(
-            "\nAdd _final, _last, _max, _min, _mean, _total, _peak_time or _at_<year> for one "
-            "number per member.\n<parameter>_path is a parameter over time."
+            "\nAdd _final, _last, _max, _min, _mean, _total, _peak_time, _first_time,\n"
+            "_drawdown or _at_<year> for one number per member.\n"
+            "<parameter>_path is a parameter over time."
         )
 
 

@@ -44,6 +44,10 @@ def _typed_change(name: str, text: str) -> dict[str, object]:
             )
         if key.lower() == "fixed":
             change[key] = value.split("+")
+        elif key.lower() in ("of", "with"):
+            change[key] = value
+        elif key.lower() == "calendar":
+            change[key] = {"true": True, "false": False}.get(value.lower(), value)
         elif key.lower() != "path":
             change[key] = _typed(option, key, value)
         elif _POINTS.fullmatch(value):

@@ -45,6 +45,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
             if args.command != "init" and not sys.modules.keys() & {"xarray", "dask"}:
                 _import_xarray_without_dask()
+            if getattr(args, "calendar", False):
+                from .._results.calendar import calendar
+
+                args.runs = calendar(args.runs)
             COMMANDS[args.command](args)
             sys.stdout.flush()
     except InputError as error:

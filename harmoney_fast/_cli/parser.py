@@ -77,8 +77,9 @@ def _experiment(command: Any) -> None:
         action="append",
         default=[],
         metavar="NAME:KEY=VALUE,...",
-        help="move a parameter in time, as in r_l:start=80,years=10,to=0.08 or "
-        "beta_n:path=births.csv; may be repeated",
+        help="move a parameter or a state, as in r_l:start=80,years=10,to=0.08, "
+        "beta_n:path=births.csv or jubilee:of=debt,calendar=true,start=2030,factor=0.5; may be "
+        "repeated",
     )
     command.add_argument(
         "--formula",
@@ -133,6 +134,10 @@ def _running(commands: Any) -> None:
     }.items():
         flag, text = f"--{name.replace('_', '-')}", f"{meaning} (default: %(usual)s)"
         simulate.add_argument(flag, type=float, help=text).usual = _Default(name)
+    for command in (run, simulate):
+        text = "the calendar year of t = 0, for changes in calendar years"
+        command.add_argument("--year-zero", type=float, metavar="YEAR", help=text)
+    run.add_argument("--t-end", type=float, help="last year")
 
 
 def _calibrating(commands: Any) -> None:
@@ -158,6 +163,8 @@ def _analysing(commands: Any) -> None:
     def on_result(name: str, purpose: str, example: str) -> Any:
         command = _command(commands, name, purpose, f"runs.nc {example}")
         command.add_argument("runs", metavar="RUNS.nc", help="a result of `harmoney run`")
+        text = "in calendar years and the data's units: for a fit, or a run on one"
+        command.add_argument("--calendar", action="store_true", help=text)
         return command
 
     sensitivity = on_result("sensitivity", "rank the parameters by their effect", "debt_ratio_max")
@@ -238,5 +245,6 @@ def build_parser() -> argparse.ArgumentParser:
 
     listing = _command(commands, "list", "list the names that the model knows", "parameters")
     listing.add_argument("table", choices=("parameters", "states", "outputs", "scenarios"))
+    listing.add_argument("--scenario", metavar="NAME", help="the parameters' values in this one")
     _model(listing, "list those of your own model; the file is run")
     return parser

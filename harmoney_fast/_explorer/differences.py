@@ -1,8 +1,8 @@
 """How one setting of the page differs from another, in words."""
 
 from .._errors import listed
-from .._model.harmoney.parameters import BARE_PARAMETERS, targets_of
-from .settings import BARE_OF, Number, Settings, overlap
+from .._model.harmoney.parameters import BARE_OF, BARE_PARAMETERS, targets_of
+from .settings import Number, Settings, overlap
 from .spreads import MEMBERS, PERCENT, exact, shape_of
 
 

@@ -25,7 +25,7 @@ from .._study.study import EXPLICIT, Study
 from .archives import unpacked
 from .differences import differences
 from .settings import MOST_CHARTS, USUAL_MEMBERS, Case, PlainChange, Settings
-from .spreads import MEMBERS, SHAPES, shape_of, tidy
+from .spreads import SHAPES, given_spread, shape_of, tidy
 from .studies import MOST_TIMES, checked
 
 _FIRST_SCENARIO = "MC-100"
@@ -119,18 +119,20 @@ def _with_members(settings: Settings, study: Study, notes: list[str]) -> Setting
     zero = study.carried.get("year_zero")
     years = zero.values[rows].astype(float) if zero else None
     settings = replace(settings, table=table, year_zero=years, n=len(rows))
-    for name in table:
-        settings = settings.with_shape(name, MEMBERS)
-    return settings
+    spreads = {name: given_spread(column) for name, column in table.items()}
+    streams = {name: place for place, name in enumerate(table)}
+    return replace(settings, vary=spreads, streams=streams)
 
 
 def _can_be_drawn_again(study: Study) -> bool:
     """Whether the page would draw the very members that a result holds."""
-    design, model = study.design, study.solving.model
+    design = study.design
     if design.kind not in ("lhs", "random") or design.n > _KEPT_WHOLE:
         return False
     specs = {name: d.spec for name, d in design.factors.items() if d}
-    factors = {name: parse_distribution(name, spec, float, model) for name, spec in specs.items()}
+    factors = {
+        name: parse_distribution(name, spec, float, study.factors) for name, spec in specs.items()
+    }
     fresh = replace(study, design=replace(design, factors=dict(factors)), given_sample=None)
     return np.array_equal(draw_sample(fresh), draw_sample(study))
 

@@ -74,7 +74,7 @@ class Picture:
             if change.path:
                 numbers = {"start": max(change.path[0][0], 0), "until": change.path[-1][0]}
             else:
-                numbers = study.numbers_of(targets_of(name)[0], change, values)
+                numbers = study.numbers_of(study.scenarios[0], targets_of(name)[0], values)
             end = numbers.get("until", numbers["start"] + numbers.get("years", 0))
             timings.append(Timing(name, _span(numbers["start"]), _span(end)))
         within = (timing for timing in timings if timing.start.first <= self.settings.t_end)

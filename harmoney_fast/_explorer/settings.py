@@ -4,12 +4,10 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, TypeVar
 
-import numpy as np
-
 from .._arrays import Array
 from .._errors import InputError
 from .._model.definition import Definition
-from .._model.harmoney.parameters import BARE_PARAMETERS, targets_of
+from .._model.harmoney.parameters import BARE_OF, BARE_PARAMETERS, targets_of
 from .._model.quantities import Range
 from .._study.changes import KINDS
 from .._study.factors import Factor, factors_of
@@ -25,7 +23,6 @@ USUAL_MEMBERS = 500
 MOST_MEMBERS = 5000
 MOST_CHARTS = 12
 ENDS = ("until", "lasts")  # either makes a change temporary
-BARE_OF = {target: bare for bare in BARE_PARAMETERS for target in targets_of(bare)}
 
 
 class Case(NamedTuple):
@@ -97,7 +94,7 @@ class Settings:
 
     def published(self, name: str) -> float:
         """For a number of a change, that of its parameter."""
-        return self.model.start(self.base)[targets_of(self.factors[name].parameter or name)[0]]
+        return self.model.start(self.base)[targets_of(self.factors[name].change or name)[0]]
 
     def _changes_with(self, name: str) -> list[str]:
         """The changes that hold a number such as r_l_start."""
@@ -105,7 +102,7 @@ class Settings:
         return [
             changed
             for changed, change in self.changes.items()
-            if factor.key in change and overlap(changed, factor.parameter)
+            if factor.key in change and overlap(changed, factor.change)
         ]
 
     def is_uncertain(self, name: str) -> bool:
@@ -231,7 +228,7 @@ class Settings:
         edited, number = self._switched((name, "shape"), old, now, shape, fresh)
         if self.factors[name].key != "start" or (old and shape):
             return edited._with_number(name, number)
-        changed = self.factors[name].parameter
+        changed = self.factors[name].change
         if shape:
             return edited._with_duration(changed, True)._with_number(name, number)
         return edited._with_number(name, number)._with_duration(changed, False)
@@ -252,8 +249,7 @@ class Settings:
         last = self._last_choice((name, "shape"), self.number(name))
         shape = shape or last or (MEMBERS if name in self.table else None)
         if shape == MEMBERS:
-            centre = float(f"{np.median(self.table[name]):.4g}")
-            spread = {"dist": MEMBERS, "centre": centre, "median": centre}
+            spread = spreads.given_spread(self.table[name])
         else:
             low, high, _ = self.scale(name)
             spread = spreads.new_spread(shape, self.value(name), self.valid(name), high - low)
@@ -304,7 +300,7 @@ class Settings:
         return replace(edited, vary=_swapped(self.vary, {}, gone))
 
     def _change_state(self, name: str) -> tuple[PlainChange | None, dict[str, Spread]]:
-        own = {n: s for n, s in self.varied.items() if self.factors[n].parameter == name}
+        own = {n: s for n, s in self.varied.items() if self.factors[n].change == name}
         return self.changes.get(name), own
 
     def _switch_change(

@@ -5,10 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._arrays import Array
 from .._model.definition import Definition
 from .._model.quantities import Range
 from .._study.distributions import parse_distribution
-from .._study.factors import CHANGE_TIMES, Factor
+from .._study.factors import CHANGE_TIMES, Factor, factors_of
 
 # An entry of `vary` as a result stores it, or of one of the two shapes below.
 Spread = dict[str, Any]
@@ -75,7 +76,7 @@ def centre_of(name: str, spread: Spread, model: Definition) -> float:
         return tidy(math.sqrt(spread["low"]) * math.sqrt(spread["high"]))
     if shape in SHAPES:
         return tidy(float(np.median(spread.get("values") or [spread["low"], spread["high"]])))
-    of_scipy = parse_distribution(name, spread, float, model)
+    of_scipy = parse_distribution(name, spread, float, factors_of(model))
     return tidy(float(of_scipy.quantile(np.array(0.5))))
 
 
@@ -137,7 +138,7 @@ def _usual_range(name: str, factor: Factor, published: float, t_end: float) -> t
         return 0.0, t_end / 2 if factor.key in ("years", "lasts") else t_end
     if factor.key in ("factor", "growth"):
         return (0.0, 2.0) if factor.key == "factor" else (-0.02, 0.02)
-    name, width = factor.parameter or name, factor.valid.high - factor.valid.low
+    name, width = factor.change or name, factor.valid.high - factor.valid.low
     if known := _USUAL.get(name) or _USUAL.get(name.removesuffix("_e").removesuffix("_g")):
         low, high = known
     elif width < math.inf and (width <= max(1, 20 * abs(published)) or not published):
@@ -174,3 +175,9 @@ def slider_range(
         low = low if value >= low else value - abs(value) / 2
         high = high if value <= high else value + abs(value) / 2
     return _valid_range(low, high, factor.valid)
+
+
+def given_spread(column: Array) -> Spread:
+    """That of members which were opened, and are used as they are."""
+    centre = float(f"{np.median(column):.4g}")
+    return {"dist": MEMBERS, "centre": centre, "median": centre}

@@ -19,7 +19,7 @@ from .harmoney import endings
 from .harmoney.scenarios import SCENARIOS
 from .outcomes import STATUSES
 from .quantities import Output, Parameter, State
-from .summaries import AT, SUMMARIES, Request, reduce
+from .summaries import AT, RESERVED_SUMMARIES, SUMMARIES, Request, reduce
 from .traced import Equations
 from .tracing import Table, View, own_functions
 
@@ -71,7 +71,9 @@ def _in_kernel() -> object:
 
 @cache
 def _shared_by_all_models() -> str:
-    requests = [*(Request("x", kind) for kind in sorted(SUMMARIES)), Request("x", AT, 2.5)]
+    # Only the reserved ones: adding a summary changes no number that a result holds.
+    kinds = sorted(SUMMARIES.keys() & RESERVED_SUMMARIES)
+    requests = [*(Request("x", kind) for kind in kinds), Request("x", AT, 2.5)]
     summaries = [
         (r.kind, _rounded(reduce(r, _PROBE_SERIES, times)))
         for r in requests

@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
+from .._errors import match_name
 from .custom.argument import definition_of
 from .harmoney.outputs import DEFAULT_OUTPUTS, OUTPUTS
 from .harmoney.scenarios import SCENARIOS
@@ -17,7 +18,7 @@ def _frame(rows: list[tuple[Any, ...]], *columns: str) -> "pd.DataFrame":
     return pd.DataFrame(rows, [row[0] for row in rows], ["name", *columns])
 
 
-def parameters(model: object = None) -> "pd.DataFrame":
+def parameters(model: object = None, scenario: str | None = None) -> "pd.DataFrame":
     """List the parameters.
 
     A pair such as `mu_e` and `mu_g` can be set together by its bare name, `mu`.
@@ -26,14 +27,20 @@ def parameters(model: object = None) -> "pd.DataFrame":
     ----------
     model : Model or path, optional
         Your own model, whose rows follow HARMONEY's.
+    scenario : str, optional
+        One of `scenarios()`. The column `default` then holds its values.
 
     Returns
     -------
     pandas.DataFrame
         Columns `name`, `default`, `range`, `unit` and `meaning`.
     """
-    table = definition_of(model).parameters
-    rows = [(p.name, float(p.default), str(p.valid), p.unit, p.meaning) for p in table.values()]
+    definition = definition_of(model)
+    own = {} if scenario is None else definition.start(match_name(scenario, SCENARIOS, "scenario"))
+    rows = [
+        (p.name, float(own.get(p.name, p.default)), str(p.valid), p.unit, p.meaning)
+        for p in definition.parameters.values()
+    ]
     return _frame(rows, "default", "range", "unit", "meaning")
 
 

@@ -1,4 +1,4 @@
-"""A parameter that moves on a timetable."""
+"""What happens on a timetable: parameters that move, and states that jump."""
 
 from typing import NamedTuple
 
@@ -7,6 +7,8 @@ import numpy as np
 from .._arrays import Array, Labels
 
 PATH = "_path"  # after a parameter's name: its value over time
+JUMPS = " jumps"  # among a member's inputs; no parameter can have this name
+SETS, MULTIPLIES, ADDS = range(3)  # what a schedule does to the value that those before it give
 
 
 class Schedule(NamedTuple):
@@ -31,7 +33,7 @@ class Schedule(NamedTuple):
             begun = np.searchsorted(self.start[0], times, "left" if before else "right")
         else:
             compare = np.less if before else np.less_equal
-            begun = compare(self.start[:, None, :], times[:, :, None]).sum(axis=2)
+            begun = np.asarray(sum(compare(start[:, None], times) for start in self.start.T))
         return np.maximum(begun - 1, 0)
 
     def segments(self, chosen: Labels) -> "Schedule":
@@ -46,3 +48,45 @@ class Schedule(NamedTuple):
         goal = self.segments(np.minimum(chosen + 1, self.value.shape[1] - 1)).value
         line = np.clip(value + slope * (times - start), np.fmin(value, goal), np.fmax(value, goal))
         return np.asarray(np.where(slope == 0, value, line) * np.exp(growth * (times - start)))
+
+
+class Stack(NamedTuple):
+    """A parameter over time. The first schedule sets it, and the others act on that in turn."""
+
+    schedules: tuple[Schedule, ...]
+    operations: tuple[int, ...] = (SETS,)
+
+    @property
+    def members(self) -> int:
+        return max(len(schedule.start) for schedule in self.schedules)
+
+    @property
+    def corners(self) -> Array:
+        """Where any segment starts, over (member, corner) and in no order."""
+        starts = (schedule.start for schedule in self.schedules)
+        return np.hstack([np.broadcast_to(s, (self.members, s.shape[1])) for s in starts])
+
+    def of_members(self, rows: slice | Labels) -> "Stack":
+        return self._replace(schedules=tuple(one.of_members(rows) for one in self.schedules))
+
+    def value_at(self, times: Array, *, before: bool = False) -> Array:
+        value, *later = (schedule.value_at(times, before=before) for schedule in self.schedules)
+        for operation, operand in zip(self.operations[1:], later, strict=True):
+            value = value * operand if operation == MULTIPLIES else value + operand
+        return value
+
+
+class Jumps(NamedTuple):
+    """At `time`, a state as the solver holds it becomes keep * state + add.
+
+    The arrays are over (member, jump), and one row may serve all members. Jumps at one time are
+    made in this order.
+    """
+
+    states: tuple[str, ...]
+    time: Array
+    keep: Array
+    add: Array
+
+    def of_members(self, rows: slice | Labels) -> "Jumps":
+        return Jumps(self.states, *(part[rows] if len(part) > 1 else part for part in self[1:]))

@@ -11,6 +11,7 @@ from .._arrays import Array
 from .._errors import match_name
 
 AT = "at"
+FORMULA = "formula"  # the kind of a formula of summaries, which is one number itself
 _AT_YEAR = re.compile(r"(.+)_at_([0-9]{1,20}(?:\.[0-9]{1,20})?)", re.S)
 _LOOSE_YEAR = re.compile(r"at[ _]?([0-9]{1,20}(?:\.[0-9]{1,20})?)\s*$", re.I)
 
@@ -31,6 +32,20 @@ def _last(series: Array, time: Array) -> Array:
 def _peak_time(series: Array, time: Array) -> Array:
     peak = np.fmax.reduce(series, axis=-1)
     return np.where(np.isnan(peak), np.nan, time[np.argmax(series == peak[..., None], axis=-1)])
+
+
+def _first_time(series: Array, time: Array) -> Array:
+    holds = (series != 0) & ~np.isnan(series)
+    return np.where(holds.any(axis=-1), time[np.argmax(holds, axis=-1)], np.nan)
+
+
+def _drawdown(series: Array, time: Array) -> Array:
+    """A fall from a peak of 0 has no share, and is passed over."""
+    peak = np.fmax.accumulate(series, axis=-1)
+    fall = np.where(
+        series == peak, 0.0, (peak - series) / np.abs(np.where(peak == 0, np.nan, peak))
+    )
+    return np.asarray(np.fmax.reduce(fall, axis=-1))
 
 
 def weights(kind: str, time: Array) -> Array:
@@ -85,8 +100,13 @@ SUMMARIES = {
     "peak_time": Summary("time of the largest value", _peak_time),
     "total": Summary("integral over time", _total),
 }
+# No name of a user's may end like one of those. The others give way to the user's names.
+RESERVED_SUMMARIES = (*SUMMARIES, AT)
+SUMMARIES["first_time"] = Summary("first time when it is not 0", _first_time)
+SUMMARIES["drawdown"] = Summary("largest fall from an earlier peak, as a share", _drawdown)
+TIMES = ("peak_time", "first_time")  # these are years, whatever the series is
 # These make do with the times that a member reached, and so hide that a series was cut short.
-OF_A_PART = ("last", "max", "min", "peak_time")
+OF_A_PART = ("last", "max", "min", *TIMES, "drawdown")
 
 
 def parse_request(name: str, series_names: Collection[str]) -> Request | None:
@@ -98,6 +118,12 @@ def parse_request(name: str, series_names: Collection[str]) -> Request | None:
             return Request(series, kind)
     match = _AT_YEAR.fullmatch(name)
     return Request(match[1], AT, float(match[2])) if match and match[1] in series_names else None
+
+
+def reserved_request(name: str, series_names: Collection[str]) -> Request | None:
+    """As `parse_request`, but for the summaries that give way to a user's name."""
+    request = parse_request(name, series_names)
+    return request if request and request.kind in (None, *RESERVED_SUMMARIES) else None
 
 
 def match_request(
@@ -132,9 +158,12 @@ def _times_years(unit: str) -> str:
 
 def describe(request: Request, meaning: str, unit: str) -> dict[str, str]:
     """The NetCDF attributes of what was asked for, given those of its series."""
-    if request.kind is None:
+    if request.kind in (None, FORMULA):
         return {"long_name": meaning, "units": unit}
     if request.year is not None:
         return {"long_name": f"{meaning}: value at t = {request.year:.12g}", "units": unit}
-    unit = {"peak_time": "year", "total": _times_years(unit)}.get(request.kind, unit)
-    return {"long_name": f"{meaning}: {SUMMARIES[request.kind].meaning}", "units": unit}
+    kind = str(request.kind)
+    unit = (dict.fromkeys(TIMES, "year") | {"total": _times_years(unit), "drawdown": "1"}).get(
+        kind, unit
+    )
+    return {"long_name": f"{meaning}: {SUMMARIES[kind].meaning}", "units": unit}

@@ -10,7 +10,8 @@ import pandas as pd
 
 from .._cores import one_blas_thread, side_by_side
 from .._diagnostics import collecting, emit
-from .._errors import counted
+from .._errors import InputError, counted
+from .._results.calendar import has_calendar, in_calendar_years
 from .._results.outputs import ResultLike
 from .._results.result import Result, reading
 from .._results.variables import on_stored_summary
@@ -130,7 +131,19 @@ def _reproduction(result: Result) -> Section:
     return Section(parts)
 
 
-def _sections(result: Result) -> dict[str, list[str]]:
+def _dated(result: Result) -> tuple[Result, list[str]]:
+    """In calendar years and the data's units where it has them, and notes on that."""
+    if not has_calendar(result) or not any("time" in v.dims for v in result.ds.values()):
+        return result, []
+    with collecting() as met:
+        try:
+            return in_calendar_years(result, keeps_summaries=True), [one.text for one in met]
+        except InputError as error:
+            return result, [f"times are the model's, since {error}"]
+
+
+def _sections(given: Result) -> dict[str, list[str]]:
+    result, notes = _dated(given)
     outputs = outputs_of(result)
     scenarios = scenarios_of(result, outputs)
     fates = members(result)
@@ -149,7 +162,7 @@ def _sections(result: Result) -> dict[str, list[str]]:
         "What the scenarios do": scenarios.ranking.findings + compared.findings,
         f"What decides each output{where}": ranked.findings,
     }
-    opening = [page.note(note) for note in _selection(result)]
+    opening = [page.note(note) for note in (*_selection(given), *notes)]
     opening += [page.text(k, "h3") + page.bullets(lines) for k, lines in findings.items() if lines]
     sections = {
         "What was found": Section(opening),
@@ -161,7 +174,7 @@ def _sections(result: Result) -> dict[str, list[str]]:
         "Which parameters matter": ranked,
         "What leads to failure": boxes,
         "Study": _study(result, scenarios.tabulated),
-        "How to reproduce it": _reproduction(result),
+        "How to reproduce it": _reproduction(given),
     }
     return {heading: section.parts for heading, section in sections.items() if section.parts}
 

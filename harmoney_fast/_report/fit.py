@@ -9,10 +9,12 @@ from .._calibration.diagnostics import (
     misfit_in_words,
     posterior_in_words,
 )
-from .._calibration.fit import ATTRIBUTE, Fit
+from .._calibration.fit import Fit
+from .._diagnostics import collecting
 from .._errors import InputError
+from .._results.observed import ATTRIBUTE, data_of, end_of_data
 from .._results.result import Result
-from ..plot._fits import MOST_PAIRED, draw_fit, draw_pairs
+from ..plot._fits import MOST_PAIRED, draw_fit, draw_pairs, draw_projection, projected_series
 from . import page
 
 _MOST_SERIES, _MOST_FINDINGS = 12, 3
@@ -100,10 +102,27 @@ def fit_findings(result: Result) -> list[str]:
         return []
 
 
+def _projection(result: Result) -> list[str]:
+    try:
+        with collecting():  # the report opens with any doubt about the calendar
+            figure = draw_projection(result, projected_series(result)[:_MOST_SERIES])
+    except InputError as error:
+        return [page.note(str(error))]
+    words = (
+        f"These members were fitted to data that end in {end_of_data(result.ds):g}. The model is "
+        "stylised, and what it does after that is no forecast. A band holds only the doubt about "
+        "the fitted numbers, and none about the model itself."
+    )
+    return [
+        page.text(words),
+        page.picture(page.png_bytes(figure, dpi=90), "The data, and each scenario."),
+    ]
+
+
 def fit_sections(result: Result) -> dict[str, list[str]]:
-    """The parts under each heading. A result that is no fit has none."""
+    """The parts under each heading. A result without data has none."""
     if ATTRIBUTE not in result.ds.attrs:
-        return {}
+        return {"Beside the data": _projection(result)} if data_of(result.ds) else {}
     try:
         fit = Fit(result, "this part of the report")
         return {"The fit": _against_the_data(fit), "The unknowns": _unknowns(fit)}

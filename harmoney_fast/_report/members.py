@@ -4,7 +4,7 @@ import pandas as pd
 
 from .. import plot
 from .._analysis.discovery import search
-from .._analysis.sensitivity.rankings import last_year_of
+from .._analysis.fates import last_year_of, late_fates
 from .._calibration.diagnostics import horizon_in_words
 from .._errors import InputError, listed
 from .._model.outcomes import FLAGS, OUTCOMES
@@ -79,6 +79,7 @@ def members(result: Result) -> Section:
     if horizon := horizon_in_words(result):
         section.findings[-1] += f" {horizon}"
         section.parts.append(page.text(horizon))
+        section.findings += late_fates(result)
     table = page.table(pd.DataFrame(rows))
     section.parts += [
         page.folded(f"All {len(rows):,} scenarios", table) if len(rows) > MOST_ROWS else table,

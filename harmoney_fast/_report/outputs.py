@@ -16,6 +16,8 @@ from .._errors import InputError, listed
 from .._model.outcomes import IN_DOUBLE, RESERVED_NAMES
 from .._model.schedule import PATH
 from .._results.arrays import quantiles
+from .._results.calendar import has_calendar
+from .._results.observed import fitted_names
 from .._results.outputs import OutputLike, parts_of, summary_of
 from .._results.result import AXES, Result
 from . import page
@@ -61,7 +63,15 @@ def outputs_of(result: Result) -> Outputs:
 
 def outcomes(result: Result, outputs: Outputs, tabulated: Result) -> Section:
     section, rows = Section(), []
-    if result.is_fit:
+    if result.is_calendar:
+        scaled = listed(fitted_names(result.ds))
+        units = (
+            f" The data's units are those of {scaled}; all else has the model's." if scaled else ""
+        )
+        first, last = result.ds.time.values[[0, -1]]
+        years = f"Times are calendar years, and summaries are of {first:g} to {last:g}."
+        section.parts.append(page.text(years + units))
+    elif has_calendar(result):
         section.parts.append(
             page.text(
                 "From here on, values are in the model's units and times are years since "

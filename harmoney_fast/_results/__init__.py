@@ -1,3 +1,4 @@
 """Reading results: what a Dataset holds, and the values of its variables."""
 
-__all__ = ["arrays", "masks", "outcomes", "outputs", "result", "stored", "variables"]
+__all__ = """arrays calendar interpolation masks observed outcomes outputs result stored timings
+    variables""".split()

@@ -1,6 +1,6 @@
 """Read the values of a result a slab at a time, so that a file of any size will do."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from typing import TypeVar
 
@@ -74,8 +74,25 @@ def reduced(series: xr.DataArray, request: summaries.Request) -> xr.DataArray:
     return xr.DataArray(values, template.coords, template.dims, attrs=attributes)
 
 
-class _OnDemand(BackendArray):
-    """A function of several variables, worked out only for the part that is read."""
+class OnDemand(BackendArray):
+    """Values that are worked out only for the part that is read."""
+
+    dims: list[Hashable]
+    shape: tuple[int, ...]
+
+    def __getitem__(self, key: indexing.ExplicitIndexer) -> Array:
+        support = indexing.IndexingSupport.OUTER
+        return np.asarray(indexing.explicit_indexing_adapter(key, self.shape, support, self._read))
+
+    def _read(self, key: tuple[int | slice | Labels, ...]) -> Array:
+        raise NotImplementedError
+
+    def as_variable(self) -> xr.Variable:
+        return xr.Variable(self.dims, indexing.LazilyIndexedArray(self))
+
+
+class _Combined(OnDemand):
+    """A function of several variables."""
 
     def __init__(
         self, function: Callable[[dict[str, Array]], ArrayLike], operands: Mapping[str, xr.Variable]
@@ -84,10 +101,6 @@ class _OnDemand(BackendArray):
         sizes = {dim: size for v in operands.values() for dim, size in v.sizes.items()}
         self.dims = sorted(sizes, key=lambda dim: AXES.index(dim) if dim in AXES else -1)
         self.shape, self.dtype = tuple(sizes[dim] for dim in self.dims), np.dtype(float)
-
-    def __getitem__(self, key: indexing.ExplicitIndexer) -> Array:
-        support = indexing.IndexingSupport.OUTER
-        return np.asarray(indexing.explicit_indexing_adapter(key, self.shape, support, self._read))
 
     def _read(self, key: tuple[int | slice | Labels, ...]) -> Array:
         chosen = dict(zip(self.dims, key, strict=True))
@@ -106,13 +119,13 @@ def combined(
     function: Callable[[dict[str, Array]], ArrayLike], operands: Mapping[str, xr.DataArray]
 ) -> xr.DataArray:
     """`function` of aligned operands, element by element. Nothing is read until it is needed."""
-    array = _OnDemand(function, {name: values.variable for name, values in operands.items()})
+    array = _Combined(function, {name: values.variable for name, values in operands.items()})
     coordinates = {
         name: coordinate.variable
         for values in reversed(list(operands.values()))
         for name, coordinate in values.coords.items()
     }
-    return xr.DataArray(xr.Variable(array.dims, indexing.LazilyIndexedArray(array)), coordinates)
+    return xr.DataArray(array.as_variable(), coordinates)
 
 
 def by_scenario(data: Labelled) -> Iterator[tuple[str | None, Labelled]]:

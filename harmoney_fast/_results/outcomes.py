@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .._arrays import Array, Mask
 from .._model.outcomes import (
     ADVERSE,
     DIE_OFF_FRACTION,
@@ -23,12 +24,16 @@ FLAG_SERIES = {"runaway": "debt_ratio", "die_off": "population"}
 _MEMBERS_AT_ONCE = 4096
 
 
+def has_happened(flag: str, series: Array) -> Mask:
+    """At each time, which is the last axis of that flag's series."""
+    if flag == "runaway":
+        return np.asarray(np.abs(series) > RUNAWAY_DEBT_RATIO)
+    return np.asarray(series < DIE_OFF_FRACTION * np.fmax.accumulate(series, axis=-1))
+
+
 def _judged(name: str, series: "xr.DataArray") -> "xr.DataArray":
     values = series.compute().transpose(..., "time")
-    if name == "runaway":
-        return (abs(values) > RUNAWAY_DEBT_RATIO).any("time")
-    peak = np.fmax.accumulate(values.values, axis=-1)
-    return (values < DIE_OFF_FRACTION * peak).any("time")
+    return values.copy(data=has_happened(name, values.values)).any("time")
 
 
 def _derived_flag(ds: "xr.Dataset", name: str) -> "xr.DataArray | None":

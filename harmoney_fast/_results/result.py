@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 AXES = ("scenario", "member", "time")
+CALENDAR_YEARS = "calendar_years"  # the attribute with the first and the last, after `calendar`
 
 
 class Result:
@@ -130,7 +131,7 @@ class Result:
     def ended_early(self) -> int:
         """How many runs ended before the last time that is held."""
         early = per_run(self.ds, self.ds.status) > OK
-        if self.is_cut_in_time:
+        if self.is_cut_in_time or (self.is_calendar and "time" in self.ds.coords):
             early = early & (per_run(self.ds, self.ds.t_stop) <= self.ds.time.values.max())
         return int(early.sum())
 
@@ -147,15 +148,29 @@ class Result:
 
     # Times
 
+    @property
+    def is_calendar(self) -> bool:
+        """Whether `calendar` made it: `time` and `t_stop` are then calendar years."""
+        return CALENDAR_YEARS in self.ds.attrs
+
     @cached_property
     def is_cut_in_time(self) -> bool:
-        """Whether it holds other times than the run's. Counting from another year is no cut."""
+        """Whether it holds other times than it was made with. Another zero is no cut."""
         if "time" not in self.ds.coords:
             return False
         time, solving = np.ravel(self.ds.time.values), self.study.solving
+        if self.is_calendar:
+            first, last = self.ds.attrs[CALENDAR_YEARS]
+            return len(time) != last - first + 1
         if time.dtype.kind not in "fiu" or len(time) != solving.n_times:
             return True
         return not np.allclose(time - time[0], solving.times, rtol=1e-6, atol=1e-6 * solving.dt)
+
+    @property
+    def time_shift(self) -> float:
+        """What the user has added to the times, and not to `t_stop`, as far as that is known."""
+        is_known = "time" in self.ds.dims and not (self.is_cut_in_time or self.is_calendar)
+        return float(self.ds.time[0]) if is_known else 0.0
 
     # Scenarios
 

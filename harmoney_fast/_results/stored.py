@@ -13,10 +13,11 @@ from .._errors import InputError
 from .._model.definition import HARMONEY, Definition, interned
 from .._model.outcomes import END_TYPES, FLAGS
 from .._model.quantities import ANY, INITIAL, Output, Parameter, State
-from .._model.summaries import SUMMARIES, parse_request
+from .._model.summaries import RESERVED_SUMMARIES, reserved_request
 from .._storage import files, opening
 from .._storage.schema import FORMAT_VERSION
-from .._study.factors import factors_of
+from .._study.changes import SIZES
+from .._study.factors import CHANGE_TIMES, factors_of
 from .._study.options import Keywords
 from .._study.study import Study
 from .masks import is_steady
@@ -94,9 +95,9 @@ def _own_outputs(ds: "xr.Dataset", plain: Keywords, known: Collection[str]) -> I
     """The series that a user's model adds. Format 2 does not list them, so there its data tell."""
     yield from json.loads(ds.attrs.get("model_outputs", "[]"))
     for name in plain["outputs"]:
-        if "model_outputs" not in ds.attrs and not parse_request(name, known):
-            stems = {name.removesuffix(f"_{kind}") for kind in SUMMARIES} - {name}
-            request = parse_request(name, stems | {name.rpartition("_at_")[0]})
+        if "model_outputs" not in ds.attrs and not reserved_request(name, known):
+            stems = {name.removesuffix(f"_{kind}") for kind in RESERVED_SUMMARIES} - {name}
+            request = reserved_request(name, stems | {name.rpartition("_at_")[0]})
             is_series = name in ds and "time" in ds[name].dims
             if is_series and "time" in ds.status.dims:  # a mask spreads summaries over time too
                 is_series = not is_steady(ds[name].variable)
@@ -110,6 +111,7 @@ def _stored_model(ds: "xr.Dataset", plain: Keywords) -> Definition:
         name: {"default": math.nan, "unit": "", "meaning": ""}
         for name in plain["vary"]
         if name not in factors_of(HARMONEY) and not inputs
+        if ds.attrs["format_version"] < 3 or name.rpartition("_")[2] not in (*CHANGE_TIMES, *SIZES)
     }
     parameters, states = [], []
     for name, row in inputs.items():

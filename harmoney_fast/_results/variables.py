@@ -1,12 +1,9 @@
 """Look up a name or a formula in a result: what is stored, derived, summarised or was set."""
 
-import json
 from contextlib import suppress
-from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
-from numpy.typing import ArrayLike
 
 from .._arrays import Array
 from .._diagnostics import Diagnostic, emit, warn
@@ -15,25 +12,17 @@ from .._graph.expressions import Expression, parse
 from .._model.harmoney.parameters import targets_of
 from .._model.outcomes import FLAGS, OK, OUTCOMES
 from .._model.schedule import PATH
-from .._model.summaries import AT, OF_A_PART, Request, match_request, parse_request
-from .._study.changes import Change, Values
+from .._model.summaries import AT, FORMULA, OF_A_PART, TIMES, Request, match_request, parse_request
 from .arrays import as_numbers, combined, reduced
+from .observed import fitted_names
 from .outcomes import FLAG_SERIES
 from .result import Result
-
-
-class ChangeTimes(NamedTuple):
-    """When a parameter changes. Each time is (earliest, latest) among the members."""
-
-    parameter: str
-    begins: tuple[float, float]
-    ends: tuple[float, float] | None  # of a ramp or a path, or `until`
 
 
 def moves(result: Result, parameter: str) -> bool:
     """Whether it changes in time in some scenario, on a schedule or by a user's rule."""
     changed = (
-        name for own in result.scenarios for name in result.study.changes_in(result.as_run(own))
+        name for own in result.scenarios for name in result.study.stacks_in(result.as_run(own))
     )
     return not {*result.model.driven, *changed}.isdisjoint(targets_of(parameter))
 
@@ -41,12 +30,12 @@ def moves(result: Result, parameter: str) -> bool:
 def own_value(result: Result, name: str) -> xr.DataArray:
     """A parameter or start state that is no coordinate of the result, before any change."""
     result.require_own_settings(f"the value of {name}")
-    values, ds = [], result.ds
+    values, ds, targets = [], result.ds, result.study.factors[name].targets
     for scenario in map(result.as_run, result.scenarios):
         known = result.study.with_columns(scenario, {key: ds[key] for key in result.parameters})
-        first, *others = (xr.DataArray(known[target]) for target in targets_of(name))
+        first, *others = (xr.DataArray(known[target]) for target in targets)
         if any((other != first).any() for other in others):
-            each = " or ".join(targets_of(name))
+            each = " or ".join(targets)
             raise InputError(f"{name} differs between the sectors; name {each}")
         values.append(first)
     if "scenario" not in ds.dims:
@@ -54,41 +43,6 @@ def own_value(result: Result, name: str) -> xr.DataArray:
     stacked = xr.Variable.concat([one.variable for one in xr.broadcast(*values)], "scenario")
     coordinates = {k: v.variable for k, v in ds.coords.items() if {*v.dims} <= {*stacked.dims}}
     return xr.DataArray(stacked, coordinates, name=name)
-
-
-def _times(name: str, change: Change, numbers: dict[str, Values], shift: float) -> ChangeTimes:
-    if change.path:
-        years, values = np.array(change.path).T
-        moving = np.flatnonzero(np.diff(values))
-        begins, ends = years[[moving[0], moving[-1] + 1] if len(moving) else [0, -1]]
-    else:
-        begins, ramp = numbers["start"], numbers.get("years", 0.0)
-        ends = numbers.get("until", begins + ramp if np.any(ramp) else None)
-
-    def span(years: ArrayLike) -> tuple[float, float]:
-        return float(np.min(years)) + shift, float(np.max(years)) + shift
-
-    return ChangeTimes(name, span(begins), None if ends is None else span(ends))
-
-
-def changes_from_json(text: str) -> list[ChangeTimes]:
-    return [ChangeTimes(name, tuple(a), b and tuple(b)) for name, a, b in json.loads(text)]
-
-
-def changes_of(result: Result) -> list[ChangeTimes]:
-    """Those of the scenarios held. There are none where the Dataset cannot vouch for them."""
-    try:
-        result.require_own_settings("a mark")
-    except InputError:
-        return []
-    study, ds, found = result.study, result.ds, []
-    # The user may count the years from another zero.
-    shift = 0.0 if result.is_cut_in_time or "time" not in ds.dims else float(ds.time[0])
-    for scenario in map(result.as_run, result.scenarios):
-        for target, (name, change) in study.changes_as_named(scenario).items():
-            values = study.with_columns(scenario, {k: ds[k].values for k in result.parameters})
-            found.append(_times(name, change, study.numbers_of(target, change, values), shift))
-    return list(dict.fromkeys(found))
 
 
 _MEMBERS_CHECKED = 32
@@ -101,7 +55,7 @@ def _is_exact_on(request: Request, time: Array) -> bool:
         return bool(time[0] == 0 and request.year in time)
     if request.kind == "mean":  # format 1 did not weight an uneven grid
         return bool(np.allclose(np.diff(time), np.diff(time)[:1]))
-    return request.kind not in (None, "peak_time")  # rounding can move the first of two ties
+    return request.kind not in (None, FORMULA, *TIMES)  # rounding can move the first of two ties
 
 
 def on_stored_summary(result: Result, name: str) -> list[Diagnostic]:
@@ -207,10 +161,10 @@ class Variables:
             return self._outcome(name)
         series = [other for other in self._series if other != name or name in self._declared]
         request = self._result.requests.get(name) or parse_request(name, series)
-        if request and request.kind:
-            return self._summary(name, request)
         if name in self._result.model.inputs:
             return own_value(self._result, name)
+        if request and request.kind:
+            return self._summary(name, request)
         raise self._not_kept(name)
 
     def _not_kept(self, name: str) -> InputError:
@@ -227,7 +181,7 @@ class Variables:
         if not self._result.is_cut_in_time:  # but the years may be counted from another zero
             series = self._ds.get(request.series)
             has_times = series is not None and "time" in series.dims
-            return request.kind == "peak_time" and has_times and self._ds.time.values[0] != 0
+            return request.kind in TIMES and has_times and self._ds.time.values[0] != 0
         return (
             request.kind != "final"
             or self._ds.time.values.max() != self._result.study.solving.t_end
@@ -242,9 +196,20 @@ class Variables:
             )
         return flags
 
+    def _reads_other_units(self, formula: str) -> bool:
+        """Whether it would mean something else in calendar years and the data's units."""
+        read = [parse_request(word, self._series) for word in parse(self._formulas[formula]).names]
+        scaled = fitted_names(self._ds)
+        if formula in scaled or "time" in parse(self._formulas[formula]).names:
+            return True
+        return any(one.series in scaled or one.kind == AT for one in read if one)
+
     def _kept_as_parts(self, name: str) -> xr.DataArray:
+        if self._result.is_calendar and self._reads_other_units(name):
+            raise self._not_kept(name)
         try:
-            return self._formula(parse(self._formulas[name]), is_series=True)
+            is_series = name not in self._result.study.solving.numbers
+            return self._formula(parse(self._formulas[name]), is_series=is_series)
         except InputError:
             raise self._not_kept(name) from None
 
@@ -292,7 +257,7 @@ class Variables:
         series, ds = self._named(name), self._ds
         reached = (ds.status == OK) * (series.sizes["time"] - 1)
         if not self._result.is_cut_in_time:
-            years = series.time.values - series.time.values[0]
+            years = series.time.values - self._result.time_shift
             before_end = np.searchsorted(years, ds.t_stop.values) - 1
             reached = reached.where(ds.status == OK, before_end)
         timed = combined(
@@ -334,14 +299,10 @@ class Variables:
         if is_series:
             if "time" not in self._ds.coords:
                 raise InputError(f"{expression.text} is a series, and this Dataset has no times")
-            time = self._ds.time
-            if not self._result.is_cut_in_time:
-                time = time - time.values[0]
-            elif (
-                time.max() > self._result.study.solving.t_end
-            ):  # in calendar years, from an unknown zero
-                time = time * 0
-            operands[" time"] = time
+            time = self._ds.time - self._result.time_shift
+            has_unknown_zero = self._result.is_cut_in_time and not self._result.is_calendar
+            has_unknown_zero &= bool(time.max() > self._result.study.solving.t_end)
+            operands[" time"] = time * 0 if has_unknown_zero else time
 
         def evaluate(arrays: dict[str, Array]) -> Array:
             status = arrays[" status"]

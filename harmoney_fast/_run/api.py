@@ -6,6 +6,7 @@ import os
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ParamSpec
 
+from .._errors import InputError
 from .._study.check import ONE_MEMBER
 from .._study.options import DEFAULTS, Keywords
 from . import driver
@@ -25,20 +26,40 @@ def _run(given: Keywords) -> "xr.Dataset":
     return driver.run(resolved.study(), resolved.run_options()).ds
 
 
-def _also_on_results(run: Callable[_Arguments, "xr.Dataset"]) -> Callable[_Arguments, "xr.Dataset"]:
+def _one_member(given: Keywords) -> "xr.Dataset":
+    member = given.pop("scenario")
+    if member.sizes.get("member", 1) != 1:
+        raise InputError(
+            f"simulate solves one member, and this result has {member.sizes['member']:,}; choose "
+            "one, as in .isel(member=7), or give them all to run_ensemble"
+        )
+    given["outputs"] = "all" if given.get("outputs") is None else given["outputs"]
+    ds = _run(given | {"vary": member, "n_jobs": 1, "progress": False})
+    return ds.isel(member=0, missing_dims="ignore")
+
+
+def _also_on_results(
+    first: str, solve: Callable[[Keywords], "xr.Dataset"]
+) -> Callable[[Callable[_Arguments, "xr.Dataset"]], Callable[_Arguments, "xr.Dataset"]]:
     """A result's settings replace the defaults, so it matters which keywords the call wrote."""
 
-    @functools.wraps(run)
-    def call(*arguments: _Arguments.args, **keywords: _Arguments.kwargs) -> "xr.Dataset":
-        if is_result(arguments[0] if arguments else keywords.get("vary")):
-            return _run(inspect.signature(run).bind(*arguments, **keywords).arguments)
-        return run(*arguments, **keywords)
+    def decorate(run: Callable[_Arguments, "xr.Dataset"]) -> Callable[_Arguments, "xr.Dataset"]:
+        @functools.wraps(run)
+        def call(*arguments: _Arguments.args, **keywords: _Arguments.kwargs) -> "xr.Dataset":
+            source = arguments[0] if arguments else keywords.get(first)
+            is_name = first == "scenario" and isinstance(source, (str, os.PathLike))
+            if not is_name and is_result(source):
+                return solve(inspect.signature(run).bind(*arguments, **keywords).arguments)
+            return run(*arguments, **keywords)
 
-    return call
+        return call
+
+    return decorate
 
 
+@_also_on_results("scenario", _one_member)
 def simulate(
-    scenario: Scenarios = DEFAULTS["scenario"],
+    scenario: "Scenarios | xr.Dataset" = DEFAULTS["scenario"],
     params: Mapping[str, float] | None = None,
     *,
     initial: Mapping[str, float] | None = None,
@@ -50,14 +71,16 @@ def simulate(
     changes: Changes | None = None,
     formulas: Mapping[str, str] | None = None,
     model: object = None,
+    year_zero: float | None = None,
 ) -> "xr.Dataset":
     """Run the model once.
 
     Parameters
     ----------
-    scenario : str, list of str or mapping
+    scenario : str, list of str, mapping or Dataset
         One of `scenarios()`. A list gives the result a `scenario` dimension, and so does a
-        mapping of your own scenarios, as in `run_ensemble`.
+        mapping of your own scenarios, as in `run_ensemble`. One member of a result, as
+        ``ds.isel(member=7)``, is solved again with that result's settings as the defaults.
     params, initial : mapping, optional
         Values that replace the scenario's parameters and start states, by name.
     outputs : str or list of str, optional
@@ -72,11 +95,17 @@ def simulate(
         The solver's relative tolerance.
     changes : mapping, optional
         For a parameter, how it moves in time: ``{"start": 80, "to": 0.08}``. A change has one of
-        `to`, `by`, `factor`, `growth` and `path`. `years` makes a step a ramp, and `until` ends it.
+        `to`, `by`, `factor`, `growth` and `path`. `years` makes a step a ramp, and `until` or
+        `lasts` ends it. With `of` it has a name of your own, and goes on top of earlier changes of
+        that parameter, or makes that state jump. `with` takes the times of another change, and
+        `calendar` makes them calendar years.
     formulas : mapping, optional
-        New series by name, such as ``{"per_head": "real_gdp / population"}``.
+        New series by name, such as ``{"per_head": "real_gdp / population"}``. A formula of
+        summaries alone is one number.
     model : Model or path, optional
         Your own equations, or the Python file that defines them. That file is run.
+    year_zero : float, optional
+        The calendar year of t = 0, for changes in calendar years and for `calendar`.
 
     Returns
     -------
@@ -99,7 +128,7 @@ def simulate(
     return _run(given | alone | {"outputs": "all" if outputs is None else outputs})
 
 
-@_also_on_results
+@_also_on_results("vary", _run)
 def run_ensemble(
     vary: Any,
     n: int | None = None,
@@ -128,6 +157,7 @@ def run_ensemble(
     formulas: Mapping[str, str] | None = None,
     model: object = None,
     streams: Mapping[str, int] | None = None,
+    year_zero: float | None = None,
 ) -> "xr.Dataset":
     """Run many members, each with its own parameters.
 
@@ -155,9 +185,9 @@ def run_ensemble(
         Makes the sample repeatable. Without it one is drawn, and stored in the result.
     outputs : str or list of str, optional
         Names from `outputs()` give series, and ``"all"`` gives every one. With `_final`,
-        `_last`, `_max`, `_min`, `_mean`, `_total`, `_peak_time` or ``_at_<year>`` added, a name
-        gives one number per member. ``<parameter>_path`` is a parameter over time. Default: eight
-        main series, the formulas, and what your model adds.
+        `_last`, `_max`, `_min`, `_mean`, `_total`, `_peak_time`, `_first_time`, `_drawdown` or
+        ``_at_<year>`` added, a name gives one number per member. ``<parameter>_path`` is a
+        parameter over time. Default: eight main series, the formulas, and what your model adds.
     t_end, dt, spin_up, rtol : float
         As in `simulate`.
     dtype : {"float64", "float32"}
@@ -185,7 +215,7 @@ def run_ensemble(
         Compress `out`. That takes longer than solving.
     title : str
         Stored in the result, and shown in reports.
-    changes, formulas, model : optional
+    changes, formulas, model, year_zero : optional
         As in `simulate`.
 
     Returns

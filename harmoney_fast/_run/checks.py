@@ -78,7 +78,7 @@ def warn_of_rounding(study: Study, sample: Sample, ds: "xr.Dataset") -> None:
         )
     )
     some = study.only([study.scenarios[place] for place in places])
-    exact = evaluate(some.solved(precision="double"), sample[rows]).arrays
+    exact = evaluate(some.solved(precision="double").with_some(sample, rows)).arrays
     said, chosen = {}, {"member": rows, "scenario": places}
     for name in (*study.solving.outputs, "status", *FLAGS):
         single = ds.variables[name].isel(chosen, missing_dims="ignore").values

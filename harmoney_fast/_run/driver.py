@@ -141,9 +141,8 @@ def _fill(store: "MemoryStore | FileStore", workers: Workers, shown: bool) -> tu
 
     study = store.study
     if workers.are_local:  # before the bar and the clock
-        load_kernel(
-            study.solving, study.inputs(study.scenarios[0], store.sample[:1]), study.design.members
-        )
+        inputs = study.inputs(study.scenarios[0], store.sample[:1], slice(1))
+        load_kernel(study.solving, inputs, study.design.members)
     spans = (store.blocks.locate(block)[1] for block in store.done)
     earlier, started = sum(span.stop - span.start for span in spans), time.perf_counter()
     failed = sum(store.done.values())

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._model.definition import HARMONEY
 from .._model.outcomes import OK, ORIGIN
-from .._model.schedule import PATH, Schedule
+from .._model.schedule import PATH
 from .._storage.memory import MemoryStore
 from .._storage.schema import Blocks, bytes_per_run
 from .._study.sampling import draw_sample
@@ -28,27 +28,32 @@ _BLOCK_MEMBERS = 4096
 _BLOCK_BYTES = 20 * 2**20
 _BLOCK_STEPS = 2_500_000
 _STEPS_FOR_A_THREAD = 50_000  # some milliseconds; handing over less costs more than it gains
+_BYTES_PER_CORNER = 96  # four numbers, and two copies on their way to the kernel
 LANE_MULTIPLE = 16
 
 _LAGS = [name for name in HARMONEY.parameters if name.startswith("tau_")]
 
 
-def _expected_steps(study: Study, sample: Sample) -> float:
-    """Roughly, per member. Short lags limit the step, and so do tight tolerances."""
-    solving, rows = study.solving, sample[:64]
-    fastest, corners = 0.0, 0
+def _expected_work(study: Study, sample: Sample) -> tuple[float, int]:
+    """Roughly, per member: the steps, and the bytes of its own schedules.
+
+    Short lags limit the step, and so do tight tolerances.
+    """
+    solving, first = study.solving, slice(64)
+    fastest, corners, own_corners = 0.0, 0, 0
     for scenario in study.scenarios if study.named else study.scenarios[:1]:
-        inputs = study.inputs(scenario, rows)
-        schedules = {name: inputs[name + PATH] for name in study.changes_in(scenario)}
-        for name in {*_LAGS, *schedules}:
-            value = schedules.get(name, inputs[name])
-            if isinstance(value, Schedule):
-                corners, value = max(corners, value.start.shape[1]), value.value
-            if name in _LAGS:
-                rate = 1 / value if isinstance(value, float) else (1 / value).mean()
-                fastest = max(fastest, float(rate))
+        inputs = study.inputs(scenario, sample[first], first)
+        stacks = {name: inputs[name + PATH] for name in study.stacks_in(scenario)}
+        for name in _LAGS:
+            value = stacks[name].value_at(stacks[name].corners) if name in stacks else inputs[name]
+            rate = 1 / value if isinstance(value, float) else (1 / value).mean()
+            fastest = max(fastest, float(rate))
+        shapes = [stack.corners.shape for stack in stacks.values()]
+        corners = max([corners, *(count for _, count in shapes)])
+        own_corners = max(own_corners, sum(count for members, count in shapes if members > 1))
     per_year = max(min(0.3 * fastest, 200), 1.5 * (1e-6 / solving.rtol) ** 0.15)
-    return float(per_year * (solving.times[-1] + solving.spin_up) + corners)
+    steps = float(per_year * (solving.times[-1] + solving.spin_up) + corners)
+    return steps, _BYTES_PER_CORNER * own_corners
 
 
 def plan_blocks(pool: Workers, study: Study, sample: Sample) -> Blocks:
@@ -57,8 +62,8 @@ def plan_blocks(pool: Workers, study: Study, sample: Sample) -> Blocks:
     members, scenarios, workers = len(sample), len(study.scenarios), pool.count
     if members == 1:
         return Blocks(scenarios, 1, 1)
-    bytes_each = bytes_per_run(study) + working_bytes(study.solving)
-    steps = _expected_steps(study, sample)
+    steps, bytes_each = _expected_work(study, sample)
+    bytes_each += bytes_per_run(study) + working_bytes(study.solving)
     by_time = max(LANE_MULTIPLE, int(_BLOCK_STEPS / steps))
     count = math.ceil(members / max(1, min(_BLOCK_MEMBERS, _BLOCK_BYTES // bytes_each, by_time)))
     if workers > 1:  # the same number for each worker, and several, so that they end together
@@ -83,7 +88,7 @@ def fill(
     def task(block: int) -> Task:
         scenario, members = blocks.locate(block)
         rows = np.asfortranarray(store.sample[members])
-        inputs = study.inputs(study.scenarios[scenario], rows)
+        inputs = study.inputs(study.scenarios[scenario], rows, members)
         into = partial(store.places, block) if workers.are_local else None
         waits = cancel is None
         return Task(block, study.solving, inputs, len(rows), runs or blocks.members, into, waits)
@@ -107,7 +112,6 @@ def fill(
 
 def evaluate(
     study: Study,
-    sample: Sample | None = None,
     n_jobs: int = 1,
     *,
     runs: int | None = None,
@@ -115,11 +119,10 @@ def evaluate(
 ) -> MemoryStore:
     """Solve a study in this process, with no checks: for fits, sliders and analyses.
 
-    `sample` replaces its members; values within the ranges that were checked need no check of
-    their own. `runs` is about how many will be solved in each scenario, since many get
+    Other members may be put in by `with_members`: values within the ranges that were checked need
+    no check of their own. `runs` is about how many will be solved in each scenario, since many get
     tailored programs. A job that can be cancelled does not wait for those to compile.
     """
-    study = study if sample is None else study.with_members(sample)
     sample, workers = draw_sample(study), Workers(n_jobs, stays_local=True)
     store = MemoryStore(study, sample, plan_blocks(workers, study, sample))
     fill(store, workers, runs=runs, cancel=cancel)

@@ -17,10 +17,11 @@ from .._engine.compiler.builds import build_for
 from .._engine.solver import recorder
 from .._engine.solver.batch import Batch, Job, Recording, load, solve_batch
 from .._graph.expressions import Expression, parse
+from .._model.harmoney.parameters import targets_of
 from .._model.outcomes import END_TYPES, IN_DOUBLE
 from .._model.quantities import Form, Output
-from .._model.schedule import PATH, Schedule
-from .._model.summaries import OF_A_PART, Request, parse_request, reduce, weights
+from .._model.schedule import PATH, Jumps, Stack
+from .._model.summaries import FORMULA, OF_A_PART, Request, parse_request, reduce, weights
 from .._study.options import Solving
 from . import single
 
@@ -39,11 +40,14 @@ class SeriesTable:
         self.rows: dict[str, Output] = solving.model.recordable
         self.formulas: dict[str, Expression] = {k: parse(text) for k, text in solving.formulas}
         self.names = self.rows.keys() | self.formulas.keys()
+        self.numbers = solving.numbers
         self._sources: dict[str, frozenset[str]] = {}
         self._on_grid: set[str] = set()
         self.summaries: dict[str, set[str]] = {}  # that each formula reads, also through others
         for name, formula in self.formulas.items():  # in order, since each reads earlier ones
             words = {word: request for word in formula.names if (request := self.request(word))}
+            if name in self.numbers:  # there a parameter is the member's own value
+                words = {word: request for word, request in words.items() if request.kind}
             read = words.values()
             self.summaries[name] = {word for word, request in words.items() if request.kind}
             self.summaries[name].update(*(self.summaries.get(word, ()) for word in words))
@@ -53,6 +57,8 @@ class SeriesTable:
 
     def request(self, name: str) -> Request | None:
         """In a formula, a parameter stands for its path."""
+        if name in self.numbers:
+            return Request(name, FORMULA)
         return Request(name + PATH) if name + PATH in self.rows else parse_request(name, self.names)
 
     def is_direct(self, series: str) -> bool:
@@ -178,7 +184,15 @@ class _Derived:
             return self.summaries[name][:, None]
         return self.answer(request)[:, None] if request.kind else self.series(request.series)
 
+    def _number(self, name: str) -> Array:
+        request = self.outputs.table.request(name)
+        if request and request.kind:
+            return self._word(name)
+        return np.reshape(self.inputs[targets_of(name)[0]], (-1, 1))
+
     def answer(self, request: Request) -> Array:
+        if request.kind == FORMULA:
+            return self.outputs.table.formulas[request.series].evaluate(self._number)[:, 0]
         values = reduce(request, self.series(request.series), self.outputs.times)
         if request.kind in OF_A_PART:
             for source in self.given_up.keys() & self.outputs.table.sources(request.series):
@@ -210,7 +224,7 @@ def _new_arrays(recordings: tuple[Recording, ...], shape: tuple[int, int], given
 
 
 def _some(value: Any, members: Labels) -> Any:
-    if isinstance(value, Schedule):
+    if isinstance(value, (Stack, Jumps)):
         return value.of_members(members)
     return value[members] if np.ndim(value) else value
 

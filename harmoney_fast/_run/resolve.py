@@ -15,11 +15,11 @@ from .._errors import InputError, about, match_name, show, squash
 from .._model.custom.argument import definition_of
 from .._model.definition import Definition
 from .._model.outcomes import RESERVED_NAMES
+from .._results.observed import carried_data, per_member
 from .._results.result import Result, reading
 from .._results.stored import is_netcdf
 from .._storage import files
 from .._study.check import Inheritance, check_study
-from .._study.factors import factors_of
 from .._study.members import Members
 from .._study.options import DEFAULTS, Keywords, Role, keywords_for, only
 from .._study.overrides import BY_NAME, OnTop, overridden
@@ -51,7 +51,7 @@ class Resolved:
 
     def study(self, usual_n: int | None = None, **amended: Any) -> Study:
         """Check it. `usual_n` is the size of a sample where none is stated."""
-        keywords = (
+        keywords: Keywords = (
             only(Role.STUDY, self.keywords)
             | ({"model": self.model} if self.model else {})
             | amended
@@ -60,12 +60,14 @@ class Resolved:
             study = check_study(
                 **keywords, usual_n=usual_n, chosen=self.chosen, inheritance=self.inheritance
             )
-        has_axis = self.has_scenario_axis
+        has_axis, carried = self.has_scenario_axis, self.carried or study.carried
+        if carried.keys() & study.solving.outputs:  # a name of the user's wins over the fit's data
+            carried = {name: carried[name] for name in carried.keys() & {"member", "year_zero"}}
         return replace(
             study,
             has_scenario_axis=study.has_scenario_axis if has_axis is None else has_axis,
             design=self.design or study.design,
-            carried=self.carried or study.carried,
+            carried=carried,
         )
 
     @property
@@ -121,7 +123,7 @@ def model_of(result: Result, model: object, label: object = "this result") -> De
 
 
 def _carried(ds: "xr.Dataset", count: int) -> dict[str, Carried]:
-    """The members keep their labels, so that a rerun aligns with the result, and `year_zero`."""
+    """The members keep their labels, so that a rerun aligns with the result, and their fit."""
     carried = {}
     if "member" in ds.coords:
         labels = np.ravel(ds.member.values)
@@ -129,15 +131,13 @@ def _carried(ds: "xr.Dataset", count: int) -> dict[str, Carried]:
         if is_usable and np.array_equal(labels, labels.astype("int32")):
             carried["member"] = Carried(labels.astype("int32"), {})
     if "year_zero" in ds.variables:
-        year = ds.year_zero
-        values = year.max([dim for dim in year.dims if dim != "member"]).values
-        carried["year_zero"] = Carried(np.broadcast_to(values, count).astype(float), YEAR_ZERO)
-    return carried
+        carried["year_zero"] = Carried(per_member(ds.year_zero, count), YEAR_ZERO)
+    return carried | carried_data(ds, count)
 
 
 def _assigned(result: Result) -> dict[str, Array]:
     """Variables such as `r_l_start`, by which the user gives each member a number of its own."""
-    known, ds, columns = factors_of(result.model), result.ds, {}
+    known, ds, columns = result.study.factors, result.ds, {}
     spellings = {squash(name): name for name in known}
     for name in map(str, ds.variables):
         if name in (*RESERVED_NAMES, *result.parameters, *result.requests) or not set(
@@ -188,17 +188,26 @@ def _of_result(result: Result, overrides: Keywords, assigned: dict[str, Array]) 
     """
     _require_one_run(result)
     stored, is_drawn = result.study.to_dict(), result.design.kind != EXPLICIT
+    varied = tuple(result.design.factors)
     if "vary" in overrides or (is_drawn and only(Role.DRAWS, overrides)):
         resolved = on_stored(stored if is_drawn else stored | _NO_DESIGN, overrides, result)
-        return replace(resolved, inheritance=Inheritance("vary" not in overrides))
+        return replace(
+            resolved,
+            inheritance=Inheritance(True, (), varied) if "vary" not in overrides else Inheritance(),
+        )
     sample = np.column_stack([result.sample, *assigned.values()]) if assigned else result.sample
     carried = _carried(result.ds, len(sample))
     labels = carried["member"].values.tolist() if "member" in carried else range(len(sample))
-    members = Members([*result.parameters, *assigned], sample, "member", labels)
+    zero = carried["year_zero"].values.astype(float) if "year_zero" in carried else None
+    if zero is not None and (zero == result.study.year_zero).all():  # it stands for the keyword
+        zero, _ = None, carried.pop("year_zero")
+    elif zero is not None:
+        stored.pop("year_zero", None)
+    members = Members([*result.parameters, *assigned], sample, "member", labels, zero)
     is_whole = result.has_all_members and members.names == list(result.design.factors)
     return replace(
         on_stored(stored | _NO_DESIGN | {"vary": members}, overrides, result),
-        inheritance=Inheritance(True, tuple(assigned)),
+        inheritance=Inheritance(True, tuple(assigned), varied),
         design=result.design if is_drawn and is_whole else None,
         carried=carried,
     )

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._arrays import Array, Mask
 from .._model.outcomes import OK
-from .._model.schedule import Schedule
+from .._model.schedule import Jumps, Stack
 from .._study.options import Solving
 
 _LEAST, _GREATEST = 1e-30, 1e30  # float32 ends near 1e38, and products need room
@@ -29,9 +29,9 @@ def _is_out_of_range(values: Any) -> Any:
     return (size > _GREATEST) | ((size < _LEAST) & (size > 0))
 
 
-def _has_fine_corners(schedule: Schedule, times: Array) -> Mask:
+def _has_fine_corners(corners: Array, times: Array) -> Mask:
     """Also one that rounds onto an output time, which would then show the other side of a jump."""
-    corners = np.minimum(schedule.start, times[-1] + 1)
+    corners = np.sort(np.minimum(corners, times[-1] + 1))
     merges = np.isin(np.float32(corners), np.float32(times)) & ~np.isin(corners, times)
     return np.asarray(_are_too_close(corners) | merges.any(-1))
 
@@ -44,10 +44,12 @@ def is_beyond_single(solving: Solving, inputs: Mapping[str, Any], has_growth: bo
     shared = [value for value in inputs.values() if isinstance(value, (int, float))]
     beyond = _is_out_of_range(np.array(shared)).any()
     for value in inputs.values():
-        if isinstance(value, Schedule):
-            beyond = (
-                beyond | _has_fine_corners(value, times) | _is_out_of_range(value.value).any(-1)
-            )
+        if isinstance(value, Stack):
+            beyond = beyond | _has_fine_corners(value.corners, times)
+            for schedule in value.schedules:
+                beyond = beyond | _is_out_of_range(schedule.value).any(-1)
+        elif isinstance(value, Jumps):
+            beyond = beyond | _has_fine_corners(value.time, times)
         elif isinstance(value, np.ndarray):
             beyond = beyond | _is_out_of_range(value)
     return beyond

@@ -10,7 +10,7 @@ from .._arrays import Array
 from .._errors import InputError, show
 from .._model.definition import Definition
 from .._model.quantities import INITIAL, Form
-from .._model.schedule import PATH
+from .._model.schedule import JUMPS, PATH
 from .._study.check import ONE_MEMBER, check_study
 from .._study.options import DEFAULTS
 
@@ -77,6 +77,7 @@ def system(
     initial: Mapping[str, float] | None = None,
     changes: Mapping[str, Mapping[str, object]] | None = None,
     model: object = None,
+    year_zero: float | None = None,
 ) -> System:
     """Give the differential equations as a function, ready for SciPy's `solve_ivp`.
 
@@ -90,6 +91,8 @@ def system(
         As in `simulate`. Another solver does not know their times, and may step over a shock.
     model : Model or path, optional
         Your own equations.
+    year_zero : float, optional
+        As in `simulate`. The `t` of `rates` stays the model's.
 
     Returns
     -------
@@ -106,6 +109,18 @@ def system(
     if not isinstance(scenario, str):
         raise InputError(f"a system is that of one scenario, not of {show(scenario)}")
     study = check_study(
-        ONE_MEMBER, scenario=scenario, params=params, initial=initial, changes=changes, model=model
+        ONE_MEMBER,
+        scenario=scenario,
+        params=params,
+        initial=initial,
+        changes=changes,
+        model=model,
+        year_zero=year_zero,
     )
-    return System(study.solving.model, study.inputs(study.scenarios[0]))
+    inputs = study.inputs(study.scenarios[0])
+    if JUMPS in inputs:
+        raise InputError(
+            "rates cannot make a state jump: leave that change out, solve to its year, and start "
+            "again from the new state"
+        )
+    return System(study.solving.model, inputs)

@@ -23,11 +23,24 @@ _ORDERED = ("vary", "scenario", "formulas")
 _IN_VERSION_1 = {"releases": ["0.1.0"], "variables": None, "frame": None}
 
 
+def _inputs(study: Study, scenario: str) -> dict[str, object]:
+    """What decides the numbers, and a comparison of the stored studies would not see."""
+    inputs: dict[str, object] = {**study.values(scenario)}
+    changes = study.changes_in(scenario)
+    if any(change.of for change in changes.values()):
+        inputs["the order of the changes"] = ", ".join(changes)
+    if "year_zero" in study.carried and any(change.calendar for change in changes.values()):
+        inputs["the digest of year_zero"] = sample_digest(
+            study.carried["year_zero"].values[:, None]
+        )
+    return inputs
+
+
 def describe_run(study: Study, compress: bool) -> dict[str, Any]:
     description = {
         "format_version": VERSION,
         "study": study.to_dict(),
-        "inputs": {scenario: study.values(scenario) for scenario in study.scenarios},
+        "inputs": {scenario: _inputs(study, scenario) for scenario in study.scenarios},
         "equations": study.solving.model.fingerprint,
         "compress": compress,
     }

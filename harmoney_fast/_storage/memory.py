@@ -62,9 +62,14 @@ class MemoryStore:
             values = self.arrays[name].reshape(shape)
             variables[name] = xr.Variable(dims, values, variable.attributes, fastpath=True)
         indexes: dict[Hashable, xr.Index] = {}
+        sizes |= {
+            c.dimension: len(c.values) for c in study.carried.values() if c.dimension != "member"
+        }
         for name, (dim, values, attributes) in schema.coordinates(study, self.sample).items():
             if dim in sizes:
                 variables[name] = xr.Variable((dim,), values, attributes, fastpath=True)
+            elif name != "member":  # of the one member
+                variables[name] = xr.Variable((), values[0], attributes)
             if dim in sizes and name == dim:
                 indexes[name] = PandasIndex(pd.Index(values), dim, values.dtype)
                 variables |= indexes[name].create_variables({name: variables[name]})

@@ -100,9 +100,14 @@ def create(path: Path, layout: FileLayout, compress: bool) -> None:
     """Without compression, every chunk gets its place in the file now."""
     chunk = {"scenario": 1, "member": layout.blocks.size, "time": tile_length(layout.n_times)}
     coordinates = layout.coordinates()
-    labels = [name for name, (dimension, _, _) in coordinates.items() if name != dimension]
+    along = {
+        name: dimension for name, (dimension, _, _) in coordinates.items() if name != dimension
+    }
+    labels = [name for name in along if along[name] == "member"]
     with h5netcdf.File(path, "w", locking=False) as file:
         _set_attributes(file, layout.attributes())
+        if others := [name for name in along if name not in labels]:  # xarray's mark for these
+            _set_attributes(file, {"coordinates": " ".join(others)})
         file.dimensions = {dimension: len(values) for dimension, values, _ in coordinates.values()}
         for name, (dimension, values, attributes) in coordinates.items():
             if values.dtype.kind == "U":

@@ -24,6 +24,9 @@ if TYPE_CHECKING:
 Stamp = tuple[int, int, int]
 _managers: "weakref.WeakKeyDictionary[CachingFileManager[Any], str]" = weakref.WeakKeyDictionary()
 _own_lock = threading.Lock()
+# One for each file. With two, HDF5 crashes on a variable of text after either is closed.
+_handles: "weakref.WeakValueDictionary[tuple[str, Stamp], Any]" = weakref.WeakValueDictionary()
+_handles_lock = threading.RLock()  # the garbage collector may close a file at any point
 
 
 def _stamp(path: str) -> Stamp:
@@ -42,6 +45,10 @@ def _reader() -> Any:
         def _found(self) -> dict[str, Any]:
             return {}
 
+        @cached_property
+        def readers(self) -> "weakref.WeakValueDictionary[int, Any]":
+            return weakref.WeakValueDictionary()
+
         def __getitem__(self, name: Any) -> Any:
             if not isinstance(name, str):
                 return super().__getitem__(name)
@@ -51,12 +58,18 @@ def _reader() -> Any:
 
     class Reader(h5netcdf.File):
         def __init__(self, path: str, **options: Any) -> None:
-            self.hdf5 = Remembering(path, "r", **options)
+            key = os.path.realpath(path), _stamp(path)
+            with _handles_lock:
+                self.hdf5 = _handles.get(key) or Remembering(path, "r", **options)
+                _handles[key], self.hdf5.readers[id(self)] = self.hdf5, self
             super().__init__(self.hdf5, "r", decode_vlen_strings=True)
 
         def close(self) -> None:
             super().close()
-            self.hdf5.close()
+            with _handles_lock:
+                self.hdf5.readers.pop(id(self), None)
+                if not self.hdf5.readers:
+                    self.hdf5.close()
 
         def __del__(self) -> None:
             """h5py closes a file that nothing holds."""

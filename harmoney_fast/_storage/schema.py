@@ -12,9 +12,8 @@ from numpy.typing import NDArray
 from .._model.definition import HARMONEY, Definition
 from .._model.outcomes import END_TYPES, IN_DOUBLE, ORIGIN, STATUSES
 from .._model.summaries import describe
-from .._study.factors import factors_of
 from .._study.options import Solving
-from .._study.study import Study
+from .._study.study import YEAR_ZERO, Study
 from .._version import __version__
 
 FORMAT_VERSION = 3
@@ -111,11 +110,13 @@ def coordinates(study: Study, sample: NDArray[Any]) -> dict[str, tuple[str, Any,
     if study.has_scenario_axis:
         meaning = "scenario" if study.named else "scenario of the paper"
         result["scenario"] = along("scenario", np.array(study.scenarios), meaning)
-    known = factors_of(study.solving.model)
+    known = study.factors
     for name, column in zip(study.design.factors, sample.T, strict=True):
         result[name] = along("member", column, known[name].meaning, known[name].unit)
-    for name, (values, attributes) in study.carried.items():
-        result.setdefault(name, ("member", values, dict(attributes)))
+    for name, (values, attributes, dimension) in study.carried.items():
+        result.setdefault(name, (dimension, values, dict(attributes)))
+    if study.year_zero is not None:
+        result["year_zero"] = "member", np.full(len(sample), study.year_zero), dict(YEAR_ZERO)
     return result
 
 

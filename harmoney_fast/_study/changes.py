@@ -1,29 +1,30 @@
-"""Parameters that change in time: what users write, and the schedule that the engine follows."""
+"""Changes in time, as users write them. `timing.py` makes schedules of them."""
 
 import os
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
-from functools import cached_property
 from typing import Any
 
-import numpy as np
-
 from .._arrays import Array
-from .._errors import InputError, about, match_name, show
+from .._errors import InputError, about, match_name, show, squash
 from .._model.definition import Definition
-from .._model.quantities import ANY
-from .._model.schedule import Schedule
+from .._model.harmoney.parameters import targets_of
+from .._model.harmoney.states import BARE_STATES
+from .._model.quantities import ANY, Form
 from . import limits
-from .factors import CHANGE_TIMES, factors_of, is_start_state
+from .factors import CHANGE_TIMES, factors_of, is_start_state, is_state, states_named
 from .paths import Points, read_path
-from .values import as_list, input_names, mapping, number
+from .values import as_list, flag, input_name, mapping, names_an_input, number
 
 Values = float | Array  # for every member, or for each
 
 SIZES = ("to", "by", "factor", "growth")
 KINDS = (*SIZES, "path")
 _KEYS = (*CHANGE_TIMES, *KINDS)
+WORDS = ("of", "with", "calendar", "fixed")  # the keys that hold no number
+_NAME = re.compile(r"[^\W\d_][\w .-]*(?<! )")
 _EXAMPLE = '{"start": 80, "to": 0.08}'
 
 
@@ -48,6 +49,9 @@ class Change:
     numbers: dict[str, float | None]  # by key; None where only `vary` gives it
     path: Points = ()
     fixed: tuple[str, ...] = ()  # the keys that hold as stated, even where their number is varied
+    of: str = ""  # the parameter or state, where the change has a name of its own
+    leader: str = ""  # the change whose times it takes: `with`
+    calendar: bool = False
     override: Override | None = field(default=None, compare=False)
 
     @property
@@ -56,66 +60,30 @@ class Change:
         return "path" if self.path else next((key for key in SIZES if key in self.numbers), None)
 
     def to_dict(self) -> dict[str, object]:
+        words = {"of": self.of, "with": self.leader, "calendar": self.calendar}
+        plain: dict[str, object] = {key: word for key, word in words.items() if word}
         if self.path:
-            return {"path": [list(point) for point in self.path]}
-        plain: dict[str, object] = {key: self.numbers[key] for key in _KEYS if key in self.numbers}
+            return plain | {"path": [list(point) for point in self.path]}
+        plain |= {key: self.numbers[key] for key in _KEYS if key in self.numbers}
         return plain | {"fixed": list(self.fixed)} if self.fixed else plain
 
     @classmethod
     def from_dict(cls, plain: Mapping[str, Any]) -> "Change":
         path = tuple((float(year), float(value)) for year, value in plain.get("path", ()))
-        stated = {key: value for key, value in plain.items() if key not in ("path", "fixed")}
+        stated = {key: value for key, value in plain.items() if key not in ("path", *WORDS)}
         numbers = {key: None if value is None else float(value) for key, value in stated.items()}
         if not (path or numbers) or numbers.keys() - set(_KEYS):
             raise ValueError(f"{show(plain)} is no change")
-        return cls(numbers, path, tuple(plain.get("fixed", ())))
+        words = str(plain.get("of", "")), str(plain.get("with", "")), bool(plain.get("calendar"))
+        return cls(numbers, path, tuple(plain.get("fixed", ())), *words)
 
     def takes(self, key: str) -> bool:
         """Whether a varied number of that key is used."""
         return key in self.numbers and key not in self.fixed
 
-    def schedule(self, own: Values, numbers: Mapping[str, Values]) -> Schedule:
-        """`own` is the parameter's value without the change; `numbers` are the members' own."""
-        return self._path_schedule if self.path else _segments(own, numbers)
-
-    @cached_property
-    def _path_schedule(self) -> Schedule:
-        years, values = np.array(self.path).T
-        start = np.concatenate([[0.0, 0.0], years[years > 0]])
-        with np.errstate(all="ignore"):
-            value = np.concatenate([np.interp(start[:2], years, values), values[years > 0]])
-            slope = np.concatenate([[0.0], np.diff(value[1:]) / np.diff(start[1:]), [0.0]])
-        return Schedule(start[None], value[None], slope[None], np.zeros((1, len(start))))
-
-
-def _segments(own: Values, numbers: Mapping[str, Values]) -> Schedule:
-    start, until = numbers["start"], numbers.get("until")
-    rows: list[tuple[Values, Values, Values, Values]] = [(0.0, own, 0.0, 0.0)]
-    with np.errstate(all="ignore"):  # what overflows is refused as out of range
-        if "growth" in numbers:
-            rows.append((start, own, 0.0, numbers["growth"]))
-            if until is not None:
-                rows.append((until, own * np.exp(numbers["growth"] * (until - start)), 0.0, 0.0))
-        else:
-            if "to" in numbers:
-                target = numbers["to"]
-            else:
-                target = own + numbers["by"] if "by" in numbers else own * numbers["factor"]
-            end = start
-            if "years" in numbers:
-                is_ramp = np.greater_equal(numbers["years"], limits.SHORTEST_RAMP)
-                years = np.where(is_ramp, numbers["years"], 0.0)
-                rows.append((start, own, np.where(is_ramp, (target - own) / years, 0.0), 0.0))
-                # 0.1 + 0.2 is a hair past 0.3
-                end = np.minimum(start + years, np.inf if until is None else until)
-            rows.append((end, target, 0.0, 0.0))
-            if until is not None:
-                rows.append((until, own, 0.0, 0.0))
-    table = np.empty((4, max(map(np.size, (own, *numbers.values()))), len(rows)))
-    for segment, row in enumerate(rows):
-        for column, values in enumerate(row):
-            table[column, :, segment] = values
-    return Schedule(*table)
+    def called(self, name: str) -> str:
+        """As messages speak of it."""
+        return f"the change {name}" if self.of else f"the change of {name}"
 
 
 def _check_keys(keys: list[str]) -> None:
@@ -131,63 +99,137 @@ def _check_keys(keys: list[str]) -> None:
         raise InputError("growth takes no years; say when it stops with until")
 
 
-def _parse(name: str, given: object, model: Definition) -> Change:
+def _check_jump(change: Change, model: Definition) -> None:
+    for key in {*change.numbers, *(["path"] if change.path else [])} - {"start", *SIZES[:3]}:
+        raise InputError(
+            f"{change.of} is a state, which jumps at once at start: it takes to, by or factor, "
+            f"and no {key}. To move it gradually, change a parameter of its rate"
+        )
+    forms = {model.states[name].form for name in states_named(change.of, model)}
+    if Form.AS_LOG in forms and change.kind in ("to", "by"):
+        raise InputError(f"{change.of} is a level of prices, and jumps only by a factor")
+
+
+def _entries(given: object) -> dict[str, Any]:
+    """Under their proper keys."""
     if isinstance(given, (list, tuple)) and given and isinstance(given[0], Mapping):
-        raise InputError("a parameter takes one change; write several as a path")
+        raise InputError(
+            "a name takes one change; give each a name of its own, as in "
+            '{"slump": {"of": "a", ...}}'
+        )
     if isinstance(given, (str, os.PathLike)) or getattr(given, "shape", None):
         raise InputError('put a series, or the name of its file, under "path": {"path": ...}')
     if not isinstance(given, Mapping) or not given:
         raise InputError(f"it must be a mapping such as {_EXAMPLE}, not {show(given)}")
-    hint = f"choose from {', '.join(_KEYS)}"
     if not any(isinstance(key, str) and key.strip()[:1].isalpha() for key in given):
         raise InputError(f'put years and their values under "path": {{"path": {show(given)}}}')
-    given = dict(given)
-    fixed = given.pop("fixed", ())
-    keys = [match_name(key, _KEYS, "key", hint) for key in given]
-    listed = [fixed] if isinstance(fixed, str) else as_list(fixed, "fixed")
-    fixed = tuple(match_name(key, keys, "key to fix") for key in listed)
+    known = (*_KEYS, *WORDS)
+    keys = [match_name(key, known, "key", f"choose from {', '.join(known)}") for key in given]
     for key in keys:
         if keys.count(key) > 1:
             raise InputError(f"{key} is given twice")
-    _check_keys(keys)
-    entries = dict(zip(keys, given.values(), strict=True))
+    return dict(zip(keys, given.values(), strict=True))
+
+
+def _parse(name: str, given: object, of: str) -> Change:
+    entries = _entries(given)
+    fixed, leader = entries.pop("fixed", ()), entries.pop("with", "")
+    calendar = flag(entries.pop("calendar", False), "calendar")
+    entries.pop("of", None)
+    listed = [fixed] if isinstance(fixed, str) else as_list(fixed, "fixed")
+    fixed = tuple(match_name(key, entries, "key to fix") for key in listed)
+    if not isinstance(leader, str):
+        raise InputError(f"with takes the name of another change, not {show(leader)}")
+    for key in entries.keys() & {*CHANGE_TIMES, "path"} if leader else ():
+        raise InputError(f"it has the times of {leader}, so it takes no {key}")
+    _check_keys(list(entries))
     if "path" in entries:
-        return Change({}, read_path(entries["path"]))
+        return Change({}, read_path(entries["path"]), of=of, calendar=calendar)
     for key, value in entries.items():
         if isinstance(value, (tuple, list, Mapping)) or (isinstance(value, str) and "%" in value):
             raise InputError(
                 f"{key} is one number, not {show(value)}; for a range, put {name}_{key} in vary"
             )
     # Whether the parameter stays in its range is judged on the schedule, which knows the year.
-    return Change(
-        {
-            key: None if value is None else number(value, key, CHANGE_TIMES.get(key, ANY))
-            for key, value in entries.items()
-        },
-        fixed=fixed,
-    )
+    numbers = {
+        key: None if value is None else number(value, key, CHANGE_TIMES.get(key, ANY))
+        for key, value in entries.items()
+    }
+    return Change(numbers, (), fixed, of, leader, calendar)
+
+
+def _parameter(name: object, model: Definition) -> str:
+    """The key of a change that has no `of`."""
+    if isinstance(name, str) and is_state(name, model):
+        raise InputError(
+            f"{name} is a state, and a state jumps under a name of your choice, as in "
+            f'{{"shock": {{"of": "{name}", "start": 150, "factor": 0.5}}}}'
+        )
+    try:
+        proper = input_name(name, factors_of(model))
+    except InputError as error:
+        raise InputError(f'{error}. A change with a name of your own needs "of"') from None
+    if is_start_state(proper, model) or factors_of(model)[proper].key:
+        raise InputError(
+            f'only parameters can change in time, as in {{"r_l": {_EXAMPLE}}}; {proper} is not one'
+        )
+    return proper
+
+
+def _name_and_subject(name: object, given: object, model: Definition) -> tuple[str, str]:
+    """The proper name of a change, and its `of` where that is not its name."""
+    keys = given if isinstance(given, Mapping) else {}
+    stated = [value for key, value in keys.items() if squash(str(key)) == "of"]
+    if not stated:
+        return _parameter(name, model), ""
+    parameters = [other for other in model.inputs if not is_start_state(other, model)]
+    with about(f"the change {show(name)}"):
+        of = match_name(stated[0], (*parameters, *model.states, *BARE_STATES), "parameter or state")
+    if not isinstance(name, str) or len(name) > limits.NAME_CHARACTERS or not _NAME.fullmatch(name):
+        raise InputError(
+            f"{show(name)} cannot name a change: use up to {limits.NAME_CHARACTERS} letters, "
+            "digits, spaces and underscores, and begin with a letter"
+        )
+    if of in parameters and squash(name) == squash(of):
+        return of, ""
+    if names_an_input(name, factors_of(model)):
+        raise InputError(f"a change of {of} cannot be named {name}, as a parameter is")
+    return name, of
+
+
+def _check_numbers_are_free(name: str, change: Change, model: Definition) -> None:
+    for key in change.numbers:
+        if (taken := f"{name}_{key}") in factors_of(model) or taken in model.series:
+            raise InputError(f"its {key} would be {taken}, which is taken; choose another name")
 
 
 def parse_changes(changes: object, model: Definition) -> dict[str, Change]:
-    given = mapping(changes, "changes")
-    for name in given:
-        if isinstance(name, str) and name in model.states:
-            raise InputError(f"{name} is a state, and only parameters can change in time")
-    parsed = {}
-    for name, change in zip(input_names(given, model), given.values(), strict=True):
-        if is_start_state(name, model) or factors_of(model)[name].key:
-            raise InputError(
-                f'only parameters can change in time, as in {{"r_l": {_EXAMPLE}}}; '
-                f"{name} is not one"
-            )
-        with about(f"the change of {name}"):
-            override = change.override if isinstance(change, OverridingChange) else None
-            parsed[name] = replace(_parse(name, change, model), override=override)
+    given, parsed = mapping(changes, "changes"), {}
+    if len(given) > limits.CHANGES:
+        raise InputError(f"there are {len(given):,} changes, and the limit is {limits.CHANGES}")
+    spellings: dict[str, object] = {}
+    for spelt, entry in given.items():
+        name, of = _name_and_subject(spelt, entry, model)
+        for target in targets_of(name):
+            if (other := spellings.setdefault(squash(target), spelt)) != spelt:
+                raise InputError(f"{target} is given twice, as {other} and as {spelt}")
+        with about(Change({}, of=of).called(name)):
+            override = entry.override if isinstance(entry, OverridingChange) else None
+            parsed[name] = change = replace(_parse(name, entry, of), override=override)
+            if of:
+                _check_numbers_are_free(name, change, model)
+            if is_state(of, model):
+                _check_jump(change, model)
     return parsed
 
 
 def completed(
-    name: str, change: Change, varied: set[str], unclaimed: set[str], inherited: set[str]
+    name: str,
+    change: Change,
+    model: Definition,
+    varied: set[str],
+    unclaimed: set[str],
+    inherited: set[str],
 ) -> Change:
     """Give a change every number that it needs.
 
@@ -200,16 +242,19 @@ def completed(
     inherited = set() if change.override in (None, Override.RESTATES) else inherited
     wanted = {"start", "until", "lasts"} if change.kind == "growth" else set(CHANGE_TIMES)
     supplied = (varied & {"start"}) | (unclaimed - inherited) & wanted
+    supplied = set() if change.leader else supplied
     supplied |= set() if change.kind else varied & set(SIZES)
     stated = {k: v for k, v in change.numbers.items() if v is not None or k in varied}
     fixed = [k for k in _KEYS if stated.get(k) is not None and k in {*change.fixed, *inherited}]
     change = replace(change, numbers=dict.fromkeys(sorted(supplied)) | stated, fixed=tuple(fixed))
-    with about(f"the change of {name}, with what vary gives it"):
+    with about(f"{change.called(name)}, with what vary gives it"):
         _check_keys(list(change.numbers))
+        if is_state(change.of, model):
+            _check_jump(change, model)
     if change.kind is None:
-        raise InputError(f"the change of {name} needs one of {', '.join(KINDS)}")
-    if "start" in change.numbers:
+        raise InputError(f"{change.called(name)} needs one of {', '.join(KINDS)}")
+    if "start" in change.numbers or change.leader:
         return change
-    if change.kind != "growth":
-        raise InputError(f"the change of {name} needs a start: the year when it begins")
+    if change.kind != "growth" or change.calendar:
+        raise InputError(f"{change.called(name)} needs a start: the year when it begins")
     return replace(change, numbers={"start": 0.0} | change.numbers)

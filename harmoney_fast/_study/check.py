@@ -28,10 +28,11 @@ from .conflicts import (
     overruled_input,
     sectors_agree,
     with_complete_changes,
+    with_leaders,
 )
 from .constraints import check_constraints
 from .distributions import Distribution, parse_distribution
-from .factors import factors_of
+from .factors import Factors
 from .members import Members, members_from_frame, members_from_table
 from .options import SETTINGS, Keywords, Role, Solving, with_defaults
 from .outputs import parse_formulas, parse_outputs
@@ -50,6 +51,7 @@ class Inheritance(NamedTuple):
 
     is_result: bool = False  # then its changes are complete, and some factors may be idle
     assigned: tuple[str, ...] = ()  # the factors that are new: columns added to the result
+    varied: tuple[str, ...] = ()  # the stored study's factors, whose changes may be gone
 
 
 def _solving(given: Keywords, model: Definition) -> Solving:
@@ -74,9 +76,10 @@ def _shared(solving: Solving) -> Solving:
 
 def _with_outputs(study: Study, outputs: object, formulas: object) -> Study:
     solving, model = study.solving, study.solving.model
-    checked = parse_formulas(formulas, solving, study.design.factors)
-    moving = [name for scenario in study.scenarios for name in study.changes_in(scenario)]
-    named = [*study.changes, *(name for own in study.named.values() for name in own.changes)]
+    checked = parse_formulas(formulas, solving, study.design.factors, study.factors)
+    moving = [name for scenario in study.scenarios for name in study.stacks_in(scenario)]
+    layers = (study.changes, *(own.changes for own in study.named.values()))
+    named = [change.of or name for layer in layers for name, change in layer.items()]
     moving += [
         name
         for name in dict.fromkeys(named)
@@ -94,15 +97,15 @@ def _with_outputs(study: Study, outputs: object, formulas: object) -> Study:
     return replace(study, solving=solving)
 
 
-def _read_vary(vary: object, model: Definition) -> Members | list[Entry]:
+def _read_vary(vary: object, known: Factors) -> Members | list[Entry]:
     if isinstance(vary, Members):
         return vary
     if isinstance(vary, Table):
-        return members_from_table(vary, model)
+        return members_from_table(vary, known)
     if isinstance(vary, (str, os.PathLike)):
-        return read_vary_file(Path(vary).expanduser(), model)
+        return read_vary_file(Path(vary).expanduser(), known)
     if "pandas" in sys.modules and isinstance(vary, sys.modules["pandas"].DataFrame):
-        return members_from_frame(vary, model)
+        return members_from_frame(vary, known)
     if not isinstance(vary, Mapping) or not vary:
         raise InputError(
             'vary must say what to vary, as in {"kappa_1": (1.2, 1.8)}, or be a table of members '
@@ -114,15 +117,14 @@ def _read_vary(vary: object, model: Definition) -> Members | list[Entry]:
 
 
 def _drawn_design(study: Study, entries: list[Entry], kind: Any, n: Any, groups: Any) -> Design:
-    model = study.solving.model
-    names = input_names((entry.name for entry in entries), model)
+    names = input_names((entry.name for entry in entries), study.factors)
     if not names:
         raise InputError("vary names no parameter")
     factors: dict[str, Distribution] = {}
     for name, entry in zip(names, entries, strict=True):
         with about(entry.source.removesuffix(": ")):
             base = partial(base_value, study, name)
-            factors[name] = parse_distribution(name, entry.distribution, base, model)
+            factors[name] = parse_distribution(name, entry.distribution, base, study.factors)
     grouped = {name: e.group for name, e in zip(names, entries, strict=True) if e.group}
     for name, group in mapping(groups, "groups").items():
         grouped[match_name(name, names, "varied parameter")] = str(group)
@@ -137,14 +139,14 @@ def _drawn_design(study: Study, entries: list[Entry], kind: Any, n: Any, groups:
     return design
 
 
-def _explicit_design(members: Members, kind: object, n: object, model: Definition) -> Design:
+def _explicit_design(members: Members, kind: object, n: object, known: Factors) -> Design:
     count = len(members.values)
     if n is not None and whole_number(n, "n") != count:
         raise InputError(f"n = {show(n)} cannot be used with a table of members; it has {count:,}")
     if match_name(kind, (*DRAWN_DESIGNS, EXPLICIT), "design") not in ("lhs", EXPLICIT):
         raise InputError(f"design = {kind} cannot be used with a table of members")
     for name, column in zip(members.names, members.values.T, strict=True):
-        valid = factors_of(model)[name].valid
+        valid = known[name].valid
         for row in np.flatnonzero(~valid.holds(column))[:1]:
             where = f"{members.source} {members.labels[row]}, column {name}"
             if np.isnan(column[row]):
@@ -184,16 +186,22 @@ def _with_design(
 ) -> Study:
     """`n` is for a drawn design that states none."""
     if isinstance(vary, Members):
-        design = _explicit_design(vary, given["design"], given["n"], study.solving.model)
+        design = _explicit_design(vary, given["design"], given["n"], study.factors)
     else:
         size = n if given["n"] is None else given["n"]
         design = _drawn_design(study, vary, given["design"], size, given["groups"])
+    for name in (name for name in design.factors if " " in name):
+        raise InputError(
+            f"NetCDF cannot hold a coordinate {show(name)}; name that change without spaces"
+        )
     if given["second_order"] and design.kind != "sobol":
         raise InputError('second_order needs design = "sobol"')
     seed, streams = _seed(given["seed"]), _streams(given["streams"], design)
     design = replace(design, seed=seed, second_order=given["second_order"], streams=streams)
     sample = vary.values if isinstance(vary, Members) else None
     if isinstance(vary, Members) and vary.year_zero is not None:
+        if study.year_zero is not None:
+            raise InputError("these members have a year_zero of their own; leave the keyword out")
         study = replace(study, carried={"year_zero": Carried(vary.year_zero, YEAR_ZERO)})
     return replace(study, design=design, given_sample=sample)
 
@@ -205,11 +213,13 @@ def check_study(
     usual_n: int | None = None,
     chosen: list[str] | None = None,
     inheritance: Inheritance = Inheritance(),  # noqa: B008 - it is immutable
+    zero_range: tuple[float, float] | None = None,
     **keywords: Any,
 ) -> Study:
     """Return the study that the keywords describe, or raise an InputError that says why not.
 
     Only the `chosen` scenarios are run, but on the sample and with the changes that all would have.
+    `zero_range` holds the year zero of any member that a calibration may try.
     """
     given = with_defaults(Role.STUDY, keywords | {"n": n})
     if not isinstance(given["title"], str) or len(given["title"]) > limits.TITLE_CHARACTERS:
@@ -220,19 +230,24 @@ def check_study(
         names,
         not isinstance(given["scenario"], str),
         parse_fixed(given["params"], given["initial"], model),
-        Design(EXPLICIT, 1, {}, None),
+        Design(EXPLICIT, 1, dict.fromkeys(inheritance.varied), None),
         _solving(given, model),
         UNPRINTABLE.sub(" ", given["title"]),
         changes=parse_changes(given["changes"], model),
         named=named,
+        carried={"year_zero": Carried(np.array(zero_range), YEAR_ZERO)} if zero_range else {},
+        year_zero=given["year_zero"],
     )
-    vary = _read_vary(vary, model)
+    vary = _read_vary(vary, study.factors)
     members = vary if isinstance(vary, Members) else None
-    varied = input_names(vary.names if isinstance(vary, Members) else (e.name for e in vary), model)
+    varied = input_names(
+        vary.names if isinstance(vary, Members) else (e.name for e in vary), study.factors
+    )
     inherited = [name for name in varied if name not in inheritance.assigned]
     study = with_complete_changes(study, varied, inherited, inheritance.is_result)
     check_all_have_effect(study, inheritance.assigned if inheritance.is_result else varied)
     study = _with_design(study, vary, given, usual_n)
+    study = with_leaders(study)
     study = study.only(chosen) if chosen else study
     if study.runs > limits.MEMBERS:
         size = f"{study.runs:,}" if study.runs < 10**20 else "more than 10^20"

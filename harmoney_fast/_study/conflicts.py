@@ -4,11 +4,11 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 from .._diagnostics import Diagnostic
-from .._errors import InputError, about, listed, show
-from .._model.harmoney.parameters import targets_of
+from .._errors import InputError, about, listed, match_name, show
+from .._model.harmoney.parameters import BARE_OF, targets_of
 from .._model.quantities import INITIAL
 from .changes import KINDS, Change, Override, completed
-from .factors import CHANGE_TIMES, factors_of
+from .factors import CHANGE_TIMES
 from .study import Study
 
 
@@ -19,7 +19,7 @@ def with_complete_changes(
     layers = [study.changes, *(own.changes for own in study.named.values())]
     if not any(layers):
         return study
-    known = factors_of(study.solving.model)
+    known = study.factors
     given, old = (
         {target for name in names if known[name].key for target in known[name].targets}
         for names in (varied, inherited)
@@ -41,7 +41,10 @@ def with_complete_changes(
         with about(where):
             return {
                 name: completed(
-                    name, change, *(keys_among(name, s) for s in (given, unclaimed, old))
+                    name,
+                    change,
+                    study.solving.model,
+                    *(keys_among(name, s) for s in (given, unclaimed, old)),
                 )
                 for name, change in layer.items()
             }
@@ -53,50 +56,110 @@ def with_complete_changes(
     return replace(study, changes=complete(study.changes), named=named)
 
 
+def _leader(study: Study, scenario: str, key: str) -> str:
+    """The proper name of the change that one is `with`."""
+    named = study.changes_as_named(scenario)
+    change, names = named[key][1], [name for name, _ in named.values()]
+    leader = match_name(change.leader, dict.fromkeys((*names, *named)), "change")
+    first, *others = (named[target][1] for target in targets_of(leader))
+    varied = (study.factors[name] for name in study.design.factors)
+    is_split = any(one.key in CHANGE_TIMES and BARE_OF.get(one.change) == leader for one in varied)
+    if is_split or any(other != first for other in others):
+        raise InputError(f"{leader} has other times in each sector; name {leader}_e or {leader}_g")
+    if first.path:
+        raise InputError(f"{leader} is a path, which has no start, ramp and end to share")
+    return leader
+
+
+def with_leaders(study: Study) -> Study:
+    """Spell each `with` properly, and see that it leads to a change that has times."""
+    proper: dict[str, str] = {}
+    for scenario in study.scenarios if study.changes or study.named else ():
+        for key, (name, change) in study.changes_as_named(scenario).items():
+            if change.leader:
+                with about(f"{study.opening(scenario)}{change.called(name)}"):
+                    proper[change.leader] = _leader(study, scenario, key)
+    if not proper:
+        return study
+
+    def spelt(layer: dict[str, Change]) -> dict[str, Change]:
+        return {k: replace(c, leader=proper.get(c.leader, c.leader)) for k, c in layer.items()}
+
+    named = {name: replace(own, changes=spelt(own.changes)) for name, own in study.named.items()}
+    study = replace(study, changes=spelt(study.changes), named=named)
+    for scenario in study.scenarios:
+        changes, opening = study.changes_in(scenario), study.opening(scenario)
+        ends = {key: changes[study.timed_by(scenario, key)] for key in changes}
+        if circle := [key for key, end in ends.items() if end.leader]:
+            raise InputError(
+                f"{opening}`with` goes in a circle through {listed(circle)}; give one of them a "
+                "start in place of its `with`"
+            )
+        for key in (key for key in changes if changes[key].calendar > ends[key].calendar):
+            raise InputError(
+                f"{opening}{changes[key].called(key)} has the times of {changes[key].leader}, "
+                "which are the model's years; put calendar on the change that states them"
+            )
+    return study
+
+
 def _changes_of(study: Study, parameter: str) -> list[Change]:
     found = (study.changes_in(scenario) for scenario in study.scenarios)
     return [changes[t] for changes in found for t in targets_of(parameter) if t in changes]
 
 
 def check_all_have_effect(study: Study, varied: Iterable[str]) -> None:
-    known, has_changes = factors_of(study.solving.model), bool(study.changes or study.named)
+    known, has_changes = study.factors, bool(study.changes or study.named)
     for name in varied:
         factor = known[name]
-        changes = _changes_of(study, factor.parameter or name)
+        changes = _changes_of(study, factor.change or name)
         if any(change.override for change in changes):
             continue  # a stored study's, and what the call made idle is only warned of
         if factor.key:
+            stacks = (study.stacks_in(scenario) for scenario in study.scenarios)
+            others = [
+                key
+                for own in stacks
+                for key in own.get(factor.targets[0][: -len(factor.key) - 1], ())
+            ]
+            if not changes and others:
+                raise InputError(
+                    f"the change of {factor.change} has a name of its own, so in place of {name} "
+                    f"vary {others[0]}_{factor.key}"
+                )
             if not changes:
                 raise InputError(
-                    f"{name} is a number of a change of {factor.parameter}, and no scenario "
-                    f"changes {factor.parameter}; add that to changes"
+                    f"{name} is a number of a change of {factor.change}, and no scenario "
+                    f"changes {factor.change}; add that to changes"
                 )
             if not any(factor.key in change.numbers for change in changes):
-                keys = ", ".join(changes[0].to_dict())
+                way_out = f"it has {', '.join(changes[0].to_dict())}"
+                if (leader := changes[0].leader) and factor.key in CHANGE_TIMES:
+                    way_out = f"its times are those of {leader}, so vary {leader}_{factor.key}"
                 raise InputError(
-                    f"{name} is varied, but the change of {factor.parameter} has no "
-                    f"{factor.key}; it has {keys}"
+                    f"{name} is varied, but {changes[0].called(factor.change)} has no "
+                    f"{factor.key}; {way_out}"
                 )
-        elif has_changes:
-            paths = sum(bool(change.path) for change in changes)
-            if paths == len(study.scenarios) * len(factor.targets):
-                raise InputError(
-                    f"{name} is both varied and given a path, which sets its value at all times; "
-                    "choose one"
-                )
+        elif has_changes and all(
+            study.follows_path(s, t) for s in study.scenarios for t in factor.targets
+        ):
+            raise InputError(
+                f"{name} is both varied and given a path, which sets its value at all times; "
+                "choose one"
+            )
 
 
 def base_value(study: Study, name: str) -> float:
     """What a percentage is taken of."""
-    factor = factors_of(study.solving.model)[name]
+    factor = study.factors[name]
     if factor.key:
-        changes = _changes_of(study, factor.parameter)
+        changes = _changes_of(study, factor.change)
         stated = (change.numbers.get(factor.key) for change in changes)
         values = {value for value in stated if value is not None}
         if not values:
             raise InputError(
                 f"a percentage of {name} needs a {factor.key} in the change of "
-                f"{factor.parameter}; give it one, or give (low, high)"
+                f"{factor.change}; give it one, or give (low, high)"
             )
     else:
         values = {base[target] for base in study.base_values.values() for target in factor.targets}
@@ -113,7 +176,7 @@ def check_none_is_fixed(study: Study) -> None:
     for scenario, fixed in layers.items():
         setters = {target: name for name in fixed for target in targets_of(name)}
         for name in study.design.factors if setters else ():
-            for target in filter(setters.__contains__, targets_of(name)):
+            for target in filter(setters.__contains__, study.factors[name].targets):
                 spelling = "" if setters[target] == name else f" (as {setters[target]} and {name})"
                 problem = (
                     f"{target if spelling else name} is both fixed and varied{spelling}; choose one"
@@ -147,22 +210,32 @@ def _hidden_settings(study: Study) -> Iterator[Diagnostic]:
 
 def _overruled_by_paths(study: Study, scenario: str) -> Iterator[Diagnostic]:
     own = study.scenario_named(scenario)
-    for target, (name, change) in study.changes_as_named(scenario).items():
+    named, stacks = study.changes_as_named(scenario), study.stacks_in(scenario)
+    acting = {key for stack in stacks.values() for key in stack} | {*study.jumps_in(scenario)}
+    for name, change in (named[key] for key in named if key not in acting):
+        text = (
+            f"{change.called(name)} does nothing in scenario {show(scenario)}: a later path sets "
+            f"{change.of or name} at all times. To go on top of it, use to, by or factor"
+        )
+        yield Diagnostic("no-effect", text, subject=name, scenario=scenario)
+    for target, stack in stacks.items():
+        name, change = named[next(iter(stack))]
         if not change.path:
             continue
+        subject = change.of or name
         if any(target in targets_of(varied) for varied in study.design.factors):
             text = (
-                f"{name} is varied, but follows a path in scenario {show(scenario)}, where every "
-                "member has the path's value; a difference from there includes that. To move each "
-                "member's own value, change it with by or factor"
+                f"{subject} is varied, but follows a path in scenario {show(scenario)}, "
+                "where every member has the path's value; a difference from there includes that. "
+                "To move each member's own value, change it with by or factor"
             )
         elif name not in own.changes and any(target in targets_of(k) for k in own.fixed):
             text = (
                 f"scenario {show(scenario)} sets {target}, but the path of {name} for all "
                 "scenarios sets it at all times; give that path only to the others"
             )
-        elif name in study.fixed and name in study.changes and study.changes[name].path:
-            text = f"{name} is set, but its path sets it at all times; leave out one of them"
+        elif subject in study.fixed and study.changes.get(name) == change:
+            text = f"{subject} is set, but its path sets it at all times; leave out one of them"
         else:
             continue
         yield Diagnostic("no-effect", text, subject=name, scenario=scenario)
@@ -170,13 +243,13 @@ def _overruled_by_paths(study: Study, scenario: str) -> Iterator[Diagnostic]:
 
 def _replaced_changes(study: Study, scenario: str) -> Iterator[Diagnostic]:
     """Changes that take the place of one which the members' own numbers were meant for."""
-    known, own = factors_of(study.solving.model), study.scenario_named(scenario)
+    known, own = study.factors, study.scenario_named(scenario)
     shared = {t: change for name, change in study.changes.items() for t in targets_of(name)}
     for target, (name, change) in study.changes_as_named(scenario).items():
         numbers = {
             varied: factor.key
             for varied in study.design.factors
-            if (factor := known[varied]).key and target in targets_of(factor.parameter)
+            if (factor := known[varied]).key and target in targets_of(factor.change)
         }
         under = shared.get(target) if name in own.changes else None
         where = f" in scenario {show(scenario)}" if study.named else ""
@@ -202,19 +275,19 @@ def _replaced_changes(study: Study, scenario: str) -> Iterator[Diagnostic]:
         ):
             unused = f", and their {listed(lost)} is no longer used" if lost else ""
             text = (
-                f"the change of {name}{where} replaces the members' own change of it, also before "
-                f"it starts{unused}. To go on top of that one, change another parameter or give "
-                "one path with both; to keep a varied number, give it as None"
+                f"{change.called(name)}{where} replaces the members' own change of it, also before "
+                f"it starts{unused}. To go on top of that one, give yours a new name and "
+                f'"of": "{change.of or name}"; to keep a varied number, give it as None'
             )
             yield Diagnostic("replaced-change", text, subject=name, scenario=scenario)
 
 
 def _overruled_differences(study: Study) -> Iterator[Diagnostic]:
     """Scenarios that would differ, but for what is varied or set for all."""
-    known, start = factors_of(study.solving.model), study.solving.model.start
+    known, start = study.factors, study.solving.model.start
     for name in study.design.factors:
         key = known[name].key
-        changes = _changes_of(study, known[name].parameter) if key else []
+        changes = _changes_of(study, known[name].change) if key else []
         stated = sorted({v for c in changes if c.takes(key) and (v := c.numbers[key]) is not None})
         if len(stated) > 1:
             yield Diagnostic(
@@ -224,7 +297,7 @@ def _overruled_differences(study: Study) -> Iterator[Diagnostic]:
                 "change",
             )
     given = {
-        target for name in (*study.design.factors, *study.fixed) for target in targets_of(name)
+        target for name in (*study.design.factors, *study.fixed) for target in known[name].targets
     }
     alike: dict[str, dict[str, str]] = {}
     for scenario in study.scenarios if given else ():
@@ -248,7 +321,7 @@ def _overruled_by_rules(study: Study) -> Iterator[Diagnostic]:
     read = {node.payload for node in model.equations.nodes if node.op == "parameter"}
     given = [*study.design.factors]
     for scenario in study.scenarios:
-        given += [*study.fixed_in(scenario), *study.changes_in(scenario)]
+        given += [*study.fixed_in(scenario), *study.stacks_in(scenario)]
     targets = {target for name in given for target in targets_of(name)}
     for name in sorted(targets.intersection(model.driven) - read):
         yield Diagnostic(
@@ -275,14 +348,12 @@ def sectors_agree(study: Study, name: str) -> bool:
     """Whether a bare name such as `mu` has one value, for every member and at all times."""
     model = study.solving.model
     first, second = pair = targets_of(name)
-    if any(
-        (factors_of(model)[varied].parameter or varied) in pair for varied in study.design.factors
-    ):
+    if any((study.factors[varied].change or varied) in pair for varied in study.design.factors):
         return False
     for scenario, values in study.base_values.items():
-        changes = study.changes_in(scenario)
-        is_overruled = name in study.design.factors or (first in changes and changes[first].path)
-        if changes.get(first) != changes.get(second):
+        ours, theirs = (study.stacks_in(scenario).get(target, {}).values() for target in pair)
+        is_overruled = name in study.design.factors or study.follows_path(scenario, first)
+        if list(ours) != list(theirs):
             return False
         if not is_overruled and values[first] != values[second]:
             return False

@@ -1,62 +1,141 @@
 """What must hold at every time, for every member that could be drawn.
 
-A table of members is judged row by row. A drawn design is judged at the corners of its ranges:
-at any one time a parameter is monotonic in its own value and in each number of its change.
+A table of members is judged row by row. A drawn design is judged at the corners of its ranges: at
+any one time a parameter is monotonic in its own value and in each number of its changes. The one
+exception is the date of a shock that keeps its length, which `_held` deals with.
 """
 
 import itertools
-from collections.abc import Callable, Iterator, Mapping, Sequence
+import math
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from .._arrays import Array, Mask
 from .._diagnostics import warn
-from .._errors import InputError, show
+from .._errors import InputError, listed
 from .._model.harmoney.parameters import ORDERED_PAIRS
-from .._model.schedule import Schedule
+from .._model.schedule import Schedule, Stack
 from .changes import Change, Values
-from .factors import factors_of
+from .factors import CHANGE_TIMES, factors_of, is_state
 from .members import Members
 from .study import Study
+from .timing import Numbers, stack_of
 
 Test = Callable[..., Mask]
 
 _CELLS_AT_ONCE = 2**20  # members times years
+_MOST_CORNERS = 2**14  # of more, a fixed random choice is judged
+_SUBDIVISIONS = 64  # a product of ramps and growths can peak between two corners
 
 
 class _Cases(NamedTuple):
     """The members to judge: `values` has numbers and columns, and `where` names a row."""
 
     values: dict[str, Values]
+    numbers: dict[str, dict[str, Values]]  # of each change
     where: Callable[[int], str]
 
+    def stack(self, study: Study, scenario: str, target: str) -> Stack:
+        changes = study.stacks_in(scenario).get(target, {})
+        return stack_of(self.values[target], [(c, self.numbers[k]) for k, c in changes.items()])
 
-def _cases(study: Study, scenario: str, targets: Sequence[str], members: Members | None) -> _Cases:
-    known = factors_of(study.solving.model)
-    has_own_name = len(study.scenarios) > 1 and bool(study.named)
-    opening = f"scenario {show(scenario)}: " if has_own_name else ""
-    if members is not None:
 
-        def row_of_table(row: int) -> str:
-            return opening + (f"{members.source} {members.labels[row]}: " if members.names else "")
+def _rows(study: Study, scenario: str, keys: Sequence[str], members: Members) -> _Cases:
+    values = study.values(scenario, members.values)
 
-        return _Cases(study.values(scenario, members.values), row_of_table)
+    def where(row: int) -> str:
+        own = f"{members.source} {members.labels[row]}: " if members.names else ""
+        return study.opening(scenario) + own
+
+    return _Cases(values, {key: study.numbers_of(scenario, key, values) for key in keys}, where)
+
+
+def _ends(study: Study, members: Members | None, is_moving: bool) -> dict[str, tuple[float, float]]:
+    if members is None:
+        drawn = {name: d for name, d in study.design.factors.items() if d}
+        ends = {name: d.reach if is_moving else (d.low, d.high) for name, d in drawn.items()}
+    else:
+        columns = zip(members.names, members.values.T, strict=True)
+        ends = {name: (column.min(), column.max()) for name, column in columns}
+    if zero := study.carried.get("year_zero"):
+        ends["year_zero"] = zero.values.min(), zero.values.max()
+    return ends
+
+
+def _held(numbers: dict[str, Values], is_held: Array) -> dict[str, Values]:
+    """A shock whose date varies can meet another change at any time from its earliest start to its
+    latest end. So in half of the cases the earliest is held for all of that time."""
+    is_first = numbers["start"] == np.min(numbers["start"])
+    until = np.where(is_first & (is_held > 0), np.max(numbers["until"]), numbers["until"])
+    return numbers | {"until": until}
+
+
+def _corners(
+    study: Study,
+    scenario: str,
+    targets: Sequence[str],
+    keys: Sequence[str],
+    members: Members | None,
+) -> _Cases:
+    """For these parameters and these changes."""
     changes = study.changes_in(scenario)
-    read = {f"{t}_{key}" for t in targets if t in changes for key in changes[t].numbers}
-    is_moving = any(target in changes for target in targets)
+    timing = {key: study.timed_by(scenario, key) for key in keys}
+    read = {f"{k}_{part}" for k in keys for part in changes[k].numbers} | {*targets}
+    read |= {f"{k}_{part}" for k in timing.values() for part in CHANGE_TIMES}
+    read |= {"year_zero" for first in timing.values() if changes[first].calendar}
     ends = {
-        name: distribution.reach if is_moving else (distribution.low, distribution.high)
-        for name, distribution in study.design.factors.items()
-        if distribution and any(t in read or t in targets for t in known[name].targets)
+        name: pair
+        for name, pair in _ends(study, members, bool(keys)).items()
+        if not read.isdisjoint(study.factors[name].targets if name in study.factors else [name])
     }
-    corners = np.array(list(itertools.product(*ends.values())))
+    shocks = [
+        first
+        for first in dict.fromkeys(timing.values())
+        if len(keys) > 1 and ("lasts" in changes[first].numbers or changes[first].calendar)
+    ]
+    count = len(ends) + len(shocks)
+    if 2**count > _MOST_CORNERS:
+        sides = np.random.default_rng(0).integers(2, size=(_MOST_CORNERS, count))
+    else:
+        sides = np.array(list(itertools.product((0, 1), repeat=count)), int).reshape(
+            2**count, count
+        )
+    held = dict(zip(shocks, sides.T, strict=False))
+    columns = {
+        name: np.take(pair, side)
+        for (name, pair), side in zip(ends.items(), sides.T[len(shocks) :], strict=True)
+    }
+    values = study.with_columns(scenario, columns)
+    numbers = {key: study.numbers_of(scenario, key, values) for key in keys}
+    for key, own in numbers.items():
+        if timing[key] in held and "until" in own and "growth" not in own:
+            numbers[key] = _held(own, held[timing[key]])
 
-    def corner(row: int) -> str:
-        stated = (f"{name} = {value:g}" for name, value in zip(ends, corners[row], strict=True))
-        return opening + (f"with {', '.join(stated)}: " if ends and is_moving else "")
+    def where(row: int) -> str:
+        dates = {f"{key}_start" for key, side in held.items() if side[row]}
+        stated = (
+            f"{name} at some of its values"
+            if name in dates or (dates and name == "year_zero")
+            else f"{name} = {column[row]:g}"
+            for name, column in columns.items()
+        )
+        return study.opening(scenario) + (f"with {', '.join(stated)}: " if ends and keys else "")
 
-    return _Cases(study.with_columns(scenario, dict(zip(ends, corners.T, strict=True))), corner)
+    return _Cases(values, numbers, where)
+
+
+def _cases(
+    study: Study,
+    scenario: str,
+    targets: Sequence[str],
+    keys: Sequence[str],
+    members: Members | None,
+) -> _Cases:
+    if members is None:
+        return _corners(study, scenario, targets, keys, None)
+    return _rows(study, scenario, keys, members)
 
 
 def _closest_times(curved: Schedule, straight: Schedule, times: Array) -> Array:
@@ -67,21 +146,30 @@ def _closest_times(curved: Schedule, straight: Schedule, times: Array) -> Array:
     return np.asarray(times + np.where(np.isfinite(wait) & (wait > 0), wait, 0))
 
 
-def _telling_times(schedules: Sequence[Schedule], horizon: float) -> Array:
+def _is_curved(stacks: Sequence[Stack]) -> bool:
+    moving = [one for s in stacks for one in s.schedules if one.slope.any() or one.growth.any()]
+    return len(moving) > 1 and any(len(stack.schedules) > 1 for stack in stacks)
+
+
+def _telling_times(stacks: Sequence[Stack], horizon: float) -> Array:
     """Between two neighbours of these times, a constraint cannot break and mend again."""
-    count = max(len(schedule.start) for schedule in schedules)
-    starts = [np.broadcast_to(s.start, (count, s.start.shape[1])) for s in schedules]
-    times = np.minimum(np.hstack([*starts, np.full((count, 1), horizon)]), horizon)
-    for curved, straight in itertools.permutations(schedules, 2):
+    count = max(stack.members for stack in stacks)
+    starts = [np.broadcast_to(s.corners, (count, s.corners.shape[1])) for s in stacks]
+    times = np.sort(np.minimum(np.hstack([*starts, np.full((count, 1), horizon)]), horizon))
+    if _is_curved(stacks):
+        shares = np.arange(_SUBDIVISIONS) / _SUBDIVISIONS
+        between = times[:, :-1, None] + np.diff(times)[:, :, None] * shares
+        return np.hstack([between.reshape(count, -1), times[:, -1:]])
+    for curved, straight in itertools.permutations((s.schedules[0] for s in stacks), 2):
         if curved.growth.any() and straight.slope.any():
             times = np.hstack([times, _closest_times(curved, straight, times)])
     return np.sort(np.minimum(times, horizon), axis=1)
 
 
-def _crossing(schedules: Sequence[Schedule], holds: Test, good: float, bad: float) -> float:
+def _crossing(stacks: Sequence[Stack], holds: Test, good: float, bad: float) -> float:
     for _ in range(60):
         middle = np.array([[(good + bad) / 2]])
-        if holds(*(schedule.value_at(middle) for schedule in schedules)).all():
+        if holds(*(stack.value_at(middle) for stack in stacks)).all():
             good = middle.item()
         else:
             bad = middle.item()
@@ -94,14 +182,21 @@ class _Breach(NamedTuple):
     seen: float  # when the parameters have these values
     values: list[float]
 
+    def in_words(self, cases: _Cases) -> tuple[str, str]:
+        """Its year, and when the values are reached."""
+        zeros = [own["year_zero"] for own in cases.numbers.values() if "year_zero" in own]
+        zero = float(np.take(zeros[0], self.row, mode="clip")) if zeros else 0.0
+        later = f" by year {self.seen + zero:.6g}" if self.seen > self.year else ""
+        return f"{self.year + zero:.6g}", later
+
 
 def _first_breach(
-    schedules: Sequence[Schedule], holds: Test, horizon: float, spins_up: bool = False
+    stacks: Sequence[Stack], holds: Test, horizon: float, spins_up: bool = False
 ) -> _Breach | None:
-    count = max(len(schedule.start) for schedule in schedules)
-    step = max(1, _CELLS_AT_ONCE // sum(schedule.start.shape[1] for schedule in schedules))
+    count, each = max(stack.members for stack in stacks), sum(s.corners.shape[1] for s in stacks)
+    step = max(1, _CELLS_AT_ONCE // (each * (_SUBDIVISIONS if _is_curved(stacks) else 1)))
     for first in range(0, count, step):
-        part = [schedule.of_members(slice(first, first + step)) for schedule in schedules]
+        part = [stack.of_members(slice(first, first + step)) for stack in stacks]
         times = _telling_times(part, horizon)
         values = [  # just before each time, and at it
             np.stack([s.value_at(times, before=before) for before in (True, False)], axis=2)
@@ -113,7 +208,7 @@ def _first_breach(
             row, place, side = map(int, np.unravel_index(broken.argmax(), broken.shape))
             year = seen = float(times[row, place])
             if place and not side:
-                alone = [schedule.of_members(slice(row, row + 1)) for schedule in part]
+                alone = [stack.of_members(slice(row, row + 1)) for stack in part]
                 year = _crossing(alone, holds, float(times[row, place - 1]), seen)
             return _Breach(first + row, year, seen, [float(v[row, place, side]) for v in values])
     return None
@@ -125,54 +220,117 @@ def _first_row(is_wrong: object, *columns: Values) -> Iterator[tuple[int, list[f
         yield int(row), [float(column[row]) for column in spread]
 
 
-def _check_times(name: str, numbers: Mapping[str, Values], where: Callable[[int], str]) -> None:
+def _check_calendar(
+    change: Change, called: str, numbers: Numbers, where: Callable[[int], str]
+) -> None:
+    zero = numbers["year_zero"]
+    year = change.path[-1][0] if change.path else numbers["start"] + zero
+    for row, (early, first) in _first_row(year < zero, year, zero):
+        raise InputError(
+            f"{where(row)}{called} {'ends' if change.path else 'starts'} in the calendar year "
+            f"{early:g}, before the member's year zero, {first:g}"
+        )
+
+
+def _check_times(name: str, called: str, numbers: Numbers, where: Callable[[int], str]) -> None:
     if "until" not in numbers:
         return
-    start, years, until = numbers["start"], numbers.get("years", 0.0), numbers["until"]
+    start, until = (numbers[key] + numbers.get("year_zero", 0.0) for key in ("start", "until"))
     for row, (begins, ends) in _first_row(until <= start, start, until):
         raise InputError(
-            f"{where(row)}the change of {name} must end after it starts, but start is year "
+            f"{where(row)}{called} must end after it starts, but start is year "
             f"{begins:g} and until is year {ends:g}"
         )
-    is_cut = start + years > until * (1 + 1e-12)
-    for row, (arrives, ends) in _first_row(is_cut, start + years, until):
+    arrival = start + numbers.get("years", 0.0)
+    for row, (arrives, ends) in _first_row(arrival > until * (1 + 1e-12), arrival, until):
         raise InputError(
             f"{where(row)}the ramp of {name} (start + years) lasts to year {arrives:g}, but until "
             f"ends it in year {ends:g}"
         )
 
 
-def _warn_if_idle(name: str, change: Change, schedule: Schedule, t_end: float) -> None:
-    begins = change.path[0][0] if change.path else schedule.start[:, 1].min()
-    if begins > t_end:
+def _warn_if_late(change: Change, called: str, numbers: Numbers, t_end: float) -> None:
+    zero = numbers.get("year_zero", 0.0)
+    begins = change.path[0][0] - zero if change.path else numbers["start"]
+    if "year_zero" in numbers and np.any(late := np.greater(begins, t_end)):
+        year = np.min(begins + zero)
+        if late.all() or np.ptp(np.add(begins, zero)) < 1e-6:
+            warn(
+                "no-effect",
+                f"{called} starts in {year:g}, and {'the' if late.all() else 'some'} runs end "
+                f"before that; raise t_end to more than {math.ceil(year - np.min(zero))}",
+            )
+    elif np.min(begins) > t_end:
         warn(
             "no-effect",
-            f"the change of {name} starts in year {begins:g}, after the run ends at t_end = "
-            f"{t_end:g}; its times are the model's years, which begin at 0, also for a fit",
+            f"{called} starts in year {np.min(begins):g}, after the run ends at t_end = {t_end:g}; "
+            'its times are the model\'s years, which begin at 0, unless it has "calendar": True',
         )
-    elif change.kind in ("factor", "growth") and not schedule.value.any():
-        warn("no-effect", f"{name} is 0, so its change by {change.kind} does nothing; use to or by")
 
 
-def _check_change(study: Study, scenario: str, target: str, members: Members | None) -> None:
-    name, change = study.changes_as_named(scenario)[target]
-    values, where = _cases(study, scenario, [target], members)
-    if change.path and members is not None:
-        where = _cases(study, scenario, [], None).where
-    _check_times(name, study.numbers_of(target, change, values), where)
-    schedule, t_end = study.schedule(target, change, values), study.solving.t_end
-    valid = study.solving.model.inputs[target].valid
-    # A value that the user states must be valid whenever it comes; growth ends with the run.
-    horizon = t_end if change.kind == "growth" else max(t_end, schedule.start.max())
-    if breach := _first_breach([schedule], valid.holds, horizon):
-        later = f" by year {breach.seen:.6g}" if breach.seen > breach.year else ""
+def _check_change(study: Study, scenario: str, key: str, members: Members | None) -> None:
+    """What a change must meet by itself."""
+    name, change = study.changes_as_named(scenario)[key]
+    called, has_zero = change.called(name), "year_zero" in study.carried
+    is_dated = study.changes_in(scenario)[study.timed_by(scenario, key)].calendar
+    if is_dated and study.year_zero is None and not has_zero:
         raise InputError(
-            f"{where(breach.row)}the change of {name} takes it out of its valid range ({valid}) "
-            f"in year {breach.year:.6g}: it reaches {breach.values[0]:g}{later}"
+            f"{study.opening(scenario)}{called} is in calendar years, and this study has no year "
+            "zero; give year_zero, the calendar year of t = 0, or run it on the members of a fit"
         )
-    if not np.isfinite(schedule.slope).all():
-        raise InputError(f"the change of {name} is too steep to be represented")
-    _warn_if_idle(name, change, schedule, t_end)
+    _, all_numbers, where = _cases(study, scenario, [], [key], members)
+    numbers = all_numbers[key]
+    if is_dated:
+        _check_calendar(change, called, numbers, where)
+    _check_times(name, called, numbers, where)
+    _warn_if_late(change, called, numbers, study.solving.t_end)
+    if is_state(change.of, study.solving.model):
+        own = factors_of(study.solving.model, ((name, change.of),))[f"{name}_{change.kind}"]
+        size = numbers[own.key]
+        for row, (wrong,) in _first_row(~np.asarray(own.valid.holds(size)), size):
+            raise InputError(
+                f"{where(row)}{called}: {own.key} = {wrong:g} would take {change.of} out of its "
+                f"valid range; {own.key} must be {own.valid}"
+            )
+
+
+def _range_breach(study: Study, scenario: str, target: str, cases: _Cases) -> _Breach | None:
+    stack, t_end = cases.stack(study, scenario, target), study.solving.t_end
+    # A value that the user states must be valid whenever it comes; growth ends with the run.
+    grows = any("growth" in numbers for numbers in cases.numbers.values())
+    horizon = t_end if grows else max(t_end, stack.corners.max())
+    return _first_breach([stack], study.solving.model.inputs[target].valid.holds, horizon)
+
+
+def _check_stack(study: Study, scenario: str, target: str, members: Members | None) -> None:
+    changes, named = study.stacks_in(scenario)[target], study.changes_as_named(scenario)
+    keys, first = list(changes), next(iter(changes.values()))
+    called = first.called(named[keys[0]][0])
+    # Where a table's bounds pass, its rows need no look, and a long table would be slow.
+    choose = _corners if len(keys) > 1 or first.path else _cases
+    cases = choose(study, scenario, [] if first.path else [target], keys, members)
+    breach = _range_breach(study, scenario, target, cases)
+    if breach and members and len(keys) > 1:
+        cases = _rows(study, scenario, keys, members)
+        breach = _range_breach(study, scenario, target, cases)
+    if breach:
+        subject = f"{called} takes {first.of or 'it'}"
+        if len(keys) > 1:
+            subject = (
+                f"the changes {listed([named[key][0] for key in keys])} together take {target}"
+            )
+        year, later = breach.in_words(cases)
+        raise InputError(
+            f"{cases.where(breach.row)}{subject} out of its valid range "
+            f"({study.solving.model.inputs[target].valid}) in year {year}: it reaches "
+            f"{breach.values[0]:g}{later}"
+        )
+    schedules = cases.stack(study, scenario, target).schedules
+    if not all(np.isfinite(schedule.slope).all() for schedule in schedules):
+        raise InputError(f"{called} is too steep to be represented")
+    if first.kind in ("factor", "growth") and not schedules[0].value.any():
+        name = first.of or named[keys[0]][0]
+        warn("no-effect", f"{name} is 0, so its change by {first.kind} does nothing; use to or by")
 
 
 def _check_pair(
@@ -181,9 +339,9 @@ def _check_pair(
     lower, upper, may_equal = pair
     holds = np.less_equal if may_equal else np.less
     rule = f"{lower} must stay {'at or under' if may_equal else 'under'} {upper}"
-    values, where = _cases(study, scenario, [lower, upper], members)
-    changes = study.changes_in(scenario)
-    if lower not in changes and upper not in changes:
+    keys = [key for name in (lower, upper) for key in study.stacks_in(scenario).get(name, ())]
+    values, _, where = cases = _cases(study, scenario, [lower, upper], keys, members)
+    if not keys:
         for row, (low, high) in _first_row(
             ~holds(values[lower], values[upper]), values[lower], values[upper]
         ):
@@ -191,35 +349,31 @@ def _check_pair(
                 f"{where(row)}{rule}, but {lower} reaches {low:g} and {upper} {high:g}"
             )
         return
-    unchanged = Change({"start": 0.0, "by": 0.0})
-    schedules = [
-        study.schedule(name, changes[name], values)
-        if name in changes
-        else unchanged.schedule(values[name], {"start": 0.0, "by": 0.0})
-        for name in (lower, upper)
-    ]
-    is_straight = not any(schedule.growth.any() for schedule in schedules)
-    if is_straight and holds(schedules[0].value.max(), schedules[1].value.min()):
+    stacks = [cases.stack(study, scenario, name) for name in (lower, upper)]
+    under, *others = (schedule for stack in stacks for schedule in stack.schedules)
+    is_straight = len(others) == 1 and not (under.growth.any() or others[0].growth.any())
+    if is_straight and holds(under.value.max(), others[0].value.min()):
         return
-    if breach := _first_breach(schedules, holds, study.solving.t_end, study.solving.spin_up > 0):
-        low, high = breach.values
-        later = f" by year {breach.seen:.6g}" if breach.seen > breach.year else ""
+    if breach := _first_breach(stacks, holds, study.solving.t_end, study.solving.spin_up > 0):
+        (low, high), (year, later) = breach.values, breach.in_words(cases)
+        causes = f", under the changes {listed(keys)}" if {*keys} - {lower, upper} else ""
         raise InputError(
-            f"{where(breach.row)}{rule}, but does not in year {breach.year:.6g}: "
-            f"{lower} reaches {low:g} and {upper} {high:g}{later}"
+            f"{where(breach.row)}{rule}, but does not in year {year}: "
+            f"{lower} reaches {low:g} and {upper} {high:g}{later}{causes}"
         )
 
 
 def check_constraints(study: Study, members: Members | None) -> None:
     """`members` is the table of a study that has one."""
-    known = factors_of(study.solving.model)
     for scenario in study.scenarios:
-        changes = study.changes_in(scenario)
-        names = (*study.design.factors, *study.fixed_in(scenario), *changes)
-        touched = {target for name in names for target in known[name].targets}
+        stacks = study.stacks_in(scenario)
+        names = (*study.design.factors, *study.fixed_in(scenario), *stacks)
+        touched = {target for name in names for target in study.factors[name].targets}
         with np.errstate(all="ignore"):
-            for target in changes:
-                _check_change(study, scenario, target, members)
+            for key in study.changes_in(scenario):
+                _check_change(study, scenario, key, members)
+            for target in stacks:
+                _check_stack(study, scenario, target, members)
             for pair in ORDERED_PAIRS:
                 if not touched.isdisjoint(pair[:2]):
                     _check_pair(study, scenario, pair, members)

@@ -10,10 +10,9 @@ import numpy as np
 
 from .._arrays import Array
 from .._errors import InputError, match_name, show
-from .._model.definition import HARMONEY, Definition
 from .._model.quantities import Range
 from .._tables.cells import to_number
-from .factors import factors_of
+from .factors import Factors
 from .values import as_list, mapping, number
 
 Spec = dict[str, Any]
@@ -242,10 +241,10 @@ def _parse(name: str, given: Any, base: Callable[[], float], valid: Range) -> Di
 
 
 def parse_distribution(
-    name: str, given: Any, base: Callable[[], float], model: Definition = HARMONEY
+    name: str, given: Any, base: Callable[[], float], factors: Factors
 ) -> Distribution:
     """Read one entry of `vary`. `base` gives the value that a percentage is taken of."""
-    valid = factors_of(model)[name].valid
+    valid = factors[name].valid
     result = _parse(name, given, base, valid)
     if result.has_ends:
         fits = valid.holds(result.low) and valid.holds(result.high)

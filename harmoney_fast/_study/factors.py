@@ -1,12 +1,13 @@
 """Whatever can be varied: parameters, start states, and the numbers of a change."""
 
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 from .._errors import squash
 from .._model.definition import Definition
 from .._model.harmoney.parameters import targets_of
-from .._model.quantities import ANY, INITIAL, NOT_NEGATIVE, POSITIVE, Parameter, Range
+from .._model.harmoney.states import BARE_STATES
+from .._model.quantities import ANY, INITIAL, NOT_NEGATIVE, POSITIVE, Form, Range
 
 CHANGE_TIMES = {"start": NOT_NEGATIVE, "years": NOT_NEGATIVE, "until": POSITIVE, "lasts": POSITIVE}
 
@@ -16,43 +17,87 @@ class Factor(NamedTuple):
     unit: str
     meaning: str
     targets: tuple[str, ...]  # the single values that it sets: two for a bare name
-    parameter: str = ""  # for a number of a change, such as r_l_start: r_l
+    change: str = ""  # for a number of a change, such as slump_start: slump
     key: str = ""  # and start
+    of: str = ""  # and the parameter or state that changes
 
 
-def _numbers_of_a_change(row: Parameter) -> dict[str, tuple[Range, str, str]]:
-    name = row.name
-    return {
-        "start": (CHANGE_TIMES["start"], "year", f"time when the change of {name} starts"),
-        "years": (CHANGE_TIMES["years"], "year", f"duration of the ramp of {name}"),
-        "until": (CHANGE_TIMES["until"], "year", f"time when the change of {name} ends"),
-        "lasts": (CHANGE_TIMES["lasts"], "year", f"duration of the change of {name}"),
-        "to": (row.valid, row.unit, f"value to which {name} changes"),
-        "by": (ANY, row.unit, f"amount by which {name} changes"),
-        "factor": (ANY, "1", f"factor by which {name} changes"),
-        "growth": (ANY, "1/year", f"growth rate of {name}"),
-    }
+class Factors(dict[str, Factor]):
+    """By name."""
+
+    @cached_property
+    def spellings(self) -> frozenset[str]:
+        return frozenset(map(squash, self))
 
 
-@lru_cache(maxsize=16)
-def factors_of(model: Definition) -> dict[str, Factor]:
-    """By name. A parameter of the user's that is spelt like a number of a change comes first."""
-    found = {
-        name: Factor(row.valid, row.unit, row.meaning, targets_of(name))
-        for name, row in model.inputs.items()
-    }
-    for name, row in model.inputs.items():
-        if not is_start_state(name, model):
-            for key, described in _numbers_of_a_change(row).items():
-                targets = tuple(f"{target}_{key}" for target in targets_of(name))
-                found.setdefault(f"{name}_{key}", Factor(*described, targets, name, key))
-    return found
+def states_named(name: str, model: Definition) -> tuple[str, ...]:
+    """Two for a bare name such as debt, and none for what is no state."""
+    return (name,) if name in model.states else BARE_STATES.get(name, ())
+
+
+def is_state(name: str, model: Definition) -> bool:
+    return name not in model.inputs and bool(states_named(name, model))
 
 
 def is_start_state(name: str, model: Definition) -> bool:
-    return name.startswith(INITIAL) and name.removeprefix(INITIAL) in model.states
+    return name.startswith(INITIAL) and bool(states_named(name.removeprefix(INITIAL), model))
 
 
-@lru_cache(maxsize=16)
-def spellings_of(model: Definition) -> frozenset[str]:
-    return frozenset(map(squash, factors_of(model)))
+def _numbers_of_a_change(name: str, of: str, model: Definition) -> dict[str, Factor]:
+    if not of:
+        valid, unit, factor, of = ANY, "", ANY, "something"
+    elif is_state(of, model):
+        state = model.states[states_named(of, model)[0]]
+        valid, unit = state.valid, state.unit
+        unit = unit.replace("money", "goods") if state.form is Form.IN_GOODS else unit
+        factor = ANY if valid.low < 0 else NOT_NEGATIVE if valid.holds(0.0) else POSITIVE
+    else:
+        valid, unit, factor = model.inputs[of].valid, model.inputs[of].unit, ANY
+    change, under = f"the change of {of}", ""
+    if name != of:
+        change, under = name, f" in {name}"
+    described = {
+        "start": (CHANGE_TIMES["start"], "year", f"time when {change} starts"),
+        "years": (CHANGE_TIMES["years"], "year", f"duration of the ramp of {name}"),
+        "until": (CHANGE_TIMES["until"], "year", f"time when {change} ends"),
+        "lasts": (CHANGE_TIMES["lasts"], "year", f"duration of {change}"),
+        "to": (valid, unit, f"value to which {of} changes{under}"),
+        "by": (ANY, unit, f"amount by which {of} changes{under}"),
+        "factor": (factor, "1", f"factor by which {of} changes{under}"),
+        "growth": (ANY, "1/year", f"growth rate of {of}{under}"),
+    }
+    return {
+        f"{name}_{key}": Factor(*row, tuple(f"{t}_{key}" for t in targets_of(name)), name, key, of)
+        for key, row in described.items()
+    }
+
+
+@lru_cache(maxsize=64)
+def factors_of(model: Definition, named: tuple[tuple[str, str], ...] = ()) -> Factors:
+    """`named` has the name of each change that has one of its own, and what it is of.
+
+    A parameter of the user's that is spelt like a number of a change comes first.
+    """
+    if named:
+        found, own = Factors(factors_of(model)), dict[str, Factor]()
+        for change, of in named:
+            for name, factor in _numbers_of_a_change(change, of, model).items():
+                # Scenarios may use one name for changes of different things.
+                is_alike = own.setdefault(name, factor).valid == factor.valid
+                own[name] = own[name] if is_alike else own[name]._replace(valid=ANY, unit="")
+        found.update({name: factor for name, factor in own.items() if name not in found})
+        return found
+    found = Factors(
+        (name, Factor(row.valid, row.unit, row.meaning, targets_of(name)))
+        for name, row in model.inputs.items()
+    )
+    for bare, pair in BARE_STATES.items():
+        first, starts = model.states[pair[0]], tuple(INITIAL + state for state in pair)
+        unit = first.unit if first.unit == model.states[pair[1]].unit else ""
+        meaning = f"start: {bare.replace('_', ' ')} of each sector"
+        found.setdefault(INITIAL + bare, Factor(first.valid, unit, meaning, starts))
+    for name in model.inputs:
+        if not is_start_state(name, model):
+            for number, factor in _numbers_of_a_change(name, name, model).items():
+                found.setdefault(number, factor)
+    return found

@@ -14,4 +14,6 @@ FORMULAS = 200
 FORMULA_CHAIN = 50  # formulas that each read the one before
 OUTPUTS = 10_000
 PATH_POINTS = 10_000
+CHANGES = 200  # in one mapping
+CALENDAR_YEARS = 1e6  # either side of 0
 SHORTEST_RAMP = 1e-9  # years; a shorter one is a step

@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 
 from .._diagnostics import warn
 from .._errors import InputError, show
-from .._model.definition import HARMONEY, Definition
 from .._tables.cells import GAP_CODES, gap_codes, has_numbers, to_number
 from .._tables.header import REMARK, Layout, check_unit, find_layout, without_unit
 from .._tables.read import Table, cell_at
+from .factors import Factors
 from .values import input_names, names_an_input, number
 
 # What pandas, R and people call a column that only numbers the rows.
@@ -27,11 +27,11 @@ class Members:
     values: NDArray[np.float64]  # (member, name)
     source: str  # with a label, this says where a member stands: "table.csv, line 7"
     labels: Sequence[Any]
-    year_zero: NDArray[np.float64] | None = None  # as a fit's members have it; it is only carried
+    year_zero: NDArray[np.float64] | None = None  # as a fit's members have it
 
 
-def _column_names(headings: list[Any], model: Definition) -> list[str]:
-    proper = iter(input_names((name for name in headings if name != "year_zero"), model))
+def _column_names(headings: list[Any], factors: Factors) -> list[str]:
+    proper = iter(input_names((name for name in headings if name != "year_zero"), factors))
     return [name if name == "year_zero" else next(proper) for name in headings]
 
 
@@ -49,9 +49,9 @@ def _checked(members: Members) -> Members:
     return members
 
 
-def _is_read(name: object, cells: Iterable[object], model: Definition) -> bool:
+def _is_read(name: object, cells: Iterable[object], factors: Factors) -> bool:
     """Labels and words are left out. Other numbers may be a misspelt parameter, so they are not."""
-    if names_an_input(name, model):
+    if names_an_input(name, factors):
         return True
     numbers = (x for cell in cells if (x := to_number(str(cell))) is not None)
     if _ROW_LABEL.fullmatch(str(name)):
@@ -81,22 +81,24 @@ def _with_row_names(layout: Layout, path: Path) -> Layout:
     return replace(layout, header=["", *layout.header], metadata=metadata)
 
 
-def count_names(row: list[str], model: Definition) -> int:
+def count_names(row: list[str], factors: Factors) -> int:
     names = {without_unit(cell.rstrip(",;"))[0] for cell in row[:1000]}
-    return sum(names_an_input(name, model) for name in names)
+    return sum(names_an_input(name, factors) for name in names)
 
 
-def members_from_table(table: Table, model: Definition = HARMONEY) -> Members:
-    layout = find_layout(table, has_numbers, lambda row: count_names(row, model), skips_words=False)
+def members_from_table(table: Table, factors: Factors) -> Members:
+    layout = find_layout(
+        table, has_numbers, lambda row: count_names(row, factors), skips_words=False
+    )
     path, body = table.path, layout.body
     if layout.header and not body:
         raise InputError(f"{path} has a header in line {layout.line}, but no members under it")
     layout = _with_row_names(layout, path) if layout.header else layout
     headings = [without_unit(heading.rstrip(",;")) for heading in layout.header]
     header = [name for name, _ in headings]
-    columns = [i for i, name in enumerate(header) if _is_read(name, layout.column(i), model)]
+    columns = [i for i, name in enumerate(header) if _is_read(name, layout.column(i), factors)]
     try:
-        names = _column_names([header[column] for column in columns], model)
+        names = _column_names([header[column] for column in columns], factors)
         for name, column in zip(names, columns, strict=True):
             layout.check_units(column, name, headings[column][1])
     except InputError as error:
@@ -123,13 +125,15 @@ def members_from_table(table: Table, model: Definition = HARMONEY) -> Members:
     return _checked(Members(names, values, f"{path}, line", [line for line, _ in body]))
 
 
-def members_from_frame(frame: Any, model: Definition = HARMONEY) -> Members:
+def members_from_frame(frame: Any, factors: Factors) -> Members:
     labels, index = frame.index, frame.index.names
-    if indexed := [n for n in index if names_an_input(n, model) and n not in frame.columns]:
+    if indexed := [n for n in index if names_an_input(n, factors) and n not in frame.columns]:
         frame = frame.reset_index(indexed)  # as after set_index, or a product of levels
     headings = [without_unit(name) if isinstance(name, str) else (name, "") for name in frame]
-    columns = [i for i, (name, _) in enumerate(headings) if _is_read(name, frame.iloc[:, i], model)]
-    names = _column_names([headings[column][0] for column in columns], model)
+    columns = [
+        i for i, (name, _) in enumerate(headings) if _is_read(name, frame.iloc[:, i], factors)
+    ]
+    names = _column_names([headings[column][0] for column in columns], factors)
     for name, column in zip(names, columns, strict=True):
         check_unit(headings[column][1], name)
     if not {*names} - {"year_zero"} or not len(frame):

@@ -11,9 +11,10 @@ import numpy as np
 
 from .._arrays import Array
 from .._errors import InputError, match_name
+from .._graph.expressions import parse
 from .._model.definition import HARMONEY, Definition
 from .._model.quantities import POSITIVE, Range
-from .._model.summaries import Request, parse_request
+from .._model.summaries import FORMULA, Request, parse_request
 from . import limits
 from .values import flag, number, whole_number
 
@@ -58,6 +59,11 @@ def _years(least: float) -> Callable[[Any, str], float]:
     return lambda value, name: number(value, name, Range(least, limits.YEARS, True, True))
 
 
+def calendar_year(value: Any, name: str) -> float | None:
+    years = Range(-limits.CALENDAR_YEARS, limits.CALENDAR_YEARS)
+    return None if value is None else number(value, name, years)
+
+
 KEYWORDS = {
     "title": Keyword("", Role.SHOWS),
     "scenario": Keyword("FC-000", Role.SETS),
@@ -79,6 +85,7 @@ KEYWORDS = {
     "precision": Keyword("double", Role.SETS, _choice(*limits.RTOL)),
     "changes": Keyword(None, Role.SETS, by_name=True, always_stored=False),
     "formulas": Keyword(None, Role.SETS, by_name=True, always_stored=False),
+    "year_zero": Keyword(None, Role.SETS, calendar_year, always_stored=False),
     "model": Keyword(None, Role.MODEL),
     "n_jobs": Keyword(-1, Role.RUN, _workers),
     "out": Keyword(None, Role.RUN),
@@ -88,7 +95,6 @@ KEYWORDS = {
     **dict.fromkeys(
         ("observed", "since", "until", "scale", "error", "log"), Keyword(None, Role.FIT)
     ),
-    "year_zero": Keyword(0, Role.FIT),
 }
 DEFAULTS = {name: row.default for name, row in KEYWORDS.items()}
 
@@ -142,7 +148,22 @@ class Solving:
     def requests(self) -> dict[str, Request]:
         """What each output asks for."""
         known = self.model.recordable.keys() | dict(self.formulas)
-        return {name: parse_request(name, known) or Request(name) for name in self.outputs}
+        asked = {name: parse_request(name, known) or Request(name) for name in self.outputs}
+        return asked | {name: Request(name, FORMULA) for name in self.numbers if name in asked}
+
+    @cached_property
+    def numbers(self) -> frozenset[str]:
+        """The formulas that read summaries and no series, and so are one number per member."""
+        series, found = dict.fromkeys(self.model.recordable), set[str]()
+        for name, text in self.formulas:
+            words = [word for word in parse(text).names if word not in self.model.inputs]
+            read = [Request(w, FORMULA) if w in found else parse_request(w, series) for w in words]
+            kinds = {request.kind for request in read if request}
+            if kinds and None not in kinds and "time" not in words:
+                found.add(name)
+            else:
+                series[name] = None
+        return frozenset(found)
 
     @property
     def series(self) -> list[str]:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Iterable
+from dataclasses import replace
 
 from .._errors import InputError, about, show
 from .._graph.expressions import RESERVED, Expression, parse
@@ -9,9 +10,9 @@ from .._model.definition import Definition
 from .._model.harmoney.outputs import DEFAULT_OUTPUTS
 from .._model.outcomes import END_TYPES, RESERVED_NAMES
 from .._model.schedule import PATH
-from .._model.summaries import match_request, parse_request
+from .._model.summaries import match_request, parse_request, reserved_request
 from . import limits
-from .factors import factors_of
+from .factors import Factors
 from .options import Solving
 from .values import as_list, mapping
 
@@ -34,7 +35,7 @@ def _check_name(name: object, model: Definition, varied: Collection[str]) -> str
         meaning = "a parameter"
     elif name in RESERVED_NAMES:
         meaning = "a part of every result"
-    elif request := parse_request(name, model.series):
+    elif request := reserved_request(name, model.series):
         meaning = f"a summary of {request.series}" if request.kind else "an output"
     else:
         return name
@@ -45,7 +46,7 @@ def _check_summaries_are_free(names: list[str], taken: Iterable[str]) -> None:
     """With a formula `alpha`, alpha_max would mean two things."""
     formulas = set(names)
     for other in (*taken, *names):
-        request = parse_request(other, formulas - {other})
+        request = reserved_request(other, formulas - {other})
         if request:
             raise InputError(
                 f"a formula cannot be named {request.series}, since {other} would mean both its "
@@ -62,11 +63,6 @@ def _check_summaries_in(expression: Expression, series: Collection[str], solving
     """Summaries may scale a series, as in real_gdp / real_gdp_at_0."""
     read = {name: parse_request(name, series) for name in expression.names}
     summaries = {name: request for name, request in read.items() if request and request.kind}
-    if summaries and "time" not in read and not any(r and not r.kind for r in read.values()):
-        raise InputError(
-            "it is one number per member, and a formula of a run is a series; keep "
-            f"{' and '.join(summaries)} as outputs, and give the formula to the analysis instead"
-        )
     for name, (_, _, year) in summaries.items():
         if year is not None and year not in solving.times:
             _check_year(name, year, solving)
@@ -80,7 +76,7 @@ def _spelt_properly(
     known: dict[str, None],
     series: Collection[str],
     names: list[str],
-    model: Definition,
+    factors: Factors,
 ) -> str:
     """It may read `known`, and the summaries of `series`. `names` are all the formulas."""
     expression = parse(text)
@@ -100,7 +96,7 @@ def _spelt_properly(
             )
         if name in ("t", "year"):
             raise InputError(f"unknown name {name}; in a formula, the year is time")
-        factor = factors_of(model).get(name)
+        factor = factors.get(name)
         if factor and factor.key:
             raise InputError(f"it can read {name} only where that is varied; write the number")
         proper = match_request(name, series, known, "see `harmoney list outputs`")
@@ -120,7 +116,21 @@ def _check_chains(formulas: Iterable[tuple[str, str]]) -> None:
             )
 
 
-def parse_formulas(formulas: object, solving: Solving, varied: Collection[str]) -> Formulas:
+def _check_no_summary_of_a_number(
+    names: Iterable[str], series: Collection[str], solving: Solving
+) -> None:
+    for name in names:
+        request = parse_request(name, series)
+        if request and request.kind and request.series in solving.numbers:
+            raise InputError(
+                f"{request.series} is one number per member, so there is no {name}; write "
+                f"{request.series}"
+            )
+
+
+def parse_formulas(
+    formulas: object, solving: Solving, varied: Collection[str], factors: Factors
+) -> Formulas:
     given, model = mapping(formulas, "formulas"), solving.model
     if not given:
         return ()
@@ -132,10 +142,12 @@ def parse_formulas(formulas: object, solving: Solving, varied: Collection[str]) 
     checked, series = [], dict.fromkeys(model.series)
     for name, text in zip(names, given.values(), strict=True):
         with about(f"the formula {name}"):
-            checked.append((name, _spelt_properly(text, known, series, names, model)))
+            checked.append((name, _spelt_properly(text, known, series, names, factors)))
             _check_summaries_in(parse(checked[-1][1]), series, solving)
         known[name] = series[name] = None
     _check_chains(checked)
+    read = [word for _, text in checked for word in parse(text).names if word not in known]
+    _check_no_summary_of_a_number(read, series, replace(solving, formulas=tuple(checked)))
     return tuple(checked)
 
 
@@ -170,4 +182,6 @@ def parse_outputs(
             if name in model.inputs:
                 raise InputError(f"{name} is both a summary and a parameter; rename the parameter")
             names.append(str(name))
+    if formulas:
+        _check_no_summary_of_a_number(names, series, replace(solving, formulas=formulas))
     return tuple(dict.fromkeys(names))

@@ -7,6 +7,7 @@ from .._diagnostics import emit
 from .._errors import InputError, match_name, squash
 from .._model.harmoney.parameters import BARE_PARAMETERS, targets_of
 from .._model.harmoney.scenarios import SCENARIOS
+from .._model.harmoney.states import BARE_STATES
 from .._model.quantities import INITIAL
 from .changes import Override, OverridingChange
 from .conflicts import hidden_by_scenarios
@@ -14,7 +15,8 @@ from .options import KEYWORDS, Keywords
 from .values import mapping
 
 BY_NAME = [name for name, row in KEYWORDS.items() if row.by_name]
-_BARE = {squash(name): name for name in BARE_PARAMETERS}
+_BARE = {squash(name): targets_of(name) for name in BARE_PARAMETERS}
+_BARE_STATES = {squash(name): pair for name, pair in BARE_STATES.items()}
 
 
 class OnTop(dict[Any, object]):
@@ -26,23 +28,28 @@ class Overridden(NamedTuple):
     chosen: list[str] | None  # the scenarios to run, where that is not all of them
 
 
-def _targets(*names: object) -> set[str]:
+def _targets(*names: object, bares: Mapping[str, tuple[str, ...]] = _BARE) -> set[str]:
     """The single values that some names set, however they are spelt."""
     texts = (squash(str(name).removeprefix(INITIAL)) for name in names)
-    return {squash(t) for text in texts for t in targets_of(_BARE.get(text, text))}
+    return {squash(target) for text in texts for target in bares.get(text, [text])}
 
 
 def _layered(key: str, under: object, over: Mapping[Any, object]) -> dict[Any, object]:
-    """`mu_e` on top of `mu` leaves `mu_g` as it was."""
+    """`mu_e` on top of `mu` leaves `mu_g` as it was. A change takes the replaced one's place."""
     stored = mapping(under, key)
     if key == "formulas":
         return stored | dict(over)
-    covered, kept = _targets(*over), {}
+    bares = _BARE | (_BARE_STATES if key == "initial" else {})
+    covered, kept = _targets(*over, bares=bares), {}
     for name, value in stored.items():
-        if covered.isdisjoint(_targets(name)):
+        if covered.isdisjoint(own := _targets(name, bares=bares)):
             kept[name] = value
-        elif bare := _BARE.get(squash(str(name))):
-            kept |= {target: value for target in targets_of(bare) if squash(target) not in covered}
+            continue
+        pair = bares.get(squash(str(name).removeprefix(INITIAL)), ())
+        prefix = INITIAL if str(name).startswith(INITIAL) else ""
+        kept |= {prefix + target: value for target in pair if squash(target) not in covered}
+        if key == "changes":
+            kept |= {new: over[new] for new in over if own & _targets(new)}
     return kept | dict(over)
 
 
@@ -106,11 +113,19 @@ def _marked(given: object, in_place: Keywords, erased: Keywords) -> object:
 
 
 def _new_scenarios(
-    given: Mapping[Any, Any], stored: object, start: Keywords, erased: Keywords | None
+    given: Mapping[Any, Any],
+    stored: object,
+    start: Keywords,
+    erased: Keywords | None,
+    added: Keywords,
 ) -> dict[Any, Any]:
-    """Let a call's scenarios begin from `start`, the one that is stored, and mark their changes."""
+    """Let a call's scenarios begin from `start`, the one that is stored, and mark their changes.
+
+    Those with a base of their own get the `added` changes, which `start` has already.
+    """
     scenarios = dict(given)
     for name, own in given.items():
+        own = _entry(own) if added and isinstance(own, str) else own
         if not isinstance(own, Mapping) or len(entry := _entry(own)) < len(own):
             continue
         before = _entry(stored.get(name) if isinstance(stored, Mapping) else None)
@@ -119,8 +134,24 @@ def _new_scenarios(
         if "base" not in entry and start:
             on_top = {key: OnTop(mapping(entry[key], key)) for key in entry.keys() & BY_NAME}
             entry = _merged(start, entry | on_top)
+        elif added:
+            entry["changes"] = _layered("changes", added, mapping(entry.get("changes"), "changes"))
         scenarios[name] = entry
     return scenarios
+
+
+def _is_stacked(*layers: Mapping[Any, object]) -> bool:
+    """Whether some change has a name of its own, so that their order matters."""
+    changes = (change for layer in layers for change in layer.values())
+    return any("of" in _entry(change) for change in changes)
+
+
+def _with_later(entry: Keywords, added: Keywords) -> Keywords:
+    """A stored scenario, with a call's changes after its own. Its own hide those of their names."""
+    own = mapping(entry.get("changes"), "changes")
+    return entry | {
+        "changes": own | {k: v for k, v in added.items() if not _targets(k) & _targets(*own)}
+    }
 
 
 def overridden(
@@ -146,14 +177,23 @@ def overridden(
     given = {key: mapping(overrides[key], key) for key in overrides.keys() & BY_NAME}
     # A scenario that runs alone would otherwise hide what the call sets.
     start = _merged(start, {key: OnTop(given[key]) for key in start.keys() & given})
+    # Changes for all scenarios come first. But the call's must follow those that a result brings.
+    brought = [mapping(entry.get("changes"), "changes") for entry in entries.values()]
+    added = given.get("changes", {}) if present and any(brought) else {}
+    added = added if _is_stacked(added, *brought) else {}
+    if "scenario" in overrides and not (start and isinstance(overrides["scenario"], Mapping)):
+        added = {}
+    if added:
+        overrides["changes"] = type(overrides["changes"])()
     if "scenario" in overrides:
         if isinstance(new := overrides["scenario"], Mapping):
             erased = (changes if present else {}) if keeps_members else None
-            overrides["scenario"] = _new_scenarios(new, own, start, erased)
+            overrides["scenario"] = _new_scenarios(new, own, start, erased, added)
         return Overridden(_merged(stored, overrides), None)
     if isinstance(own, Mapping) and len(entries) == 1:
         own = {**own, **dict.fromkeys(entries, start)}
     elif isinstance(own, Mapping):
+        own = {**own, **{name: _with_later(e, added) for name, e in entries.items() if added}}
         for key, name in [(part, name) for part, names in given.items() for name in names]:
             hiding = (
                 k

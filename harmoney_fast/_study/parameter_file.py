@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 from .._diagnostics import warn
 from .._errors import InputError, show
-from .._model.definition import HARMONEY, Definition
 from .._tables.cells import NumberReader, has_numbers, is_figure, to_number
 from .._tables.header import REMARK, Layout, check_unit, find_layout, is_unit, without_unit
 from .._tables.read import Row, Table, cell_at, read_table, words_of
+from .factors import Factors
 from .members import Members, count_names, members_from_table
 from .salib import COUNTS, NO_GROUP, SPELT_OUT, Entry, kind_of, translate
 from .values import input_name
@@ -159,20 +159,20 @@ def _has_group_column(rows: list[Row]) -> bool:
     ) or (len(filled) > 1 and all(len(cells) == 5 and cells[3].isdigit() for cells in filled))
 
 
-def _entry(line: _Line, read: NumberReader, source: str, model: Definition) -> Entry:
+def _entry(line: _Line, read: NumberReader, source: str, factors: Factors) -> Entry:
     given, unit = without_unit(line.name)
-    name = input_name(given, model)
+    name = input_name(given, factors)
     if not all("%" in cell for cell in line.bounds):
         check_unit(f"{unit} {line.unit}".strip(), name)
     distribution = translate(name, line.dist, [read(cell) for cell in line.bounds])
     return Entry(name, distribution, None if line.group in NO_GROUP else line.group, source)
 
 
-def _entries(table: Table, model: Definition) -> list[Entry]:
+def _entries(table: Table, factors: Factors) -> list[Entry]:
     def is_data(row: list[str]) -> bool:
         if not has_numbers(row) and _count_roles(row[1:]):
             return False
-        is_named = count_names(row if has_numbers(row) else row[:1], model) > 0
+        is_named = count_names(row if has_numbers(row) else row[:1], factors) > 0
         is_untidy = sum(map(is_figure, row[1:3])) == 2 and not _count_roles(row)
         return is_named or _is_entry(row) or is_untidy
 
@@ -190,31 +190,31 @@ def _entries(table: Table, model: Definition) -> list[Entry]:
             if not roles and any(i < len(row) - 1 and not row[i] for i in bounded):
                 raise InputError("a bound is empty")
             line = _by_header(row, roles, numbered) if roles else _by_position(row, numbered)
-            entries.append(_entry(line, read, source, model))
+            entries.append(_entry(line, read, source, factors))
     except InputError as error:
         raise InputError(f"{source}{error}") from None
     return entries
 
 
-def _has_a_line_per_name(table: Table, model: Definition) -> bool:
+def _has_a_line_per_name(table: Table, factors: Factors) -> bool:
     """Whether the model's names stand beside the numbers, and not over them as for members."""
     rows = [row for _, row in table.rows[:100]]
-    is_beside = any(has_numbers(row) and count_names(row[:6], model) for row in rows)
+    is_beside = any(has_numbers(row) and count_names(row[:6], factors) for row in rows)
     for position, row in enumerate(rows):
         if has_numbers(row):
             continue
-        own = [i for i, cell in enumerate(row) if count_names([cell], model)]
+        own = [i for i, cell in enumerate(row) if count_names([cell], factors)]
         # A parameter may be called `value`, but one called `low` heads a column of members.
         if is_beside and _names_bounds([_role(c) for i, c in enumerate(row) if i not in own]):
             return True
         if any(is_figure(cell_at(below, i)) for i in own for below in rows[position + 1 :]):
             return False
-    if count_names([word for _, text in table.comments for word in words_of(text)], model):
+    if count_names([word for _, text in table.comments for word in words_of(text)], factors):
         return is_beside and any(map(_is_entry, rows))
     return is_beside or any(map(_is_entry, rows))
 
 
-def read_vary_file(path: Path, model: Definition = HARMONEY) -> Members | list[Entry]:
+def read_vary_file(path: Path, factors: Factors) -> Members | list[Entry]:
     table = read_table(path)
-    read = _entries if _has_a_line_per_name(table, model) else members_from_table
-    return read(table, model)
+    read = _entries if _has_a_line_per_name(table, factors) else members_from_table
+    return read(table, factors)

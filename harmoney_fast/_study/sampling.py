@@ -10,7 +10,6 @@ import numpy as np
 from .._arrays import Array, Mask
 from .._diagnostics import warn
 from .._errors import InputError
-from .factors import factors_of
 from .study import EXPLICIT, Design, Study
 
 MORRIS_LEVELS = 4
@@ -121,7 +120,7 @@ def draw_sample(study: Study) -> Array:
             sample[:, column] = values = distribution.quantile(next(shares))
             if distribution.kind == "uniform":  # its ends were checked
                 continue
-            valid = factors_of(study.solving.model)[name].valid
+            valid = study.factors[name].valid
             for value in values[~valid.holds(values)][:1]:
                 raise InputError(
                     f"{name}: the distribution gave {value:g}, outside its valid range: "

@@ -8,6 +8,7 @@ from typing import Any
 from .._errors import InputError, about, match_name, show
 from .._model.definition import Definition
 from .._model.harmoney.scenarios import SCENARIOS
+from .._model.harmoney.states import BARE_STATES
 from .._model.quantities import INITIAL
 from . import limits
 from .changes import Change, parse_changes
@@ -60,15 +61,16 @@ def parse_fixed(params: object, initial: object, model: Definition) -> dict[str,
     pairs = list(mapping(params, "params").items())
     for name, value in mapping(initial, "initial").items():
         state = name.removeprefix(INITIAL) if isinstance(name, str) else name
-        pairs.append((INITIAL + match_name(state, model.states, "state"), value))
-    fixed = {}
-    for name, (_, value) in zip(input_names((n for n, _ in pairs), model), pairs, strict=True):
-        factor = factors_of(model)[name]
+        pairs.append((INITIAL + match_name(state, (*model.states, *BARE_STATES), "state"), value))
+    fixed, known = dict[str, float](), factors_of(model)
+    for name, (_, value) in zip(input_names((n for n, _ in pairs), known), pairs, strict=True):
+        factor = known[name]
         if factor.key:
             raise InputError(f"{name} is no parameter; set {factor.key} in the change itself")
         if isinstance(value, Mapping) or hasattr(value, "items"):
             raise InputError(f"{name} must be a number; to have it move in time, use changes")
-        fixed[name] = number(value, name, factor.valid)
+        names = [name] if name in model.inputs else factor.targets  # of a bare start state
+        fixed |= dict.fromkeys(names, number(value, name, factor.valid))
     return fixed
 
 

@@ -10,20 +10,23 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._arrays import Array
+from .._arrays import Array, Labels
+from .._errors import show
 from .._model.definition import Definition
 from .._model.harmoney.parameters import targets_of
-from .._model.schedule import PATH, Schedule
+from .._model.schedule import JUMPS, PATH
 from .changes import Change, Values
 from .distributions import Distribution
-from .factors import Factor, factors_of
+from .factors import CHANGE_TIMES, Factor, Factors, factors_of, is_state
 from .options import DEFAULTS, KEYWORDS, SETTINGS, Keywords, Solving
 from .scenarios import NamedScenario, plain_changes, split_fixed
+from .timing import Numbers, jumps_of, stack_of
 
 Sample = Array  # (member, factor)
 
 DRAWN_DESIGNS = ("lhs", "random", "sobol", "morris", "grid")
 EXPLICIT = "members"
+_ALL = slice(None)
 YEAR_ZERO = {"long_name": "calendar year of t = 0", "units": "year"}
 
 
@@ -67,10 +70,11 @@ class Design:
 
 
 class Carried(NamedTuple):
-    """A coordinate over the members that does not affect the run, such as `year_zero`."""
+    """A coordinate that is no factor, such as `year_zero`, or the data of a fit."""
 
     values: NDArray[np.generic]
-    attributes: dict[str, str]
+    attributes: dict[str, Any]
+    dimension: str = "member"
 
 
 @dataclass(frozen=True)
@@ -85,6 +89,17 @@ class Study:
     changes: dict[str, Change] = field(default_factory=dict)
     named: dict[str, NamedScenario] = field(default_factory=dict)  # empty for published names
     carried: dict[str, Carried] = field(default_factory=dict, compare=False)
+    year_zero: float | None = None  # of all members; a fit's have their own, which are carried
+
+    @cached_property
+    def factors(self) -> Factors:
+        """All that this study could vary."""
+        layers = (self.changes, *(own.changes for own in self.named.values()))
+        named = ((name, one.of) for layer in layers for name, one in layer.items() if one.of)
+        known = factors_of(self.solving.model, held := tuple(dict.fromkeys(named)))
+        # Members keep their numbers of a change when the scenario that had it is left out.
+        idle = [(name.rpartition("_")[0], "") for name in self.design.factors if name not in known]
+        return factors_of(self.solving.model, (*held, *idle)) if idle else known
 
     @property
     def runs(self) -> int:
@@ -100,6 +115,12 @@ class Study:
         design = Design(EXPLICIT, len(sample), factors, self.design.seed)
         return replace(self, design=design, given_sample=sample, carried=carried or {})
 
+    def with_some(self, sample: Sample, rows: Labels) -> "Study":
+        """The same study on some rows of its sample."""
+        zero = self.carried.get("year_zero")
+        carried = {"year_zero": zero._replace(values=zero.values[rows])} if zero else None
+        return self.with_members(sample[rows], carried)
+
     def only(self, names: list[str]) -> "Study":
         """The same study in some of its scenarios."""
         named = {name: self.named[name] for name in names if self.named}
@@ -108,33 +129,65 @@ class Study:
     def scenario_named(self, scenario: str) -> NamedScenario:
         return self.named[scenario] if self.named else NamedScenario(scenario)
 
+    def opening(self, scenario: str) -> str:
+        """What a message starts with, where it could be of several scenarios."""
+        return f"scenario {show(scenario)}: " if len(self.scenarios) > 1 and self.named else ""
+
     def fixed_in(self, scenario: str) -> dict[str, float]:
         """What the study and the scenario set, with each sector on its own."""
         layers = (*self.fixed.items(), *self.scenario_named(scenario).fixed.items())
         return {target: value for name, value in layers for target in targets_of(name)}
 
     def changes_as_named(self, scenario: str) -> dict[str, tuple[str, Change]]:
-        """For each parameter that changes, the name under which it does, and how."""
+        """Each change with its name, in the order in which they apply.
+
+        A change's key is its name, or that of each sector's parameter where its name is bare.
+        """
         layers = (*self.changes.items(), *self.scenario_named(scenario).changes.items())
         return {target: (name, change) for name, change in layers for target in targets_of(name)}
 
     def changes_in(self, scenario: str) -> dict[str, Change]:
         return {target: change for target, (_, change) in self.changes_as_named(scenario).items()}
 
+    def stacks_in(self, scenario: str) -> dict[str, dict[str, Change]]:
+        """For each parameter that changes, the changes that act on it. A path ends the earlier."""
+        stacks: dict[str, dict[str, Change]] = {}
+        for key, change in self.changes_in(scenario).items():
+            if not is_state(change.of, self.solving.model):
+                for target in targets_of(change.of or key):
+                    stacks[target] = ({} if change.path else stacks.get(target, {})) | {key: change}
+        return stacks
+
+    def jumps_in(self, scenario: str) -> dict[str, Change]:
+        changes = self.changes_in(scenario).items()
+        return {key: change for key, change in changes if is_state(change.of, self.solving.model)}
+
+    def follows_path(self, scenario: str, target: str) -> bool:
+        """Then the parameter's own value has no effect."""
+        return any(change.path for change in self.stacks_in(scenario).get(target, {}).values())
+
+    def timed_by(self, scenario: str, key: str) -> str:
+        """The key of the change that states a change's times: its own, unless it has `with`."""
+        changes = self.changes_in(scenario)
+        for _ in changes:
+            if leader := changes[key].leader:
+                key = targets_of(leader)[0]
+        return key
+
     def idle_in(self, scenario: str) -> list[str]:
         """The factors that cannot affect a scenario's course.
 
         They are the numbers of changes that it lacks, and the parameters that follow a path.
         """
-        known, changes = factors_of(self.solving.model), self.changes_in(scenario)
+        changes = self.changes_in(scenario)
 
         def acts(factor: Factor) -> bool:
-            own = [changes.get(target) for target in targets_of(factor.parameter)]
             if factor.key:
+                own = (changes.get(key) for key in targets_of(factor.change))
                 return any(change and change.takes(factor.key) for change in own)
-            return not all(t in changes and changes[t].path for t in factor.targets)
+            return not all(self.follows_path(scenario, target) for target in factor.targets)
 
-        return [name for name in self.design.factors if not acts(known[name])]
+        return [name for name in self.design.factors if not acts(self.factors[name])]
 
     @cached_property
     def base_values(self) -> dict[str, dict[str, float]]:
@@ -146,45 +199,65 @@ class Study:
         }
 
     def with_columns(self, scenario: str, columns: Mapping[str, Any]) -> dict[str, Values]:
-        """Every parameter and start state, and the varied numbers of changes."""
-        known = factors_of(self.solving.model)
+        """Every parameter and start state, the varied numbers of changes, and any `year_zero`."""
         values: dict[str, Values] = {**self.base_values[scenario]}
+        if self.year_zero is not None:
+            values["year_zero"] = self.year_zero
         for name, column in columns.items():
-            factor = known[name]
-            for target in (*factor.targets, name) if factor.key else factor.targets:
+            targets = self.factors[name].targets if name in self.factors else ()
+            for target in targets if name in self.solving.model.inputs else (*targets, name):
                 values[target] = column
         return values
 
-    def values(self, scenario: str, sample: Sample | None = None) -> dict[str, Values]:
-        """Every parameter and start state: a number, or a column of `sample`."""
+    def values(
+        self, scenario: str, sample: Sample | None = None, members: slice = _ALL
+    ) -> dict[str, Values]:
+        """As `with_columns`, from `sample`, which holds these of the study's members."""
         columns = {} if sample is None else dict(zip(self.design.factors, sample.T, strict=True))
+        if sample is not None and "year_zero" in self.carried:
+            columns["year_zero"] = self.carried["year_zero"].values[members]
         return self.with_columns(scenario, columns)
 
-    def numbers_of(
-        self, target: str, change: Change, values: Mapping[str, Values]
-    ) -> dict[str, Values]:
-        """The numbers of a change: those in `values` where they are varied, else its own."""
+    def _own_numbers(self, key: str, change: Change, values: Numbers) -> dict[str, Values]:
         numbers = {}
-        for key, stated in change.numbers.items():
-            name = f"{target}_{key}"
-            is_varied = change.takes(key) and name not in self.solving.model.inputs
+        for part, stated in change.numbers.items():
+            name = f"{key}_{part}"
+            is_varied = change.takes(part) and name not in self.solving.model.inputs
             given = values.get(name, stated) if is_varied else stated
-            numbers[key] = math.nan if given is None else given
+            numbers[part] = math.nan if given is None else given
+        return numbers
+
+    def numbers_of(self, scenario: str, key: str, values: Numbers) -> dict[str, Values]:
+        """The numbers of a change, in the model's years: from `values` where they are varied."""
+        changes, first = self.changes_in(scenario), self.timed_by(scenario, key)
+        numbers = self._own_numbers(key, changes[key], values)
+        if first != key:
+            theirs = self._own_numbers(first, changes[first], values)
+            shared = set(CHANGE_TIMES) - ({"years"} if "growth" in numbers else set())
+            shared = {"start"} if is_state(changes[key].of, self.solving.model) else shared
+            numbers |= {part: value for part, value in theirs.items() if part in shared}
+        if changes[first].calendar:
+            zero = numbers["year_zero"] = values["year_zero"]
+            numbers |= {
+                part: numbers[part] - zero for part in ("start", "until") if part in numbers
+            }
         if "lasts" in numbers:
             numbers["until"] = numbers["start"] + numbers["lasts"]
         return numbers
 
-    def schedule(self, target: str, change: Change, values: Mapping[str, Values]) -> Schedule:
-        return change.schedule(values[target], self.numbers_of(target, change, values))
-
-    def inputs(self, scenario: str, sample: Sample | None = None) -> dict[str, Values | Schedule]:
-        """What `solve_members` takes: the values, and a schedule for each that changes."""
-        values = self.values(scenario, sample)
-        schedules = {
-            target + PATH: self.schedule(target, change, values)
-            for target, change in self.changes_in(scenario).items()
-        }
-        return {**values, **schedules}
+    def inputs(
+        self, scenario: str, sample: Sample | None = None, members: slice = _ALL
+    ) -> dict[str, Any]:
+        """What `solve_members` takes: the values, a stack for each that changes, and the jumps."""
+        values = self.values(scenario, sample, members)
+        numbers = {key: self.numbers_of(scenario, key, values) for key in self.changes_in(scenario)}
+        inputs: dict[str, Any] = dict(values)
+        for target, changes in self.stacks_in(scenario).items():
+            layers = [(change, numbers[key]) for key, change in changes.items()]
+            inputs[target + PATH] = stack_of(values[target], layers)
+        if jumps := [(change, numbers[key]) for key, change in self.jumps_in(scenario).items()]:
+            inputs[JUMPS] = jumps_of(jumps, self.solving.model)
+        return inputs
 
     @cached_property
     def origins(self) -> dict[str, int]:
@@ -201,15 +274,20 @@ class Study:
         # The oldest that means the same, so that a run resumed by a later release stays one run.
         equations, *_ = EQUIVALENT.get(solving.model.fingerprint) or [solving.model.fingerprint]
         later = {k: v for k, v in solving.settings.items() if not KEYWORDS[k].always_stored}
+        changes = self.changes_in(scenario)
+        if any(change.of for change in changes.values()):
+            later["order"] = list(changes)
+        if any(change.calendar for change in changes.values()):
+            later["year_zero"] = self.year_zero
         settings = (
             self.scenario_named(scenario).base,
             sorted(self.fixed_in(scenario).items()),
-            sorted((name, change.to_dict()) for name, change in self.changes_in(scenario).items()),
+            sorted((name, change.to_dict()) for name, change in changes.items()),
             sorted(self.design.factors),
             (solving.t_end, solving.spin_up, solving.rtol, solving.precision),
             solving.formulas,
             equations,
-            *((k, v) for k, v in later.items() if v != DEFAULTS[k]),
+            *((k, v) for k, v in later.items() if v != DEFAULTS.get(k)),
         )
         return int.from_bytes(hashlib.sha256(repr(settings).encode()).digest()[:3])
 
@@ -236,6 +314,7 @@ class Study:
             **solving.settings,
             "changes": plain_changes(self.changes) or None,
             "formulas": dict(solving.formulas) or None,
+            "year_zero": self.year_zero,
         }
         return {k: v for k, v in plain.items() if KEYWORDS[k].always_stored or v != DEFAULTS[k]}
 
@@ -264,4 +343,5 @@ class Study:
             plain["title"],
             changes=shared.changes,
             named={name: NamedScenario.from_plain(entry) for name, entry in own.items()},
+            year_zero=None if plain.get("year_zero") is None else float(plain["year_zero"]),
         )

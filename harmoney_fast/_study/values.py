@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError, match_name, show, squash
-from .._model.definition import HARMONEY, Definition
 from .._model.quantities import ANY, INITIAL, Range
 from .._tables.cells import to_number
-from .factors import factors_of, spellings_of
+from .factors import Factors
 
 
 def _refuse_quoted(value: Any, what: str) -> None:
@@ -72,26 +71,32 @@ def as_list(value: Any, what: str) -> list[Any]:
     return list(value.tolist() if isinstance(value, np.ndarray) and value.ndim else value)
 
 
-def input_name(name: object, model: Definition = HARMONEY) -> str:
+def input_name(name: object, known: Factors) -> str:
     """The proper name of a parameter, a start state or a number of a change."""
-    known = factors_of(model)
     if isinstance(name, str) and name in known:
         return str(name)
-    if isinstance(name, str) and name in model.states:
+    if isinstance(name, str) and INITIAL + name in known:
         raise InputError(f"{name} is a state, not a parameter; its start value is {INITIAL}{name}")
+    examples = [other for other, factor in known.items() if factor.key and factor.key == name]
+    if examples and not names_an_input(name, known):
+        is_own = known[examples[-1]].change != known[examples[-1]].of
+        raise InputError(
+            f"{name} is a number of a change; put the name of that change first, as in "
+            f"{examples[-1] if is_own else f'r_l_{name}'}"
+        )
     return match_name(name, known, "parameter", "see `harmoney list parameters`")
 
 
-def names_an_input(cell: object, model: Definition = HARMONEY) -> bool:
-    return isinstance(cell, str) and squash(cell[:200]) in spellings_of(model)
+def names_an_input(cell: object, known: Factors) -> bool:
+    return isinstance(cell, str) and squash(cell[:200]) in known.spellings
 
 
-def input_names(names: Iterable[object], model: Definition = HARMONEY) -> list[str]:
+def input_names(names: Iterable[object], known: Factors) -> list[str]:
     """Proper names, of which no two set the same value."""
-    proper, known = [], factors_of(model)
+    proper = []
     setters: dict[str, object] = {}
     for given in names:
-        proper.append(input_name(given, model))
+        proper.append(input_name(given, known))
         for target in known[proper[-1]].targets:
             if target in setters:
                 raise InputError(f"{target} is given twice, as {setters[target]} and as {given}")

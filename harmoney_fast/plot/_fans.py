@@ -4,14 +4,16 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._analysis.sensitivity.rankings import count_members, members_in_words
 from .._arrays import Array
 from .._results.arrays import quantiles, quantiles_over_time, time_slabs
+from .._results.observed import end_of_data
 from .._results.outputs import OutputLike, ResultLike, parts_of, scenario_of, series_of
 from .._results.result import Result, reading
-from .._results.variables import changes_of
+from .._results.timings import changes_of
 from ._publication import is_for_publication, publishable
 from ._scales import Window, window_for_lines
 from ._scenarios import lines_of, mean_of, ranking_title
@@ -42,38 +44,21 @@ def _window(bands: Array, subsets: list[Result]) -> Window:
     return window_for_lines(bands[:, 2], bands, ran_away, float(np.nan_to_num(usual)))
 
 
-@publishable
-def fan(ds: ResultLike, output: OutputLike, *, ax: Any = None) -> Figure:
-    """Plot the median of an ensemble over time, within its 50% and 90% bands.
-
-    Members count until they end. The title says how many ended early, ran away or died off, and
-    how many leave the picture. Lines mark when a parameter changes.
-
-    Parameters
-    ----------
-    ds : xarray.Dataset or path
-        The result of an ensemble, of any size. Each scenario gets a colour. Of more than 14,
-        only the first and those at the two ends of their ranking do.
-    output : str or xarray.DataArray
-        A series, a formula, or an array over `member` and `time` such as a `difference`.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw.
-    """
-    with reading(ds) as result:
-        result.require_ensemble("a fan chart")
-        series = series_of(result, output, "this plot")
-        time = series.time.compute()
-        names, subsets, parts = map(list, zip(*parts_of(result, series), strict=True))
-        bands = np.array([quantiles_over_time(part, _SHARES) for part in parts])
-        window = _window(bands, subsets)
-        off = sum(_count_off(part, window) for part in parts) if window.is_cut else 0
-        remarks, changes = [count_in_words(subsets), *window.remarks], changes_of(result)
-        names = [name or scenario_of(series) for name in names]
-        lines = lines_of(result, names, [mean_of(band[2]) for band in bands], "median")
-        key = [ranking_title(lines, "the median's mean over time")]
-        if any(subset.ended_early for subset in subsets):  # the bands are misread without this
-            (key if is_for_publication() else remarks).append("members are left out once they end")
-    figure, (axis,) = panels(1, ax)
+def draw_bands(
+    axis: Axes, result: Result, series: xr.DataArray, log: bool = False
+) -> tuple[list[str], str]:
+    """Each scenario's median and bands. Return remarks for a heading, and the legend's title."""
+    time = series.time.compute()
+    names, subsets, parts = map(list, zip(*parts_of(result, series), strict=True))
+    bands = np.array([quantiles_over_time(part, _SHARES) for part in parts])
+    window = Window(scale="log") if log else _window(bands, subsets)
+    off = sum(_count_off(part, window) for part in parts) if window.is_cut else 0
+    remarks = [count_in_words(subsets), *window.remarks]
+    names = [name or scenario_of(series) for name in names]
+    lines = lines_of(result, names, [mean_of(band[2]) for band in bands], "median")
+    key = [ranking_title(lines, "the median's mean over time")]
+    if any(subset.ended_early for subset in subsets):  # the bands are misread without this
+        (key if is_for_publication() else remarks).append("members are left out once they end")
     window.apply(axis)
     if "difference_of" in series.attrs and window.scale != "log":
         axis.axhline(0, color=GREY, linewidth=0.8)
@@ -96,8 +81,35 @@ def fan(ds: ResultLike, output: OutputLike, *, ax: Any = None) -> Figure:
     axis.set(xlabel=label(time), ylabel=label(series, 42))
     if len(time) > 1:
         axis.set_xlim(time[0], time[-1])
-    mark_changes(axis, changes)
+    mark_changes(axis, changes_of(result))
+    if result.is_calendar and (end := end_of_data(result.ds)) and time[0] <= end < time[-1]:
+        axis.axvline(end, color=GREY, linewidth=1, label=f"the data end in {end:g}")
     remarks += [f"{off:,} go off the scale at some time"] if off else []
+    return remarks, "; ".join(filter(None, key))
+
+
+@publishable
+def fan(ds: ResultLike, output: OutputLike, *, ax: Any = None) -> Figure:
+    """Plot the median of an ensemble over time, within its 50% and 90% bands.
+
+    Members count until they end. The title says how many ended early, ran away or died off, and
+    how many leave the picture. Lines mark when a parameter changes.
+
+    Parameters
+    ----------
+    ds : xarray.Dataset or path
+        The result of an ensemble, of any size. Each scenario gets a colour. Of more than 14,
+        only the first and those at the two ends of their ranking do.
+    output : str or xarray.DataArray
+        A series, a formula, or an array over `member` and `time` such as a `difference`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw.
+    """
+    with reading(ds) as result:
+        result.require_ensemble("a fan chart")
+        series = series_of(result, output, "this plot")
+        figure, (axis,) = panels(1, ax)
+        remarks, key = draw_bands(axis, result, series)
     overall_heading(figure, [axis], *remarks, width=66)
-    legend(figure, [axis], "; ".join(filter(None, key)))
+    legend(figure, [axis], key)
     return figure

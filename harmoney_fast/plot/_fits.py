@@ -10,11 +10,27 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from .._errors import InputError, match_name
+from .._analysis.fates import late_fates
+from .._errors import InputError, listed, match_name
+from .._results.calendar import in_calendar_years
+from .._results.observed import ATTRIBUTE, data_of
+from .._results.outputs import series_of
+from .._results.result import Result, reading
 from .._study.values import switch
+from ._fans import draw_bands
 from ._publication import is_for_publication, publishable, words_for
 from ._scales import limits_for
-from ._style import COLOURS, GREY, SLATE, heading, legend, panels, plain, words_and_unit
+from ._style import (
+    COLOURS,
+    GREY,
+    SLATE,
+    heading,
+    legend,
+    overall_heading,
+    panels,
+    plain,
+    words_and_unit,
+)
 
 if TYPE_CHECKING:
     from .._calibration.diagnostics import Comparison
@@ -66,6 +82,14 @@ def _show_the_data(ax: Axes, data: np.ndarray, band: np.ndarray) -> None:
     ax.set_ylim(low - margin, high + margin)
 
 
+def _name_axes(ax: Axes, label: str, unit: str) -> None:
+    ax.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
+    unit = "" if unit in ("", "1") else f" [{unit}]"
+    # The data have a base year of their own.
+    words = words_for(label).replace("the prices of t = 0", "constant prices")
+    ax.set(xlabel="year", ylabel=plain(textwrap.fill(words + unit, 36, max_lines=3)))
+
+
 def _draw_series(ax: Axes, fit: "Fit", compared: "Comparison", log: bool, trend: bool) -> None:
     series, judged = compared.series, np.any(list(compared.periods.values()), axis=0)
     if not judged.any():
@@ -92,11 +116,7 @@ def _draw_series(ax: Axes, fit: "Fit", compared: "Comparison", log: bool, trend:
     else:
         ax.ticklabel_format(axis="y", useOffset=False)
         _show_the_data(ax, series.observed[judged], band)
-    ax.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
-    unit = "" if series.unit in ("", "1") else f" [{series.unit}]"
-    # The data have a base year of their own.
-    words = words_for(series.label).replace("the prices of t = 0", "constant prices")
-    ax.set(xlabel="year", ylabel=plain(textwrap.fill(words + unit, 36, max_lines=3)))
+    _name_axes(ax, series.label, series.unit)
     if not is_for_publication():
         heading(ax, _title(compared), 52)
     credit(ax, series.credits)
@@ -116,6 +136,40 @@ def draw_fit(
     return figure
 
 
+def projected_series(result: Result) -> list[str]:
+    """The labels of the observed series that a run on a fit has kept."""
+    data = data_of(result.ds)
+    if not (labels := [own.label for name, own in data.items() if name in result.ds]):
+        raise InputError(
+            f"this run kept no observed series; put {listed(list(data))} in its outputs"
+        )
+    return labels
+
+
+def draw_projection(
+    result: Result, series: Any = None, log: bool = False, ax: Any = None
+) -> Figure:
+    result.require_ensemble("plot.fit")
+    dated = in_calendar_years(result, keeps_summaries=True)
+    known = {data.label: (name, data) for name, data in data_of(result.ds).items()}
+    labels = _chosen(series, projected_series(result), "observed series")
+    figure, axes = panels(len(labels), ax, (7.5, 5.2))
+    for axis, (name, data) in zip(axes, map(known.__getitem__, labels), strict=True):
+        is_log = log and bool((data.values > 0).all())
+        remarks, key = draw_bands(axis, dated, series_of(dated, name, "plot.fit"), is_log)
+        for years, style in zip((data.is_fitted, data.is_held_out), _DOTS.values(), strict=True):
+            if years.any():
+                dots = style | {"color": "black", "markeredgewidth": 0.6, "zorder": 3}
+                axis.plot(data.years[years], data.values[years], "o", markersize=2.8, **dots)
+        axis.set_xlim(left=max(axis.get_xlim()[0], data.years[0] - 2))
+        _name_axes(axis, data.label, data.unit)
+        credit(axis, filter(None, [data.credit]))
+    fates = late_fates(result)
+    overall_heading(figure, axes, *(fates or remarks[:1]), width=66)
+    legend(figure, axes, " ".join(filter(None, [key, *(fates if is_for_publication() else ())])))
+    return figure
+
+
 @publishable
 def fit(
     fit: object,
@@ -130,23 +184,30 @@ def fit(
     The dark band holds 90% of the members. The light one adds their errors, and should hold 90%
     of the data. Each panel carries the credit of its data.
 
+    For a run on a fit's members, each scenario has its bands to the end of the run. A line marks
+    where the data end, and the title says when many members later run away or die off.
+
     Parameters
     ----------
     fit : xarray.Dataset or path
-        A result of `calibrate`.
+        A result of `calibrate`, or of a run on its members.
     series : str or list of str, optional
         Default: every observed series.
     log : bool
         Use a logarithmic axis for the series that were compared in logarithms.
     trend : bool
-        Also draw the plain trend through the fitted years, which `misfit` judges.
+        For a fit, also draw the plain trend through the fitted years, which `misfit` judges.
     ax : matplotlib.axes.Axes, optional
         Where to draw a single series.
     """
     from .._calibration.fit import reading_fit
 
-    with reading_fit(fit, "plot.fit") as fit:
-        return draw_fit(fit, series, switch(log, "log"), switch(trend, "trend"), ax)
+    log, trend = switch(log, "log"), switch(trend, "trend")
+    with reading(fit) as result:
+        if ATTRIBUTE not in result.ds.attrs and data_of(result.ds):
+            return draw_projection(result, series, log, ax)
+        with reading_fit(result, "plot.fit") as fit:
+            return draw_fit(fit, series, log, trend, ax)
 
 
 def _limits(fit: "Fit", name: str) -> tuple[float, float]:

@@ -22,7 +22,7 @@ from .._analysis.sensitivity.rankings import (
 from .._errors import InputError, match_name
 from .._results.arrays import by_scenario
 from .._results.outputs import scenario_of
-from .._results.variables import changes_from_json
+from .._results.timings import changes_from_json
 from .._study.values import whole_number
 from ._publication import is_for_publication, publishable, spelt_out, words_for
 from ._scenarios import mean_of, on_panels, panels_for

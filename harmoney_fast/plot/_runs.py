@@ -14,7 +14,7 @@ from .._errors import InputError, listed
 from .._model.harmoney.outputs import DEFAULT_OUTPUTS
 from .._results.outputs import OutputLike, series_of
 from .._results.result import Result, reading
-from .._results.variables import changes_of
+from .._results.timings import changes_of
 from .._run.api import simulate
 from .._study.values import switch
 from ._publication import is_for_publication, publishable, words_for

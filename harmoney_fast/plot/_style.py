@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 
 from .._errors import InputError
 from .._model.harmoney.scenarios import SCENARIOS
-from .._results.variables import ChangeTimes
+from .._results.timings import ChangeTimes
 from ._publication import is_for_publication, spelt_out, words_for
 
 Style = dict[str, Any]  # keywords of a Matplotlib line
@@ -142,7 +142,7 @@ def words_and_unit(name: object, attributes: Mapping[Any, Any], width: int = 36)
     unit, meaning = str(attributes.get("units", "")), str(attributes.get("long_name", name))
     unit = "" if unit in ("", "1") else f" [{unit.replace(' ', chr(160))}]"
     if name == "time":
-        return f"time{unit}"
+        return "year" if meaning == "calendar year" else f"time{unit}"
     if is_for_publication():
         words = wrapped(spelt_out(name, meaning), width, 4)
         has_room = len(words.rpartition("\n")[2] + unit) <= width
@@ -236,9 +236,10 @@ def _in_words(change: ChangeTimes) -> str:
     def years(earliest: float, latest: float) -> str:
         return f"{earliest:.4g}" if earliest == latest else f"{earliest:.0f}–{latest:.0f}"
 
-    parameter, start = words_for(change.parameter), f"t\xa0=\xa0{years(*change.begins)}"
+    parameter, start = words_for(change.parameter), years(*change.begins)
+    start = start if change.is_calendar else f"t\xa0=\xa0{start}"
     if change.ends is None:
-        return f"{parameter} changes at {start}"
+        return f"{parameter} changes {'in' if change.is_calendar else 'at'} {start}"
     return f"{parameter} changes from {start} to {years(*change.ends)}"
 
 

@@ -17,9 +17,11 @@ import pytest
 
 from harmoney_fast import Explorer
 from harmoney_fast._cli.main import main
+from harmoney_fast._model.definition import HARMONEY
 from harmoney_fast._paper import page as paper_page
 from harmoney_fast._study import check, limits
 from harmoney_fast._study.distributions import parse_distribution
+from harmoney_fast._study.factors import factors_of
 from harmoney_fast._tables.read import TABLE_LINES
 from tests.support import ROOT, run_python
 
@@ -150,7 +152,9 @@ assert found.rho[0] > 0.99 > 0.3 > found.rho[1] and hf.plot.indices(found).axes
 def test_each_form_of_vary_in_the_table_is_read():
     forms = re.findall(r"^\| `([\[{\"].*?)` \|", text_of("docs/studies.md"), re.M)
     kinds = [
-        parse_distribution("mu", tomllib.loads(f"x = {form}")["x"], lambda: 1).kind
+        parse_distribution(
+            "mu", tomllib.loads(f"x = {form}")["x"], lambda: 1, factors_of(HARMONEY)
+        ).kind
         for form in forms
     ]
     assert set(kinds) == {"uniform", "values", "loguniform", "triangular", "normal", "lognormal"}

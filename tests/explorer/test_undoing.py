@@ -12,12 +12,12 @@ import harmoney_fast as hf
 from harmoney_fast._explorer import typed
 from harmoney_fast._explorer.differences import differences
 from harmoney_fast._explorer.opening import open_source
-from harmoney_fast._explorer.settings import BARE_OF, is_temporary, kind_of
+from harmoney_fast._explorer.settings import is_temporary, kind_of
 from harmoney_fast._explorer.spreads import SHAPES, shape_of
 from harmoney_fast._explorer.studies import checked
 from harmoney_fast._explorer.ui.controls import Controls
 from harmoney_fast._explorer.ui.widgets import Widgets
-from harmoney_fast._model.harmoney.parameters import targets_of
+from harmoney_fast._model.harmoney.parameters import BARE_OF, targets_of
 from harmoney_fast._model.schedule import PATH, Schedule
 from harmoney_fast._study.sampling import draw_sample
 from tests.explorer.saved import assert_same, saved

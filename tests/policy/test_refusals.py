@@ -53,7 +53,7 @@ STEP = {"start": 80, "to": 0.08}
         ({"r_l": {"path": "nothing.csv"}}, "nothing.csv: no such file"),
         ({"r_l": pd.Series({0: 0.05})}, 'under "path"'),
         ({"r_l": {0: 0.05, 9: 0.06}}, 'under "path"'),
-        ({"r_l": [STEP, STEP]}, "one change; write several as a path"),
+        ({"r_l": [STEP, STEP]}, "one change; give each a name of its own"),
         ({"mu": STEP, "mu_e": STEP}, "mu_e is given twice"),
         ({"population": STEP}, "is a state"),
         ({"rl": STEP, "R_L": STEP}, "r_l is given twice"),

@@ -15,6 +15,7 @@ import xarray as xr
 import harmoney_fast as hf
 from tests.ensemble.crowd import FIT
 from tests.store.support import STUDY
+from tests.support import run_python
 
 pytestmark = pytest.mark.filterwarnings("ignore::harmoney_fast.FitWarning")
 FITTING = FIT | {"vary": {"beta_n": "20%"}, "n": 100, "seed": 1, "out": "fit.nc"}
@@ -59,3 +60,17 @@ def test_a_result_that_was_saved_with_another_compressor_is_read(expected):
             pytest.skip("this netCDF4 has no zstd")
     expected.to_netcdf("z.nc", engine="netcdf4", encoding={"real_gdp": {"compression": "zstd"}})
     xr.testing.assert_equal(*(hf.summary(ds, "real_gdp_max") for ds in ("z.nc", expected)))
+
+
+def test_a_file_saved_by_netcdf4_may_be_open_twice():
+    """HDF5 itself crashes on its text once one of two handles is closed."""
+    ds = hf.run_ensemble({"mu": "5%"}, 3, scenario=["FC-000", "MC-100"], t_end=5, year_zero=0)
+    ds.to_netcdf("twice.nc", engine="netcdf4")
+    code = (
+        "import harmoney_fast as hf\n"
+        "first, held = hf.calendar('twice.nc'), hf.calendar('twice.nc')\n"
+        "first.close()\n"
+        "for _ in range(30): hf.summary('twice.nc', 'real_gdp_max')\n"
+        "print(held.real_gdp.values.shape)"
+    )
+    assert run_python(code, env={"MALLOC_PERTURB_": "165"}).stdout.strip() == "(2, 3, 6)"

@@ -114,14 +114,22 @@ def test_an_input_error_is_a_value_error():
 def test_a_seed_draws_the_very_numbers_of_scipy():
     from scipy import stats
 
+    from harmoney_fast._model.definition import HARMONEY
     from harmoney_fast._study.distributions import parse_distribution
+    from harmoney_fast._study.factors import factors_of
+
+    known = factors_of(HARMONEY)
 
     shares = np.random.default_rng(0).random(2000)
     mean, sd = 0.08, 0.008
     for low, high in ((0.04, 1), (0.07, 0.1), (0.09, 0.1)):
         given = {"dist": "normal", "mean": mean, "sd": sd, "low": low, "high": high}
         theirs = stats.truncnorm.ppf(shares, (low - mean) / sd, (high - mean) / sd, mean, sd)
-        np.testing.assert_array_equal(parse_distribution("s", given, None).quantile(shares), theirs)
+        np.testing.assert_array_equal(
+            parse_distribution("s", given, None, known).quantile(shares), theirs
+        )
     given = {"dist": "triangular", "low": 0.1, "mode": 0.2, "high": 0.4}
     theirs = stats.triang.ppf(shares, (0.2 - 0.1) / (0.4 - 0.1), 0.1, 0.4 - 0.1)
-    np.testing.assert_array_equal(parse_distribution("s", given, None).quantile(shares), theirs)
+    np.testing.assert_array_equal(
+        parse_distribution("s", given, None, known).quantile(shares), theirs
+    )

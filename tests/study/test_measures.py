@@ -83,7 +83,7 @@ def test_formulas_are_kept_unless_outputs_say_otherwise():
         ({"formulas": {"x": "y", "y": "capital"}}, "not defined before it"),
         ({"formulas": {"x": "x_max + time"}}, "not defined before it"),
         ({"formulas": {"x": "runaway * capital"}}, "how a member ended"),
-        ({"formulas": {"x": "capital_max / capital_final"}}, "one number per member"),
+        ({"formulas": {"x": "capital_max * 2", "y": "x_max"}}, "one number per member"),
         ({"formulas": {"x": "capital / capital_at_0.5"}}, "must be an output time"),
         ({"formulas": {"x": "capital / capital_at_301"}}, "after the end"),
         ({"formulas": {"x": "mu * capital"}, "params": {"mu_e": 0.2}}, "write mu_e or mu_g"),

@@ -49,8 +49,10 @@ def meaning(study):
     columns = dict(zip(study.design.factors, sample.T, strict=True))
     inputs = study.with_columns(scenario, columns)
     changes = {
-        target: {k: np.asarray(v).tolist() for k, v in study.numbers_of(target, c, inputs).items()}
-        for target, c in study.changes_in(scenario).items()
+        target: {
+            k: np.asarray(v).tolist() for k, v in study.numbers_of(scenario, target, inputs).items()
+        }
+        for target in study.changes_in(scenario)
     }
     own = {name: np.asarray(inputs[name]).tolist() for name in study.base_values[scenario]}
     return own, changes, study.solving.formulas

@@ -9,7 +9,7 @@ from ..._diagnostics import Diagnostic, collecting, emit, once_each
 from ..._errors import InputError
 from ..._results.outputs import OutputLike, ResultLike, parts_of, scenario_of, values_of
 from ..._results.result import Result, reading
-from ..._results.variables import changes_of
+from ..._results.timings import changes_of
 from ..._study.values import switch
 from . import checks
 from .estimation import Part, analyse_part

@@ -11,6 +11,7 @@ import xarray as xr
 from ..._model.outcomes import FLAGS
 from ..._results.outcomes import counts_in_words
 from ..._results.result import Result
+from ..fates import last_year_of
 from .methods import METHODS
 
 _LEAST_DIRECTION = 0.1  # of prcc
@@ -58,13 +59,6 @@ def readable_table(indices: xr.Dataset) -> pd.DataFrame:
     if table.of_ranks.any():
         return table[columns]
     return table[[*labels, "ST", "ST_conf", "S1", "S1_conf"]]
-
-
-def last_year_of(result: Result) -> int | None:
-    """For members of a fit, about the calendar year in which their run ends."""
-    if "year_zero" not in result.ds.variables:
-        return None
-    return round(float(result.ds.year_zero.median()) + result.study.solving.t_end)
 
 
 def count_members(subsets: Sequence[Result]) -> dict[str, int]:

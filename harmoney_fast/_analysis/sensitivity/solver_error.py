@@ -12,8 +12,10 @@ import numpy as np
 import xarray as xr
 
 from ..._arrays import Array, Labels, Mask
+from ..._diagnostics import collecting
 from ..._errors import InputError
 from ..._model.definition import HARMONEY
+from ..._results.calendar import in_calendar_years
 from ..._results.outputs import values_of
 from ..._results.result import Result
 from ..._results.variables import Variables
@@ -133,6 +135,9 @@ def measure_solver_error(
     outputs = [name for name in result.requests if name in names.read]
     if not outputs or names.read - {*outputs, *result.ds.coords, "status", "t_stop"}:
         return None
+    if result.is_calendar:  # its summaries are taken from its series
+        kept = [result.requests[name].series for name in outputs]
+        outputs = list(dict.fromkeys([*outputs, *(name for name in kept if name in result.ds)]))
     few = result.select(member=_some(result.ds.sizes["member"]))
 
     def solve(rtol: float, precision: str) -> xr.DataArray:
@@ -140,7 +145,10 @@ def measure_solver_error(
             few, model, outputs=outputs, rtol=rtol, precision=precision, dtype="float64"
         )
         solved = evaluate(study).finish()
-        if result.is_cut_in_time:
+        if result.is_calendar:
+            with collecting():
+                solved = in_calendar_years(Result(solved), keeps_summaries=True).ds
+        if result.is_cut_in_time or result.is_calendar:
             solved = solved.sel(time=result.ds.time.values, method="nearest")
         if "time" in result.ds.coords:
             solved = solved.assign_coords(time=result.ds.time.variable)

@@ -13,8 +13,8 @@ from ..._arrays import Array, Mask
 from ..._model.definition import Definition
 from ..._model.harmoney.scenarios import SCENARIOS
 from ..._model.harmoney.states import STATES
-from ..._model.quantities import INITIAL, Form
-from ..._model.schedule import PATH, Schedule
+from ..._model.quantities import ANY, INITIAL, Form
+from ..._model.schedule import JUMPS, PATH, Jumps, Schedule
 from ..._model.sizes import sizes_of_states
 from ..compiler.builds import Build
 from ..compiler.cache import compile_kernel, warn_if_uncached
@@ -164,10 +164,11 @@ def _states_read(model: Definition, series: set[str], order: Sequence[str]) -> N
 
 
 def _timetable(
-    schedules: Mapping[str, Schedule], job: Job, first_row: int, dtype: Any
+    schedules: Sequence[tuple[str, int, Schedule]], job: Job, first_row: int, dtype: Any
 ) -> tuple[NDArray[np.void], NDArray[Any]]:
+    """A track for each schedule, given with its parameter and operation, and their segments."""
     tracks, tables, first = [], [np.empty((0, 4), dtype)], 0
-    for number, (name, schedule) in enumerate(schedules.items()):
+    for number, (name, operation, schedule) in enumerate(schedules):
         members, count = np.broadcast_shapes(*(np.shape(column) for column in schedule))
         table = np.zeros((members, count + 1, 4), dtype)
         for column, values in enumerate(schedule):
@@ -175,10 +176,28 @@ def _timetable(
         table[:, 0, timetable.START], table[:, -1, timetable.START] = 0.0, np.inf
         stride, grows = (count + 1) * (members > 1), np.any(schedule.growth)
         target = job.build.staged.moving_rows[name]
-        tracks.append((first, stride, grows, first_row + 4 * number, target))
+        tracks.append((first, stride, grows, operation, first_row + 4 * number, target))
         tables.append(table.reshape(-1, 4))
         first += len(tables[-1])
     return np.array(tracks, timetable.TRACK), np.concatenate(tables)
+
+
+def _with_jumps(
+    segments: NDArray[Any], jumps: Jumps | None, job: Job
+) -> tuple[NDArray[np.void], NDArray[Any]]:
+    """What the kernel needs of each jump, and the segments with a row for each after them."""
+    if jumps is None:
+        return np.empty(0, timetable.JUMP), segments
+    table = np.stack([jumps.time, jumps.add, jumps.keep, 0 * jumps.time], axis=-1)
+    rows, solved, stride = [], job.build.staged.states, len(jumps.states) * (len(table) > 1)
+    for number, name in enumerate(jumps.states):
+        state = job.model.states[name]
+        valid = ANY if state.form is Form.AS_LOG else state.valid
+        low = valid.low if valid.low_included else np.nextafter(valid.low, np.inf)
+        target = solved.index(state.solver_name) if state.solver_name in solved else -1
+        rows.append((len(segments) + number, stride, target, low, valid.high))
+    both = np.concatenate([segments, table.reshape(-1, 4)], dtype=segments.dtype)
+    return np.array(rows, timetable.JUMP), both
 
 
 def _fill(
@@ -218,9 +237,15 @@ def solve_batch(
 ) -> Batch:
     """Run members to times[-1], and fill the arrays of `series`, each over (member, time).
 
-    Each input is a number, an array with one per member, or under `<parameter>_path` a Schedule.
+    Each input is a number, an array with one per member, or under `<parameter>_path` a Stack.
+    Under JUMPS are the jumps of states, if there are any.
     """
-    schedules = {k: inputs[k + PATH] for k in job.build.staged.moving_rows if k + PATH in inputs}
+    stacks = {k: inputs[k + PATH] for k in job.build.staged.moving_rows if k + PATH in inputs}
+    schedules = [
+        (name, operation, schedule)
+        for name, stack in stacks.items()
+        for operation, schedule in zip(stack.operations, stack.schedules, strict=True)
+    ]
     frame, lanes = _frame(job, len(schedules)), job.build.lanes
     dtype, least_step = (np.float64, 1e-12) if lanes.scalar.bitwidth == 64 else (np.float32, 2.5e-7)
     plan, sinks = frame.plan.copy(), frame.sinks.copy()
@@ -237,13 +262,14 @@ def solve_batch(
     with np.errstate(over="ignore"):
         columns, loads = _fill(work.reshape(-1, lanes.width), frame, job, inputs, members)
         tracks, segments = _timetable(schedules, job, frame.tracks, dtype)
+        jumps, segments = _with_jumps(segments, inputs.get(JUMPS), job)
     grid = np.concatenate(
         [part for row in (times, *weights) for part in (row, [np.inf])], dtype=dtype
     )
-    cursor = np.full((len(tracks) + 2, lanes.width), -1, np.int64)
+    cursor = np.full((len(tracks) + len(jumps) + 2, lanes.width), -1, np.int64)
     arguments = (
-        *((0,) * lanes.width, work, plan, cursor, columns, loads, frame.scales, tracks, segments),
-        *(grid, frame.observed, frame.growths, sinks, frame.reported, ends),
+        *((0,) * lanes.width, work, plan, cursor, columns, loads, frame.scales, tracks, jumps),
+        *(segments, grid, frame.observed, frame.growths, sinks, frame.reported, ends),
     )
     advance = _kernel(arguments, job)
     while not advance(*arguments):

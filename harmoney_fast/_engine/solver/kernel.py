@@ -118,6 +118,7 @@ def advance(
     loads: Any,
     scales: Any,
     tracks: Any,
+    jumps: Any,
     segments: Any,
     grid: Any,
     observed: Any,
@@ -131,10 +132,11 @@ def advance(
     zeros     a tuple with one item per lane
     work      (rows * lanes,), aligned; what all members share is filled in
     plans     (1,) of Plan
-    cursor    (tracks + 2, lanes) integers, -1 at first
+    cursor    (tracks + jumps + 2, lanes) integers, -1 at first
     inputs    (columns, members), and `loads` the row that each column is copied to
     scales    (states,) of accuracy.Scale
-    tracks    of timetable.Track, and `segments` (any, 4) what they point into
+    tracks    of timetable.Track, and `jumps` of timetable.Jump
+    segments  (any, 4): what those point into
     grid      the output times, then the weights of any sums, each followed by infinity
     observed  the states that the series depend on
     growths   of recorder.Growth, and `sinks` of recorder.Sink
@@ -165,6 +167,7 @@ def advance(
         t = w.t
         cornered = bits(running & (w.corner <= t))
         if cornered:
+            jumping = cornered if len(jumps) else 0
             while cornered:
                 timetable.turn_corner(w, plan, tracks, segments, cursor, lowest_lane(cornered))
                 cornered &= cornered - 1
@@ -174,6 +177,9 @@ def advance(
                 w.restart = where(starting, 1.0, w.restart)
                 call(plan.at_zero, w, old, stages, moment)
                 call(plan.prepare, w, old, stages, moment)
+            while jumping:  # only now, since starting the clock sets prices
+                timetable.make_jumps(w, old, jumps, segments, cursor, lowest_lane(jumping))
+                jumping &= jumping - 1
         stop = min(w.corner, plan.t_end)
         h = where(running & (w.restart == 0.0), min(w.h, stop - t), 0.0)
         t_new = where(h == stop - t, stop, min(t + h, stop))

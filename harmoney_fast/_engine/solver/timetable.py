@@ -1,10 +1,11 @@
-"""Parameters that follow a schedule. Each lane is in a segment of its own, and lands on its end."""
+"""Schedules and jumps. Each lane is in a segment of its own, and lands on its end."""
 
 from typing import Any
 
 import numpy as np
 
 from ..._jit import compiled, inlined
+from ..._model.schedule import ADDS, MULTIPLIES
 from ..simd.lanes import exp, pick
 from ..workspace import WORKSPACE, Lane, Plan, Rows, Work, dtype_of
 
@@ -14,16 +15,27 @@ _ROUNDING = 1e-12  # a smaller relative change at a corner is no jump
 
 
 class Track:
-    """One scheduled parameter."""
+    """One schedule of a parameter."""
 
     first: int  # its first row in `segments`; the last starts at infinity
     stride: int  # the rows per member, or 0 if all members share them
     grows: int
+    operation: int  # on the value that the tracks before it give
     row: int  # where the work array holds the segment that each lane is in
     target: int  # the row of the parameter in a moment
 
 
-TRACK = dtype_of(Track)
+class Jump:
+    """Its row of `segments` holds the time, what is added, and the share that is kept."""
+
+    first: int
+    stride: int
+    target: int  # the row of the state, or -1 where no output needs that state
+    low: float  # its valid range, ends included
+    high: float
+
+
+TRACK, JUMP = dtype_of(Track), dtype_of(Jump)
 
 
 @inlined
@@ -34,6 +46,10 @@ def set_moment(w: Work, tracks: Any, t: Lane, moment: Rows) -> None:
         value = w[track.row + VALUE] + w[track.row + SLOPE] * age
         if track.grows:
             value = value * exp(w[track.row + GROWTH] * age)
+        if track.operation == MULTIPLIES:
+            value = value * moment[track.target]
+        elif track.operation == ADDS:
+            value = value + moment[track.target]
         moment[track.target] = value
 
 
@@ -61,3 +77,24 @@ def turn_corner(w: Work, plan: Plan, tracks: Any, segments: Any, cursor: Any, la
         if segments[first + begun, START] < corner:
             corner = segments[first + begun, START]
     w[_CORNER, lane] = corner
+
+
+@compiled
+def make_jumps(w: Work, point: Rows, jumps: Any, segments: Any, cursor: Any, lane: int) -> None:
+    """Make the jumps that are due, and let the next be a corner.
+
+    The last rows of `cursor` but one say which jumps a lane has made.
+    """
+    t, made = pick(w.t, lane), len(cursor) - 1 - len(jumps)
+    for i in range(len(jumps)):
+        jump = jumps[i]
+        row = jump.first + jump.stride * cursor[0, lane]
+        if segments[row, START] > t:
+            if segments[row, START] < w[_CORNER, lane]:
+                w[_CORNER, lane] = segments[row, START]
+        elif not cursor[made + i, lane]:
+            cursor[made + i, lane], w[_RESTART, lane] = 1, 1.0
+            if jump.target >= 0:
+                value = segments[row, SLOPE] * point[jump.target, lane] + segments[row, VALUE]
+                # A member cannot go on from a state that it cannot have, and NaN ends it.
+                point[jump.target, lane] = value if jump.low <= value <= jump.high else np.nan

@@ -4,13 +4,13 @@ from collections.abc import Iterable
 from dataclasses import replace
 from html import escape
 
-from ..._model.harmoney.parameters import BARE_PARAMETERS, PARAMETERS
+from ..._model.harmoney.parameters import BARE_OF, BARE_PARAMETERS, PARAMETERS
 from ..._model.harmoney.scenarios import SCENARIOS
 from ..._model.quantities import Range
 from ..._study import limits
 from ..._study.factors import is_start_state
 from ..._study.values import number
-from ..settings import BARE_OF, Settings, overlap
+from ..settings import Settings, overlap
 from ..spreads import exact
 from ..typed import read_number, read_whole
 from . import words

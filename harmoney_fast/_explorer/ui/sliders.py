@@ -3,9 +3,9 @@
 from functools import partial
 from html import escape
 
-from ..._model.harmoney.parameters import BARE_PARAMETERS
+from ..._model.harmoney.parameters import BARE_OF, BARE_PARAMETERS
 from ..._study.factors import CHANGE_TIMES
-from ..settings import BARE_OF, Settings
+from ..settings import Settings
 from ..spreads import FIELDS, MEMBERS, SHAPES, Spread, exact, shape_of, tidy
 from ..typed import read_list, read_number, read_percent, takes_percent
 from . import words

@@ -18,7 +18,7 @@ from ..mistakes import Place
 from ..outcomes import RESERVED_NAMES
 from ..quantities import INITIAL, SECTORS
 from ..schedule import PATH
-from ..summaries import parse_request
+from ..summaries import reserved_request
 
 MOST_SOURCE = 200_000  # characters kept in a result
 _ARGUMENTS = ("t", "s", "p", "f")
@@ -129,7 +129,7 @@ def check_new_name(name: object, kind: str, added: Mapping[str, str]) -> str:
             raise InputError(f"{own} would be read as one sector's {own[:-2]}; choose another name")
     series = {k for k, its_kind in kinds.items() if its_kind in ("state", "output")}
     for own in (*added, name, *HARMONEY.inputs):
-        request = parse_request(own, series - {own})
+        request = reserved_request(own, series - {own})
         if request:
             raise InputError(
                 f"{own} would also name a summary of {request.series}; choose another name"

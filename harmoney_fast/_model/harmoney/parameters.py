@@ -90,3 +90,6 @@ ORDERED_PAIRS = (("alpha_min", "alpha_max", True), ("phi_min", "phi_0", False))
 def targets_of(name: str) -> tuple[str, ...]:
     """The single values that a name sets: two for a bare name, else itself."""
     return both(name) if name in BARE_PARAMETERS else (name,)
+
+
+BARE_OF = {target: bare for bare in BARE_PARAMETERS for target in targets_of(bare)}

@@ -1,6 +1,6 @@
 """The table of states, with the paper's two start states."""
 
-from ..quantities import ANY, NOT_NEGATIVE, POSITIVE, SHARE_ABOVE_ZERO, Form, State
+from ..quantities import ANY, NOT_NEGATIVE, POSITIVE, SHARE_ABOVE_ZERO, Form, State, both
 
 S, MONEY, LOG = State, Form.IN_GOODS, Form.AS_LOG
 
@@ -36,3 +36,5 @@ _TABLE = (
 # fmt: on
 
 STATES = {state.name: state for state in _TABLE}
+# A bare name such as debt stands for that state of each sector.
+BARE_STATES = {name[:-2]: both(name[:-2]) for name in STATES if name.endswith("_e")}

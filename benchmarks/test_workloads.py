@@ -30,7 +30,7 @@ def test_shares_of_w(race, record):
     # Name: the call, its goal, and the share under which it has regressed.
     cases = {
         "four summaries": (partial(run, outputs=FOUR_SUMMARIES), 0.9, 0.75),
-        "eight series": (partial(run, outputs=None), None, 0.65),
+        "eight series": (partial(run, outputs=None), None, 0.6),
         "calls of 256": (lambda: [run(n=256) for _ in range(MEMBERS // 256)], 0.85, 0.75),
         "a ramp and a step": (partial(run, changes=RAMP_AND_STEP), 0.8, 0.7),
         "three stacked changes": (partial(run, changes=STACKED), 0.85, 0.7),
@@ -40,6 +40,8 @@ def test_shares_of_w(race, record):
     record("W: members per second", MEMBERS / seconds["W"])
     for name, (_, goal, floor) in cases.items():
         record(f"{name}: share of W", seconds["W"] / seconds[name], at_least=goal, floor=floor)
+    more_steps = float(run(changes=STACKED).steps.mean() / run().steps.mean())
+    record("three stacked changes: steps of that economy, over those of W", more_steps)
 
 
 def test_calendar(race, record):

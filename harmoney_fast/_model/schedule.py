@@ -66,6 +66,13 @@ class Stack(NamedTuple):
         starts = (schedule.start for schedule in self.schedules)
         return np.hstack([np.broadcast_to(s, (self.members, s.shape[1])) for s in starts])
 
+    def equals(self, other: "Stack") -> bool:
+        parts = (
+            zip(*pair, strict=True) for pair in zip(self.schedules, other.schedules, strict=True)
+        )
+        is_alike = self.operations == other.operations
+        return is_alike and all(np.array_equal(*pair) for pairs in parts for pair in pairs)
+
     def of_members(self, rows: slice | Labels) -> "Stack":
         return self._replace(schedules=tuple(one.of_members(rows) for one in self.schedules))
 

@@ -14,7 +14,7 @@ from ..._model.definition import Definition
 from ..._model.harmoney.scenarios import SCENARIOS
 from ..._model.harmoney.states import STATES
 from ..._model.quantities import ANY, INITIAL, Form
-from ..._model.schedule import JUMPS, PATH, Jumps, Schedule
+from ..._model.schedule import JUMPS, PATH, Jumps, Schedule, Stack
 from ..._model.sizes import sizes_of_states
 from ..compiler.builds import Build
 from ..compiler.cache import compile_kernel, warn_if_uncached
@@ -163,20 +163,36 @@ def _states_read(model: Definition, series: set[str], order: Sequence[str]) -> N
     return np.array([row for row, name in enumerate(order) if name in read], np.int64)
 
 
+def _schedules(job: Job, inputs: Mapping[str, Any]) -> list[tuple[list[str], int, Schedule]]:
+    """Two sectors that have the same stack share it."""
+    stacks: list[tuple[list[str], Stack]] = []
+    for name in (name for name in job.build.staged.moving_rows if name + PATH in inputs):
+        stack = inputs[name + PATH]
+        if stacks and len(stacks[-1][0]) == 1 and stack.equals(stacks[-1][1]):
+            stacks[-1][0].append(name)
+        else:
+            stacks.append(([name], stack))
+    return [
+        (names, operation, schedule)
+        for names, stack in stacks
+        for operation, schedule in zip(stack.operations, stack.schedules, strict=True)
+    ]
+
+
 def _timetable(
-    schedules: Sequence[tuple[str, int, Schedule]], job: Job, first_row: int, dtype: Any
+    schedules: Sequence[tuple[list[str], int, Schedule]], job: Job, first_row: int, dtype: Any
 ) -> tuple[NDArray[np.void], NDArray[Any]]:
-    """A track for each schedule, given with its parameter and operation, and their segments."""
+    """A track for each schedule, given with its parameters and operation, and their segments."""
     tracks, tables, first = [], [np.empty((0, 4), dtype)], 0
-    for number, (name, operation, schedule) in enumerate(schedules):
+    for number, (names, operation, schedule) in enumerate(schedules):
         members, count = np.broadcast_shapes(*(np.shape(column) for column in schedule))
         table = np.zeros((members, count + 1, 4), dtype)
         for column, values in enumerate(schedule):
             table[:, :-1, column] = values
         table[:, 0, timetable.START], table[:, -1, timetable.START] = 0.0, np.inf
         stride, grows = (count + 1) * (members > 1), np.any(schedule.growth)
-        target = job.build.staged.moving_rows[name]
-        tracks.append((first, stride, grows, operation, first_row + 4 * number, target))
+        targets = (job.build.staged.moving_rows[names[end]] for end in (0, -1))
+        tracks.append((first, stride, grows, operation, first_row + 4 * number, *targets))
         tables.append(table.reshape(-1, 4))
         first += len(tables[-1])
     return np.array(tracks, timetable.TRACK), np.concatenate(tables)
@@ -240,12 +256,7 @@ def solve_batch(
     Each input is a number, an array with one per member, or under `<parameter>_path` a Stack.
     Under JUMPS are the jumps of states, if there are any.
     """
-    stacks = {k: inputs[k + PATH] for k in job.build.staged.moving_rows if k + PATH in inputs}
-    schedules = [
-        (name, operation, schedule)
-        for name, stack in stacks.items()
-        for operation, schedule in zip(stack.operations, stack.schedules, strict=True)
-    ]
+    schedules = _schedules(job, inputs)
     frame, lanes = _frame(job, len(schedules)), job.build.lanes
     dtype, least_step = (np.float64, 1e-12) if lanes.scalar.bitwidth == 64 else (np.float32, 2.5e-7)
     plan, sinks = frame.plan.copy(), frame.sinks.copy()

@@ -186,10 +186,12 @@ def advance(
 
         # These need no state, so they are done ahead of the stages' chain, and overlap each other.
         for i in range(MOMENTS):
-            ahead = rows_from(moment, i * plan.moment_rows)
-            time = t_new if i == MOMENTS - 1 else t + rk45.STAGE_TIMES[i] * h
-            timetable.set_moment(w, tracks, time, ahead)
-            call(plan.forcing, w, old, stages, ahead)
+            moment[i * plan.moment_rows] = (
+                t_new if i == MOMENTS - 1 else t + rk45.STAGE_TIMES[i] * h
+            )
+        timetable.set_moments(w, tracks, moment, MOMENTS, plan.moment_rows)
+        for i in range(MOMENTS):
+            call(plan.forcing, w, old, stages, rows_from(moment, i * plan.moment_rows))
         _step(h, n, old, new, stages, (w, plan))
         error = accuracy.squared_error(w, plan, scales, h, old, new)
         accepted = _judge(w, plan, running, error, h, t_new)
@@ -203,7 +205,8 @@ def advance(
             passed = where(due, position + 1.0, position)
             w.next_time = gather(grid, 0, passed)
             rk45.interpolate(where(h > 0.0, (time - t) / h, 0.0), h, observed, old, new, stages)
-            timetable.set_moment(w, tracks, time, moment)
+            moment[0] = time
+            timetable.set_moments(w, tracks, moment, 1, 1)
             call(plan.observe, w, stages, new, moment)
             recorder.keep(w, prompt, grid, cells, due, position)
             if len(growths):

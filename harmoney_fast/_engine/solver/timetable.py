@@ -7,7 +7,7 @@ import numpy as np
 from ..._jit import compiled, inlined
 from ..._model.schedule import ADDS, MULTIPLIES
 from ..simd.lanes import exp, pick
-from ..workspace import WORKSPACE, Lane, Plan, Rows, Work, dtype_of
+from ..workspace import WORKSPACE, Plan, Rows, Work, dtype_of
 
 START, VALUE, SLOPE, GROWTH = range(4)  # the columns of `segments`, and the rows of a track
 _CORNER, _RESTART = WORKSPACE.row("corner"), WORKSPACE.row("restart")
@@ -23,6 +23,7 @@ class Track:
     operation: int  # on the value that the tracks before it give
     row: int  # where the work array holds the segment that each lane is in
     target: int  # the row of the parameter in a moment
+    twin: int  # that of the other sector's, where the two are the same; else `target` again
 
 
 class Jump:
@@ -39,18 +40,20 @@ TRACK, JUMP = dtype_of(Track), dtype_of(Jump)
 
 
 @inlined
-def set_moment(w: Work, tracks: Any, t: Lane, moment: Rows) -> None:
-    moment[0] = t
+def set_moments(w: Work, tracks: Any, moments: Rows, count: int, rows: int) -> None:
+    """Give each of some moments, which hold their times, the parameters that move."""
     for track in tracks:
-        age = t - w[track.row + START]
-        value = w[track.row + VALUE] + w[track.row + SLOPE] * age
-        if track.grows:
-            value = value * exp(w[track.row + GROWTH] * age)
-        if track.operation == MULTIPLIES:
-            value = value * moment[track.target]
-        elif track.operation == ADDS:
-            value = value + moment[track.target]
-        moment[track.target] = value
+        start, level, slope = w[track.row + START], w[track.row + VALUE], w[track.row + SLOPE]
+        for first in range(0, count * rows, rows):
+            age = moments[first] - start
+            value = level + slope * age
+            if track.grows:
+                value = value * exp(w[track.row + GROWTH] * age)
+            if track.operation == MULTIPLIES:
+                value = value * moments[first + track.target]
+            elif track.operation == ADDS:
+                value = value + moments[first + track.target]
+            moments[first + track.target] = moments[first + track.twin] = value
 
 
 @compiled

@@ -1,7 +1,7 @@
 # The public names, for __init__.py and for type checkers.
 from . import plot as plot
 from ._analysis.accounts import Accounts as Accounts, accounts as accounts
-from ._analysis.difference import difference as difference
+from ._analysis.difference import difference as difference, regret as regret
 from ._analysis.discovery import Discovery as Discovery, discover as discover
 from ._analysis.export import to_csv as to_csv, to_ema as to_ema
 from ._analysis.sensitivity.indices import sensitivity as sensitivity
@@ -14,6 +14,7 @@ from ._diagnostics import (
     InputWarning as InputWarning,
     RankingWarning as RankingWarning,
     ResultWarning as ResultWarning,
+    SearchWarning as SearchWarning,
 )
 from ._errors import InputError as InputError
 from ._explorer.api import Explorer as Explorer, explore as explore
@@ -34,4 +35,5 @@ from ._results.outputs import summary as summary
 from ._run.api import run_ensemble as run_ensemble, simulate as simulate
 from ._run.system import system as system
 from ._run_study import run_study as run_study
+from ._search.api import optimize as optimize
 from ._version import __version__ as __version__

@@ -33,6 +33,10 @@ class FitWarning(HarmoneyWarning):
     """A fit should not be trusted as it is."""
 
 
+class SearchWarning(HarmoneyWarning):
+    """A search may have missed better policies, or its policies miss what was asked."""
+
+
 class CacheWarning(HarmoneyWarning, RuntimeWarning):
     """Compiled code cannot be kept, which costs time but changes no number."""
 
@@ -47,6 +51,7 @@ _CODES: dict[type[HarmoneyWarning], str] = {
         fitted-members broken-members extreme-members chance-box""",
     FitWarning: """not-mixed at-bound unconstrained too-few-values cannot-follow
         cannot-foretell lost-members""",
+    SearchWarning: "still-improving lever-at-bound limits-unmet few-futures ends-early",
     CacheWarning: "no-cache",
 }
 UNDERMINES = {code: kind for kind, codes in _CODES.items() for code in codes.split()}

@@ -1,10 +1,11 @@
-"""`run_study`: run a file as the ensemble or the calibration that it is."""
+"""`run_study`: run a file as the ensemble, the calibration or the search that it is."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ._diagnostics import emit
 from ._errors import InputError
+from ._results.front import is_search
 from ._results.stored import opened
 from ._run import driver
 from ._run.api import PathLike
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
     from ._calibration.fitting import Fitted
+    from ._search.searching import Searched
 
 
 def _is_fit(path: Path) -> bool:
@@ -25,11 +27,21 @@ def _is_fit(path: Path) -> bool:
         return "calibration" in ds.attrs and "log_likelihood" in ds.variables
 
 
+def holds_search(path: Path) -> bool:
+    return is_search(path) if is_result(path) else "levers" in top_keys(path)
+
+
 def run_file(
     file: object, overrides: Keywords, defaults: Keywords, announce: bool = True
-) -> "Run | Fitted":
+) -> "Run | Fitted | Searched":
     """A fit's members are solved again; it is fitted anew only if a keyword of the fit changes."""
     path, overrides = files.as_path(file, "the study"), spelt(overrides)
+    if "levers" in overrides or holds_search(path):
+        from ._search.searching import resolve_search, search
+
+        searched = search(resolve_search(path, overrides, defaults))
+        emit(searched.diagnostics)
+        return searched
     if is_result(path):
         is_fit = _is_fit(path)
         fits = is_fit and bool(only(Role.DRAWS | Role.FIT, overrides) or "year_zero" in overrides)
@@ -47,6 +59,8 @@ def run_file(
     resolved = resolve(overrides, path, defaults)
     for key in only(Role.FIT, resolved.keywords):
         raise InputError(f"{path}: {key} is a keyword of a calibration, which needs [observed]")
+    for key in only(Role.SEARCH, resolved.keywords):
+        raise InputError(f"{path}: {key} is a keyword of a search, which needs [levers]")
     return driver.run(resolved.study(), resolved.run_options(), announce)
 
 
@@ -57,8 +71,8 @@ def run_study(path: PathLike, **overrides: Any) -> "xr.Dataset":
     ----------
     path : path
         A TOML file whose keys are `run_ensemble`'s keywords, or with ``[observed]`` those of
-        `calibrate`; or a NetCDF result. A study file that names a `model` runs that file's code;
-        a result never does, and asks for `model`.
+        `calibrate`, or with ``[levers]`` those of `optimize`; or a NetCDF result. A study file that
+        names a `model` runs that file's code; a result never does, and asks for `model`.
     **overrides
         Keywords of the same function. Each replaces the file's whole value for it. `scenario`
         may pick from the file's own scenarios by name. A stored fit keeps its members, unless
@@ -67,7 +81,7 @@ def run_study(path: PathLike, **overrides: Any) -> "xr.Dataset":
     Returns
     -------
     xarray.Dataset
-        As from `run_ensemble` or `calibrate`.
+        As from `run_ensemble`, `calibrate` or `optimize`.
 
     Raises
     ------

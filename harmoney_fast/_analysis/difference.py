@@ -1,4 +1,4 @@
-"""`difference`: each scenario less another, member by member, with its spread and its signs."""
+"""`difference` and `regret`: each scenario against another, member by member."""
 
 from typing import NamedTuple
 
@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from .._arrays import Array
-from .._diagnostics import Diagnostic, emit
+from .._diagnostics import Diagnostic, emit, warn
 from .._errors import InputError, listed, match_name
 from .._graph.expressions import parse
 from .._model.harmoney.outputs import OUTPUTS
@@ -68,16 +68,21 @@ def on_prices(result: Result, text: str, against: str) -> list[Diagnostic]:
     return [Diagnostic("start-prices", text)]
 
 
-def effect_of(result: Result, output: object, against: object, relative: bool) -> xr.DataArray:
+def _of_scenarios(result: Result, output: object, purpose: str) -> xr.DataArray:
     values = values_of(result, output)
     if values.sizes.get("scenario", 1) < 2:
         raise InputError(
-            "a difference needs several scenarios on the same members, as from "
+            f"{purpose} needs several scenarios on the same members, as from "
             'run_ensemble(..., scenario=["FC-100", "MC-100"])'
         )
     result.by_scenario  # noqa: B018 - refuses scenarios without names of their own
     if set(result.ds.status.dims) <= set(AXES):
         result.sample  # noqa: B018 - refuses members that differ between the scenarios
+    return values
+
+
+def effect_of(result: Result, output: object, against: object, relative: bool) -> xr.DataArray:
+    values = _of_scenarios(result, output, "a difference")
     names = [str(name) for name in values.scenario.values]
     against = names[0] if against is None else match_name(against, names, "scenario")
     base = names.index(against)
@@ -135,6 +140,47 @@ def difference(
         effect = effect_of(result, output, against, flag(relative, "relative")).compute()
         emit(on_prices(result, effect.attrs["difference_of"], effect.attrs["against"]))
     return effect
+
+
+def regret(ds: ResultLike, output: OutputLike, best: str) -> xr.DataArray:
+    """Measure how far each scenario falls short of the best one in the same member.
+
+    Parameters
+    ----------
+    ds : xarray.Dataset or path
+        A result with several scenarios, such as the policies of a search.
+    output : str or xarray.DataArray
+        A series, a summary, a flag or a formula.
+    best : {"max", "min"}
+        Whether the largest or the least value is the best.
+
+    Returns
+    -------
+    xarray.DataArray
+        0 for the best scenario of a member, and more for the others. It is NaN, with a warning,
+        where a scenario has no value.
+
+    Examples
+    --------
+    >>> ds = hf.run_ensemble({"gamma": "5%"}, n=10, scenario=["FC-100", "MC-100"], seed=1)
+    >>> float(hf.regret(ds, "debt_ratio_max", best="min").sel(scenario="FC-100").max())
+    0.0
+    """
+    sign = -1 if match_name(best, ("max", "min"), "best") == "max" else 1
+    with reading(ds) as result:
+        values = _of_scenarios(result, output, "regret").compute().astype(float)
+        emit(on_prices(result, str(values.name), str(values.scenario.values[0])))
+    shortfall = (sign * values - (sign * values).min("scenario")).rename(f"{values.name}_regret")
+    lost = shortfall.isnull().any("time") if "time" in shortfall.dims else shortfall.isnull()
+    if count := int(lost.sum()):
+        warn(
+            "missing-values",
+            f"{count:,} runs have no {values.name}, and so no regret. A mean or a maximum that "
+            "skips them flatters their scenarios; use .fillna(np.inf) to count them as the worst",
+        )
+    meaning = f"{values.attrs.get('long_name', values.name)}: shortfall from the best scenario"
+    shortfall.attrs = {"long_name": meaning, "units": values.attrs.get("units", "")}
+    return shortfall
 
 
 class Effect(NamedTuple):

@@ -135,6 +135,10 @@ def _check_priors(keywords: Keywords) -> int:
     for key, value in only(Role.DRAWS, keywords).items():
         if key not in ("vary", "n", "seed") and value not in (None, DEFAULTS[key], {}):
             raise InputError(f"{key} does not apply to a calibration, which draws its own members")
+    for key in only(Role.SEARCH, keywords):
+        raise InputError(
+            f"{key} belongs to a search; fit first, and then search on the fit's members"
+        )
     vary = keywords.get("vary")
     if is_result(vary):
         raise InputError("vary must give the priors as ranges or distributions, not a result")

@@ -14,6 +14,7 @@ from .._study.options import Role, only
 from .flags import keywords_of, settings
 
 _SHOWN_TIMES = 7  # of a series, on the screen
+_SHOWN_POLICIES = 10
 
 
 def _print_table(table: Any) -> None:
@@ -61,9 +62,12 @@ def _default_output(args: Namespace) -> dict[str, str]:
 
 def run(args: Namespace) -> None:
     from .._run.workers import dask_cluster
-    from .._run_study import run_file
+    from .._run_study import holds_search, run_file
+    from .._storage.files import as_path
     from .advice import next_steps
 
+    if holds_search(as_path(args.study, "the study")):
+        raise InputError(f"{args.study} is a search; use `harmoney optimize`")
     with dask_cluster(args.scheduler) if args.scheduler else nullcontext():
         done = run_file(args.study, keywords_of(args), _default_output(args), announce=False)
     with done.ds:
@@ -90,6 +94,24 @@ def calibrate(args: Namespace) -> None:
         print(fitted.summary(), flush=True)
     emit(fitted.diagnostics)  # after the tables that they speak of
     out = Path(str(fitted.out))
+    print(f"next: {command_line('report', out, '-o', out.with_suffix('.html'))}")
+
+
+def optimize(args: Namespace) -> None:
+    from .._results.front import Front
+    from .._search.findings import findings_of, table_of
+    from .._search.searching import INTERRUPTED, resolve_search, search
+    from .advice import command_line
+
+    done = search(resolve_search(args.study, keywords_of(args), _default_output(args)))
+    front, out = Front(done.ds), Path(str(done.out))
+    _print_table(table_of(front, most=_SHOWN_POLICIES))
+    print("", *findings_of(front), sep="\n")
+    print(done.summary(), flush=True)
+    emit(done.diagnostics)
+    if done.ds.attrs["stopped"] == INTERRUPTED:
+        (interruption := KeyboardInterrupt()).add_note("The front so far was written.")
+        raise interruption
     print(f"next: {command_line('report', out, '-o', out.with_suffix('.html'))}")
 
 
@@ -267,6 +289,6 @@ def explore(args: Namespace) -> None:
 
 COMMANDS = {
     command.__name__: command
-    for command in (init, run, simulate, calibrate, explore, paper)
+    for command in (init, run, simulate, calibrate, optimize, explore, paper)
     + (sensitivity, difference, discover, report, export)
 } | {"list": list_table}

@@ -70,7 +70,7 @@ def _model(command: Any, purpose: str = "your own equations; the file is run") -
     command.add_argument("--model", metavar="FILE.py", help=purpose)
 
 
-def _experiment(command: Any) -> None:
+def _experiment(command: Any, keeps_outputs: bool = True) -> None:
     """Changes, formulas, outputs and the model."""
     command.add_argument(
         "--change",
@@ -88,12 +88,10 @@ def _experiment(command: Any) -> None:
         metavar="NAME=TEXT",
         help='add a series, as in "per_head = real_gdp / population"; may be repeated',
     )
-    command.add_argument(
-        "--outputs",
-        action="append",
-        metavar="NAME,...",
-        help="keep these series and summaries, as in real_gdp,debt_ratio_at_100",
-    )
+    command.set_defaults(outputs=None)
+    if keeps_outputs:
+        text = "keep these series and summaries, as in real_gdp,debt_ratio_at_100"
+        command.add_argument("--outputs", action="append", metavar="NAME,...", help=text)
     _model(command)
 
 
@@ -106,7 +104,10 @@ def _running(commands: Any) -> None:
     _output(run, "OUT.nc", "the result (default: the study's name, in the current folder)")
     _sampling(run)
     run.add_argument(
-        "--scenario", action="append", metavar="NAME", help="run only this one; may be repeated"
+        "--scenario",
+        action="append",
+        metavar="NAME",
+        help="run only this one, which may be repeated; or the policies of a search, FRONT.nc",
     )
     _experiment(run)
     run.add_argument("--compress", action="store_true", help="a smaller file, written more slowly")
@@ -157,6 +158,20 @@ def _calibrating(commands: Any) -> None:
     fit.add_argument("--until", type=float, metavar="YEAR", help="hold out later years")
     _experiment(fit)
     fit.add_argument("--compress", action="store_true", help="a smaller file, written more slowly")
+
+
+def _searching(commands: Any) -> None:
+    search = _command(
+        commands, "optimize", "search for the best policies", "growth-or-footprint.toml"
+    )
+    search.add_argument(
+        "study", metavar="STUDY.toml", help="a study file with [levers], or a search"
+    )
+    _output(search, "FRONT.nc", "the front (default: the study's name, in the current folder)")
+    _sampling(search)
+    search.add_argument("--evaluations", type=_whole, metavar="N", help="the most policies to try")
+    search.add_argument("--scenario", metavar="NAME", help="search in this one")
+    _experiment(search, keeps_outputs=False)
 
 
 def _analysing(commands: Any) -> None:
@@ -223,6 +238,7 @@ def build_parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
     _running(commands)
     _calibrating(commands)
+    _searching(commands)
     _analysing(commands)
 
     explore = _command(commands, "explore", "move sliders, and watch the model", "baseline.toml")

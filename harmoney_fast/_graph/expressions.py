@@ -9,7 +9,7 @@ arithmetic and comparisons, and through `and` and `or` unless the other side dec
 """
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial, reduce
 from itertools import pairwise
@@ -94,7 +94,7 @@ _HINTS = {
 }
 
 
-def _apply(operation: str, *operands: Array) -> Array:
+def operate(operation: str, *operands: Array) -> Array:
     if operation in _COMPARISONS:
         return _known(_COMPARISONS[operation](*operands), *operands)
     return _OPERATIONS[operation](*operands)
@@ -142,7 +142,7 @@ class Expression:
         """
         known = {name: np.asarray(lookup(name), np.float64) for name in self.names}
         with np.errstate(all="ignore"):
-            return np.asarray(self.fold(np.asarray, known.__getitem__, _apply))
+            return np.asarray(self.fold(np.asarray, known.__getitem__, operate))
 
 
 def _tokens(text: str) -> Iterator[tuple[str, str]]:
@@ -161,7 +161,8 @@ def _tokens(text: str) -> Iterator[tuple[str, str]]:
 class _Parser:
     """Recursive descent, with Python's order of operations. Each rule appends its steps."""
 
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str, functions: Mapping[str, int | None]) -> None:
+        self._functions = functions
         self._text, self._ahead = text, list(_tokens(text))[::-1]
         self._depth = 0
         self._program: list[_Step] = []
@@ -263,10 +264,10 @@ class _Parser:
 
     def _call(self, word: str) -> None:
         try:
-            function = match_name(word, FUNCTIONS, "function")
+            function = match_name(word, self._functions, "function")
         except InputError as error:
             self._refuse(str(error))
-        wanted, count = FUNCTIONS[function], 0
+        wanted, count = self._functions[function], 0
         while count == 0 or self._take(","):
             self._inside(self._disjunction)
             count += 1
@@ -281,7 +282,7 @@ class _Parser:
             self._apply(function, count)
 
 
-def parse(text: object) -> Expression:
+def parse(text: object, functions: Mapping[str, int | None] = FUNCTIONS) -> Expression:
     """Read a formula or a condition, or raise an InputError that says what is wrong with it."""
     if not isinstance(text, str):
         raise InputError(f'a formula is text, such as "real_gdp / population", not {show(text)}')
@@ -290,4 +291,4 @@ def parse(text: object) -> Expression:
             f"the formula {show(text)} has {len(text):,} characters, and the limit is "
             f"{MAX_CHARACTERS:,}; name a part in `formulas`"
         )
-    return Expression(text, _Parser(text).program())
+    return Expression(text, _Parser(text, functions).program())

@@ -12,6 +12,7 @@ from .._cores import one_blas_thread, side_by_side
 from .._diagnostics import collecting, emit
 from .._errors import InputError, counted
 from .._results.calendar import has_calendar, in_calendar_years
+from .._results.front import is_search, reading_front
 from .._results.outputs import ResultLike
 from .._results.result import Result, reading
 from .._results.variables import on_stored_summary
@@ -24,23 +25,11 @@ from .members import causes, members
 from .outputs import outcomes, outputs_of, rankings
 from .page import Section
 from .scenarios import scenarios_of
+from .search import search_sections
 
 _LONGEST_LISTING = 20_000  # characters
 _LONGEST_IN_VIEW = 2000  # a longer listing opens at a click
 _LONGEST_TITLE = 100
-
-
-def _words(value: object) -> str:
-    if isinstance(value, dict):
-        entries = ((key, item) for key, item in value.items() if item not in ({}, None))
-        return ", ".join(
-            f"{key} ({_words(item)})" if isinstance(item, dict) else f"{key} = {_words(item)}"
-            for key, item in entries
-        )
-    if isinstance(value, list):
-        items = (f"({_words(v)})" if isinstance(v, list) else _words(v) for v in value[:30])
-        return ", ".join(items) + " ..." * (len(value) > 30)
-    return f"{value:g}" if isinstance(value, float) else str(value)
 
 
 def _title(result: Result) -> str:
@@ -86,13 +75,13 @@ def _study(result: Result, tabulated: Result) -> Section:
         if key == "scenario" and isinstance(value, dict):
             for name, own in value.items():
                 is_shown = name in tabulated.scenarios or len(value) == 1
-                (settings if is_shown else others).append((f"scenario “{name}”", _words(own)))
+                (settings if is_shown else others).append((f"scenario “{name}”", page.words(own)))
         elif key not in ("title", "vary") and value is not False and value not in (None, {}):
-            settings.append((key, _words(value)))
+            settings.append((key, page.words(value)))
     varied = []
     for name, column in zip(result.parameters, result.sample.T, strict=True):
         said, spec = result.ds[name].attrs, plain["vary"].get(name)
-        source = _words(spec).removeprefix("dist = ") if spec else "from a table"
+        source = page.words(spec).removeprefix("dist = ") if spec else "from a table"
         source = "fitted" if result.is_fit else source
         span = f"{column.min():.4g} to {column.max():.4g}"
         varied.append((name, said.get("long_name", ""), said.get("units", ""), source, span))
@@ -180,7 +169,7 @@ def _sections(given: Result) -> dict[str, list[str]]:
 
 
 def report(ds: ResultLike, path: Any, *, overwrite: bool = False) -> Path:
-    """Write one HTML page on an ensemble. It works offline.
+    """Write one HTML page on an ensemble, a fit or a search. It works offline.
 
     It opens with what was found, in a few sentences. Then come the members by fate, fan charts,
     each scenario's effect against the first, ranked sensitivities, what leads to failure, the
@@ -190,7 +179,7 @@ def report(ds: ResultLike, path: Any, *, overwrite: bool = False) -> Path:
     Parameters
     ----------
     ds : xarray.Dataset or path
-        The result of an ensemble, of any size.
+        The result of an ensemble, of any size, or of `calibrate` or `optimize`.
     path : path
         The page to write.
     overwrite : bool
@@ -202,6 +191,10 @@ def report(ds: ResultLike, path: Any, *, overwrite: bool = False) -> Path:
         The page.
     """
     target = files.check_output(path, overwrite)
+    if not isinstance(ds, Result) and is_search(ds):
+        with reading_front(ds) as front, off_screen():
+            page.write_page(target, str(front.ds.attrs["title"]), search_sections(front))
+        return target
     with reading(ds) as result, off_screen(), one_blas_thread(), collecting() as met:
         result.require_ensemble("a report")
         page.write_page(target, _title(result), _sections(result))

@@ -195,3 +195,16 @@ def unit_of(values: xr.DataArray) -> str:
         return " years of GDP"  # or it would read as a delay
     unit = str(values.attrs.get("units", ""))
     return {"": "", "1": "", "year": " years"}.get(unit, f" {unit}")
+
+
+def words(value: object) -> str:
+    if isinstance(value, dict):
+        entries = ((key, item) for key, item in value.items() if item not in ({}, None))
+        return ", ".join(
+            f"{key} ({words(item)})" if isinstance(item, dict) else f"{key} = {words(item)}"
+            for key, item in entries
+        )
+    if isinstance(value, list):
+        items = (f"({words(v)})" if isinstance(v, list) else words(v) for v in value[:30])
+        return ", ".join(items) + " ..." * (len(value) > 30)
+    return f"{value:g}" if isinstance(value, float) else str(value)

@@ -25,6 +25,7 @@ from .masks import is_steady
 if TYPE_CHECKING:
     import xarray as xr
 
+SEARCH = "search"  # the attribute that only the result of a search has
 _MOST_LOADED = 32 * 2**20  # bytes
 _SIGNATURES = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
 
@@ -39,7 +40,7 @@ def is_netcdf(path: Path) -> bool:
         return False
 
 
-def _check_ours(ds: "xr.Dataset", label: str) -> None:
+def _check_ours(ds: "xr.Dataset", label: str, takes_search: bool = False) -> None:
     version = ds.attrs.get("format_version")
     if "harmoney_fast_version" not in ds.attrs or not isinstance(version, (int, np.integer)):
         raise InputError(f"{label} is not a result of harmoney_fast: it lacks its attributes")
@@ -48,12 +49,19 @@ def _check_ours(ds: "xr.Dataset", label: str) -> None:
             f"{label} has format version {version}, and this harmoney_fast reads up to "
             f"{FORMAT_VERSION}; upgrade harmoney_fast"
         )
+    if SEARCH in ds.attrs and takes_search:
+        return
+    if SEARCH in ds.attrs:
+        raise InputError(
+            f"{label} is a search, which holds policies and no members; run them first, as in "
+            "run_ensemble(vary, n, scenario=found)"
+        )
     required = [name for name in END_TYPES if name not in FLAGS]  # format 1 has no flags
     if missing := [name for name in required if name not in ds.variables]:
         raise InputError(f"{label} has lost {', '.join(missing)}; pass the whole result")
 
 
-def open_result(path: Path) -> "xr.Dataset":
+def open_result(path: Path, takes_search: bool = False) -> "xr.Dataset":
     """A Dataset that reads lazily from the file."""
     if not is_netcdf(path):
         folder = next((p for p in (path, path.parent) if p.suffix == ".partial"), None)
@@ -67,7 +75,7 @@ def open_result(path: Path) -> "xr.Dataset":
             f"{path} is cut short or damaged; copy or run it again ({error})"
         ) from None
     try:
-        _check_ours(ds, str(path))
+        _check_ours(ds, str(path), takes_search)
     except InputError:
         ds.close()
         raise
@@ -75,15 +83,17 @@ def open_result(path: Path) -> "xr.Dataset":
 
 
 @contextmanager
-def opened(source: Any) -> Iterator["xr.Dataset"]:
+def opened(source: Any, takes_search: bool = False) -> Iterator["xr.Dataset"]:
     """The Dataset behind an argument that is a Dataset or a path."""
     import xarray as xr
 
     if isinstance(source, xr.Dataset):
-        _check_ours(source, "this Dataset")
+        _check_ours(source, "this Dataset", takes_search)
         yield source
     else:
-        with open_result(files.as_path(source, "a result that is not a Dataset")) as ds:
+        with open_result(
+            files.as_path(source, "a result that is not a Dataset"), takes_search
+        ) as ds:
             per_run = [values for values in ds.variables.values() if "time" not in values.dims]
             if sum(values.nbytes for values in per_run) <= _MOST_LOADED:
                 for values in per_run:  # every analysis reads them again and again

@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ParamSpec
 
 from .._errors import InputError
+from .._results.front import is_search
 from .._study.check import ONE_MEMBER
 from .._study.options import DEFAULTS, Keywords
 from . import driver
@@ -48,7 +49,7 @@ def _also_on_results(
         def call(*arguments: _Arguments.args, **keywords: _Arguments.kwargs) -> "xr.Dataset":
             source = arguments[0] if arguments else keywords.get(first)
             is_name = first == "scenario" and isinstance(source, (str, os.PathLike))
-            if not is_name and is_result(source):
+            if not is_name and is_result(source) and (first == "vary" or not is_search(source)):
                 return solve(inspect.signature(run).bind(*arguments, **keywords).arguments)
             return run(*arguments, **keywords)
 
@@ -133,7 +134,7 @@ def run_ensemble(
     vary: Any,
     n: int | None = None,
     *,
-    scenario: Scenarios = DEFAULTS["scenario"],
+    scenario: "Scenarios | xr.Dataset" = DEFAULTS["scenario"],
     params: Mapping[str, float] | None = None,
     initial: Mapping[str, float] | None = None,
     design: str = DEFAULTS["design"],
@@ -174,9 +175,10 @@ def run_ensemble(
     n : int, optional
         Members (lhs, random), base points (sobol), trajectories (morris) or levels (grid).
         Not given with explicit members.
-    scenario : str, list of str or mapping
+    scenario : str, list of str, mapping or Dataset
         One of `scenarios()`, or several, which all run on the same sample. A mapping gives your
         own names, each to a published name or to `base` with `params`, `initial` and `changes`.
+        A result of `optimize` gives "no policy", and then its policies.
     params, initial : mapping, optional
         Values that replace the scenario's parameters and start states, by name.
     design : {"lhs", "random", "sobol", "morris", "grid"}

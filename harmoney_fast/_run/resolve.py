@@ -15,14 +15,17 @@ from .._errors import InputError, about, match_name, show, squash
 from .._model.custom.argument import definition_of
 from .._model.definition import Definition
 from .._model.outcomes import RESERVED_NAMES
+from .._results.front import LEVER, Front, reading_front, whole_scenario
 from .._results.observed import carried_data, per_member
 from .._results.result import Result, reading
 from .._results.stored import is_netcdf
 from .._storage import files
-from .._study.check import Inheritance, check_study
+from .._study.check import Inheritance, check_study, study_without_members
+from .._study.factors import Factors
 from .._study.members import Members
-from .._study.options import DEFAULTS, Keywords, Role, keywords_for, only
+from .._study.options import DEFAULTS, Keywords, Role, keywords_for, only, with_defaults
 from .._study.overrides import BY_NAME, OnTop, overridden
+from .._study.scenarios import plain_changes, split_fixed
 from .._study.study import EXPLICIT, YEAR_ZERO, Carried, Design, Study
 from .._study.study_file import read_study_file
 from .._study.values import mapping, whole_number
@@ -32,6 +35,9 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _NO_DESIGN = {name: DEFAULTS[name] for name in keywords_for(Role.DRAWS) if name != "seed"}
+
+
+Levers = dict[str, tuple[dict[str, float], dict[str, Any]]]  # values by scenario, and attributes
 
 
 @dataclass(frozen=True)
@@ -47,6 +53,7 @@ class Resolved:
     design: Design | None = None  # where they are all there
     carried: dict[str, Carried] = field(default_factory=dict)
     source: object = None
+    levers: Levers = field(default_factory=dict)  # of scenarios that are a search's policies
     model: Definition | None = None  # once it has been loaded, to be compared with the result's
 
     def study(self, usual_n: int | None = None, **amended: Any) -> Study:
@@ -63,12 +70,24 @@ class Resolved:
         has_axis, carried = self.has_scenario_axis, self.carried or study.carried
         if carried.keys() & study.solving.outputs:  # a name of the user's wins over the fit's data
             carried = {name: carried[name] for name in carried.keys() & {"member", "year_zero"}}
+        has_axis = study.has_scenario_axis if has_axis is None else has_axis
+        for name, (values, attributes) in self.levers.items():
+            if has_axis and values.keys() >= set(study.scenarios):
+                column = np.array([values[scenario] for scenario in study.scenarios])
+                carried = carried | {name: Carried(column, attributes, "scenario")}
         return replace(
             study,
-            has_scenario_axis=study.has_scenario_axis if has_axis is None else has_axis,
+            has_scenario_axis=has_axis,
             design=self.design or study.design,
             carried=carried,
         )
+
+    def factors(self) -> Factors:
+        """All that its study could vary."""
+        given = with_defaults(
+            Role.STUDY, self.keywords | ({"model": self.model} if self.model else {})
+        )
+        return study_without_members(given, self.inheritance.varied).factors
 
     @property
     def model_file(self) -> Path | None:
@@ -99,9 +118,9 @@ def is_result(source: object) -> bool:
     return "xarray" in sys.modules and isinstance(source, sys.modules["xarray"].Dataset)
 
 
-def model_of(result: Result, model: object, label: object = "this result") -> Definition:
+def model_of(result: Result | Front, model: object, label: object = "this result") -> Definition:
     """The model that the caller gave, once it is known to be the one that made the result."""
-    definition, stored, said = definition_of(model), result.model, result.ds.attrs
+    definition, stored, said = definition_of(model), result.study.solving.model, result.ds.attrs
     if definition.agrees_with(said.get("equations")):
         return definition
     is_same_text = (stored.name, stored.source) == (definition.name, definition.source)
@@ -144,6 +163,8 @@ def _assigned(result: Result) -> dict[str, Array]:
             ds[name].dims
         ) <= {"member", "scenario"}:
             continue
+        if LEVER in ds[name].attrs:  # it tells of the scenarios, and sets nothing
+            continue
         if name not in known:
             for close in difflib.get_close_matches(squash(name), spellings, 1, 0.8):
                 warn(
@@ -157,16 +178,56 @@ def _assigned(result: Result) -> dict[str, Array]:
     return columns
 
 
+def _levers_of(result: Result) -> Levers:
+    found = {}
+    for name, values in result.ds.coords.items():
+        if LEVER in values.attrs and values.dims == ("scenario",):
+            found[str(name)] = (
+                dict(zip(result.scenarios, values.values, strict=False)),
+                values.attrs,
+            )
+    return found
+
+
+def _with_policies(given: Keywords, members: Study | None = None) -> tuple[Keywords, Levers]:
+    """Where `scenario` is a search, put its policies there. `members` is the study they run on."""
+    source = given.get("scenario")
+    is_name = isinstance(source, str) and not source.endswith(".nc")
+    if is_name or not is_result(source):
+        return given, {}
+    with reading_front(source) as front:
+        model = model_of(front, given.get("model"), "the search")
+        scenarios: Keywords = {name: own.to_plain(model) for name, own in front.scenarios().items()}
+        levers = {}
+        for name in front.levers:
+            values = [front.lever_without_policy(name), *front.column(name)]
+            levers[name] = dict(zip(scenarios, values, strict=True)), dict(front.ds[name].attrs)
+    if members and len(members.scenarios) == 1:  # what the members bring is not stated again
+        theirs = whole_scenario(members)
+        for name, own in front.scenarios().items():
+            if own.base == theirs.base and theirs.changes.keys() <= own.changes.keys():
+                new = {k: c for k, c in own.changes.items() if theirs.changes.get(k) != c}
+                scenarios[name] = split_fixed(own.fixed, model) | {"changes": plain_changes(new)}
+    has_zero = given.get("year_zero") is not None or members or front.study.year_zero is None
+    zero = {} if has_zero else {"year_zero": front.study.year_zero}
+    return given | zero | {"scenario": scenarios}, levers
+
+
 def on_stored(stored: Keywords, overrides: Keywords, result: Result | None = None) -> Resolved:
     """Put overrides on the keywords of a study file, or on those of a result."""
     present, has_axis = None, None
+    stored, own_levers = (stored, {}) if is_result(stored.get("vary")) else _with_policies(stored)
+    model = {"model": stored["model"]} if "model" in stored else {}
+    policies, levers = _with_policies(model | overrides, result.study if result else None)
+    overrides = policies if levers else overrides
     if result:
         present = list(dict.fromkeys(map(result.as_run, result.scenarios)))
         has_axis = "scenario" in result.ds.dims
     keywords, chosen = overridden(stored, overrides, present, bool(result and result.is_fit))
     if "scenario" in overrides:
         has_axis = not isinstance(overrides["scenario"], str)
-    return Resolved(keywords, chosen=chosen, has_scenario_axis=has_axis)
+    levers = levers or own_levers or (_levers_of(result) if result else {})
+    return Resolved(keywords, chosen=chosen, has_scenario_axis=has_axis, levers=levers)
 
 
 def _require_one_run(result: Result) -> None:
@@ -224,13 +285,15 @@ def _on_members(outer: Resolved) -> Resolved:
     """`vary` is a result: its members, with the other keywords on top of its settings."""
     given = {key: value for key, value in outer.keywords.items() if value is not None}
     source, n = given.pop("vary"), given.pop("n", None)
-    given.pop("seed", None)  # nothing is drawn
+    seed = given.pop("seed", None)
     for key in only(Role.DRAWS, given):
         raise InputError(f"{key} cannot be used with the members of a result, which are given")
     on_top = {key: OnTop(mapping(given[key], key)) for key in given.keys() & BY_NAME}
     resolved = _of_source(source, given | on_top)
     count = len(resolved.keywords["vary"].values)
-    if n is not None and whole_number(n, "n") != count:
+    if "levers" in given:  # a search draws its futures from among them
+        resolved = replace(resolved, keywords=resolved.keywords | {"n": n, "seed": seed})
+    elif n is not None and whole_number(n, "n") != count:
         raise InputError(
             f"n = {show(n)} cannot be used with the members of a result; it has {count:,}. "
             "For fewer, pass .isel(member=slice(n)) of it"
@@ -253,7 +316,10 @@ def resolve(given: Keywords, file: object = None, defaults: Keywords | None = No
     path = None if file is None else files.as_path(file, "the study")
     with about(path):
         if path is None:
-            resolved = Resolved(given)
+            keywords, levers = (
+                (given, {}) if is_result(given.get("vary")) else _with_policies(given)
+            )
+            resolved = Resolved(keywords, levers=levers)
         elif is_result(path):
             resolved = _of_source(path, given)
         else:

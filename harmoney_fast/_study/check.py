@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache, partial
 from pathlib import Path
@@ -97,7 +97,7 @@ def _with_outputs(study: Study, outputs: object, formulas: object) -> Study:
     return replace(study, solving=solving)
 
 
-def _read_vary(vary: object, known: Factors) -> Members | list[Entry]:
+def read_vary(vary: object, known: Factors) -> Members | list[Entry]:
     if isinstance(vary, Members):
         return vary
     if isinstance(vary, Table):
@@ -206,6 +206,25 @@ def _with_design(
     return replace(study, design=design, given_sample=sample)
 
 
+def study_without_members(given: Keywords, inherited: Sequence[str] = ()) -> Study:
+    """What the keywords set and change, each checked by itself. It knows what could be varied."""
+    if not isinstance(given["title"], str) or len(given["title"]) > limits.TITLE_CHARACTERS:
+        raise InputError(f"title must be text of at most {limits.TITLE_CHARACTERS:,} characters")
+    model = definition_of(given["model"])
+    names, named = parse_scenarios(given["scenario"], model)
+    return Study(
+        names,
+        not isinstance(given["scenario"], str),
+        parse_fixed(given["params"], given["initial"], model),
+        Design(EXPLICIT, 1, dict.fromkeys(inherited), None),
+        _solving(given, model),
+        UNPRINTABLE.sub(" ", given["title"]),
+        changes=parse_changes(given["changes"], model),
+        named=named,
+        year_zero=given["year_zero"],
+    )
+
+
 def check_study(
     vary: Any = None,
     n: Any = None,
@@ -214,38 +233,29 @@ def check_study(
     chosen: list[str] | None = None,
     inheritance: Inheritance = Inheritance(),  # noqa: B008 - it is immutable
     zero_range: tuple[float, float] | None = None,
+    levers: Collection[str] = (),
     **keywords: Any,
 ) -> Study:
     """Return the study that the keywords describe, or raise an InputError that says why not.
 
     Only the `chosen` scenarios are run, but on the sample and with the changes that all would have.
-    `zero_range` holds the year zero of any member that a calibration may try.
+    `zero_range` holds the year zero of any member that a calibration may try. `levers` are the
+    entries of `vary` that a search moves: these may be set too, for when there is no policy.
     """
     given = with_defaults(Role.STUDY, keywords | {"n": n})
-    if not isinstance(given["title"], str) or len(given["title"]) > limits.TITLE_CHARACTERS:
-        raise InputError(f"title must be text of at most {limits.TITLE_CHARACTERS:,} characters")
-    model = definition_of(given["model"])
-    names, named = parse_scenarios(given["scenario"], model)
-    study = Study(
-        names,
-        not isinstance(given["scenario"], str),
-        parse_fixed(given["params"], given["initial"], model),
-        Design(EXPLICIT, 1, dict.fromkeys(inheritance.varied), None),
-        _solving(given, model),
-        UNPRINTABLE.sub(" ", given["title"]),
-        changes=parse_changes(given["changes"], model),
-        named=named,
-        carried={"year_zero": Carried(np.array(zero_range), YEAR_ZERO)} if zero_range else {},
-        year_zero=given["year_zero"],
-    )
-    vary = _read_vary(vary, study.factors)
+    study = study_without_members(given, inheritance.varied)
+    if zero_range:
+        study = replace(study, carried={"year_zero": Carried(np.array(zero_range), YEAR_ZERO)})
+    vary = read_vary(vary, study.factors)
     members = vary if isinstance(vary, Members) else None
     varied = input_names(
         vary.names if isinstance(vary, Members) else (e.name for e in vary), study.factors
     )
-    inherited = [name for name in varied if name not in inheritance.assigned]
+    levers = input_names(levers, study.factors)
+    new = (*inheritance.assigned, *levers)
+    inherited = [name for name in varied if name not in new]
     study = with_complete_changes(study, varied, inherited, inheritance.is_result)
-    check_all_have_effect(study, inheritance.assigned if inheritance.is_result else varied)
+    check_all_have_effect(study, new if inheritance.is_result else varied)
     study = _with_design(study, vary, given, usual_n)
     study = with_leaders(study)
     study = study.only(chosen) if chosen else study
@@ -255,7 +265,7 @@ def check_study(
             f"this study has {size} members, and the limit is {limits.MEMBERS:,}; "
             "lower n, or split it into studies with different seeds"
         )
-    check_none_is_fixed(study)
+    check_none_is_fixed(study, levers)
     study = _with_outputs(study, given["outputs"], given["formulas"])
     check_constraints(study, members)
     emit(overruled_input(study, inheritance.is_result))

@@ -1,6 +1,6 @@
 """Where what is varied, what is fixed and what changes meet: what is refused, and warned of."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
 
 from .._diagnostics import Diagnostic
@@ -171,11 +171,11 @@ def base_value(study: Study, name: str) -> float:
     return values.pop()
 
 
-def check_none_is_fixed(study: Study) -> None:
+def check_none_is_fixed(study: Study, levers: Collection[str]) -> None:
     layers = {"": study.fixed} | {name: own.fixed for name, own in study.named.items()}
     for scenario, fixed in layers.items():
         setters = {target: name for name in fixed for target in targets_of(name)}
-        for name in study.design.factors if setters else ():
+        for name in (name for name in study.design.factors if setters and name not in levers):
             for target in filter(setters.__contains__, study.factors[name].targets):
                 spelling = "" if setters[target] == name else f" (as {setters[target]} and {name})"
                 problem = (

@@ -30,7 +30,8 @@ class Role(Flag):
     STUDY = STORED | MODEL
     RUN = auto()  # how and where to run
     FIT = auto()  # only a calibration has these
-    ANY = STUDY | RUN | FIT
+    SEARCH = auto()  # and only a search these
+    ANY = STUDY | RUN | FIT | SEARCH
 
 
 class Keyword(NamedTuple):
@@ -94,6 +95,9 @@ KEYWORDS = {
     "progress": Keyword(None, Role.RUN, lambda v, name: None if v is None else flag(v, name)),
     **dict.fromkeys(
         ("observed", "since", "until", "scale", "error", "log"), Keyword(None, Role.FIT)
+    ),
+    **dict.fromkeys(
+        ("levers", "maximize", "minimize", "subject_to", "evaluations"), Keyword(None, Role.SEARCH)
     ),
 }
 DEFAULTS = {name: row.default for name, row in KEYWORDS.items()}

@@ -19,6 +19,7 @@ _WINDOWS_PATH = re.compile(
 _ESCAPED = re.compile(r"\\\\|\\u[0-9a-fA-F]{4}")
 _PYTHON_TRUTH = re.compile(r"(=\s*)(true|false)(?=\s*(#.*)?$)", re.M | re.I)
 _SECTIONS = ("params", "initial", "vary", "formulas", "changes", "scenario", "observed")
+_SEARCH_SECTIONS = ("levers", "maximize", "minimize")
 _HINTS = (
     (r"^\[[^\]\"']*\w +\w", 'put a name with spaces in quotes: [scenario."dear money"]'),
     (r"^\w+( +\w+)+ *=", 'put a name with spaces in quotes: "as is" = "MC-100"'),
@@ -68,11 +69,18 @@ def _find_paths(keywords: dict[str, Any], path: Path) -> None:
                 change[key] = beside(path, value, "path")
 
 
+def _is_text_list(value: object) -> bool:
+    return isinstance(value, list) and any(isinstance(item, str) for item in value)
+
+
 def _check_no_strays(key: str, table: dict[str, Any]) -> None:
     """In TOML, whatever follows a [section] belongs to it."""
     strays = table.keys() & (KEYWORDS.keys() - {"groups"})
     if key != "observed":  # a user's model may have a parameter `scale`
         strays -= set(keywords_for(Role.FIT))
+    if key not in _SEARCH_SECTIONS:  # a user's name wins, but a list of limits is no such value
+        limits_too = {"subject_to"} if _is_text_list(table.get("subject_to")) else set()
+        strays -= set(keywords_for(Role.SEARCH)) - limits_too
     if key == "scenario":  # any name will do for a scenario, which is text or a table
         strays = {name for name in strays if not isinstance(table[name], (str, dict))}
     for stray in sorted(strays):
@@ -86,7 +94,7 @@ def _keywords(content: dict[str, Any], path: Path) -> dict[str, Any]:
         if key in keywords:
             raise InputError(f"{key} is given twice")
         keywords[key] = value
-        if key in _SECTIONS and isinstance(value, dict):
+        if key in (*_SECTIONS, *_SEARCH_SECTIONS) and isinstance(value, dict):
             _check_no_strays(key, value)
     if "members" in keywords:
         if "vary" in keywords:
@@ -95,7 +103,8 @@ def _keywords(content: dict[str, Any], path: Path) -> dict[str, Any]:
         keywords["vary"] = members if members.suffix.lower() == ".nc" else read_table(members)
     elif isinstance(keywords.get("vary"), str):
         keywords["vary"] = beside(path, keywords["vary"], "vary")
-    for key in keywords.keys() & {"out", "model"}:
+    is_search = isinstance(scenario := keywords.get("scenario"), str) and scenario.endswith(".nc")
+    for key in keywords.keys() & {"out", "model", *(["scenario"] if is_search else [])}:
         keywords[key] = beside(path, keywords[key], key)
     _find_paths(keywords, path)
     return keywords

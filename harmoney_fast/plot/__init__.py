@@ -9,6 +9,7 @@ from ._heatmaps import heatmap
 from ._indices import indices, indices_over_time, morris
 from ._members import boxes, scatter
 from ._runs import compare, phase
+from ._tradeoffs import tradeoffs
 
 __all__ = [
     "boxes",
@@ -22,4 +23,5 @@ __all__ = [
     "pairs",
     "phase",
     "scatter",
+    "tradeoffs",
 ]

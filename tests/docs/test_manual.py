@@ -19,6 +19,7 @@ from harmoney_fast import Explorer
 from harmoney_fast._cli.main import main
 from harmoney_fast._model.definition import HARMONEY
 from harmoney_fast._paper import page as paper_page
+from harmoney_fast._search import problem
 from harmoney_fast._study import check, limits
 from harmoney_fast._study.distributions import parse_distribution
 from harmoney_fast._study.factors import factors_of
@@ -76,6 +77,8 @@ def small_samples(monkeypatch):
         return draw(study, entries, kind, min(n, 40 if len(entries) > 20 else 256), groups)
 
     monkeypatch.setattr(check, "_drawn_design", fewer)
+    monkeypatch.setattr(problem, "USUAL_EVALUATIONS", 64)
+    monkeypatch.setattr(problem, "FRESH", 1)
     monkeypatch.setattr(paper_page, "FIGURES", paper_page.FIGURES[2:3])  # tests/paper draws all
 
 

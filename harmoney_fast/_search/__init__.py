@@ -1,0 +1,3 @@
+"""Search for policies: goals, futures and judging, round pymoo's NSGA-II."""
+
+__all__ = ["findings", "searching"]

@@ -1,0 +1,273 @@
+"""Run a search from start to end, and lay out its result."""
+
+import json
+import time
+from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from .._cores import one_blas_thread
+from .._diagnostics import Diagnostic, collecting
+from .._errors import InputError, about, listed
+from .._model.summaries import OF_A_PART
+from .._results.front import LEVER, is_search, reading_front
+from .._results.stored import SEARCH
+from .._run.driver import Progress, check_options
+from .._run.resolve import Resolved, is_result, model_of, on_stored, resolve
+from .._storage import files, schema
+from .._study.check import Inheritance
+from .._study.members import Members
+from .._study.options import Keywords
+from .._study.study import Carried
+from .evolution import Archive, Evolution, thinned
+from .goals import Values
+from .judging import Judge, Verdict, verdict_on
+from .problem import Problem, check_problem
+
+_MOST_POLICIES = (1, 100, 150)  # in the result, with one goal, two, and more
+_AT_BOUND = 0.01  # of a lever's range
+_BAR = "searching {percentage:3.0f}%|{bar}| {n:,} of at most {total:,} policies, {elapsed}{postfix}"
+SETTLED, EXHAUSTED, INTERRUPTED = "settled", "out of evaluations", "interrupted"
+
+
+class Searched(NamedTuple):
+    ds: xr.Dataset
+    out: Path | None
+    seconds: float
+    diagnostics: list[Diagnostic]
+
+    def summary(self) -> str:
+        line = f"tried {self.ds.attrs['evaluations']:,} policies in {self.seconds:.1f} s"
+        return f"{line}\nwrote {self.out}" if self.out else line
+
+
+def _of_saved(path: Path, overrides: Keywords) -> Resolved:
+    with reading_front(path) as front:
+        model, record = model_of(front, overrides.get("model"), path), front.record
+    try:
+        stored = front.study.to_dict() | {"model": model, "outputs": None, "design": "lhs"}
+        keys = ("levers", "maximize", "minimize", "subject_to", "evaluations", "vary", "n", "seed")
+        stored |= {key: record[key] for key in keys}
+        carried = {}
+        if (table := record["members"]) and "vary" not in overrides:
+            carried = {
+                k: Carried(np.array(v, float), said) for k, (v, said) in table["carried"].items()
+            }
+            zero = carried.pop("year_zero").values.astype(float) if "year_zero" in carried else None
+            sample = np.array(table["sample"], float)
+            stored["vary"] = Members(table["names"], sample, "member", range(len(sample)), zero)
+    except (AttributeError, KeyError, TypeError, ValueError):
+        raise InputError(f"the `{SEARCH}` attribute of this result is damaged") from None
+    inheritance = Inheritance(True, (), tuple(front.study.design.factors))
+    return replace(
+        on_stored(stored, overrides), carried=carried, inheritance=inheritance, path=path
+    )
+
+
+def resolve_search(file: object, overrides: Keywords, defaults: Keywords) -> Resolved:
+    """Gather a search from a study file, or from a saved search that is to be run again."""
+    path = files.as_path(file, "the study")
+    if not is_result(path):
+        return resolve(overrides, path, defaults)
+    if not is_search(path):
+        return resolve({"vary": path} | overrides, None, defaults)
+    with about(path):
+        resolved = _of_saved(path, overrides)
+    return replace(resolved, keywords=defaults | resolved.keywords)
+
+
+def _evolve(evolution: Evolution, problem: Problem, shown: bool) -> str:
+    """Return why it ended."""
+    with closing(Progress(shown, problem.evaluations, layout=_BAR)) as bar:
+        try:
+            while evolution.evaluations < problem.evaluations and not evolution.has_settled:
+                evolution.advance()
+                bar.advance(
+                    evolution.evaluations - bar.done, f"{len(evolution.archive.goals)} on the front"
+                )
+        except KeyboardInterrupt as error:
+            if evolution.evaluations:
+                return INTERRUPTED
+            error.add_note("No policy had been tried, and nothing was written.")
+            raise
+    return SETTLED if evolution.has_settled else EXHAUSTED
+
+
+def _work_of_levers(front: Archive, problem: Problem, judge: Judge) -> dict[str, dict[str, float]]:
+    """What the best policy for each goal loses in it, if one lever is set as in the worst.
+
+    Where the front is one policy, the lever goes to its farther bound.
+    """
+    bounds = np.array([(lever.low, lever.high) for lever in problem.levers.values()])
+    work, each = dict[str, dict[str, float]](), np.eye(len(bounds), dtype=bool)
+    for name, values in zip(problem.goals, front.goals.T, strict=True):
+        best, worst = front.policies[values.argmin()], front.policies[values.argmax()]
+        if len(values) == 1:
+            worst = np.where(best > bounds.mean(axis=1), *bounds.T)
+        moved = judge.scores(np.where(each, worst, best))[0][:, len(work)]
+        work[name] = dict(zip(problem.levers, (moved - values.min()).tolist(), strict=True))
+    return work
+
+
+def _record(problem: Problem) -> Keywords:
+    """With the attribute `study`, all that running it again needs."""
+    specs = {name: own and own.spec for name, own in problem.study.design.factors.items()}
+    members = problem.given and {
+        "names": problem.uncertain,
+        "sample": problem.given.sample.tolist(),
+        "carried": {k: (c.values.tolist(), c.attributes) for k, c in problem.given.carried.items()},
+    }
+    return {
+        "levers": {name: specs[name] for name in problem.levers},
+        "maximize": {name: goal.text for name, goal in problem.goals.items() if goal.sign == -1},
+        "minimize": {name: goal.text for name, goal in problem.goals.items() if goal.sign == 1},
+        "subject_to": [limit.text for limit in problem.limits],
+        "evaluations": problem.evaluations,
+        "vary": None if members else {name: specs[name] for name in problem.uncertain},
+        "members": members,
+        "n": len(problem.searched.sample),
+        "fresh": len(problem.fresh.sample),
+        "seed": problem.seed,
+    }
+
+
+def _dataset(
+    problem: Problem, front: Archive, verdict: Verdict, plain: Verdict, units: dict[str, str]
+) -> xr.Dataset:
+    def described(values: Any, meaning: str, unit: str = "1") -> Any:
+        return ("policy",)[: np.ndim(values)], values, {"long_name": meaning, "units": unit}
+
+    variables: dict[str, Any] = {}
+    for place, (name, goal) in enumerate(problem.goals.items()):
+        unit = "1" if goal.is_share else units.get(goal.plain_name or "", "")
+        fresh, searched, none = (
+            np.where(np.isfinite(v), v * (goal.sign or 1), np.nan) + 0.0
+            for v in (verdict.goals[:, place], front.goals[:, place], plain.goals[0, place])
+        )
+        conf = np.where(np.isnan(fresh), np.nan, verdict.conf[:, place])
+        variables |= {
+            name: described(fresh, goal.text, unit),
+            f"{name}_conf": described(conf, f"half the width of the 95% interval of {name}", unit),
+            f"{name}_searched": described(searched, f"{goal.text}, as the search saw it", unit),
+            f"{name}_no_policy": described(none, f"{goal.text}, with no policy", unit),
+        }
+    variables |= {
+        "meets_limits": described(
+            verdict.meets_limits, "it meets every limit in the fresh futures"
+        ),
+        "beaten": described(verdict.beaten, "another policy is better in the fresh futures"),
+        "tie_group": described(
+            verdict.tie_groups(), "the same for policies that cannot be told apart"
+        ),
+        "ended_early": described(verdict.ended_early, "share of the fresh futures that end early"),
+    }
+    coordinates = {"policy": described(np.arange(len(front.goals), dtype="int32"), "policy")}
+    for (name, lever), column in zip(problem.levers.items(), front.policies.T, strict=True):
+        factor = problem.study.factors[name]
+        coordinates[name] = described(column, factor.meaning, factor.unit)
+        coordinates[name][2][LEVER] = np.array([lever.low, lever.high])
+    return xr.Dataset(variables, coordinates)
+
+
+def _diagnostics(
+    problem: Problem, ds: xr.Dataset, plain: Verdict, missed: bool
+) -> Iterator[Diagnostic]:
+    tried, stopped = f"{ds.attrs['evaluations']:,} policies", ds.attrs["stopped"]
+    if stopped == INTERRUPTED:
+        yield Diagnostic(
+            "still-improving", f"the search was interrupted after {tried}; this is its front so far"
+        )
+    elif stopped == EXHAUSTED:
+        yield Diagnostic(
+            "still-improving", f"the front had not settled after {tried}; raise evaluations"
+        )
+    for name, lever in problem.levers.items():
+        for side, end in (("low", lever.low), ("high", lever.high)):
+            share = float((abs(ds[name] - end) <= _AT_BOUND * (lever.high - lever.low)).mean())
+            if share > 0.5 and lever.kind != "values":
+                text = f"{name} sits at its {side} bound, {end:g}, in {share:.0%} of the front"
+                yield Diagnostic(
+                    "lever-at-bound", f"{text}; a wider range may hold better policies"
+                )
+    if missed:
+        yield Diagnostic(
+            "limits-unmet", "no policy that was tried meets the limits; these come closest"
+        )
+    if ds.attrs["judged"] == 0:
+        text = "the policies were not judged on fresh futures, and the search's values flatter"
+        yield Diagnostic("few-futures", text, "they are in <goal>_searched")
+        return
+    if not missed and not ds.meets_limits.any():
+        yield Diagnostic("limits-unmet", "no policy meets the limits in the fresh futures; raise n")
+    if lacking := [name for name in problem.goals if ds[name].isnull().any()]:
+        text = f"some policies have no value of {listed(lacking)}, since fresh futures have none"
+        yield Diagnostic("missing-values", f"{text}; raise n, or use a quantile")
+    requests = problem.study.solving.requests
+    partial = [name for name, request in requests.items() if request.kind in OF_A_PART]
+    if partial and (most := float(ds.ended_early.max())) > plain.ended_early[0]:
+        yield Diagnostic(
+            "ends-early",
+            f"under some policies {most:.1%} of the futures end early, against "
+            f"{plain.ended_early[0]:.1%} with none, and {listed(partial)} covers only the part "
+            'that ran. A limit such as "share(failed) <= 0" rules that out',
+        )
+
+
+def _unjudged(policies: int, goals: int) -> Verdict:
+    unknown = np.full((policies, goals, 2), np.nan)
+    return Verdict(
+        unknown[..., 0], unknown[..., 0], np.zeros(policies, bool), unknown[:, 0, 0], unknown
+    )
+
+
+def search(resolved: Resolved) -> Searched:
+    """The caller emits the diagnostics, which a command prints after its table."""
+    with about(resolved.path), collecting() as met:
+        problem = check_problem(resolved)
+    options, started = check_options(resolved.run_options()), time.perf_counter()
+    if options.out:
+        files.check_output(options.out, options.overwrite)
+    with one_blas_thread():
+        judge = Judge(problem, problem.searched, options.n_jobs)
+        evolution = Evolution(problem, judge.scores)
+        stopped = _evolve(evolution, problem, options.progress)
+        if not evolution.archive.has_values:
+            raise InputError(
+                f"none of the {evolution.evaluations:,} policies tried has a value for every goal, "
+                "since some futures end early or have none, and those count as the worst. Use a "
+                "summary that every future has, such as _last, or a quantile in place of a mean"
+            )
+        front = thinned(evolution.archive, _MOST_POLICIES[min(len(problem.goals), 3) - 1])
+        try:
+            work = _work_of_levers(front, problem, judge)
+            fresh = Judge(problem, problem.fresh, options.n_jobs)
+            plain = verdict_on(Values(fresh.no_policy, fresh.no_policy), problem)
+            parts = [verdict_on(fresh.values(p), problem) for p in fresh.batches(front.policies)]
+            verdict, judged = Verdict(*map(np.concatenate, zip(*parts, strict=True))), True
+        except KeyboardInterrupt:
+            verdict, plain = (_unjudged(n, len(problem.goals)) for n in (len(front.goals), 1))
+            work, stopped, judged = {}, INTERRUPTED, False
+    first = (next(iter(problem.goals.values())).sign or 1) * verdict.goals[:, 0]
+    order = np.lexsort((front.goals[:, 0], np.where(np.isfinite(first), first, np.inf)))
+    ds = _dataset(problem, front.some(order), verdict.some(order), plain, judge.units)
+    about_study = schema.global_attributes(problem.study)
+    ds.attrs = {
+        k: v for k, v in about_study.items() if k not in ("origins", "design", "Conventions")
+    }
+    ds.attrs |= {"seed": str(problem.seed), SEARCH: json.dumps(_record(problem))}
+    ds.attrs |= {"evaluations": evolution.evaluations, "stopped": stopped, "judged": int(judged)}
+    diagnostics = [*met, *_diagnostics(problem, ds, plain, bool(front.miss[0] > 0))]
+    findings = {
+        "work": work,
+        "doubts": [one.text for one in diagnostics],
+        "conf": plain.conf[0].tolist(),
+    }
+    ds.attrs["findings"] = json.dumps(findings)
+    if options.out:
+        files.save(ds, options.out)
+    return Searched(ds, options.out, time.perf_counter() - started, diagnostics)

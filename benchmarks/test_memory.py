@@ -9,9 +9,18 @@ def peak_megabytes(code):
     return 1.024e-3 * int(run_python(code + PEAK, env={"PYTHONPATH": str(ROOT)}).stdout)
 
 
-def streamed(n):
-    options = f"n={n}, n_jobs=-1, outputs=['real_gdp', 'debt_ratio']"
+def streamed(n, changes=None):
+    options = f"n={n}, n_jobs=-1, outputs=['real_gdp', 'debt_ratio'], changes={changes}"
     return peak_megabytes(f"from benchmarks.workload import *; run_to_file({options})")
+
+
+def test_noise_is_not_held(benchmark, record):
+    weather = {"weather": {"of": "gamma", "noise": 0.2, "memory": 5}}
+    _, few, many = benchmark.pedantic(
+        lambda: [streamed(n, weather) for n in (2000, 20_000, 200_000)]
+    )
+    record("200,000 noisy members: peak MB", many)
+    record("that over the peak at 20,000", many / few, at_most=1.3, ceiling=1.5)
 
 
 def test_memory_is_flat(benchmark, record):

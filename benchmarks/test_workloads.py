@@ -24,6 +24,7 @@ STACKED = {
     "slump": {"of": "a", "start": 90, "lasts": 10, "factor": 0.95},
     "recovery": {"of": "a", "start": 120, "years": 10, "by": 0.02},
 }
+WEATHER = {"weather": {"of": "gamma", "noise": 0.2, "memory": 5}}
 
 
 def test_shares_of_w(race, record):
@@ -34,6 +35,7 @@ def test_shares_of_w(race, record):
         "calls of 256": (lambda: [run(n=256) for _ in range(MEMBERS // 256)], 0.85, 0.75),
         "a ramp and a step": (partial(run, changes=RAMP_AND_STEP), 0.8, 0.7),
         "three stacked changes": (partial(run, changes=STACKED), 0.85, 0.7),
+        "one noise": (partial(run, changes=WEATHER), 0.5, 0.35),
         "the climate example": (partial(run, model=CLIMATE), 0.75, 0.65),
     }
     seconds = race({"W": run} | {name: case[0] for name, case in cases.items()}, rounds=11)

@@ -4,6 +4,7 @@ from ._analysis.accounts import Accounts as Accounts, accounts as accounts
 from ._analysis.difference import difference as difference, regret as regret
 from ._analysis.discovery import Discovery as Discovery, discover as discover
 from ._analysis.export import to_csv as to_csv, to_ema as to_ema
+from ._analysis.sensitivity.convergence import convergence as convergence
 from ._analysis.sensitivity.indices import sensitivity as sensitivity
 from ._calibration.api import calibrate as calibrate
 from ._calibration.diagnostics import misfit as misfit, posterior as posterior
@@ -33,6 +34,7 @@ from ._report.ensemble import report as report
 from ._results.calendar import calendar as calendar
 from ._results.outputs import summary as summary
 from ._run.api import run_ensemble as run_ensemble, simulate as simulate
+from ._run.growing import add_members as add_members
 from ._run.system import system as system
 from ._run_study import run_study as run_study
 from ._search.api import optimize as optimize

@@ -265,13 +265,15 @@ def search(
 ) -> tuple[Discovery, list[Diagnostic]]:
     """The boxes, and what the reader must be told about them."""
     result.require_ensemble("discover")
-    if not result.parameters:
-        raise InputError("nothing was varied in this result")
+    if result.parameters == result.draws:
+        raise InputError(
+            "nothing was varied in this result" + (" but chance" if result.draws else "")
+        )
     result, outcomes = _outcomes(result, condition)
     judged = ~np.isnan(outcomes)
     label = condition if isinstance(condition, str) else label
     idle = result.idle_in(result.scenarios, label) if label else []
-    names = [name for name in result.parameters if name not in idle]
+    names = [name for name in result.parameters if name not in (*idle, *result.draws)]
     acts, label = np.isin(result.parameters, names), label or "condition"
     x, hit = result.sample[judged][:, acts], outcomes[judged] == 1
     if min(hit.sum(), (~hit).sum()) < _LEAST_CASES:

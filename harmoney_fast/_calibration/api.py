@@ -6,7 +6,7 @@ from typing import Any
 import xarray as xr
 
 from .._diagnostics import emit
-from .._run.api import Changes, PathLike, Scenarios
+from .._run.api import Changes, Correlations, PathLike, Scenarios
 from .._run.resolve import resolve, spelt
 from .._study.options import DEFAULTS
 from . import fitting
@@ -26,6 +26,7 @@ def calibrate(
     error: float | Mapping[str, float] | None = None,
     log: bool | Mapping[str, bool] | None = None,
     seed: int | None = None,
+    correlations: Correlations | None = None,
     params: Mapping[str, float] | None = None,
     initial: Mapping[str, float] | None = None,
     changes: Changes | None = None,
@@ -78,6 +79,8 @@ def calibrate(
         Whether to compare logarithms. Default: unless the series can be 0 or less.
     seed : int, optional
         Makes the fit repeatable, whatever `n_jobs`. Without it one is drawn, and stored.
+    correlations : list, optional
+        Among the priors, as in `run_ensemble`.
     params, initial, changes, formulas, model : optional
         As in `run_ensemble`. The times of a change are the model's, unless it has `calendar`.
     outputs, t_end, dt, spin_up, rtol, dtype, precision, title : optional

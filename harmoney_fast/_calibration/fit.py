@@ -87,6 +87,7 @@ def _record(problem: Problem, population: Population) -> dict[str, Any]:
     sampler = {key: getattr(population, key) for key in ("stages", "evaluations", "has_mixed")}
     return {
         **{key: study[key] for key in ("vary", "n", "seed")},
+        **{key: study[key] for key in study.keys() & {"correlations"}},
         "year_zero": problem.year_zero,
         "since": problem.since,
         "until": problem.until,
@@ -99,6 +100,7 @@ def _record(problem: Problem, population: Population) -> dict[str, Any]:
 def _origin(record: dict[str, Any]) -> int:
     """Fits that differ only in their seed or size sample one posterior. 24 bits survive floats."""
     settings = [record[key] for key in ("vary", "year_zero", "since", "until", "series")]
+    settings += record.get("correlations", [])
     return zlib.crc32(json.dumps(settings).encode()) >> 8
 
 
@@ -262,6 +264,7 @@ class Fit:
             **{
                 key: record.get(key) for key in ("vary", "n", "seed", "year_zero", "since", "until")
             },
+            "correlations": record.get("correlations"),
             "observed": observed,
             "scale": {s.name: s.stated_scale for s in self.series},
             "error": {s.name: s.stated_error for s in self.series},

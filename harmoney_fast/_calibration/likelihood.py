@@ -18,6 +18,8 @@ from .._arrays import Array
 from .._errors import InputError
 from .._model.outcomes import OK, STATUSES
 from .._results.interpolation import STENCIL, interpolated, stencil_at
+from .._study.correlations import Copula
+from .._study.sampling import from_unit_cube
 from .problem import Problem, Target
 from .smc.proposals import log_sum_exp
 
@@ -131,6 +133,7 @@ class Likelihood:
             for t, years in zip(problem.targets, self._years, strict=True)
         ]
         self._priors = [prior for prior in problem.study.design.factors.values() if prior]
+        self._copula = Copula(problem.study.design)
         self.dimensions = len(self._priors) + problem.estimates_year_zero
         # A scale shifts logarithms, where it is integrated out. Of plain differences it is sampled.
         sampled = [t.name for t in problem.targets if t.scale is None and not t.is_logged]
@@ -140,9 +143,8 @@ class Likelihood:
         self._step = 1.0 if min(gaps) >= 1 else 0.25
 
     def members(self, points: Array) -> Members:
-        sample = np.empty((len(points), len(self._priors)), order="F")
-        for column, prior in enumerate(self._priors):
-            sample[:, column] = prior.quantile(points[:, column])
+        shares, tie = points.T[: len(self._priors)], self._copula
+        sample = from_unit_cube(self._problem.study, shares, len(points), tie.moved, tie.columns)
         earliest, latest = self._problem.year_zero
         shares = points[:, len(self._priors)] if earliest < latest else np.zeros(len(points))
         return Members(sample, earliest + shares * (latest - earliest))

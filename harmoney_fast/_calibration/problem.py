@@ -133,7 +133,11 @@ def files_of(keywords: Keywords) -> list[object]:
 def _check_priors(keywords: Keywords) -> int:
     """Return how many members are asked for."""
     for key, value in only(Role.DRAWS, keywords).items():
-        if key not in ("vary", "n", "seed") and value not in (None, DEFAULTS[key], {}):
+        if key not in ("vary", "n", "seed", "correlations") and value not in (
+            None,
+            DEFAULTS[key],
+            {},
+        ):
             raise InputError(f"{key} does not apply to a calibration, which draws its own members")
     for key in only(Role.SEARCH, keywords):
         raise InputError(
@@ -150,6 +154,11 @@ def _check_priors(keywords: Keywords) -> int:
 
 
 def _check_study(study: Study, names: list[str]) -> Study:
+    for name in study.noises:
+        raise InputError(
+            f"a calibration takes no noise, and {name} is one. Fit without it, and add it to a run "
+            "on the fitted members: run_ensemble(fit, changes=...)"
+        )
     if study.design.kind == EXPLICIT:
         raise InputError("vary must give the priors as ranges or distributions, not members")
     if len(study.design.factors) > MOST_UNKNOWNS:

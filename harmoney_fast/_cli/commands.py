@@ -76,6 +76,14 @@ def run(args: Namespace) -> None:
             print(next_steps(done.ds, done.out))
 
 
+def add(args: Namespace) -> None:
+    from .._run.growing import grow
+
+    given = {"model": args.model, "out": args.out, "overwrite": args.overwrite}
+    with (done := grow(args.runs, args.n, given, announce=False)).ds:
+        print(done.summary())
+
+
 def calibrate(args: Namespace) -> None:
     from .._calibration import fitting
     from .._calibration.diagnostics import misfit_in_words, posterior_in_words
@@ -187,6 +195,17 @@ def sensitivity(args: Namespace) -> None:
         _print_table(rankings.strongest_pairs(result).round(4))
 
 
+def convergence(args: Namespace) -> None:
+    from .._analysis.sensitivity.convergence import convergence
+
+    found = convergence(args.runs, args.output)
+    table = found.drop_dims("parameter", errors="ignore").to_dataframe()
+    if "share" in found:
+        table = table.join(found.share.to_series().unstack("parameter").add_prefix("share of "))
+    _print_table(table.reset_index())
+    print(found.attrs["verdict"])
+
+
 def difference(args: Namespace) -> None:
     import pandas as pd
 
@@ -289,6 +308,6 @@ def explore(args: Namespace) -> None:
 
 COMMANDS = {
     command.__name__: command
-    for command in (init, run, simulate, calibrate, optimize, explore, paper)
-    + (sensitivity, difference, discover, report, export)
+    for command in (init, run, add, simulate, calibrate, optimize, explore, paper)
+    + (sensitivity, convergence, difference, discover, report, export)
 } | {"list": list_table}

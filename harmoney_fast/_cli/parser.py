@@ -113,6 +113,14 @@ def _running(commands: Any) -> None:
     run.add_argument("--compress", action="store_true", help="a smaller file, written more slowly")
     run.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
 
+    grow = _command(commands, "add", "add members to a result", "runs.nc -n 5000 -o more.nc")
+    grow.add_argument("runs", metavar="RUNS.nc", help="a result of `harmoney run`")
+    grow.add_argument(
+        "-n", type=_whole, required=True, help="how many; of a Sobol design, base points"
+    )
+    _output(grow, "OUT.nc", "the old members and the new", True)
+    _model(grow, "the result's own model; the file is run")
+
     simulate = _command(
         commands, "simulate", "run one scenario once", "MC-100 --set kappa_1=1.3 --plot run.png"
     )
@@ -126,6 +134,7 @@ def _running(commands: Any) -> None:
     )
     _experiment(simulate)
     _output(simulate, "OUT.nc|OUT.csv", "write every series")
+    simulate.add_argument("--seed", type=_whole, help="picks the path of any noise")
     simulate.add_argument("--plot", metavar="OUT.png", help="draw the eight main series")
     for name, meaning in {
         "t_end": "last year",
@@ -207,6 +216,10 @@ def _analysing(commands: Any) -> None:
     difference.add_argument("--against", metavar="SCENARIO", help="default: the first")
     difference.add_argument("--relative", action="store_true", help="as a share: 0.1 is 10%% more")
     difference.add_argument("--csv", action="store_true", help="print CSV")
+
+    on_result("convergence", "see whether n is enough", "debt_ratio_max").add_argument(
+        "output", help="a summary, a flag such as runaway, or a formula"
+    )
 
     discover = on_result(
         "discover", "find the ranges that lead to an outcome", '"debt_ratio_max > 0.5"'

@@ -5,10 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import Array, Labels
+from .noise import Noise
 
 PATH = "_path"  # after a parameter's name: its value over time
 JUMPS = " jumps"  # among a member's inputs; no parameter can have this name
-SETS, MULTIPLIES, ADDS = range(3)  # what a schedule does to the value that those before it give
+# What a schedule does to the value that those before it give. The last multiplies by exp(its own).
+SETS, MULTIPLIES, ADDS, EXPONENT = range(4)
 
 
 class Schedule(NamedTuple):
@@ -55,6 +57,16 @@ class Stack(NamedTuple):
 
     schedules: tuple[Schedule, ...]
     operations: tuple[int, ...] = (SETS,)
+    noises: tuple[Noise, ...] = ()  # one for each EXPONENT, whose schedule only stands in for it
+
+    def with_noise(self, horizon: float) -> "Stack":
+        """With each member's own path to that time, which is too large to keep."""
+        noises = iter(self.noises)
+        pairs = zip(self.schedules, self.operations, strict=True)
+        made = (
+            Schedule(*next(noises).segments(horizon)) if op == EXPONENT else s for s, op in pairs
+        )
+        return Stack(tuple(made), self.operations)
 
     @property
     def members(self) -> int:
@@ -67,19 +79,20 @@ class Stack(NamedTuple):
         return np.hstack([np.broadcast_to(s, (self.members, s.shape[1])) for s in starts])
 
     def equals(self, other: "Stack") -> bool:
-        parts = (
-            zip(*pair, strict=True) for pair in zip(self.schedules, other.schedules, strict=True)
-        )
+        ours, theirs = ((*one.schedules, *one.noises) for one in (self, other))
+        parts = (zip(*pair, strict=True) for pair in zip(ours, theirs, strict=True))
         is_alike = self.operations == other.operations
         return is_alike and all(np.array_equal(*pair) for pairs in parts for pair in pairs)
 
     def of_members(self, rows: slice | Labels) -> "Stack":
-        return self._replace(schedules=tuple(one.of_members(rows) for one in self.schedules))
+        schedules = tuple(schedule.of_members(rows) for schedule in self.schedules)
+        return Stack(schedules, self.operations, tuple(n.of_members(rows) for n in self.noises))
 
     def value_at(self, times: Array, *, before: bool = False) -> Array:
         value, *later = (schedule.value_at(times, before=before) for schedule in self.schedules)
         for operation, operand in zip(self.operations[1:], later, strict=True):
-            value = value * operand if operation == MULTIPLIES else value + operand
+            operand = np.exp(operand) if operation == EXPONENT else operand
+            value = value + operand if operation == ADDS else value * operand
         return value
 
 

@@ -10,7 +10,7 @@ import xarray as xr
 from .. import plot
 from .._analysis.runaways import largest_meaningful
 from .._analysis.sensitivity.indices import analyse
-from .._analysis.sensitivity.rankings import Leader, leaders
+from .._analysis.sensitivity.rankings import Leader, growth_to_settle, leaders, verdict_in_words
 from .._diagnostics import Diagnostic, RankingWarning
 from .._errors import InputError, listed
 from .._model.outcomes import IN_DOUBLE, RESERVED_NAMES
@@ -192,6 +192,30 @@ def _findings(result: Result, found: dict[str, Ranking]) -> list[str]:
     return sentences
 
 
+def _certainty(result: Result, found: dict[str, Ranking]) -> list[str]:
+    """How much is chance, and whether the rankings have settled."""
+    ranked = {name: one.indices for name, one in found.items() if one.indices is not None}
+    ranked = {name: indices for name, indices in ranked.items() if not indices.no_variance.all()}
+    sentences = []
+    if noisy := {name: indices.chance for name, indices in ranked.items() if "chance" in indices}:
+        known = [f"{float(v):.0%} for {name}" for name, v in noisy.items() if v.notnull()]
+        shares = f"About this share of the variance is left to chance: {listed(known)}."
+        sentences.append(shares if known else "Part of the variance is left to chance.")
+    growths = {
+        name: growth_to_settle(indices) for name, indices in ranked.items() if "share" in indices
+    }
+    if not growths or result.design.kind == "grid":
+        return sentences
+    n = result.ds.sizes["member"] // result.design.group_size
+    if not (unsettled := [name for name, growth in growths.items() if growth > 1]):
+        return [*sentences, f"These rankings have settled at n = {n:,}."]
+    verdict = verdict_in_words(max(growths.values()), n)
+    return [
+        *sentences,
+        f"The order of the leading parameters for {listed(unsettled, most=4)} has {verdict}.",
+    ]
+
+
 def _has_died_away(result: Result, name: str) -> bool:
     """Whether a final value, which the user did not ask for, is nothing beside its series."""
     if name in result.ds or not name.endswith("_final"):
@@ -233,5 +257,5 @@ def rankings(result: Result, outputs: Outputs) -> Section:
         section.parts.append(page.grid(one.picture for one in found.values()))
         section.parts += map(page.text, unranked)
         if scenario == scenarios[0][0]:
-            section.findings += _findings(part, found) + unranked
+            section.findings += _findings(part, found) + unranked + _certainty(part, found)
     return section

@@ -37,17 +37,26 @@ class Goal(NamedTuple):
 
 
 def whole_scenario(study: Study) -> NamedScenario:
-    """All that a study of one scenario sets and changes, with each sector on its own."""
+    """All that a study of one scenario sets and changes, with each sector on its own.
+
+    But both sectors' noise keeps its bare name, and with that its one path.
+    """
     (name,) = study.scenarios
-    return NamedScenario(
-        study.scenario_named(name).base, study.fixed_in(name), study.changes_in(name)
-    )
+    named, changes = study.changes_as_named(name), {}
+    for key, (own, change) in named.items():
+        is_shared = change.kind == "noise" and all(named[t][0] == own for t in targets_of(own))
+        changes[own if is_shared else key] = change
+    return NamedScenario(study.scenario_named(name).base, study.fixed_in(name), changes)
+
+
+def _keys_of(change: str) -> set[str]:
+    return {change, *targets_of(change)}
 
 
 def without_policy(study: Study, levers: Collection[str]) -> NamedScenario:
     """Without the changes that hold a lever, and those that go `with` them."""
     own, known = whole_scenario(study), study.factors
-    held = {key for name in levers if known[name].key for key in targets_of(known[name].change)}
+    held = {key for name in levers if known[name].key for key in _keys_of(known[name].change)}
     for _ in own.changes:
         held |= {k for k, c in own.changes.items() if c.leader and targets_of(c.leader)[0] in held}
     return replace(own, changes={k: c for k, c in own.changes.items() if k not in held})
@@ -59,7 +68,7 @@ def with_policy(study: Study, policy: dict[str, float]) -> NamedScenario:
         factor = study.factors[name]
         if not factor.key:
             own.fixed.update(dict.fromkeys(factor.targets, value))
-        for key in own.changes.keys() & targets_of(factor.change) if factor.key else ():
+        for key in own.changes.keys() & _keys_of(factor.change) if factor.key else ():
             change = own.changes[key]
             own.changes[key] = replace(change, numbers=change.numbers | {factor.key: value})
     return own

@@ -81,6 +81,12 @@ class Result:
         added = (str(name) for name, values in self.ds.coords.items() if "member" in values.dims)
         return names + [name for name in added if name in self.model.inputs and name not in names]
 
+    @cached_property
+    def draws(self) -> list[str]:
+        """Those of the parameters that only pick a path of noise: their order means nothing."""
+        known = self.study.factors
+        return [name for name in self.parameters if name in known and known[name].key == "draw"]
+
     def per_member(self, name: str) -> Array:
         """The one value that each member has of a parameter."""
         values = self.ds[name]

@@ -16,8 +16,8 @@ from .._model.quantities import ANY, INITIAL, Output, Parameter, State
 from .._model.summaries import RESERVED_SUMMARIES, reserved_request
 from .._storage import files, opening
 from .._storage.schema import FORMAT_VERSION
-from .._study.changes import SIZES
-from .._study.factors import CHANGE_TIMES, factors_of
+from .._study.changes import NUMBERS
+from .._study.factors import factors_of
 from .._study.options import Keywords
 from .._study.study import Study
 from .masks import is_steady
@@ -121,7 +121,7 @@ def _stored_model(ds: "xr.Dataset", plain: Keywords) -> Definition:
         name: {"default": math.nan, "unit": "", "meaning": ""}
         for name in plain["vary"]
         if name not in factors_of(HARMONEY) and not inputs
-        if ds.attrs["format_version"] < 3 or name.rpartition("_")[2] not in (*CHANGE_TIMES, *SIZES)
+        if ds.attrs["format_version"] < 3 or name.rpartition("_")[2] not in NUMBERS
     }
     parameters, states = [], []
     for name, row in inputs.items():

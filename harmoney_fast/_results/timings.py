@@ -68,9 +68,8 @@ def changes_of(result: Result) -> list[ChangeTimes]:
     for scenario in result.scenarios:
         for name, change, numbers in changes_in(result, scenario):
             first, last = span_of(change, numbers)
-            if (
-                not result.is_calendar or last is not None or np.max(first) > 0
-            ):  # else it always held
+            always_held = last is None and np.max(first) <= 0
+            if not (always_held and (result.is_calendar or change.kind == "noise")):
                 last_ends = None if last is None else ends(last)
                 found.append(ChangeTimes(name, ends(first), last_ends, result.is_calendar))
     return list(dict.fromkeys(found))

@@ -6,6 +6,7 @@ import os
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ParamSpec
 
+from .._diagnostics import warn
 from .._errors import InputError
 from .._results.front import is_search
 from .._study.check import ONE_MEMBER
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 PathLike = str | os.PathLike[str]
 Scenarios = str | Sequence[str] | Mapping[str, str | Mapping[str, object]]
 Changes = Mapping[str, Mapping[str, object]]
+Correlations = Sequence[tuple[str, str, float]]
 _Arguments = ParamSpec("_Arguments")
 
 
@@ -73,6 +75,7 @@ def simulate(
     formulas: Mapping[str, str] | None = None,
     model: object = None,
     year_zero: float | None = None,
+    seed: int | None = None,
 ) -> "xr.Dataset":
     """Run the model once.
 
@@ -96,8 +99,9 @@ def simulate(
         The solver's relative tolerance.
     changes : mapping, optional
         For a parameter, how it moves in time: ``{"start": 80, "to": 0.08}``. A change has one of
-        `to`, `by`, `factor`, `growth` and `path`. `years` makes a step a ramp, and `until` or
-        `lasts` ends it. With `of` it has a name of your own, and goes on top of earlier changes of
+        `to`, `by`, `factor`, `growth`, `path` and `noise`. `years` makes a step a ramp, and `until`
+        or `lasts` ends it.
+        With `of` it has a name of your own, and goes on top of earlier changes of
         that parameter, or makes that state jump. `with` takes the times of another change, and
         `calendar` makes them calendar years.
     formulas : mapping, optional
@@ -107,6 +111,8 @@ def simulate(
         Your own equations, or the Python file that defines them. That file is run.
     year_zero : float, optional
         The calendar year of t = 0, for changes in calendar years and for `calendar`.
+    seed : int, optional
+        Picks the path of any noise. Without it one is drawn, and stored in the result.
 
     Returns
     -------
@@ -126,7 +132,12 @@ def simulate(
     """
     given = dict(locals())
     alone = {"vary": ONE_MEMBER, "n_jobs": 1, "progress": False}
-    return _run(given | alone | {"outputs": "all" if outputs is None else outputs})
+    ds = _run(given | alone | {"outputs": "all" if outputs is None else outputs})
+    if "member" in ds.dims:  # the draw of a noise
+        return ds.isel(member=0).drop_vars("member")
+    if seed is not None:
+        warn("no-effect", "seed picks the path of a noise, and this run has none")
+    return ds
 
 
 @_also_on_results("vary", _run)
@@ -158,6 +169,7 @@ def run_ensemble(
     formulas: Mapping[str, str] | None = None,
     model: object = None,
     streams: Mapping[str, int] | None = None,
+    correlations: Correlations | None = None,
     year_zero: float | None = None,
 ) -> "xr.Dataset":
     """Run many members, each with its own parameters.
@@ -171,7 +183,7 @@ def run_ensemble(
         distribution. Or a SALib problem or parameter file; or explicit members, as a DataFrame
         or a CSV or Excel file with a column per parameter. Or a result, whose members are run
         with its settings as the defaults; `params`, `initial`, `changes` and `formulas` then go
-        on top of its own.
+        on top of its own. With noise among the changes it may be empty.
     n : int, optional
         Members (lhs, random), base points (sobol), trajectories (morris) or levels (grid).
         Not given with explicit members.
@@ -210,6 +222,8 @@ def run_ensemble(
         For a varied parameter, the number of the random stream that it is drawn from. Default: its
         place in `vary`, from 0. With the same seed and stream it gets the same draws, whatever else
         is varied.
+    correlations : list of (str, str, float), optional
+        Spearman's rank correlations between varied parameters, for lhs and random designs.
     precision : {"double", "single"}
         The solver's arithmetic. Single is about twice as fast. Members that it cannot hold are
         solved in double and marked by `solved_in_double`, and a sample is checked against double.

@@ -21,7 +21,7 @@ from .._study.options import Keywords, Role, with_defaults
 from .._study.sampling import draw_sample, with_seed
 from .._study.study import Study
 from .checks import warn_of_gaps, warn_of_rounding
-from .evaluator import LANE_MULTIPLE, fill, plan_blocks
+from .evaluator import LANE_MULTIPLE, Earlier, fill, plan_blocks
 from .workers import Workers
 
 if TYPE_CHECKING:
@@ -135,7 +135,9 @@ def check_options(given: Keywords) -> RunOptions:
     return RunOptions(**options)
 
 
-def _fill(store: "MemoryStore | FileStore", workers: Workers, shown: bool) -> tuple[int, float]:
+def _fill(
+    store: "MemoryStore | FileStore", workers: Workers, shown: bool, old: Earlier | None
+) -> tuple[int, float]:
     """Solve the blocks that the store lacks. Return how many members, and when that began."""
     from .members import load_kernel
 
@@ -153,11 +155,14 @@ def _fill(store: "MemoryStore | FileStore", workers: Workers, shown: bool) -> tu
         progress.advance(members, f"{failed:,} failed")
 
     with closing(Progress(shown, study.runs, earlier)) as progress:
-        fill(store, workers, advance)
-    return study.runs - earlier, started
+        fill(store, workers, advance, earlier=old)
+    copied = old.members * len(study.scenarios) if old else 0
+    return study.runs - max(earlier, copied), started
 
 
-def run(study: Study, given: Keywords, announce: bool = True) -> Run:
+def run(
+    study: Study, given: Keywords, announce: bool = True, earlier: Earlier | None = None
+) -> Run:
     """`given` are the options of running. `announce` ends a visible run with a summary."""
     n_jobs, out, overwrite, compress, shown = check_options(given)
     if out is not None and not files.partial_folder(out).exists():  # else the store decides
@@ -169,13 +174,13 @@ def run(study: Study, given: Keywords, announce: bool = True) -> Run:
         study = with_seed(study)
         sample = draw_sample(study)
         memory = MemoryStore(study, sample, plan_blocks(workers, study, sample))
-        solved, started = _fill(memory, workers, shown)
+        solved, started = _fill(memory, workers, shown, earlier)
         ds = memory.finish()
     else:
         from .._storage.stream import FileStore
 
         with FileStore(study, out, overwrite, compress, partial(plan_blocks, workers)) as store:
-            solved, started = _fill(store, workers, shown)
+            solved, started = _fill(store, workers, shown, earlier)
             store.finish()
             ds, study, sample = open_result(out), store.study, store.sample
     done = Run(ds, out, solved, time.perf_counter() - started)

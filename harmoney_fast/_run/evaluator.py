@@ -5,7 +5,7 @@ import threading
 from collections.abc import Callable
 from contextlib import closing
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -49,6 +49,7 @@ def _expected_work(study: Study, sample: Sample) -> tuple[float, int]:
             rate = 1 / value if isinstance(value, float) else (1 / value).mean()
             fastest = max(fastest, float(rate))
         shapes = [stack.corners.shape for stack in stacks.values()]
+        shapes += [(2, int(solving.t_end)) for stack in stacks.values() for _ in stack.noises]
         corners = max([corners, *(count for _, count in shapes)])
         own_corners = max(own_corners, sum(count for members, count in shapes if members > 1))
     per_year = max(min(0.3 * fastest, 200), 1.5 * (1e-6 / solving.rtol) ** 0.15)
@@ -73,6 +74,13 @@ def plan_blocks(pool: Workers, study: Study, sample: Sample) -> Blocks:
     return Blocks(scenarios, members, math.ceil(members / count))
 
 
+class Earlier(NamedTuple):
+    """The first members of each scenario, which have been solved already."""
+
+    members: int
+    read: Callable[[int, slice], Results]  # of a scenario, and some of these members
+
+
 def fill(
     store: "MemoryStore | FileStore",
     workers: Workers,
@@ -80,26 +88,38 @@ def fill(
     *,
     runs: int | None = None,
     cancel: threading.Event | None = None,
+    earlier: Earlier | None = None,
 ) -> None:
     """Solve the blocks that a store lacks. `advance` hears of each, and how many ended early."""
     study, blocks = store.study, store.blocks
-    missing = [block for block in range(len(blocks)) if block not in store.done]
+    known = earlier.members if earlier else 0
 
     def task(block: int) -> Task:
-        scenario, members = blocks.locate(block)
+        scenario, whole = blocks.locate(block)
+        members = slice(max(whole.start, known), whole.stop)
         rows = np.asfortranarray(store.sample[members])
         inputs = study.inputs(study.scenarios[scenario], rows, members)
-        into = partial(store.places, block) if workers.are_local else None
+        into = partial(store.places, block) if workers.are_local and members == whole else None
         waits = cancel is None
         return Task(block, study.solving, inputs, len(rows), runs or blocks.members, into, waits)
 
     def put(block: int, results: Results) -> Tally:
-        status, scenario = results["status"], study.scenarios[blocks.locate(block)[0]]
+        place, members = blocks.locate(block)
+        if earlier and members.start < known:
+            old = earlier.read(place, slice(members.start, min(members.stop, known)))
+            results = {k: np.concatenate([v, results[k]]) if results else v for k, v in old.items()}
+        status, scenario = results["status"], study.scenarios[place]
         if study.design.factors:
             results[ORIGIN] = np.full(len(status), study.origins[scenario], np.int32)
         store.put(block, results)
         return len(status), int(np.count_nonzero(status != OK))
 
+    missing = []
+    for block in (block for block in range(len(blocks)) if block not in store.done):
+        if blocks.locate(block)[1].stop <= known:
+            advance(*put(block, {}))
+        else:
+            missing.append(block)
     if workers.are_local:
         workers.solve_here(map(task, missing), len(missing), put, advance, cancel)
         return

@@ -78,7 +78,7 @@ class Resolved:
         return replace(
             study,
             has_scenario_axis=has_axis,
-            design=self.design or study.design,
+            design=study.design if study.design.draws or not self.design else self.design,
             carried=carried,
         )
 
@@ -291,7 +291,9 @@ def _on_members(outer: Resolved) -> Resolved:
     on_top = {key: OnTop(mapping(given[key], key)) for key in given.keys() & BY_NAME}
     resolved = _of_source(source, given | on_top)
     count = len(resolved.keywords["vary"].values)
-    if "levers" in given:  # a search draws its futures from among them
+    if seed is not None:  # for new noise, or a search's choice among them
+        resolved = replace(resolved, keywords=resolved.keywords | {"seed": seed})
+    if "levers" in given:
         resolved = replace(resolved, keywords=resolved.keywords | {"n": n, "seed": seed})
     elif n is not None and whole_number(n, "n") != count:
         raise InputError(

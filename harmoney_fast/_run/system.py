@@ -117,6 +117,8 @@ def system(
         model=model,
         year_zero=year_zero,
     )
+    if study.noises:
+        raise InputError("a system takes no noise; give one member's <parameter>_path as a path")
     inputs = study.inputs(study.scenarios[0])
     if JUMPS in inputs:
         raise InputError(

@@ -6,7 +6,7 @@ from typing import Any
 import xarray as xr
 
 from .._diagnostics import emit
-from .._run.api import Changes, PathLike, Scenarios
+from .._run.api import Changes, Correlations, PathLike, Scenarios
 from .._run.resolve import resolve
 from .._study.options import DEFAULTS
 from .searching import search
@@ -22,6 +22,7 @@ def optimize(
     subject_to: Sequence[str] | str | None = None,
     vary: Any = None,
     n: int | None = None,
+    correlations: Correlations | None = None,
     evaluations: int | None = None,
     seed: int | None = None,
     scenario: Scenarios | None = None,
@@ -67,7 +68,7 @@ def optimize(
         The most policies to try (default 6,400). It ends sooner if the front stops improving.
     seed : int, optional
         Makes the search repeatable, whatever `n_jobs`. Without it one is drawn, and stored.
-    scenario, params, initial, changes, formulas, model, year_zero : optional
+    scenario, params, initial, changes, formulas, model, year_zero, correlations : optional
         As in `run_ensemble`, with its defaults or those of the result in `vary`. One scenario.
     t_end, dt, spin_up, rtol, precision, title : optional
         Likewise.

@@ -23,7 +23,7 @@ from .._study.options import DEFAULTS, Keywords, Role, only
 from .._study.outputs import parse_outputs
 from .._study.sampling import draw_sample
 from .._study.study import YEAR_ZERO, Carried, Design, Sample, Study
-from .._study.values import as_list, input_name, mapping, whole_number
+from .._study.values import as_list, input_name, input_names, mapping, whole_number
 from .goals import Measure
 
 USUAL_FUTURES, USUAL_EVALUATIONS = 64, 6400
@@ -128,7 +128,8 @@ def _study(resolved: Resolved, levers: Keywords) -> tuple[Study, Members | None]
 
 def _drawn(study: Study, names: list[str], kind: str, n: int, seed: int) -> Futures:
     factors = {name: study.design.factors[name] for name in names}
-    sample = draw_sample(replace(study, design=Design(kind, n, factors, seed))) if names else None
+    design = Design(kind, n, factors, seed, correlations=study.design.correlations)
+    sample = draw_sample(replace(study, design=design)) if names else None
     return Futures(np.empty((1, 0)) if sample is None else sample, {})
 
 
@@ -189,7 +190,11 @@ def _with_outputs(study: Study, names: set[str], zeros: Array | None) -> tuple[S
 def check_problem(resolved: Resolved) -> Problem:
     keywords = resolved.keywords
     for key, value in only(Role.DRAWS | Role.FIT, keywords).items():
-        if key not in ("vary", "n", "seed") and value not in (None, DEFAULTS[key], {}):
+        if key not in ("vary", "n", "seed", "correlations") and value not in (
+            None,
+            DEFAULTS[key],
+            {},
+        ):
             raise InputError(f"{key} does not apply to a search, which draws its own futures")
     given = mapping(keywords.get("levers"), "levers")
     if not 0 < len(given) <= limits.LEVERS:
@@ -199,12 +204,18 @@ def check_problem(resolved: Resolved) -> Problem:
         )
     goals, bounds = _goals(keywords), _limits(keywords.get("subject_to"))
     study, members = _study(resolved, given)
-    names = list(study.design.factors)
-    uncertain, levers = names[: -len(given)], dict[str, Distribution]()
-    for name in names[-len(given) :]:
+    levers: dict[str, Distribution] = {}
+    for name in input_names(given, study.factors):
         if not (lever := study.design.factors[name]) or not lever.has_ends:
             raise InputError(f"the lever {name} takes a range or values, and no distribution")
         levers[name] = lever
+    uncertain = [name for name in study.design.factors if name not in levers]
+    in_order = {name: study.design.factors[name] for name in (*uncertain, *levers)}
+    study = replace(study, design=replace(study.design, factors=in_order))
+    for name in {name for pair in study.design.correlations for name in pair[:2]} & {*levers}:
+        raise InputError(f"{name} is a lever, which has no correlations")
+    if members and study.design.correlations:
+        raise InputError("members that are given cannot take correlations")
     taken = [
         *map(squash, (*levers, *COLUMNS)),
         *(squash(name + p) for name in goals for p in PARTS),
@@ -249,7 +260,14 @@ def check_problem(resolved: Resolved) -> Problem:
         if members.year_zero is not None:
             zeros = members.year_zero
             carried["year_zero"] = Carried(zeros, YEAR_ZERO)
-        kept, searched, fresh = _from_members(Futures(members.values, carried), n, seeds)
+        draws = uncertain[len(members.names) :]
+        paths = (
+            _drawn(study, draws, "random", len(members.values), seed).sample
+            if draws
+            else members.values[:, :0]
+        )
+        futures = Futures(np.hstack([members.values, paths]), carried)
+        kept, searched, fresh = _from_members(futures, n, seeds)
     else:
         # The fresh ones are independent, as the bootstrap of their intervals assumes.
         searched = _drawn(study, uncertain, "lhs", n, seeds[0])

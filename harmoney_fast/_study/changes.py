@@ -14,15 +14,16 @@ from .._model.harmoney.parameters import targets_of
 from .._model.harmoney.states import BARE_STATES
 from .._model.quantities import ANY, Form
 from . import limits
-from .factors import CHANGE_TIMES, factors_of, is_start_state, is_state, states_named
+from .factors import CHANGE_TIMES, OF_NOISE, factors_of, is_start_state, is_state, states_named
 from .paths import Points, read_path
 from .values import as_list, flag, input_name, mapping, names_an_input, number
 
 Values = float | Array  # for every member, or for each
 
-SIZES = ("to", "by", "factor", "growth")
+SIZES = ("to", "by", "factor", "growth", "noise")
 KINDS = (*SIZES, "path")
-_KEYS = (*CHANGE_TIMES, *KINDS)
+NUMBERS = (*CHANGE_TIMES, *SIZES, "memory", "draw")
+_KEYS = (*NUMBERS, "path")
 WORDS = ("of", "with", "calendar", "fixed")  # the keys that hold no number
 _NAME = re.compile(r"[^\W\d_][\w .-]*(?<! )")
 _EXAMPLE = '{"start": 80, "to": 0.08}'
@@ -95,8 +96,10 @@ def _check_keys(keys: list[str]) -> None:
         raise InputError(f"a path holds its own times, so it takes no {others}")
     if "until" in keys and "lasts" in keys:
         raise InputError("it has until and lasts; give one of them")
-    if "growth" in keys and "years" in keys:
-        raise InputError("growth takes no years; say when it stops with until")
+    for kind in {"growth", "noise"}.intersection(keys) if "years" in keys else ():
+        raise InputError(f"{kind} takes no years; say when it stops with until")
+    for key in {"memory", "draw"}.intersection(keys) if kinds not in ([], ["noise"]) else ():
+        raise InputError(f"{key} goes with noise, and not with {kinds[0]}")
 
 
 def _check_jump(change: Change, model: Definition) -> None:
@@ -152,7 +155,7 @@ def _parse(name: str, given: object, of: str) -> Change:
             )
     # Whether the parameter stays in its range is judged on the schedule, which knows the year.
     numbers = {
-        key: None if value is None else number(value, key, CHANGE_TIMES.get(key, ANY))
+        key: None if value is None else number(value, key, (CHANGE_TIMES | OF_NOISE).get(key, ANY))
         for key, value in entries.items()
     }
     return Change(numbers, (), fixed, of, leader, calendar)
@@ -240,9 +243,11 @@ def completed(
     if change.path:
         return change
     inherited = set() if change.override in (None, Override.RESTATES) else inherited
-    wanted = {"start", "until", "lasts"} if change.kind == "growth" else set(CHANGE_TIMES)
+    is_noise = change.kind == "noise" or (change.kind is None and "noise" in varied)
+    wanted = set(CHANGE_TIMES) - ({"years"} if is_noise or change.kind == "growth" else set())
     supplied = (varied & {"start"}) | (unclaimed - inherited) & wanted
     supplied = set() if change.leader else supplied
+    supplied |= {"draw", *(varied & {"memory"})} if is_noise else set()
     supplied |= set() if change.kind else varied & set(SIZES)
     stated = {k: v for k, v in change.numbers.items() if v is not None or k in varied}
     fixed = [k for k in _KEYS if stated.get(k) is not None and k in {*change.fixed, *inherited}]
@@ -255,6 +260,6 @@ def completed(
         raise InputError(f"{change.called(name)} needs one of {', '.join(KINDS)}")
     if "start" in change.numbers or change.leader:
         return change
-    if change.kind != "growth" or change.calendar:
+    if change.kind not in ("growth", "noise") or change.calendar:
         raise InputError(f"{change.called(name)} needs a start: the year when it begins")
     return replace(change, numbers={"start": 0.0} | change.numbers)

@@ -31,7 +31,8 @@ from .conflicts import (
     with_leaders,
 )
 from .constraints import check_constraints
-from .distributions import Distribution, parse_distribution
+from .correlations import check_correlations, parse_correlations
+from .distributions import A_DRAW, Distribution, parse_distribution
 from .factors import Factors
 from .members import Members, members_from_frame, members_from_table
 from .options import SETTINGS, Keywords, Role, Solving, with_defaults
@@ -97,6 +98,29 @@ def _with_outputs(study: Study, outputs: object, formulas: object) -> Study:
     return replace(study, solving=solving)
 
 
+def _nothing_to_vary(vary: object) -> InputError:
+    return InputError(
+        'vary must say what to vary, as in {"kappa_1": (1.2, 1.8)}, or be a table of members '
+        f"or a SALib problem; it is {show(vary)}"
+    )
+
+
+def _missing_draws(study: Study, varied: Collection[str]) -> list[str]:
+    """Each noise needs a draw for each member, unless it states one for all."""
+    given = {target for name in varied for target in study.factors[name].targets}
+    layers = (study.changes, *(own.changes for own in study.named.values()))
+    missing = []
+    for name, change in (item for layer in layers for item in layer.items()):
+        is_noise = "noise" in change.numbers or (not change.kind and f"{name}_noise" in varied)
+        if is_noise and change.numbers.get("draw") is None:
+            if not (draw := study.factors[f"{name}_draw"]).key:
+                raise InputError(f"{name}_draw is a parameter; give that noise another name")
+            lacking = [target for target in draw.targets if target not in given]
+            missing += [f"{name}_draw"] if len(lacking) == len(draw.targets) else lacking
+            given.update(lacking)
+    return missing
+
+
 def read_vary(vary: object, known: Factors) -> Members | list[Entry]:
     if isinstance(vary, Members):
         return vary
@@ -106,11 +130,8 @@ def read_vary(vary: object, known: Factors) -> Members | list[Entry]:
         return read_vary_file(Path(vary).expanduser(), known)
     if "pandas" in sys.modules and isinstance(vary, sys.modules["pandas"].DataFrame):
         return members_from_frame(vary, known)
-    if not isinstance(vary, Mapping) or not vary:
-        raise InputError(
-            'vary must say what to vary, as in {"kappa_1": (1.2, 1.8)}, or be a table of members '
-            f"or a SALib problem; it is {show(vary)}"
-        )
+    if not isinstance(vary, Mapping):
+        raise _nothing_to_vary(vary)
     if salib.is_problem(vary):
         return salib.problem_entries(vary)
     return [Entry(name, given) for name, given in vary.items()]
@@ -118,8 +139,6 @@ def read_vary(vary: object, known: Factors) -> Members | list[Entry]:
 
 def _drawn_design(study: Study, entries: list[Entry], kind: Any, n: Any, groups: Any) -> Design:
     names = input_names((entry.name for entry in entries), study.factors)
-    if not names:
-        raise InputError("vary names no parameter")
     factors: dict[str, Distribution] = {}
     for name, entry in zip(names, entries, strict=True):
         with about(entry.source.removesuffix(": ")):
@@ -134,6 +153,10 @@ def _drawn_design(study: Study, entries: list[Entry], kind: Any, n: Any, groups:
     if n is None:
         raise InputError("n is missing: say how many members to draw, as in n = 1000")
     design = Design(kind, whole_number(n, "n", 1), dict(factors), None, groups=grouped)
+    if not design.moved:
+        raise InputError(f'a {kind} design needs a parameter to vary; for noise alone, use "lhs"')
+    for name in (name for name, d in factors.items() if kind == "grid" and "weights" in d.spec):
+        raise InputError(f"a grid runs each value once, so {name} can have no weights")
     if kind == "morris" and grouped and len(design.blocks) < 2:
         raise InputError("a Morris design needs at least two groups")
     return design
@@ -164,12 +187,16 @@ def _seed(seed: Any) -> int | None:
 def _streams(given: object, design: Design) -> dict[str, int]:
     """Empty where each factor has the stream of its place, as it has without the keyword."""
     usual = {name: place for place, name in enumerate(design.factors)}
-    streams = usual | {
+    stated = {
         match_name(name, usual, "varied parameter"): whole_number(
             stream, f"the stream of {name}", 0
         )
         for name, stream in mapping(given, "streams").items()
     }
+    streams = usual | stated
+    for name in design.draws:
+        if name not in stated and streams[name] in stated.values():
+            streams[name] = max(streams.values()) + 1
     if streams == usual:
         return {}
     if design.kind not in ("lhs", "random"):
@@ -182,14 +209,16 @@ def _streams(given: object, design: Design) -> dict[str, int]:
 
 
 def _with_design(
-    study: Study, vary: Members | list[Entry], given: Keywords, n: int | None
+    study: Study, vary: Members | list[Entry], draws: list[str], given: Keywords, n: int | None
 ) -> Study:
     """`n` is for a drawn design that states none."""
     if isinstance(vary, Members):
         design = _explicit_design(vary, given["design"], given["n"], study.factors)
+        design = replace(design, factors=design.factors | dict.fromkeys(draws, A_DRAW))
     else:
         size = n if given["n"] is None else given["n"]
-        design = _drawn_design(study, vary, given["design"], size, given["groups"])
+        entries = [*vary, *(Entry(name, A_DRAW.spec) for name in draws)]
+        design = _drawn_design(study, entries, given["design"], size, given["groups"])
     for name in (name for name in design.factors if " " in name):
         raise InputError(
             f"NetCDF cannot hold a coordinate {show(name)}; name that change without spaces"
@@ -198,6 +227,8 @@ def _with_design(
         raise InputError('second_order needs design = "sobol"')
     seed, streams = _seed(given["seed"]), _streams(given["streams"], design)
     design = replace(design, seed=seed, second_order=given["second_order"], streams=streams)
+    design = replace(design, correlations=parse_correlations(given["correlations"], design))
+    check_correlations(design)
     sample = vary.values if isinstance(vary, Members) else None
     if isinstance(vary, Members) and vary.year_zero is not None:
         if study.year_zero is not None:
@@ -246,17 +277,19 @@ def check_study(
     study = study_without_members(given, inheritance.varied)
     if zero_range:
         study = replace(study, carried={"year_zero": Carried(np.array(zero_range), YEAR_ZERO)})
-    vary = read_vary(vary, study.factors)
+    stated, vary = vary, read_vary({} if vary is None else vary, study.factors)
     members = vary if isinstance(vary, Members) else None
     varied = input_names(
         vary.names if isinstance(vary, Members) else (e.name for e in vary), study.factors
     )
-    levers = input_names(levers, study.factors)
-    new = (*inheritance.assigned, *levers)
+    draws, levers = _missing_draws(study, varied), input_names(levers, study.factors)
+    if not members and not varied and not draws:
+        raise _nothing_to_vary(stated)
+    varied, new = [*varied, *draws], (*inheritance.assigned, *levers, *draws)
     inherited = [name for name in varied if name not in new]
     study = with_complete_changes(study, varied, inherited, inheritance.is_result)
     check_all_have_effect(study, new if inheritance.is_result else varied)
-    study = _with_design(study, vary, given, usual_n)
+    study = _with_design(study, vary, draws, given, usual_n)
     study = with_leaders(study)
     study = study.only(chosen) if chosen else study
     if study.runs > limits.MEMBERS:

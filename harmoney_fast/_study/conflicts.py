@@ -7,7 +7,7 @@ from .._diagnostics import Diagnostic
 from .._errors import InputError, about, listed, match_name, show
 from .._model.harmoney.parameters import BARE_OF, targets_of
 from .._model.quantities import INITIAL
-from .changes import KINDS, Change, Override, completed
+from .changes import NUMBERS, Change, Override, completed
 from .factors import CHANGE_TIMES
 from .study import Study
 
@@ -33,8 +33,7 @@ def with_complete_changes(
     }
 
     def keys_among(name: str, numbers: set[str]) -> set[str]:
-        keys = (*CHANGE_TIMES, *KINDS)
-        return {key for key in keys if all(f"{t}_{key}" in numbers for t in targets_of(name))}
+        return {key for key in NUMBERS if all(f"{t}_{key}" in numbers for t in targets_of(name))}
 
     def complete(layer: dict[str, Change], where: str = "") -> dict[str, Change]:
         unclaimed = given - stated - (old if is_result else set())

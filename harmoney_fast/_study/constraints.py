@@ -7,6 +7,7 @@ exception is the date of a shock that keeps its length, which `_held` deals with
 
 import itertools
 import math
+import re
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
@@ -16,6 +17,7 @@ from .._arrays import Array, Mask
 from .._diagnostics import warn
 from .._errors import InputError, listed
 from .._model.harmoney.parameters import ORDERED_PAIRS
+from .._model.noise import MOST_DEVIATIONS
 from .._model.schedule import Schedule, Stack
 from .changes import Change, Values
 from .factors import CHANGE_TIMES, factors_of, is_state
@@ -95,7 +97,11 @@ def _corners(
         for first in dict.fromkeys(timing.values())
         if len(keys) > 1 and ("lasts" in changes[first].numbers or changes[first].calendar)
     ]
-    count = len(ends) + len(shocks)
+    noises = [key for key in keys if changes[key].kind == "noise"]
+    ends = {
+        name: pair for name, pair in ends.items() if not name.endswith("_draw") or name in targets
+    }
+    count = len(ends) + len(shocks) + len(noises)
     if 2**count > _MOST_CORNERS:
         sides = np.random.default_rng(0).integers(2, size=(_MOST_CORNERS, count))
     else:
@@ -105,10 +111,12 @@ def _corners(
     held = dict(zip(shocks, sides.T, strict=False))
     columns = {
         name: np.take(pair, side)
-        for (name, pair), side in zip(ends.items(), sides.T[len(shocks) :], strict=True)
+        for (name, pair), side in zip(ends.items(), sides.T[len(shocks) :], strict=False)
     }
     values = study.with_columns(scenario, columns)
     numbers = {key: study.numbers_of(scenario, key, values) for key in keys}
+    for key, side in zip(noises, sides.T[::-1], strict=False):
+        numbers[key]["z"] = MOST_DEVIATIONS * (2.0 * side - 1)
     for key, own in numbers.items():
         if timing[key] in held and "until" in own and "growth" not in own:
             numbers[key] = _held(own, held[timing[key]])
@@ -126,6 +134,10 @@ def _corners(
     return _Cases(values, numbers, where)
 
 
+def _has_noise(study: Study, scenario: str, keys: Sequence[str]) -> bool:
+    return any(study.changes_in(scenario)[key].kind == "noise" for key in keys)
+
+
 def _cases(
     study: Study,
     scenario: str,
@@ -133,8 +145,8 @@ def _cases(
     keys: Sequence[str],
     members: Members | None,
 ) -> _Cases:
-    if members is None:
-        return _corners(study, scenario, targets, keys, None)
+    if members is None or _has_noise(study, scenario, keys):
+        return _corners(study, scenario, targets, keys, members)
     return _rows(study, scenario, keys, members)
 
 
@@ -311,7 +323,7 @@ def _check_stack(study: Study, scenario: str, target: str, members: Members | No
     cases = choose(study, scenario, [] if first.path else [target], keys, members)
     breach = _range_breach(study, scenario, target, cases)
     if breach and members and len(keys) > 1:
-        cases = _rows(study, scenario, keys, members)
+        cases = _cases(study, scenario, [target], keys, members)
         breach = _range_breach(study, scenario, target, cases)
     if breach:
         subject = f"{called} takes {first.of or 'it'}"
@@ -320,6 +332,9 @@ def _check_stack(study: Study, scenario: str, target: str, members: Members | No
                 f"the changes {listed([named[key][0] for key in keys])} together take {target}"
             )
         year, later = breach.in_words(cases)
+        if _has_noise(study, scenario, keys):
+            subject = re.sub(r" takes? (?=\S+$)", " could take ", subject)
+            later += f" at {MOST_DEVIATIONS:g} standard deviations of the noise; make that smaller"
         raise InputError(
             f"{cases.where(breach.row)}{subject} out of its valid range "
             f"({study.solving.model.inputs[target].valid}) in year {year}: it reaches "
@@ -328,7 +343,7 @@ def _check_stack(study: Study, scenario: str, target: str, members: Members | No
     schedules = cases.stack(study, scenario, target).schedules
     if not all(np.isfinite(schedule.slope).all() for schedule in schedules):
         raise InputError(f"{called} is too steep to be represented")
-    if first.kind in ("factor", "growth") and not schedules[0].value.any():
+    if first.kind in ("factor", "growth", "noise") and not schedules[0].value.any():
         name = first.of or named[keys[0]][0]
         warn("no-effect", f"{name} is 0, so its change by {first.kind} does nothing; use to or by")
 
@@ -357,6 +372,7 @@ def _check_pair(
     if breach := _first_breach(stacks, holds, study.solving.t_end, study.solving.spin_up > 0):
         (low, high), (year, later) = breach.values, breach.in_words(cases)
         causes = f", under the changes {listed(keys)}" if {*keys} - {lower, upper} else ""
+        causes += ", as noise could have it" if _has_noise(study, scenario, keys) else ""
         raise InputError(
             f"{where(breach.row)}{rule}, but does not in year {year}: "
             f"{lower} reaches {low:g} and {upper} {high:g}{later}{causes}"

@@ -10,7 +10,8 @@ import numpy as np
 
 from .._arrays import Array
 from .._errors import InputError, match_name, show
-from .._model.quantities import Range
+from .._model.noise import DRAWS
+from .._model.quantities import NOT_NEGATIVE, Range
 from .._tables.cells import to_number
 from .factors import Factors
 from .values import as_list, mapping, number
@@ -56,6 +57,13 @@ def _lognormal(share: Array, spec: Spec, low: float, high: float) -> Array:
         return np.exp(_normal(share, of_logs, *np.log([low, high])))
 
 
+def _pert(share: Array, spec: Spec, low: float, high: float) -> Array:
+    from scipy.special import betaincinv
+
+    peak = (spec["mode"] - low) / (high - low)
+    return np.asarray(low + (high - low) * betaincinv(1 + 4 * peak, 5 - 4 * peak, share))
+
+
 FAMILIES = {
     "uniform": Family(("low", "high"), lambda u, _, a, b: a * (1 - u) + b * u, has_ends=True),
     "loguniform": Family(
@@ -65,11 +73,14 @@ FAMILIES = {
         True,
     ),
     "triangular": Family(("low", "mode", "high"), _triangular),
+    "pert": Family(("low", "mode", "high"), _pert),
     "normal": Family(("mean", "sd"), _normal, positive=("sd",)),
     "lognormal": Family(("median", "sigma"), _lognormal, positive=("median", "sigma")),
 }
+DRAW = "draw"  # the kind of a factor that picks a path of noise
 _PERCENTAGE = re.compile(r"\s*(?:±|\+/?-)?\s*(\d+(?:[.,]\d*)?|\.\d+)\s*%\s*")
 _FORMS = '(low, high), a percentage such as "10%", {"values": [...]} or a distribution'
+_QUANTILES, _Z_OF_95 = ("q05", "q95"), 1.6448536269514722
 _EDGE = 2.0**-50  # keeps the quantiles of an unbounded distribution finite
 
 
@@ -103,9 +114,14 @@ class Distribution:
     def quantile(self, share: Any) -> Any:
         if self.kind == "values":
             levels = np.array(self.spec["values"])
+            if weights := self.spec.get("weights"):
+                edges = np.cumsum(weights)[:-1] / sum(weights)
+                return levels[np.searchsorted(edges, share, side="right")]
             return levels[np.minimum((share * len(levels)).astype(int), len(levels) - 1)]
         share = share if self.has_ends else np.clip(share, _EDGE, 1 - _EDGE)
-        if self.kind in FAMILIES:
+        if self.kind == DRAW:
+            values = np.floor(share * DRAWS)
+        elif self.kind in FAMILIES:
             values = FAMILIES[self.kind].quantile(share, self.spec, self.low, self.high)
         elif self.frozen is not None:
             values = (getattr(self.frozen, "ppf", None) or self.frozen.icdf)(share)
@@ -115,6 +131,9 @@ class Distribution:
                 "keep the stored sample, or pass `vary` anew"
             )
         return np.minimum(np.maximum(values, self.low), self.high)  # against rounding alone
+
+
+A_DRAW = Distribution({"dist": DRAW}, 0, DRAWS)
 
 
 def percentage_share(name: str, text: str) -> float:
@@ -136,18 +155,71 @@ def _percentage(name: str, text: str, base: Callable[[], float], valid: Range) -
 
 
 def _levels(name: str, given: dict[Any, Any], valid: Range) -> Distribution:
-    if len(given) > 1:
-        raise InputError(f"{name}: `values` takes no other key beside it")
-    listed = as_list(given["values"], f"{name}: values")
-    levels = sorted(number(level, name, valid) for level in listed)
+    if given.keys() - {"values", "weights"}:
+        raise InputError(f"{name}: `values` takes no other key beside it but `weights`")
+    levels = [number(level, name, valid) for level in as_list(given["values"], f"{name}: values")]
     if not levels:
         raise InputError(f"{name}: `values` is empty")
-    return Distribution({"values": levels}, levels[0], levels[-1])
+    if "weights" not in given:
+        return Distribution({"values": sorted(levels)}, min(levels), max(levels))
+    listed = as_list(given["weights"], f"{name}: weights")
+    weights = [number(weight, f"a weight of {name}", NOT_NEGATIVE) for weight in listed]
+    if len(weights) != len(levels):
+        raise InputError(f"{name}: there are {len(levels)} values, and {len(weights)} weights")
+    if not 0 < sum(weights) < math.inf:
+        raise InputError(f"{name}: the weights must add up to a finite number over 0")
+    pairs = sorted(pair for pair in zip(levels, weights, strict=True) if pair[1])
+    spec = dict(zip(("values", "weights"), map(list, zip(*pairs, strict=True)), strict=True))
+    return Distribution(spec, pairs[0][0], pairs[-1][0])
+
+
+def _from_quantiles(name: str, spec: Spec) -> Spec:
+    """The usual keys of a normal or a lognormal whose 5% and 95% quantiles are given.
+
+    They hold for what is drawn, so after any truncation.
+    """
+    is_log, (centre, width) = spec["dist"] == "lognormal", FAMILIES[spec["dist"]].keys
+    if spec.keys() & {centre, width} or not spec.keys() >= {*_QUANTILES}:
+        raise InputError(f"{name}: give both q05 and q95, or else {centre} and {width}")
+    low, high = (
+        max(spec.get("low", -math.inf), 0 if is_log else -math.inf),
+        spec.get("high", math.inf),
+    )
+    if not low < spec["q05"] < spec["q95"] < high:
+        raise InputError(
+            f"{name}: q05 = {spec['q05']:g} must lie under q95 = {spec['q95']:g}, and both between "
+            f"{low:g} and {high:g}"
+        )
+    with np.errstate(divide="ignore"):
+        ends = (np.log if is_log else np.array)([low, spec["q05"], spec["q95"], high])
+    mean, sd = (ends[1] + ends[2]) / 2, (ends[2] - ends[1]) / (2 * _Z_OF_95)
+    if np.abs(standard := (ends - mean) / sd)[[0, 3]].min() < 8:
+        from scipy.optimize import root
+
+        def miss(x: Array) -> Array:
+            trial = {"mean": x[0], "sd": np.exp(x[1])}
+            return np.asarray(
+                _normal(np.array([0.05, 0.95]), trial, *standard[[0, 3]]) - standard[1:3]
+            )
+
+        with np.errstate(all="ignore"):
+            found = root(miss, [0, 0])
+        if not np.abs(found.fun).max() < 1e-6:
+            raise InputError(
+                f"{name}: no {spec['dist']} between {low:g} and {high:g} has these quantiles; "
+                "widen the bounds, or take another distribution"
+            )
+        mean, sd = mean + sd * found.x[0], sd * math.exp(found.x[1])
+    others = {key: value for key, value in spec.items() if key not in _QUANTILES}
+    return others | {centre: float(np.exp(mean) if is_log else mean), width: float(sd)}
 
 
 def _named(name: str, given: dict[Any, Any], valid: Range) -> Distribution:
     kind = match_name(given.pop("dist", "uniform"), FAMILIES, f"distribution for {name}")
-    allowed = dict.fromkeys((*FAMILIES[kind].keys, "low", "high"))
+    takes_quantiles = kind in ("normal", "lognormal")
+    if given.keys() & {*_QUANTILES} and not takes_quantiles:
+        raise InputError(f'{name}: q05 and q95 need dist = "normal" or "lognormal"')
+    allowed = dict.fromkeys((*FAMILIES[kind].keys, "low", "high", *_QUANTILES * takes_quantiles))
     spec: dict[str, Any] = {"dist": kind}
     for key, value in given.items():
         key = match_name(key, allowed, f"key of the {kind} distribution of {name}")
@@ -157,6 +229,7 @@ def _named(name: str, given: dict[Any, Any], valid: Range) -> Distribution:
             raise InputError(
                 f"{name}: {key} must be a finite number, not {show(value)} (valid range: {valid})"
             ) from None
+    spec = _from_quantiles(name, spec) if spec.keys() & {*_QUANTILES} else spec
     if missing := [key for key in FAMILIES[kind].keys if key not in spec]:
         raise InputError(f"{name}: a {kind} distribution needs {' and '.join(missing)}")
     for key in FAMILIES[kind].positive:
@@ -228,6 +301,10 @@ def _parse(name: str, given: Any, base: Callable[[], float], valid: Range) -> Di
                 number(value, name)  # refuses it for its quotes
     if isinstance(given, Mapping):
         keys = {str(key).strip().lower(): value for key, value in mapping(given, name).items()}
+        if keys == A_DRAW.spec and name.endswith("_draw"):
+            return A_DRAW
+        if "weights" in keys and "values" not in keys:
+            raise InputError(f"{name}: weights need `values`")
         if keys.get("dist") in ("scipy", "custom"):
             return _restored(name, keys)
         return _levels(name, keys, valid) if "values" in keys else _named(name, keys, valid)

@@ -10,6 +10,7 @@ from .._model.harmoney.states import BARE_STATES
 from .._model.quantities import ANY, INITIAL, NOT_NEGATIVE, POSITIVE, Form, Range
 
 CHANGE_TIMES = {"start": NOT_NEGATIVE, "years": NOT_NEGATIVE, "until": POSITIVE, "lasts": POSITIVE}
+OF_NOISE = {"noise": Range(0, 5, True, True), "memory": NOT_NEGATIVE, "draw": NOT_NEGATIVE}
 
 
 class Factor(NamedTuple):
@@ -65,6 +66,9 @@ def _numbers_of_a_change(name: str, of: str, model: Definition) -> dict[str, Fac
         "by": (ANY, unit, f"amount by which {of} changes{under}"),
         "factor": (factor, "1", f"factor by which {of} changes{under}"),
         "growth": (ANY, "1/year", f"growth rate of {of}{under}"),
+        "noise": (OF_NOISE["noise"], "1", f"size of the noise in {of}{under}"),
+        "memory": (OF_NOISE["memory"], "year", f"memory of the noise in {of}{under}"),
+        "draw": (OF_NOISE["draw"], "1", f"chance: which path the noise in {of} takes"),
     }
     return {
         f"{name}_{key}": Factor(*row, tuple(f"{t}_{key}" for t in targets_of(name)), name, key, of)

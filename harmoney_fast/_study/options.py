@@ -73,6 +73,7 @@ KEYWORDS = {
     "vary": Keyword(None, Role.DRAWS),
     "groups": Keyword(None, Role.DRAWS),
     "streams": Keyword(None, Role.DRAWS, always_stored=False),
+    "correlations": Keyword(None, Role.DRAWS, always_stored=False),
     "design": Keyword("lhs", Role.DRAWS),
     "second_order": Keyword(False, Role.DRAWS, flag),
     "n": Keyword(None, Role.DRAWS),

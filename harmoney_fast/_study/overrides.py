@@ -55,7 +55,7 @@ def _layered(key: str, under: object, over: Mapping[Any, object]) -> dict[Any, o
 
 def _merged(stored: Keywords, overrides: Keywords) -> Keywords:
     """Settings that belong to a replaced `vary` or `design` go with it."""
-    dropped = {"groups", "streams"} if "vary" in overrides else set()
+    dropped = {"groups", "streams", "correlations"} if "vary" in overrides else set()
     dropped |= {"second_order", "streams"} if "design" in overrides else set()
     keywords = {key: value for key, value in stored.items() if key not in dropped} | overrides
     for key, value in overrides.items():

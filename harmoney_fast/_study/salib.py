@@ -24,8 +24,7 @@ NO_GROUP = ("", "NA", "N/A", "None", "nan", "NaN", "<NA>")
 _KEYS = ("names", "bounds", "dists", "groups", "num_vars")
 _ADDED_BY_SALIB = ("outputs", "sample_scaled", "emulated")  # while it samples and analyses
 _CORRELATED = (
-    "parameters are drawn independently; draw a correlated sample yourself, and pass it as a "
-    "table of members"
+    'give rank correlations under their own keyword, as in correlations=[("mu", "s", 0.5)]'
 )
 
 

@@ -1,7 +1,7 @@
 """Draw the members of a design: points in the unit cube, then each factor's quantiles."""
 
 import secrets
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 from .._arrays import Array, Mask
 from .._diagnostics import warn
 from .._errors import InputError
+from .correlations import Copula
 from .study import EXPLICIT, Design, Study
 
 MORRIS_LEVELS = 4
@@ -17,7 +18,8 @@ MORRIS_LEVELS = 4
 
 def with_seed(study: Study, seed: int | None = None) -> Study:
     """Give a study that has no seed this one, or a fresh one, so that it can be repeated."""
-    if study.design.seed is not None or study.design.kind in (EXPLICIT, "grid"):
+    is_given = study.design.kind in (EXPLICIT, "grid") and not study.design.draws
+    if study.design.seed is not None or is_given:
         return study
     seed = secrets.randbits(63) if seed is None else seed
     return replace(study, design=replace(study.design, seed=seed))
@@ -74,7 +76,7 @@ def _sobol(design: Design, rng: Any) -> Iterator[Array]:
 
 def _on_levels(design: Design, column: int, level: Array, levels: int) -> Array:
     """Even levels from end to end, or the middles of equal shares where there are no ends."""
-    distribution = list(design.factors.values())[column]
+    distribution = design.factors[design.moved[column]]
     spans = distribution is not None and distribution.has_ends and levels > 1
     return level / (levels - 1) if spans else (level + 0.5) / levels
 
@@ -82,7 +84,7 @@ def _on_levels(design: Design, column: int, level: Array, levels: int) -> Array:
 def _morris(design: Design, rng: Any) -> Iterator[Array]:
     from SALib.sample import morris
 
-    names = list(design.factors)
+    names = design.moved
     problem: dict[str, Any] = {"num_vars": len(names), "names": names}
     problem["bounds"] = [[0, MORRIS_LEVELS - 1]] * len(names)
     if design.groups:
@@ -107,19 +109,49 @@ _SAMPLERS = {
 }
 
 
+def from_unit_cube(
+    study: Study,
+    shares: Iterable[Array],
+    count: int,
+    tie: Callable[[Array], Array],
+    tied: list[int],
+) -> Array:
+    """The one step to a sample, for designs and priors. `tie` correlates the columns `tied`."""
+    sample = np.empty((count, len(study.design.factors)), order="F")
+    for column, own in zip(sample.T, shares, strict=True):
+        column[:] = own
+    if tied:
+        sample[:, tied] = tie(sample[:, tied])
+    with np.errstate(all="ignore"):
+        for column, distribution in zip(sample.T, study.design.factors.values(), strict=True):
+            column[:] = distribution.quantile(column) if distribution else column
+    return sample
+
+
+def _shares(study: Study) -> Iterator[Array]:
+    """For each factor; a table's own columns stand as they are."""
+    design, moved = study.design, study.design.moved
+    if study.given_sample is not None:
+        placed = iter(study.given_sample.T)
+    else:
+        placed = _SAMPLERS[design.kind](design, np.random.default_rng(design.seed))
+    for place, name in enumerate(design.factors):
+        if name in moved:
+            yield next(placed)
+        else:  # one for each group, so that a trajectory keeps its path
+            rng = np.random.default_rng(None if design.seed is None else [design.seed, place])
+            yield np.repeat(rng.random(design.members // design.group_size), design.group_size)
+
+
 def draw_sample(study: Study) -> Array:
     """The value of each factor for each member, as (member, factor)."""
-    if study.given_sample is not None:
-        return study.given_sample
-    design = study.design
-    sample = np.empty((design.members, len(design.factors)), order="F")
-    shares = _SAMPLERS[design.kind](design, np.random.default_rng(design.seed))
-    with np.errstate(all="ignore"):
-        for column, (name, distribution) in enumerate(design.factors.items()):
-            assert distribution is not None
-            sample[:, column] = values = distribution.quantile(next(shares))
-            if distribution.kind == "uniform":  # its ends were checked
-                continue
+    design, given = study.design, study.given_sample
+    if given is not None and given.shape[1] == len(design.factors):
+        return given
+    copula = Copula(design)
+    sample = from_unit_cube(study, _shares(study), design.members, copula.reordered, copula.columns)
+    for values, (name, distribution) in zip(sample.T, design.factors.items(), strict=True):
+        if distribution and distribution.kind != "uniform":  # whose ends were checked
             valid = study.factors[name].valid
             for value in values[~valid.holds(values)][:1]:
                 raise InputError(

@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -13,10 +14,10 @@ from numpy.typing import NDArray
 from .._arrays import Array, Labels
 from .._errors import show
 from .._model.definition import Definition
-from .._model.harmoney.parameters import targets_of
+from .._model.harmoney.parameters import BARE_OF, targets_of
 from .._model.schedule import JUMPS, PATH
 from .changes import Change, Values
-from .distributions import Distribution
+from .distributions import DRAW, Distribution
 from .factors import CHANGE_TIMES, Factor, Factors, factors_of, is_state
 from .options import DEFAULTS, KEYWORDS, SETTINGS, Keywords, Solving
 from .scenarios import NamedScenario, plain_changes, split_fixed
@@ -41,13 +42,26 @@ class Design:
     second_order: bool = False
     groups: dict[str, str] = field(default_factory=dict)  # factors that move together
     streams: dict[str, int] = field(default_factory=dict)  # of random numbers; default: in order
+    correlations: tuple[tuple[str, str, float], ...] = ()  # Spearman's
+
+    @property
+    def draws(self) -> list[str]:
+        """The factors that pick a path of noise for each member, and that nobody listed."""
+        return [name for name, one in self.factors.items() if one and one.kind == DRAW]
+
+    @property
+    def moved(self) -> list[str]:
+        """What the design itself places. A grid or a trajectory has no levels of chance."""
+        aside = self.draws if self.kind in ("morris", "grid", EXPLICIT) else ()
+        return [name for name in self.factors if name not in aside]
 
     @property
     def blocks(self) -> dict[str, list[int]]:
         """The columns of each thing that Sobol and Morris move: a factor, or a group of them."""
         columns: dict[str, list[int]] = {}
         for column, name in enumerate(self.factors):
-            columns.setdefault(self.groups.get(name, name), []).append(column)
+            if name in self.moved:
+                columns.setdefault(self.groups.get(name, name), []).append(column)
         return columns
 
     @property
@@ -61,7 +75,7 @@ class Design:
     def grid_shape(self) -> list[int]:
         return [
             len(d.spec["values"]) if d and d.kind == "values" else self.n
-            for d in self.factors.values()
+            for d in map(self.factors.__getitem__, self.moved)
         ]
 
     @cached_property
@@ -162,6 +176,12 @@ class Study:
         changes = self.changes_in(scenario).items()
         return {key: change for key, change in changes if is_state(change.of, self.solving.model)}
 
+    @property
+    def noises(self) -> list[str]:
+        """The names of the changes that are noise, in any scenario."""
+        layers = (self.changes, *(own.changes for own in self.named.values()))
+        return list(dict.fromkeys(k for own in layers for k, c in own.items() if c.kind == "noise"))
+
     def follows_path(self, scenario: str, target: str) -> bool:
         """Then the parameter's own value has no effect."""
         return any(change.path for change in self.stacks_in(scenario).get(target, {}).values())
@@ -213,7 +233,8 @@ class Study:
         self, scenario: str, sample: Sample | None = None, members: slice = _ALL
     ) -> dict[str, Values]:
         """As `with_columns`, from `sample`, which holds these of the study's members."""
-        columns = {} if sample is None else dict(zip(self.design.factors, sample.T, strict=True))
+        # A table that is being checked does not have its draws yet.
+        columns = {} if sample is None else dict(zip(self.design.factors, sample.T, strict=False))
         if sample is not None and "year_zero" in self.carried:
             columns["year_zero"] = self.carried["year_zero"].values[members]
         return self.with_columns(scenario, columns)
@@ -233,7 +254,9 @@ class Study:
         numbers = self._own_numbers(key, changes[key], values)
         if first != key:
             theirs = self._own_numbers(first, changes[first], values)
-            shared = set(CHANGE_TIMES) - ({"years"} if "growth" in numbers else set())
+            shared = set(CHANGE_TIMES) - (
+                {"years"} if numbers.keys() & {"growth", "noise"} else set()
+            )
             shared = {"start"} if is_state(changes[key].of, self.solving.model) else shared
             numbers |= {part: value for part, value in theirs.items() if part in shared}
         if changes[first].calendar:
@@ -241,6 +264,8 @@ class Study:
             numbers |= {
                 part: numbers[part] - zero for part in ("start", "until") if part in numbers
             }
+        if "noise" in numbers:
+            numbers["salt"] = zlib.crc32(BARE_OF.get(key, key).encode())
         if "lasts" in numbers:
             numbers["until"] = numbers["start"] + numbers["lasts"]
         return numbers
@@ -306,6 +331,7 @@ class Study:
             "vary": {name: d.spec if d else None for name, d in design.factors.items()},
             "groups": design.groups,
             "streams": design.streams or None,
+            "correlations": [list(pair) for pair in design.correlations] or None,
             "design": design.kind,
             "second_order": design.second_order,
             "n": design.n,
@@ -329,11 +355,12 @@ class Study:
             for name, spec in plain["vary"].items()
         }
         grouping = plain["second_order"], dict(plain["groups"]), dict(plain.get("streams", {}))
+        pairs = tuple((str(a), str(b), float(r)) for a, b, r in plain.get("correlations", ()))
         return cls(
             (scenario,) if isinstance(scenario, str) else tuple(scenario),
             not isinstance(scenario, str),
             shared.fixed,
-            Design(str(plain["design"]), int(plain["n"]), factors, plain["seed"], *grouping),
+            Design(str(plain["design"]), int(plain["n"]), factors, plain["seed"], *grouping, pairs),
             Solving(
                 **{name: plain.get(name, DEFAULTS[name]) for name in SETTINGS},
                 outputs=tuple(plain["outputs"]),

@@ -6,14 +6,16 @@ from functools import lru_cache
 import numpy as np
 
 from .._model.definition import Definition
+from .._model.noise import Noise
 from .._model.quantities import Form
-from .._model.schedule import ADDS, MULTIPLIES, SETS, Jumps, Schedule, Stack
+from .._model.schedule import ADDS, EXPONENT, MULTIPLIES, SETS, Jumps, Schedule, Stack
 from . import limits
 from .changes import Change, Values
 from .factors import states_named
 from .paths import Points
 
-# By key, with times in the model's years. A path in calendar years has `year_zero`.
+# By key, with times in the model's years. In calendar years there is `year_zero` too, and
+# noise has a `salt`.
 Numbers = Mapping[str, Values]
 Layer = tuple[Change, Numbers]
 
@@ -83,6 +85,9 @@ def _first(own: Values, change: Change, numbers: Numbers) -> Schedule:
 
 def _later(numbers: Numbers) -> list[tuple[int, Schedule]]:
     """What a change does to a value that moves already."""
+    if "noise" in numbers:  # a check holds `z` at its extremes
+        size = numbers["noise"]
+        return [(EXPONENT, _move(0.0, size * numbers.get("z", 0.0) - size**2 / 2, numbers))]
     if "growth" in numbers:
         return [(MULTIPLIES, _growth(1.0, numbers))]
     if "to" in numbers:
@@ -92,15 +97,25 @@ def _later(numbers: Numbers) -> list[tuple[int, Schedule]]:
     return [(MULTIPLIES, _move(1.0, numbers["factor"], numbers))]
 
 
+def _noise(numbers: Numbers) -> Noise:
+    usual: Numbers = {"until": np.inf, "memory": 0.0, **numbers}
+    start, until, size, memory, draw = (
+        np.atleast_1d(np.asarray(usual[key], float))
+        for key in ("start", "until", "noise", "memory", "draw")
+    )
+    return Noise(start, until, size, memory, draw, int(numbers["salt"]))
+
+
 def stack_of(own: Values, layers: Sequence[Layer]) -> Stack:
     """A parameter with this value of its own, under these changes. Only the first may be a path."""
-    if not layers:
-        return Stack((_schedule([(0.0, own, 0.0, 0.0)]),))
     with np.errstate(all="ignore"):  # what overflows is refused as out of range
-        steps = [(SETS, _first(own, *layers[0]))]
-        steps += [step for _, numbers in layers[1:] for step in _later(numbers)]
+        if layers and layers[0][0].kind != "noise":
+            first, later = _first(own, *layers[0]), layers[1:]
+        else:
+            first, later = _schedule([(0.0, own, 0.0, 0.0)]), layers
+        steps = [(SETS, first), *(step for _, numbers in later for step in _later(numbers))]
     operations, schedules = zip(*steps, strict=True)
-    return Stack(schedules, operations)
+    return Stack(schedules, operations, tuple(_noise(n) for _, n in later if "noise" in n))
 
 
 def jumps_of(layers: Iterable[Layer], model: Definition) -> Jumps:

@@ -3,6 +3,7 @@
 Each function returns a Matplotlib figure. Where it draws one panel it takes ``ax=``.
 """
 
+from ._convergence import convergence
 from ._fans import fan
 from ._fits import fit, pairs
 from ._heatmaps import heatmap
@@ -14,6 +15,7 @@ from ._tradeoffs import tradeoffs
 __all__ = [
     "boxes",
     "compare",
+    "convergence",
     "fan",
     "fit",
     "heatmap",

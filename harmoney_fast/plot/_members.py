@@ -186,8 +186,9 @@ def scatter(
         Where to draw a single parameter.
     """
     with reading(ds) as result:
+        varied = [name for name in result.parameters if name not in result.draws]
         is_one = isinstance(parameters, (str, xr.DataArray))
-        asked: list[Any] = [parameters] if is_one else list(parameters or result.parameters)
+        asked: list[Any] = [parameters] if is_one else list(parameters or varied)
         values, acrosses, clouds = clouds_of(result, output, asked, "a scatter plot")
         if not acrosses:
             raise InputError("nothing was varied in this result")

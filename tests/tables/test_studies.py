@@ -7,6 +7,8 @@ import pytest
 
 import harmoney_fast as hf
 from harmoney_fast._model.custom.argument import definition_of
+from harmoney_fast._model.definition import HARMONEY
+from harmoney_fast._study.factors import factors_of
 from harmoney_fast._study.members import members_from_frame
 from harmoney_fast._study.parameter_file import read_vary_file
 from harmoney_fast._study.paths import read_path
@@ -14,6 +16,7 @@ from harmoney_fast._tables.cells import typed_number
 
 pytestmark = pytest.mark.filterwarnings("error")
 
+KNOWN = factors_of(HARMONEY)
 NAMES = "x id run row index name source case year value low note p10".split()
 POINTS = ((0, 0.03), (50, 0.04))
 
@@ -30,7 +33,7 @@ def columns(members):
 def model_with(name):
     model = hf.Model("mine")
     model.parameter(name, 1.0)
-    return definition_of(model)
+    return factors_of(definition_of(model))
 
 
 @pytest.mark.parametrize("name", NAMES)
@@ -67,7 +70,7 @@ def test_a_row_of_units_is_no_header_though_a_parameter_is_called_year():
     ],
 )
 def test_members(text):
-    assert columns(read_vary_file(save(text))) == {"mu": [0.1, 0.2]}
+    assert columns(read_vary_file(save(text), KNOWN)) == {"mu": [0.1, 0.2]}
 
 
 @pytest.mark.parametrize(
@@ -81,7 +84,7 @@ def test_members(text):
 )
 def test_members_with_a_warning(text, expected, message):
     with pytest.warns(hf.InputWarning, match=message):
-        assert read_vary_file(save(text)).values[:, 0].tolist() == expected
+        assert read_vary_file(save(text), KNOWN).values[:, 0].tolist() == expected
 
 
 @pytest.mark.parametrize(
@@ -99,7 +102,7 @@ def test_members_with_a_warning(text, expected, message):
 )
 def test_bad_members_and_bounds(text, message):
     with pytest.raises(hf.InputError, match=message):
-        read_vary_file(save(text))
+        read_vary_file(save(text), KNOWN)
 
 
 @pytest.mark.parametrize(

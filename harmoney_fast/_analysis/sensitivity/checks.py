@@ -13,6 +13,7 @@ from ..._arrays import Array, Mask
 from ..._diagnostics import Diagnostic
 from ..._model.outcomes import FLAGS
 from ..._results.result import Result
+from ..._study.correlations import Pairs
 from . import estimators
 from .estimators import is_constant
 
@@ -86,8 +87,12 @@ def _dependent_columns(values: bytes, n: int) -> list[tuple[int, int, float]]:
     return [(i, j, float(correlation[i, j])) for i, j in pairs]
 
 
-def on_dependence(x: Array, names: list[str]) -> Iterator[Diagnostic]:
-    if pairs := dependent_pairs(x, names):
+def on_dependence(x: Array, names: list[str], stated: Pairs = ()) -> Iterator[Diagnostic]:
+    """A correlation that the study states counts however weak it is."""
+    pairs = dependent_pairs(x, names)
+    seen = [{first, second} for first, second, _ in pairs]
+    pairs += [(a, b, r) for a, b, r in stated if r and {a, b} <= {*names} and {a, b} not in seen]
+    if pairs:
         named = [f"{a} and {b} (rank correlation {r:z.2f})" for a, b, r in pairs[:_PAIRS_NAMED]]
         more = f", and {len(pairs) - len(named)} more pairs" if len(pairs) > len(named) else ""
         yield Diagnostic(

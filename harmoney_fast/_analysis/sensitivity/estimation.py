@@ -108,7 +108,8 @@ def _prepared(part: Part, usable: Mask, acts: Mask) -> Estimator:
     choice, result = part.choice, part.result
     key = choice.name, choice.second_order, usable.tobytes(), acts.tobytes()
     if result not in _last_prepared or _last_prepared[result][0] != key:
-        x = result.sample[usable] if choice.design else result.sample[usable][:, acts]
+        x = result.sample[usable]
+        x = x if choice.design else x[:, np.concatenate([*choice.blocks.values()])[acts]]
         sample = Sample(x, choice.design, choice.second_order, result.is_fit)
         _last_prepared[result] = key, choice.method.prepare(sample)
     return _last_prepared[result][1]
@@ -179,8 +180,10 @@ def _note_findings(part: Part, x: Array, constant: Mask, heavy: Mask) -> None:
         part.diagnostics.append(Diagnostic("constant-parameter", text))
     is_morris_table = choice.diagnostics and choice.used.all()  # whose steps tie its columns
     if not choice.design and not is_morris_table:
-        acting = [name for name in names if name not in part.idle]
-        found = checks.on_dependence(x[:, np.isin(names, acting)], acting)
+        acting = [name for name in names if name not in (*part.idle, *part.result.draws)]
+        found = checks.on_dependence(
+            x[:, np.isin(names, acting)], acting, part.result.design.correlations
+        )
         part.diagnostics += [one._replace(scenario=part.scenario) for one in found]
     if heavy.any() and not method.uses_ranks:
         cause = (

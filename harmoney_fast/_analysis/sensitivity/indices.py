@@ -12,6 +12,7 @@ from ..._results.result import Result, reading
 from ..._results.timings import changes_of
 from ..._study.values import switch
 from . import checks
+from .chance import chance_in
 from .estimation import Part, analyse_part
 from .methods import Choice, choose_method
 from .rankings import count_members
@@ -64,6 +65,8 @@ def analyse(
         found[0] if None in parts else xr.concat(found, pd.Index(parts, object, name="scenario"))
     )
     indices = _label(indices, chosen, values)
+    if result.draws:
+        indices["chance"] = chance_in(result, indices, recipe, values, model)
 
     diagnostics = [one for part in parts.values() for one in part.diagnostics]
     # An effect that rises and falls has no rank correlation at any n, but its share can rank it.
@@ -132,7 +135,7 @@ def sensitivity(
         or a less noisy estimate of `S1`, and is of the output's ranks where `of_ranks` says that
         its tail is heavy. Morris gives `mu_star`, `mu` and `sigma`; the others `pawn` and `delta`.
         ``<index>_conf`` is half the width of a 95% interval. Where `no_variance` is true, the
-        indices are NaN.
+        indices are NaN. With noise, `chance` is the share of the variance that is left to it.
 
     Raises
     ------

@@ -118,7 +118,11 @@ def _on_any_sample(result: Result, name: str, grouped: GroupedDesign | None) -> 
     used = np.ones(len(result.sample), bool)
     if grouped and grouped.kind == "sobol":  # only a group's first and last are independent draws
         used = np.isin(places(result) % grouped.size, (0, grouped.size - 1))
-    blocks = {parameter: [column] for column, parameter in enumerate(result.parameters)}
+    blocks = {p: [i] for i, p in enumerate(result.parameters) if p not in result.draws}
+    if not blocks:
+        raise InputError(
+            "only chance differs between these members, so there is no parameter to rank"
+        )
     if not grouped or result.design.kind != EXPLICIT:
         return Choice(name, blocks, used)
     text = f"these members form a {grouped.kind.capitalize()} design"

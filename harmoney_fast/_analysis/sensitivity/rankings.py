@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from ..._model.outcomes import FLAGS
+from ..._results.arrays import by_scenario
 from ..._results.outcomes import counts_in_words
 from ..._results.result import Result
 from ..fates import last_year_of
@@ -16,6 +17,7 @@ from .methods import METHODS
 
 _LEAST_DIRECTION = 0.1  # of prcc
 _WORTH_NAMING = 0.02  # of the variance
+_LEADERS, _AS_GOOD_AS_EQUAL = 3, 0.03  # parameters whose places matter; of the variance
 _MOSTLY_ALONE = 0.85  # of the variance
 
 
@@ -84,8 +86,21 @@ def counts_of(indices: xr.Dataset) -> Mapping[Any, int]:
     return stored[names[0]] | {key: sum(stored[name][key] for name in names) for key in keys}
 
 
+def chance_in_words(indices: xr.Dataset) -> str:
+    if "chance" not in indices or indices.no_variance.all():
+        return ""
+    if indices.chance.isnull().all():
+        return "part of the variance is left to chance; model= or a Sobol design tells how much"
+    ends = dict.fromkeys(
+        f"{float(end):.0%}" for end in (indices.chance.min(), indices.chance.max())
+    )
+    return f"about {' to '.join(ends)} of the variance is left to chance"
+
+
 def interplay_in_words(indices: xr.Dataset) -> str:
     """A parameter with no share of its own can still matter much, together with another."""
+    if "chance" in indices:
+        return chance_in_words(indices)
     if indices.attrs["method"] != "prcc" or "share" not in indices or indices.share.ndim > 1:
         return ""
     whole = indices.attrs.get("parameters") == indices.sizes["parameter"]
@@ -158,3 +173,23 @@ def leaders(indices: xr.Dataset) -> list[Leader]:
 def strongest_pairs(indices: xr.Dataset, count: int = 10) -> pd.DataFrame:
     table = indices[["S2", "S2_conf"]].to_dataframe().reset_index()
     return table[table.parameter < table.other].nlargest(count, "S2")
+
+
+def growth_to_settle(indices: xr.Dataset) -> float:
+    """By what factor n must grow to settle the order of the leading shares: 1 or less if it is.
+
+    Two neighbours are settled once their intervals part them, or show them as good as equal.
+    """
+    factors = [0.0]
+    for _, part in by_scenario(indices):
+        order = np.argsort(-part.share.fillna(-np.inf).values)[: _LEADERS + 1]
+        share, conf = (part[name].values[order] for name in ("share", "share_conf"))
+        doubts = np.hypot(conf[:-1], conf[1:]) / np.maximum(-np.diff(share), _AS_GOOD_AS_EQUAL)
+        factors += [doubt**2 for doubt in doubts[share[:-1] + conf[:-1] >= _AS_GOOD_AS_EQUAL]]
+    return float(np.nanmax(factors))
+
+
+def verdict_in_words(growth: float, n: int) -> str:
+    if growth <= 1:
+        return f"the ranking has settled at n = {n:,}"
+    return f"not settled: about n = {float(f'{1.2 * growth * n:.2g}'):,.0f} would do"

@@ -52,8 +52,8 @@ def at_labels_of(values: xr.DataArray, model: xr.DataArray) -> xr.DataArray:
     return values.sel({dim: model[dim].values for dim in shared})
 
 
-def _some(count: int) -> Labels:
-    return np.sort(np.random.default_rng(0).permutation(count)[:_MEMBERS])
+def some_members(count: int, most: int = _MEMBERS) -> Labels:
+    return np.sort(np.random.default_rng(0).permutation(count)[:most])
 
 
 def recipe_of(result: Result, output: object, values: xr.DataArray) -> Recipe | None:
@@ -67,7 +67,7 @@ def recipe_of(result: Result, output: object, values: xr.DataArray) -> Recipe | 
         expected = at_labels_of(recipe(result), values)
     except (InputError, KeyError):
         return None
-    rows = _some(values.sizes["member"])
+    rows = some_members(values.sizes["member"])
     ours, theirs = (array.isel(member=rows).variable.compute() for array in (expected, values))
     is_same = set(ours.dims) == set(theirs.dims) and ours.no_conflicts(theirs)
     return recipe if is_same else None
@@ -120,10 +120,13 @@ class SolverError:
         return f"no rtol down to {10 * _TIGHTEST:g} resolves all of it, so it may be truly constant"
 
 
-def measure_solver_error(
+def solver_of(
     result: Result, recipe: Recipe | None, values: xr.DataArray, model: object
-) -> SolverError | None:
-    """None where the output cannot be had again from the file alone, and `model`."""
+) -> Callable[..., xr.DataArray] | None:
+    """A function that solves some of a result's members again, with keywords, for this output.
+
+    None where the output cannot be had again from the file alone, and `model`.
+    """
     if recipe is None:
         return None
     if model is None and (
@@ -138,13 +141,11 @@ def measure_solver_error(
     if result.is_calendar:  # its summaries are taken from its series
         kept = [result.requests[name].series for name in outputs]
         outputs = list(dict.fromkeys([*outputs, *(name for name in kept if name in result.ds)]))
-    few = result.select(member=_some(result.ds.sizes["member"]))
 
-    def solve(rtol: float, precision: str) -> xr.DataArray:
-        study = study_of(
-            few, model, outputs=outputs, rtol=rtol, precision=precision, dtype="float64"
-        )
-        solved = evaluate(study).finish()
+    def solve(few: Result, **keywords: object) -> xr.DataArray:
+        solved = evaluate(
+            study_of(few, model, outputs=outputs, dtype="float64", **keywords)
+        ).finish()
         if result.is_calendar:
             with collecting():
                 solved = in_calendar_years(Result(solved), keeps_summaries=True).ds
@@ -154,8 +155,20 @@ def measure_solver_error(
             solved = solved.assign_coords(time=result.ds.time.variable)
         return at_labels_of(recipe(Result(solved)), values).astype(float).compute()
 
+    return solve
+
+
+def measure_solver_error(
+    result: Result, recipe: Recipe | None, values: xr.DataArray, model: object
+) -> SolverError | None:
+    """Each member keeps its path of noise, so that chance does not pass for error."""
+    if not (solve := solver_of(result, recipe, values, model)):
+        return None
+    few = result.select(member=some_members(result.ds.sizes["member"]))
     try:
-        return SolverError(result, solve)
+        return SolverError(
+            result, lambda rtol, precision: solve(few, rtol=rtol, precision=precision)
+        )
     except (InputError, KeyError):
         if model is not None:
             raise

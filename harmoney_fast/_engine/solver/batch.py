@@ -163,7 +163,9 @@ def _states_read(model: Definition, series: set[str], order: Sequence[str]) -> N
     return np.array([row for row, name in enumerate(order) if name in read], np.int64)
 
 
-def _schedules(job: Job, inputs: Mapping[str, Any]) -> list[tuple[list[str], int, Schedule]]:
+def _schedules(
+    job: Job, inputs: Mapping[str, Any], horizon: float
+) -> list[tuple[list[str], int, Schedule]]:
     """Two sectors that have the same stack share it."""
     stacks: list[tuple[list[str], Stack]] = []
     for name in (name for name in job.build.staged.moving_rows if name + PATH in inputs):
@@ -175,7 +177,9 @@ def _schedules(job: Job, inputs: Mapping[str, Any]) -> list[tuple[list[str], int
     return [
         (names, operation, schedule)
         for names, stack in stacks
-        for operation, schedule in zip(stack.operations, stack.schedules, strict=True)
+        for operation, schedule in zip(
+            stack.operations, stack.with_noise(horizon).schedules, strict=True
+        )
     ]
 
 
@@ -256,7 +260,7 @@ def solve_batch(
     Each input is a number, an array with one per member, or under `<parameter>_path` a Stack.
     Under JUMPS are the jumps of states, if there are any.
     """
-    schedules = _schedules(job, inputs)
+    schedules = _schedules(job, inputs, times[-1])
     frame, lanes = _frame(job, len(schedules)), job.build.lanes
     dtype, least_step = (np.float64, 1e-12) if lanes.scalar.bitwidth == 64 else (np.float32, 2.5e-7)
     plan, sinks = frame.plan.copy(), frame.sinks.copy()

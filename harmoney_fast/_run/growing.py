@@ -1,0 +1,151 @@
+"""`add_members`: grow a finished ensemble."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._diagnostics import collecting, warn
+from .._errors import InputError, listed
+from .._model.outcomes import ORIGIN
+from .._results.result import Result, reading
+from .._storage import capacity, schema
+from .._study import limits
+from .._study.check import Inheritance
+from .._study.options import DEFAULTS, Keywords
+from .._study.sampling import draw_sample
+from .._study.study import EXPLICIT, Study
+from .._study.values import whole_number
+from . import driver
+from .api import PathLike
+from .evaluator import Earlier
+from .resolve import model_of, on_stored
+from .tasks import Results
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+_AGAIN = "run it again first, with run_ensemble(ds)"
+
+
+def _require_drawn(result: Result) -> None:
+    design, ds = result.design, result.ds
+    result.require_ensemble("add_members")
+    if design.kind in (EXPLICIT, "grid"):
+        what = "a grid" if design.kind == "grid" else "a fit" if result.is_fit else "given"
+        raise InputError(
+            f"these members are {what}, so no more can be drawn like them; "
+            "run it again with a larger n"
+        )
+    labels = ds.member.values
+    if not np.array_equal(labels, np.arange(len(labels))) or len(labels) % design.group_size:
+        raise InputError(
+            "add_members needs the members as they were drawn, or the first of them in whole "
+            "groups; pass the whole result, and select afterwards"
+        )
+    if result.is_calendar or result.is_cut_in_time or result.time_shift or ds.status.isnull().any():
+        raise InputError(
+            "add_members needs every time and run as it was made; pass the whole result"
+        )
+
+
+def _grown(study: Study, result: Result, n: int) -> Study:
+    """A Sobol design goes on along its sequence. Another draws anew, from a seed of this step."""
+    design, old = study.design, result.sample[:, : len(study.design.factors)]
+    whole = replace(design, n=len(old) // design.group_size + n)
+    if whole.members * len(study.scenarios) > limits.MEMBERS:
+        raise InputError(f"a result holds at most {limits.MEMBERS:,} members; lower n")
+    capacity.check_memory(replace(study, design=whole), copies=0)
+    if design.kind == "sobol":
+        new = draw_sample(replace(study, design=whole, given_sample=None))[len(old) :]
+    else:
+        seed = int(np.random.SeedSequence([design.seed or 0, len(old)]).generate_state(1, "u8")[0])
+        new = draw_sample(replace(study, design=replace(design, n=n, seed=seed), given_sample=None))
+    carried = {name: one for name, one in study.carried.items() if one.dimension == "scenario"}
+    sample = np.asfortranarray(np.vstack([old, new]))
+    return replace(study, design=whole, given_sample=sample, carried=carried)
+
+
+def grow(source: object, n: object, given: Keywords, announce: bool = True) -> driver.Run:
+    """`given` has the model, and the options of running."""
+    count = whole_number(n, "n", 1)
+    with reading(source) as result:
+        _require_drawn(result)
+        ds, stored = result.ds, result.study.to_dict()
+        given = given | {"model": model_of(result, given.get("model"))}
+        with collecting():  # the first run has warned of its input already
+            resolved = on_stored(stored, given, result)
+            resolved = replace(
+                resolved,
+                source=source,
+                inheritance=Inheritance(True, (), tuple(result.design.factors)),
+            )
+            study = resolved.study()
+        kept = {name: v.dtype for name, v in schema.variables(study).items() if name != ORIGIN}
+        if lacking := [name for name in kept if name not in ds]:
+            raise InputError(f"this result lacks {listed(lacking, most=6)}; {_AGAIN}")
+        if not study.solving.model.agrees_with(ds.attrs.get("equations")):
+            raise InputError(f"this result was made with other equations; {_AGAIN}")
+        result.require_own_settings("add_members")
+        study = _grown(study.only([*map(result.as_run, result.scenarios)]), result, count)
+        ours = {*kept, ORIGIN, *schema.coordinates(study, np.empty((0, len(study.design.factors))))}
+        if added := [str(name) for name in ds.variables if name not in ours and name != "scenario"]:
+            warn(
+                "left-out",
+                f"the new members would have no {listed(added, most=6)}, so that is left out",
+            )
+
+        def read(scenario: int, members: slice) -> Results:
+            part = {"scenario": scenario, "member": members}
+            some = {name: ds[name].variable.isel(part, missing_dims="ignore") for name in kept}
+            return {
+                k: v.compute().transpose("member", ...).values.astype(kept[k])
+                for k, v in some.items()
+            }
+
+        return driver.run(
+            study, resolved.run_options(), announce, Earlier(ds.sizes["member"], read)
+        )
+
+
+def add_members(
+    ds: "xr.Dataset | PathLike",
+    n: int,
+    out: PathLike | None = None,
+    *,
+    model: object = None,
+    n_jobs: int = DEFAULTS["n_jobs"],
+    overwrite: bool = False,
+    compress: bool = False,
+    progress: bool | None = None,
+) -> "xr.Dataset":
+    """Add members to a finished ensemble, from the same study. The old ones are not solved again.
+
+    Parameters
+    ----------
+    ds : xarray.Dataset or path
+        The result of a Latin hypercube, or of a random, Sobol or Morris design.
+    n : int
+        As in `run_ensemble`: new members, base points or trajectories. A Sobol design goes on along
+        its sequence, and a Latin hypercube gains a second one.
+    out : path, optional
+        Stream the whole to another NetCDF file. After an interruption, the same call resumes.
+    model : Model or path, optional
+        The user's model that made the result.
+    n_jobs, overwrite, compress, progress : optional
+        As in `run_ensemble`.
+
+    Returns
+    -------
+    xarray.Dataset
+        The old members, bit for bit, and then the new ones.
+
+    Examples
+    --------
+    >>> ds = hf.run_ensemble({"gamma": "10%"}, n=10, seed=1)
+    >>> hf.add_members(ds, 5).sizes["member"]
+    15
+    """
+    given = {key: value for key, value in locals().items() if key not in ("ds", "n")}
+    return grow(ds, n, given).ds

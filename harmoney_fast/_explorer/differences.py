@@ -1,9 +1,11 @@
 """How one setting of the page differs from another, in words."""
 
 from .._errors import listed
-from .._model.harmoney.parameters import BARE_OF, BARE_PARAMETERS, targets_of
-from .settings import Number, Settings, overlap
+from .._model.harmoney.parameters import BARE_OF, BARE_PARAMETERS
+from .names import overlap, targets_of
+from .settings import Number, PlainChange, Settings, numbers_in
 from .spreads import MEMBERS, PERCENT, exact, shape_of
+from .studies import medians_in_words
 
 
 def _in_words(name: str, number: Number) -> str:
@@ -24,14 +26,15 @@ def _in_words(name: str, number: Number) -> str:
 
 def _state(settings: Settings, target: str) -> tuple[str, Number]:
     """One sector's number, and the name under which it is drawn."""
-    name = BARE_OF[target] if BARE_OF.get(target) in settings.vary else target
+    bare = settings.bare_of.get(target, target)
+    name = bare if bare in settings.vary else target
     return name, settings.number(name)
 
 
 def _parameters(one: Settings, other: Settings) -> list[str]:
-    names = [name for side in (one, other) for name in (*side.values, *side.varied)]
+    names = [n for s in (one, other) for n in (*s.values, *s.varied) if not s.factors[n].key]
     found = []
-    for target in (t for name in names if not one.factors[name].key for t in targets_of(name)):
+    for target in (target for name in names for target in targets_of(name)):
         (name, number), theirs = _state(one, target), _state(other, target)
         published = one.published(target), other.published(target)
         if (number, theirs[1]) == published:  # the names of the scenarios say it
@@ -49,25 +52,50 @@ def _parameters(one: Settings, other: Settings) -> list[str]:
 def _numbers(settings: Settings, changed: str) -> dict[str, Number]:
     """Those of a change, also where it shares them with the other sector's."""
     numbers: dict[str, Number] = {}
-    for key, stated in settings.changes.get(changed, {}).items():
-        if key not in ("path", "fixed"):
-            names = (f"{name}_{key}" for name in (changed, BARE_OF.get(changed, changed)))
-            spreads = (settings.vary[name] for name in names if settings.is_uncertain(name))
-            numbers[f"{changed}_{key}"] = next(spreads, stated)
+    change = settings.changes.get(changed, {})
+    for key in numbers_in(change):
+        names = (f"{name}_{key}" for name in (changed, BARE_OF.get(changed, changed)))
+        spreads = (settings.vary[name] for name in names if settings.is_uncertain(name))
+        numbers[f"{changed}_{key}"] = next(spreads, change[key])
     return numbers
 
 
+def _words(change: PlainChange) -> list[str]:
+    told = [f"{key} {change[key]}" for key in ("of", "with") if key in change]
+    return told + (["in calendar years"] if "calendar" in change else [])
+
+
 def _change(one: Settings, other: Settings, name: str) -> list[str]:
-    if name not in one.changes:
-        return [f"no change of {name}"]
-    if path := one.changes[name].get("path"):
-        theirs = other.changes.get(name, {}).get("path")
-        return [] if path == theirs else [f"{'another' if theirs else 'a'} path of {name}"]
+    ours, theirs = one.changes.get(name, {}), other.changes.get(name, {})
+    called = name if "of" in (ours or theirs) else f"of {name}"
+    if not ours:
+        return [f"no change {called}"]
+    told = _words(ours)
+    is_alike = told == _words(theirs)
+    if path := ours.get("path"):
+        if is_alike and path == theirs.get("path"):
+            return []
+        article = "another" if "path" in theirs else "a"
+        return [f"{article} path {called} ({', '.join(told)})".removesuffix(" ()")]
     own, others = _numbers(one, name), _numbers(other, name)
-    if own.keys() == others.keys():
+    if is_alike and own.keys() == others.keys():
         return [_in_words(key, number) for key, number in own.items() if number != others[key]]
-    told = (_in_words(key.removeprefix(f"{name}_"), number) for key, number in own.items())
-    return [f"a change of {name} ({', '.join(told)})"]
+    told += (_in_words(key.removeprefix(f"{name}_"), number) for key, number in own.items())
+    return [f"a change {called} ({', '.join(told)})"]
+
+
+def _order(one: Settings, other: Settings) -> list[str]:
+    """Only changes with names of their own can meet on one parameter."""
+    own, others = (
+        [c for c in a.changes if c in b.changes] for a, b in ((one, other), (other, one))
+    )
+    is_stacked = any("of" in one.changes[name] for name in own)
+    return [f"the order {' then '.join(own)}"] if is_stacked and own != others else []
+
+
+def differ_in_dates(one: Settings, other: Settings) -> bool:
+    """Whether only one of them has the opened members' own years zero."""
+    return "year_zero" in one.carried and one.has_given_members != other.has_given_members
 
 
 def draws_of(settings: Settings) -> dict[str, int]:
@@ -82,6 +110,10 @@ def differences(one: Settings, other: Settings) -> list[str]:
     found = _parameters(one, other)
     for name in one.changes | other.changes:
         found += _change(one, other, name)
+    found += _order(one, other)
+    if differ_in_dates(one, other):
+        medians = f"not the opened members, but {medians_in_words(one)}"
+        found.append("the opened members' own years zero" if one.has_given_members else medians)
     own, others = (draws_of(side) | {"years": side.t_end} for side in (one, other))
     found += [f"{key} = {exact(x)}" for key, x in own.items() if others.get(key, x) != x]
     return list(dict.fromkeys(found))
@@ -96,7 +128,7 @@ def _of_scenario(old: Settings, new: Settings) -> list[str]:
     own = old.model.start(old.base) | case.values
     names = [name for name in differing if old.values.get(name, own[name]) != own[name]]
     names += [
-        f"the change of {name}"
+        f"the change {name}" if "of" in change else f"the change of {name}"
         for name, change in old.changes.items()
         if change not in (case.changes.get(name), new.changes.get(name))
     ]

@@ -9,19 +9,21 @@ from typing import NamedTuple
 import numpy as np
 
 from .._diagnostics import collecting
-from .._errors import InputError, about, show
+from .._errors import InputError, about, listed, show
 from .._model.harmoney.parameters import targets_of
 from .._model.harmoney.scenarios import SCENARIOS
+from .._results.observed import YEAR
 from .._results.result import reading
 from .._run.resolve import Resolved, is_result, resolve, spelt
 from .._storage import files
 from .._study import limits
 from .._study.check import ONE_MEMBER
 from .._study.distributions import parse_distribution
-from .._study.factors import factors_of
+from .._study.factors import is_state
 from .._study.options import SETTINGS, Keywords, Role
 from .._study.sampling import draw_sample
 from .._study.study import EXPLICIT, Study
+from .._study.values import number
 from .archives import unpacked
 from .differences import differences
 from .settings import MOST_CHARTS, USUAL_MEMBERS, Case, PlainChange, Settings
@@ -57,10 +59,14 @@ class Opened(NamedTuple):
 def _changes(study: Study, scenario: str) -> dict[str, PlainChange]:
     """Under a bare name where both sectors have the same change."""
     named, changes = study.changes_as_named(scenario), {}
+    places = {target: place for place, target in enumerate(named)}
     for target, (name, change) in named.items():
         is_whole = all(named[other] == (name, change) for other in targets_of(name))
+        first, *_, last = sorted(places[other] for other in targets_of(name) * 2)
+        is_whole &= not any(between.of for _, between in list(named.values())[first + 1 : last])
         plain = change.to_dict()
-        if change.kind not in ("path", "growth"):
+        has_no_ramp = change.leader or is_state(change.of, study.solving.model)
+        if change.kind not in ("path", "growth") and not has_no_ramp:
             plain.setdefault("years", 0.0)
         changes[name if is_whole else target] = plain
     return changes
@@ -81,7 +87,7 @@ def _stated(cases: dict[str, Case], study: Study) -> dict[str, Case]:
     """A number that only `vary` gives is stated too, for a file and for when its ± is off."""
     centres: dict[str, float] = {}
     for place, (name, distribution) in enumerate(study.design.factors.items()):
-        factor = factors_of(study.solving.model)[name]
+        factor = study.factors[name]
         if factor.key and study.given_sample is not None:
             centres |= dict.fromkeys(factor.targets, np.median(study.given_sample[:, place]))
         elif factor.key and distribution:
@@ -95,11 +101,18 @@ def _stated(cases: dict[str, Case], study: Study) -> dict[str, Case]:
 
 def _charts(study: Study, has_chosen: bool, notes: list[str]) -> tuple[str, ...]:
     solving = study.solving
-    own = [*solving.model.own_outputs, *dict(solving.formulas)]
-    if not has_chosen or not solving.outputs:
+    formulas = [name for name, _ in solving.formulas if name not in solving.numbers]
+    own = [*solving.model.own_outputs, *formulas]
+    if numbers := [name for name in solving.outputs if name in solving.numbers]:
+        notes.append(
+            f"What is one number per member has no chart: {listed(numbers, most=6)}. It is under "
+            "“What matters”, and is saved."
+        )
+    requests = {name: one for name, one in solving.requests.items() if name not in numbers}
+    if not has_chosen or not requests:
         return (*own[:3], *_FIRST_CHARTS)[: len(_FIRST_CHARTS)]
-    series = list(dict.fromkeys(request.series for request in solving.requests.values()))
-    if summaries := [n for n, one in solving.requests.items() if one.series not in solving.series]:
+    series = list(dict.fromkeys(request.series for request in requests.values()))
+    if summaries := [name for name, one in requests.items() if one.series not in solving.series]:
         notes.append(f"Summaries such as {summaries[0]} are shown as their whole series.")
     if len(series) > MOST_CHARTS:
         notes.append(f"Of its {len(series):,} outputs, the others are in the menu of each chart.")
@@ -109,6 +122,12 @@ def _charts(study: Study, has_chosen: bool, notes: list[str]) -> tuple[str, ...]
     return tuple(series)
 
 
+def _fitted_first(study: Study, charts: tuple[str, ...]) -> tuple[str, ...]:
+    series = (*study.solving.model.outputs, *dict(study.solving.formulas))
+    fitted = [name for name in series if f"observed_{name}" in study.carried]
+    return tuple(dict.fromkeys((*fitted, *charts)))[: max(len(charts), MOST_CHARTS)]
+
+
 def _with_members(settings: Settings, study: Study, notes: list[str]) -> Settings:
     assert study.given_sample is not None
     rows = np.arange(total := len(study.given_sample))
@@ -116,9 +135,11 @@ def _with_members(settings: Settings, study: Study, notes: list[str]) -> Setting
         rows = np.sort(np.random.default_rng(0).choice(total, USUAL_MEMBERS, replace=False))
         notes.append(f"{USUAL_MEMBERS} of its {total:,} members are shown, picked at random.")
     table = dict(zip(study.design.factors, study.given_sample[rows].T, strict=True))
-    zero = study.carried.get("year_zero")
-    years = zero.values[rows].astype(float) if zero else None
-    settings = replace(settings, table=table, year_zero=years, n=len(rows))
+    carried = {
+        name: one._replace(values=one.values[rows]) if one.dimension == "member" else one
+        for name, one in settings.carried.items()
+    }
+    settings = replace(settings, table=table, carried=carried, n=len(rows))
     spreads = {name: given_spread(column) for name, column in table.items()}
     streams = {name: place for place, name in enumerate(table)}
     return replace(settings, vary=spreads, streams=streams)
@@ -175,7 +196,7 @@ def _settings(study: Study, has_chosen_outputs: bool, notes: list[str]) -> Setti
     """In the study's first scenario."""
     solving, cases, scenario = study.solving, _stated(_cases(study), study), study.scenarios[0]
     stated = study.to_dict()
-    kept = {"title", "formulas", *SETTINGS} - {"t_end"}
+    kept = {"title", "formulas", "year_zero", *SETTINGS} - {"t_end"}
     others = {key: value for key, value in stated.items() if key in kept}
     if solving.n_times > MOST_TIMES // 2:
         others["dt"] = solving.dt * math.ceil((solving.n_times - 1) / _SHOWN_TIMES)
@@ -194,12 +215,14 @@ def _settings(study: Study, has_chosen_outputs: bool, notes: list[str]) -> Setti
         cases[scenario].changes,
         vary={},
         added_sliders=(),
-        charts=_charts(study, has_chosen_outputs, notes),
+        charts=_fitted_first(study, _charts(study, has_chosen_outputs, notes)),
         n=USUAL_MEMBERS,
         seed=1 if study.design.seed is None else study.design.seed,
         t_end=solving.t_end,
         others=others,
         summaries=tuple(name for name, request in solving.requests.items() if request.kind),
+        single_numbers=solving.numbers,
+        carried={name: one for name, one in study.carried.items() if name != "member"},
     )
     settings = _with_design(settings, study, notes)
     cases = {name: case._replace(vary=settings.vary) for name, case in cases.items()}
@@ -209,16 +232,25 @@ def _settings(study: Study, has_chosen_outputs: bool, notes: list[str]) -> Setti
     return replace(settings, added_sliders=tuple(dict.fromkeys((*added[:6], *own, *usual))))
 
 
-def _policy_and_baseline(first: Settings, study: Study) -> tuple[Settings, Settings]:
-    """The second scenario and the first; or the only one, with and without its changes.
+def _is_policy(settings: Settings, name: str) -> bool:
+    """Not a change that holds from year 0, as a growth of productivity, nor one that starts in the
+    years of a fit's data."""
+    change = settings.changes[settings.leaders(name)[-1]]
+    zero = 0.0 if settings.year_zero is None else float(np.median(settings.year_zero))
+    start = change["path"][0][0] if "path" in change else change["start"]
+    start += 0.0 if "calendar" in change else zero
+    if settings.has_data:
+        return bool(start > settings.carried[YEAR].values.max())
+    return "path" in change or bool(start > zero)
 
-    A change that holds from year 0, as a growth of productivity, belongs to the baseline too.
-    """
+
+def _policy_and_baseline(first: Settings, study: Study) -> tuple[Settings, Settings]:
+    """The second scenario and the first; or the only one, with and without its policies."""
     if len(study.scenarios) > 1:
         return first.in_scenario(study.scenarios[1]), first
     baseline = first
-    for name, change in first.changes.items():
-        if "path" in change or change["start"] > 0:
+    for name in sorted(first.changes, key=lambda name: -len(first.leaders(name))):
+        if _is_policy(first, name):
             baseline = baseline.with_change(name, None)
     return first, baseline
 
@@ -229,16 +261,13 @@ def _result_notes(source: object, study: Study) -> list[str]:
         if result.is_cut_in_time:
             notes.append(
                 "It holds only some of its times. The members are solved again, and shown and "
-                f"saved from year 0 to {study.solving.t_end:g}."
+                f"saved for all their {study.solving.t_end:g} years."
             )
-        if result.is_fit and study.given_sample is not None:
-            zero = result.ds.get("year_zero")
-            years = "" if zero is None else f"; year 0 is about {float(zero.median()):.0f}"
-            notes.append(
-                f"These are fitted members, in the model's units and years{years}. They are not "
-                "fitted again as you move sliders, and the observations are not drawn: see "
-                "hf.plot.fit."
-            )
+    if YEAR in study.carried:
+        notes.append(
+            "These are fitted members, and are not fitted again as you move sliders. A series with "
+            "data is in the data's unit, and the others are in the model's. This is no forecast."
+        )
     return notes
 
 
@@ -261,9 +290,12 @@ def _opened(resolved: Resolved, name: str) -> Opened:
     if "observed" in given:
         amended["title"] = f"The priors of {name}"  # its own title tells of the fit
         notes.append(
-            "This is a calibration, and its priors are shown, not fitted, in the model's years. "
-            "For the fit, run `harmoney calibrate` and open its result."
+            "This is a calibration, and its priors are shown, not fitted, without the data. For "
+            "the fit, run `harmoney calibrate` and open its result."
         )
+        if isinstance(ends := given.get("year_zero"), (list, tuple)) and ends:
+            amended["year_zero"] = zero = np.mean([number(end, "year_zero") for end in ends])
+            notes.append(f"Year zero is {zero:g}, the middle of its prior.")
     study = resolved.study(USUAL_MEMBERS, **amended)
     notes += [] if resolved.source is None else _result_notes(resolved.source, study)
     with about(resolved.path):

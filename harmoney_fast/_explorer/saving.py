@@ -1,6 +1,7 @@
 """What is on screen, as files."""
 
 import io
+import tempfile
 import zipfile
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -11,18 +12,22 @@ import pandas as pd
 import tomlkit
 
 from .._analysis.export import csv_text, to_csv
+from .._diagnostics import collecting
 from .._errors import InputError, listed
+from .._run.evaluator import evaluate
 from .._study import limits
 from .._study.members import Members
 from .._study.options import DEFAULTS, Keywords
 from .._study.scenarios import UNPRINTABLE
-from .differences import draws_of
+from .differences import differ_in_dates, draws_of
+from .names import overlap
 from .pictures import QUANTILES, Picture
 from .settings import Settings
-from .studies import keywords_of, scenario_keywords
+from .studies import keywords_of, scenario_keywords, study_of
 
 _INLINE_POINTS = 100  # a longer path gets a file of its own
 _STUDY = "study.toml"
+_FITTED = "members.nc"
 _SECTIONS = ("formulas", "params", "initial", "changes", "vary", "streams")
 
 
@@ -42,6 +47,8 @@ def with_members_of_both(now: Settings, baseline: Settings) -> Settings:
         difference = f"the uncertainty of {listed(unlike, most=4)}"
     elif draws_of(fewer).items() - draws_of(more).items():
         difference = "the number of members, or the seed"
+    elif differ_in_dates(now, baseline):
+        difference = "the members' years zero"
     elif now.t_end != baseline.t_end:
         difference = "the years that it can be run for"
     else:
@@ -57,7 +64,7 @@ def _set_paths_aside(holder: Keywords, beside: dict[str, str]) -> None:
         if len(change.get("path", ())) > _INLINE_POINTS:
             file = f"path-{len(beside) + 1}-{name}.csv"
             beside[file] = csv_text(pd.DataFrame(change["path"], columns=["year", name]))
-            holder["changes"][name] = {"path": file}
+            holder["changes"][name] = change | {"path": file}
 
 
 def _as_scenarios(keywords: Keywords, scenarios: Mapping[str, Settings]) -> Keywords:
@@ -84,13 +91,23 @@ def _as_toml(keywords: Keywords) -> str:
         return plain | {key: {k: _inline(v) for k, v in holder[key].items()} for key in own}
 
     document = sections(keywords)
-    if isinstance(scenarios := document["scenario"], dict):
+    if isinstance(scenarios := document.get("scenario"), dict):
         del document["scenario"]
         document["scenario"] = {name: sections(own) for name, own in scenarios.items()}
     return tomlkit.dumps(document)
 
 
-def _zipped(texts: dict[str, str]) -> Download:
+def _as_result(settings: Settings, keywords: Keywords) -> bytes:
+    """The members and their settings, without series. Only a result holds scales and data."""
+    with collecting():  # the page has shown its cautions
+        ds = evaluate(study_of(settings, keywords)).finish()
+    series = [name for name, values in ds.data_vars.items() if "time" in values.dims]
+    with tempfile.TemporaryDirectory() as folder:
+        ds.drop_vars(series).to_netcdf(path := Path(folder) / _FITTED)
+        return path.read_bytes()
+
+
+def _zipped(texts: Mapping[str, str | bytes]) -> Download:
     packed = io.BytesIO()
     with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED) as archive:
         for name, text in texts.items():
@@ -117,6 +134,14 @@ def study_file(
         name = _untouched(now, baseline or now)
         keywords |= {"n": 1, "vary": {name: {"values": [now.published(name)]}}}
         remarks.append(f"A study varies something, so this single run gives {name} one level.")
+    results: dict[str, str | bytes] = {}
+    if drawn.has_data:
+        results[_FITTED] = _as_result(drawn, keywords)
+        held = {key: keywords[key] for key in ("scenario", *_SECTIONS[1:4]) if key in keywords}
+        remarks.append(f"{_FITTED} holds the members, their scales and data, and these settings:")
+        remarks += [f"  {line}" for line in _as_toml(held).splitlines() if line]
+        shown = {key: keywords[key] for key in ("title", "t_end", "outputs") if key in keywords}
+        keywords, holders = shown | {"members": _FITTED}, []
     elif isinstance(members := keywords["vary"], Members):
         table = pd.DataFrame(members.values, columns=members.names)
         dated = {} if members.year_zero is None else {"year_zero": members.year_zero}
@@ -130,8 +155,8 @@ def study_file(
     text = "".join(f"# {remark}\n" for remark in remarks) + _as_toml(keywords)
     if len(text.encode()) > limits.STUDY_FILE_BYTES:
         raise InputError(f"the study is over the limit of {limits.STUDY_FILE_BYTES:,} bytes")
-    if beside:
-        return _zipped({_STUDY: text} | beside)
+    if beside or results:
+        return _zipped({_STUDY: text, **beside, **results})
     return Download(_STUDY, "application/toml", text.encode())
 
 
@@ -139,7 +164,7 @@ def _untouched(*scenarios: Settings) -> str:
     """A parameter that has its one published value in all of them."""
     first = scenarios[0]
     for name in (*first.model.parameters, *first.model.inputs):
-        is_moved = any(name in first.factors[c].targets for one in scenarios for c in one.changes)
+        is_moved = any(overlap(name, one.subject(c)) for one in scenarios for c in one.changes)
         values = {value for one in scenarios for value in (one.value(name), one.published(name))}
         if len(values) == 1 and not is_moved:
             return name
@@ -155,12 +180,12 @@ def charts_file(pictures: Mapping[str, Picture]) -> Download:
     tables = []
     for label, picture in pictures.items():
         for name, band in picture.bands.items():
-            running = pd.notna(picture.arrays[name]).sum(axis=0)
+            running = pd.notna(picture.series[name]).sum(axis=0)
             columns = {"run": label, "output": name, "time": picture.times, "members": running}
             tables.append(pd.DataFrame(columns | dict(zip(QUANTILES, band.quantiles, strict=True))))
     return _csv("charts.csv", csv_text(pd.concat(tables)).encode())
 
 
 def members_file(picture: Picture, folder: Path) -> Download:
-    to_csv(picture.result, path := folder / "members.csv")
+    to_csv(picture.shown, path := folder / "members.csv")
     return _csv("runs.csv", path.read_bytes())

@@ -1,17 +1,25 @@
 """What the page is set to. It is a value: each edit gives a new one, which may be impossible."""
 
+import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import count
 from typing import Any, NamedTuple, TypeVar
 
+import numpy as np
+
 from .._arrays import Array
-from .._errors import InputError
+from .._errors import InputError, listed
 from .._model.definition import Definition
-from .._model.harmoney.parameters import BARE_OF, BARE_PARAMETERS, targets_of
-from .._model.quantities import Range
-from .._study.changes import KINDS
-from .._study.factors import Factor, factors_of
+from .._model.harmoney.parameters import BARE_OF, BARE_PARAMETERS
+from .._model.quantities import INITIAL, Form, Range
+from .._results.observed import YEAR
+from .._study.changes import KINDS, WORDS
+from .._study.factors import Factors, factors_of, is_state, states_named
+from .._study.study import Carried
 from . import spreads
+from .names import BARE_STARTS, overlap, targets_of
 from .spreads import MEMBERS, SliderRange, Spread, shape_of, slider_range, tidy
 
 PlainChange = dict[str, Any]  # as in a study file
@@ -23,6 +31,8 @@ USUAL_MEMBERS = 500
 MOST_MEMBERS = 5000
 MOST_CHARTS = 12
 ENDS = ("until", "lasts")  # either makes a change temporary
+_DATES = ("start", "until")  # calendar years, in a change with `calendar`
+_KINDS_OF_A_JUMP = ("to", "by", "factor")
 
 
 class Case(NamedTuple):
@@ -55,8 +65,9 @@ def is_temporary(change: PlainChange) -> bool:
     return any(key in change for key in ENDS)
 
 
-def overlap(first: str, second: str) -> bool:
-    return not set(targets_of(first)).isdisjoint(targets_of(second))
+def numbers_in(change: PlainChange) -> list[str]:
+    """The keys that hold one."""
+    return [key for key in change if key not in ("path", *WORDS)]
 
 
 @dataclass(frozen=True)
@@ -65,7 +76,7 @@ class Settings:
     cases: dict[str, Case]
     scenario: str
     values: dict[str, float]
-    changes: dict[str, PlainChange]
+    changes: dict[str, PlainChange]  # in the order in which they apply
     vary: dict[str, Spread]
     added_sliders: tuple[str, ...]  # those that were asked for; see `sliders`
     charts: tuple[str, ...]
@@ -74,13 +85,17 @@ class Settings:
     t_end: float
     others: dict[str, Any]  # keywords of the study that the page does not edit
     summaries: tuple[str, ...] = ()  # that the study keeps, such as debt_ratio_max
+    single_numbers: frozenset[str] = frozenset()  # the formulas that are no series
     table: dict[str, Array] = field(default_factory=dict, compare=False)
-    year_zero: Array | None = field(default=None, compare=False)  # of the members in the table
+    # The year zero of each member in the table, and the scales and data of a fit.
+    carried: dict[str, Carried] = field(default_factory=dict, compare=False)
     # Each uncertainty keeps its random stream for good, so no edit redraws another's members.
     streams: dict[str, int] = field(default_factory=dict, compare=False)
     # What was there before a switch, so that switching back is exact: see `_switched`.
     earlier: dict[Switch, dict[Any, Any]] = field(default_factory=dict, compare=False)
     left: dict[str, Case] = field(default_factory=dict, compare=False)  # scenarios, when last shown
+    # Each scenario's order of changes. One that is removed keeps its place, for when it returns.
+    orders: dict[str, tuple[str, ...]] = field(default_factory=dict, compare=False)
 
     # Reading
 
@@ -88,13 +103,81 @@ class Settings:
     def base(self) -> str:
         return self.cases[self.scenario].base
 
-    @property
-    def factors(self) -> dict[str, Factor]:
-        return factors_of(self.model)
+    @cached_property
+    def factors(self) -> Factors:
+        """They include the uncertain numbers of changes that only another scenario has."""
+        known = factors_of(self.model)
+        named = {name.rpartition("_")[0]: "" for name in self.vary if name not in known}
+        named |= {name: change["of"] for name, change in self.changes.items() if "of" in change}
+        return factors_of(self.model, tuple(named.items()))
+
+    @cached_property
+    def bare_of(self) -> dict[str, str]:
+        """The name for both sectors. Start states have one only where the study used it."""
+        used = filter(BARE_STARTS.__contains__, (*self.added_sliders, *self.vary))
+        return BARE_OF | {target: bare for bare in used for target in targets_of(bare)}
 
     def published(self, name: str) -> float:
-        """For a number of a change, that of its parameter."""
-        return self.model.start(self.base)[targets_of(self.factors[name].change or name)[0]]
+        """For a number of a change, that of its parameter, or the start of its state."""
+        if is_state(name := self.factors[name].of or name, self.model):
+            return self._start_of(name)
+        return self.model.start(self.base)[targets_of(name)[0]]
+
+    def _start_of(self, state: str) -> float:
+        """An index such as cpi has no start state, and starts at 1."""
+        return self.model.start(self.base).get(INITIAL + states_named(state, self.model)[0], 1.0)
+
+    @property
+    def has_data(self) -> bool:
+        return YEAR in self.carried
+
+    @property
+    def year_zero(self) -> Array | None:
+        """Of each opened member, or one for all. Their median stands in once they are gone."""
+        if "year_zero" not in self.carried:
+            return np.array([self.others["year_zero"]]) if "year_zero" in self.others else None
+        years = self.carried["year_zero"].values.astype(float)
+        return years if self.has_given_members else np.median(years, keepdims=True)
+
+    @cached_property
+    def calendar_years(self) -> tuple[float, float] | None:
+        """The first and the last in which a change can start for every member."""
+        if (zero := self.year_zero) is None:
+            return None
+        first = math.ceil(zero.max())
+        return float(first), float(max(math.floor(zero.min() + self.t_end), first + 1))
+
+    def subject(self, changed: str) -> str:
+        """The parameter or state that a change is of."""
+        return str(self.changes.get(changed, {}).get("of", changed))
+
+    def is_jump(self, changed: str) -> bool:
+        return is_state(self.subject(changed), self.model)
+
+    def leaders(self, changed: str) -> list[str]:
+        """The change itself, the one that it is `with`, and so on. The last states the times."""
+        chain = [changed]
+        for name in chain:
+            leader = self.changes[name].get("with", "")
+            chain += [c for c in self.changes if overlap(c, leader) and c not in chain][:1]
+        return chain
+
+    def followers(self, changed: str) -> list[str]:
+        return [c for c, change in self.changes.items() if overlap(change.get("with", ""), changed)]
+
+    def kinds(self, changed: str) -> tuple[str, ...]:
+        """Those that a change can be switched to. A path has no times to take or to share."""
+        if self.is_jump(changed):
+            states = states_named(self.subject(changed), self.model)
+            is_price_level = any(self.model.states[s].form is Form.AS_LOG for s in states)
+            return ("factor",) if is_price_level else _KINDS_OF_A_JUMP
+        shares_times = "with" in self.changes.get(changed, {}) or self.followers(changed)
+        return tuple(kind for kind in KINDS if not (shares_times and kind == "path"))
+
+    def dates_of(self, name: str) -> tuple[float, float] | None:
+        """The calendar years, for a number that is one."""
+        holders = self._changes_with(name) if self.factors[name].key in _DATES else []
+        return self.calendar_years if any("calendar" in self.changes[c] for c in holders) else None
 
     def _changes_with(self, name: str) -> list[str]:
         """The changes that hold a number such as r_l_start."""
@@ -114,7 +197,7 @@ class Settings:
     def value(self, name: str) -> float:
         """Where the slider stands."""
         if self.is_uncertain(name):
-            return spreads.centre_of(name, self.vary[name], self.model)
+            return spreads.centre_of(name, self.vary[name], self.factors)
         if key := self.factors[name].key:
             return float(self.changes[self._changes_with(name)[0]][key])
         return self.values.get(targets_of(name)[0], self.published(name))
@@ -123,12 +206,15 @@ class Settings:
         return self.vary[name] if self.is_uncertain(name) else self.value(name)
 
     def valid(self, name: str) -> Range:
-        return self.factors[name].valid
+        dates = self.dates_of(name)
+        return Range(dates[0], math.inf, True) if dates else self.factors[name].valid
 
     def scale(self, name: str) -> SliderRange:
-        return slider_range(
-            name, self.factors[name], self.published(name), self.value(name), self.t_end
+        first, last = self.dates_of(name) or (0.0, self.t_end)
+        low, high, step = slider_range(
+            name, self.factors[name], self.published(name), self.value(name) - first, last - first
         )
+        return SliderRange(tidy(first + low), tidy(first + high), step)
 
     @property
     def varied(self) -> dict[str, Spread]:
@@ -142,14 +228,12 @@ class Settings:
 
     def follows_path(self, name: str) -> bool:
         """Then its own value has no effect."""
-        changed = (changed for changed, change in self.changes.items() if "path" in change)
+        changed = (self.subject(c) for c, change in self.changes.items() if "path" in change)
         return {target for c in changed for target in targets_of(c)}.issuperset(targets_of(name))
 
     def numbers_of(self, changed: str) -> list[str]:
         """The names of the numbers of a change, but for any that a user's parameter has taken."""
-        names = (
-            f"{changed}_{key}" for key in self.changes[changed] if key not in ("path", "fixed")
-        )
+        names = (f"{changed}_{key}" for key in numbers_in(self.changes[changed]))
         return [name for name in names if self.factors[name].key]
 
     def _is_split(self, bare: str) -> bool:
@@ -166,8 +250,8 @@ class Settings:
         own = [name for name, value in self.values.items() if value != self.published(name)]
         names: list[str] = []
         for name in (*self.added_sliders, *self.varied, *own):
-            name = BARE_OF.get(name, name)
-            is_split = name in BARE_PARAMETERS and self._is_split(name)
+            name = self.bare_of.get(name, name)
+            is_split = len(targets_of(name)) > 1 and self._is_split(name)
             names += targets_of(name) if is_split else [name]
         return [name for name in dict.fromkeys(names) if name not in in_changes]
 
@@ -183,7 +267,8 @@ class Settings:
     ) -> tuple["Settings", Entry]:
         """Leave the choice `old`, which has `state`. `new` gets what it had before, or `fresh`."""
         known = {new: fresh} | _with(self._recalled(switch, state), old, None) | {old: state}
-        return replace(self, earlier=self.earlier | {switch: known}), known[new]
+        earlier = _with(self.earlier, switch, None) | {switch: known}  # the latest last
+        return replace(self, earlier=earlier), known[new]
 
     def _last_choice(self, switch: Switch, state: object) -> Any:
         return next(filter(None, reversed(self._recalled(switch, state))), None)
@@ -252,7 +337,10 @@ class Settings:
             spread = spreads.given_spread(self.table[name])
         else:
             low, high, _ = self.scale(name)
-            spread = spreads.new_spread(shape, self.value(name), self.valid(name), high - low)
+            is_date = bool(self.dates_of(name))
+            spread = spreads.new_spread(
+                shape, self.value(name), self.valid(name), high - low, is_date
+            )
         return self._switch_shape(name, shape_of(spread), spread)
 
     # Adding and removing sliders
@@ -281,9 +369,9 @@ class Settings:
         """One sector follows the other again. Anything else returns to its published value."""
         if self.factors[name].key:
             return self.with_spread(name, None)
-        if name in BARE_OF:
-            (other,) = set(targets_of(BARE_OF[name])) - {name}
-            return self._joined(BARE_OF[name], other)
+        if bare := self.bare_of.get(name):
+            (other,) = set(targets_of(bare)) - {name}
+            return self._joined(bare, other)
         return replace(
             self,
             added_sliders=tuple(other for other in self.added_sliders if not overlap(other, name)),
@@ -293,9 +381,16 @@ class Settings:
 
     # Editing a change
 
+    def _in_order(self) -> "Settings":
+        """Each change in the place that it has in this scenario. A new one goes on top."""
+        known = self.orders.get(self.scenario, self.cases[self.scenario].changes)
+        order = tuple(dict.fromkeys((*known, *self.changes)))
+        changes = {name: self.changes[name] for name in order if name in self.changes}
+        return replace(self, changes=changes, orders=self.orders | {self.scenario: order})
+
     def _with_change(self, name: str, change: PlainChange | None) -> "Settings":
         """Uncertainties go with their numbers, but not the study's own, which scenarios share."""
-        edited = replace(self, changes=_with(self.changes, name, change))
+        edited = replace(self, changes=_with(self.changes, name, change))._in_order()
         gone = self.varied.keys() - edited.varied.keys() - self.cases[self.scenario].vary.keys()
         return replace(edited, vary=_swapped(self.vary, {}, gone))
 
@@ -315,23 +410,42 @@ class Settings:
     def with_change(self, name: str, change: PlainChange | None) -> "Settings":
         if change or name not in self.changes:
             return self._with_change(name, change)
+        if followers := self.followers(name):
+            raise InputError(
+                f"{name} gives its times to {listed(followers)}, which must be removed first; to "
+                "keep only the times, set its size to no change"
+            )
         return self._switch_change((name, "kind"), kind_of(self.changes[name]), None, None)
 
-    def _new_change(self, name: str, kind: str) -> PlainChange:
-        """Large enough to see, and at the times of the one that it replaces."""
-        old, own = self.changes.get(name, {}), self.value(name)
-        low, high, _ = self.scale(name)
-        size = abs(own) / 5 or (high - low) / 5
-        goal = tidy(own + size if self.valid(name).holds(own + size) else own - size)
-        start = float(f"{self.t_end / 3:.2g}")
+    def _usual_start(self, is_calendar: bool) -> float:
+        """A third into the run, or into what is left of it after the data."""
+        if not (is_calendar and self.calendar_years):
+            return float(f"{self.t_end / 3:.2g}")
+        first, last = self.calendar_years
+        if self.has_data and first < (end := float(self.carried[YEAR].values.max())) < last - 1:
+            first = end
+        return float(round(first + (last - first) / 3))
+
+    def _new_change(self, name: str, kind: str, old: PlainChange) -> PlainChange:
+        """Large enough to see, and of the same thing and at the same times as `old`."""
+        change: PlainChange = {key: old[key] for key in ("of", "with", "calendar") if key in old}
+        subject, start = old.get("of", name), self._usual_start("calendar" in old)
+        if is_jump := is_state(subject, self.model):
+            own = self._start_of(subject)
+            goal = tidy(0.8 * own)
+        else:
+            own, (low, high, _) = self.value(subject), self.scale(subject)
+            size = abs(own) / 5 or (high - low) / 5
+            goal = tidy(own + size if self.valid(subject).holds(own + size) else own - size)
         if kind == "path":
-            return {"path": [[0.0, own], [start, goal]]}
-        factor = tidy(goal / own) if own else 1.2
+            first = self.calendar_years[0] if "calendar" in old and self.calendar_years else 0.0
+            return change | {"path": [[first, own], [max(start, first + 1e-6), goal]]}
+        factor = tidy(goal / own) if own else 0.8 if is_jump else 1.2
         sizes = {"to": goal, "by": tidy(goal - own), "factor": factor}
-        change = {kind: sizes.get(kind, 0.002 if goal > own else -0.002)}
-        change["start"] = old.get("start", start)
-        if kind != "growth":
-            change["years"] = old.get("years", 0.0)
+        change[kind] = sizes.get(kind, 0.002 if goal > own else -0.002)
+        if "with" not in old:
+            change["start"] = old.get("start", start)
+            change |= {} if kind == "growth" or is_jump else {"years": old.get("years", 0.0)}
         change |= {key: old[key] for key in ENDS if key in old}
         fixed = [key for key in old.get("fixed", ()) if key in change]
         return _with(change, "fixed", fixed or None)
@@ -340,8 +454,45 @@ class Settings:
         """Without a kind: the change that was just removed, or else one to a new value."""
         switch = name, "kind"
         kind = kind or self._last_choice(switch, self._change_state(name)) or "to"
-        old = kind_of(self.changes[name]) if name in self.changes else None
-        return self._switch_change(switch, old, kind, self._new_change(name, kind))
+        if old := self.changes.get(name):
+            return self._switch_change(
+                switch, kind_of(old), kind, self._new_change(name, kind, old)
+            )
+        removed, _ = self._recalled(switch, self._change_state(name)).get(kind, (None, None))
+        fresh = removed or self._new_change(name, kind, self._new_words)
+        return self._switch_change(switch, None, kind, fresh)
+
+    @property
+    def _new_words(self) -> PlainChange:
+        return {"calendar": True} if self.calendar_years else {}
+
+    def _removed_change_of(self, subject: str) -> str | None:
+        """The name of the latest that can return as it was."""
+        for name, what in reversed(self.earlier):
+            if what == "kind" and not any(overlap(name, other) for other in self.changes):
+                known = self._recalled((name, what), self._change_state(name))
+                change, _ = known.get(self._last_choice((name, what), (None, {})), (None, None))
+                if change and change.get("of", name) == subject:
+                    leader = change.get("with")
+                    if not leader or any(overlap(leader, other) for other in self.changes):
+                        return name
+        return None
+
+    def with_change_of(self, subject: str) -> "Settings":
+        """A change that was removed returns. Else a new one goes on top of those that it has."""
+        if name := self._removed_change_of(subject):
+            return self.with_change_kind(name)
+        is_jump = is_state(subject, self.model)
+        if not is_jump and not any(overlap(subject, self.subject(c)) for c in self.changes):
+            return self.with_change_kind(subject)
+        stem = f"{subject}_{'jump' if is_jump else 'change'}"
+        taken = {*self.changes, *(name for case in self.cases.values() for name in case.changes)}
+        names = (stem if place == 1 else f"{stem}_{place}" for place in count(1))
+        name = next(n for n in names if n not in taken and f"{n}_start" not in self.factors)
+        # A factor keeps the course that the earlier ones give, as a new value would not.
+        kind = "factor" if is_jump or self.value(subject) else "by"
+        fresh = self._new_change(name, kind, {"of": subject} | self._new_words)
+        return self._switch_change((name, "kind"), None, kind, fresh)
 
     def with_end(self, name: str, ends: bool) -> "Settings":
         old = self.changes[name]
@@ -382,14 +533,20 @@ class Settings:
             numbers += [
                 f"{name}_{k}" for k in first.keys() & second.keys() if first[k] != second[k]
             ]
+        changes = _swapped(self.changes, last.changes, changed)
+        for _ in last.changes:  # a change needs its leader, and that one its own
+            timed = [name for name, change in changes.items() if "path" not in change]
+            leaders = [change["with"] for change in changes.values() if "with" in change]
+            lost = [one for one in leaders if not any(overlap(one, name) for name in timed)]
+            changes |= {n: c for n, c in last.changes.items() if any(overlap(n, x) for x in lost)}
         return replace(
             self,
             scenario=scenario,
             values=_swapped(self.values, last.values, self.differences(scenario)),
-            changes=_swapped(self.changes, last.changes, changed),
+            changes=changes,
             vary=_swapped(self.vary, last.vary, numbers),
             left=self.left | {self.scenario: Case(self.base, self.values, self.changes, self.vary)},
-        )
+        )._in_order()
 
     def differences(self, scenario: str) -> list[str]:
         """The values in which another scenario differs from this one."""

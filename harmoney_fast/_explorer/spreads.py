@@ -6,10 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._arrays import Array
-from .._model.definition import Definition
 from .._model.quantities import Range
 from .._study.distributions import parse_distribution
-from .._study.factors import CHANGE_TIMES, Factor, factors_of
+from .._study.factors import CHANGE_TIMES, Factor, Factors
 
 # An entry of `vary` as a result stores it, or of one of the two shapes below.
 Spread = dict[str, Any]
@@ -68,7 +67,7 @@ def as_entry(spread: Spread) -> object:
     return [spread["low"], spread["high"]] if shape == "uniform" else spread
 
 
-def centre_of(name: str, spread: Spread, model: Definition) -> float:
+def centre_of(name: str, spread: Spread, factors: Factors) -> float:
     shape = shape_of(spread)
     if shape in _CENTRES:
         return float(spread[_CENTRES[shape]])
@@ -76,7 +75,7 @@ def centre_of(name: str, spread: Spread, model: Definition) -> float:
         return tidy(math.sqrt(spread["low"]) * math.sqrt(spread["high"]))
     if shape in SHAPES:
         return tidy(float(np.median(spread.get("values") or [spread["low"], spread["high"]])))
-    of_scipy = parse_distribution(name, spread, float, factors_of(model))
+    of_scipy = parse_distribution(name, spread, float, factors)
     return tidy(float(of_scipy.quantile(np.array(0.5))))
 
 
@@ -92,9 +91,15 @@ def moved(spread: Spread, old: float, new: float) -> Spread:
     return spread | {end: tidy(spread[end] + new - old) for end in ends} | centre
 
 
-def new_spread(shape: str | None, centre: float, valid: Range, width: float) -> Spread:
+def new_spread(
+    shape: str | None, centre: float, valid: Range, width: float, is_date: bool = False
+) -> Spread:
     """A modest uncertainty that is valid wherever it can be. `width` is that of the slider."""
-    reach = tidy(abs(centre) * USUAL_PERCENT / 100 or width / 20)
+    percent = USUAL_PERCENT
+    reach = tidy(abs(centre) * percent / 100 or width / 20)
+    if is_date and centre:  # a tenth of 2030 would be two centuries
+        reach = float(f"{width / 20:.1g}")
+        shape, percent = shape or "uniform", float(f"{100 * reach / abs(centre):.1g}")
     low, high = (
         tidy(end) if valid.holds(end) else centre for end in (centre - reach, centre + reach)
     )
@@ -105,10 +110,10 @@ def new_spread(shape: str | None, centre: float, valid: Range, width: float) -> 
     if shape == "values":
         return {"values": sorted({low, centre, high})}
     numbers = {
-        PERCENT: {"centre": centre, "percent": USUAL_PERCENT},
+        PERCENT: {"centre": centre, "percent": percent},
         "triangular": {"low": low, "mode": centre, "high": high},
         "normal": {"mean": centre, "sd": tidy(reach / 2), **truncation},
-        "lognormal": {"median": centre, "sigma": USUAL_PERCENT / 200, **truncation},
+        "lognormal": {"median": centre, "sigma": tidy(percent / 200), **truncation},
     }
     return {"dist": shape, **numbers.get(shape, {"low": low, "high": high})}
 
@@ -138,7 +143,7 @@ def _usual_range(name: str, factor: Factor, published: float, t_end: float) -> t
         return 0.0, t_end / 2 if factor.key in ("years", "lasts") else t_end
     if factor.key in ("factor", "growth"):
         return (0.0, 2.0) if factor.key == "factor" else (-0.02, 0.02)
-    name, width = factor.change or name, factor.valid.high - factor.valid.low
+    name, width = factor.of or name, factor.valid.high - factor.valid.low
     if known := _USUAL.get(name) or _USUAL.get(name.removesuffix("_e").removesuffix("_g")):
         low, high = known
     elif width < math.inf and (width <= max(1, 20 * abs(published)) or not published):

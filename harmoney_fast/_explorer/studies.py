@@ -7,7 +7,7 @@ import numpy as np
 
 from .._diagnostics import collecting
 from .._errors import InputError
-from .._model.harmoney.parameters import BARE_PARAMETERS, targets_of
+from .._model.harmoney.parameters import BARE_PARAMETERS
 from .._model.schedule import PATH
 from .._model.summaries import parse_request
 from .._study.check import ONE_MEMBER, check_study
@@ -16,6 +16,7 @@ from .._study.options import Keywords
 from .._study.sampling import draw_sample
 from .._study.scenarios import split_fixed
 from .._study.study import Study
+from .names import targets_of
 from .settings import MOST_MEMBERS, PlainChange, Settings
 from .spreads import MEMBERS, PERCENT, Spread, as_entry, shape_of
 
@@ -74,13 +75,14 @@ def _given_members(settings: Settings) -> Members:
         sample = draw_sample(check_study(**drawn, seed=settings.seed, model=settings.model))
         columns |= dict(zip(added, sample.T[: len(added)], strict=True))
     values = np.column_stack(list(columns.values()))
-    return Members(list(columns), values, "member", range(count), settings.year_zero)
+    zero = settings.year_zero if "year_zero" in settings.carried else None
+    return Members(list(columns), values, "member", range(count), zero)
 
 
-def _outputs(settings: Settings) -> list[str]:
-    """The charts, and the study's summaries as far as this run has their year and their series."""
+def summaries_of(settings: Settings) -> list[str]:
+    """The study's, as far as this run has their year and their series."""
     series = settings.model.recordable.keys() | settings.others.get("formulas", {})
-    outputs = list(settings.charts)
+    outputs = []
     for name in settings.summaries:
         request = parse_request(name, series)
         assert request is not None
@@ -93,7 +95,11 @@ def _outputs(settings: Settings) -> list[str]:
 def _keywords(settings: Settings, members: Keywords) -> Keywords:
     others = {key: value for key, value in settings.others.items() if key != "design"}
     own: dict[str, Any] = {"scenario": settings.base, "t_end": settings.t_end}
-    return others | own | members | {"outputs": _outputs(settings)} | scenario_keywords(settings)
+    own["outputs"] = [*settings.charts, *summaries_of(settings)]
+    is_dated = isinstance(vary := members["vary"], Members) and vary.year_zero is not None
+    if not is_dated and settings.year_zero is not None:
+        own["year_zero"] = float(np.median(settings.year_zero))
+    return others | own | members | scenario_keywords(settings)
 
 
 def keywords_of(settings: Settings) -> Keywords:
@@ -109,10 +115,27 @@ def keywords_of(settings: Settings) -> Keywords:
     return _keywords(settings, members | {"design": settings.others.get("design", "lhs")})
 
 
+def study_of(settings: Settings, keywords: Keywords) -> Study:
+    """With the scales and data of a fit. Other members than its own get the median scales."""
+    study = check_study(**keywords, model=settings.model)
+    carried = {name: one for name, one in settings.carried.items() if name != "year_zero"}
+    for name, one in carried.items():
+        if one.dimension == "member" and not settings.has_given_members:
+            median = np.median(one.values.astype(float))
+            carried[name] = one._replace(values=np.full(study.design.members, median))
+    return replace(study, carried=study.carried | carried) if carried else study
+
+
 class Checked(NamedTuple):
     settings: Settings
     study: Study
     cautions: list[str]
+
+
+def medians_in_words(settings: Settings) -> str:
+    return "the medians of their " + (
+        "years zero and scales" if settings.has_data else "years zero"
+    )
 
 
 def _check_size(study: Study) -> None:
@@ -135,6 +158,11 @@ def checked(settings: Settings) -> Checked:
     tells when a member runs away."""
     solved = replace(settings, charts=tuple(dict.fromkeys((*settings.charts, "debt_ratio"))))
     with collecting() as met:
-        study = check_study(**keywords_of(solved), model=settings.model)
+        study = study_of(settings, keywords_of(solved))
     _check_size(study)
-    return Checked(settings, study, [one.text for one in met])
+    cautions = [one.text for one in met]
+    if "year_zero" in settings.carried and not settings.has_given_members:
+        cautions.append(
+            f"The opened members are switched off, so {medians_in_words(settings)} apply."
+        )
+    return Checked(settings, study, cautions)

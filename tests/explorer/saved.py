@@ -10,6 +10,14 @@ from harmoney_fast._explorer import saving
 from harmoney_fast._explorer.pictures import take_picture
 from harmoney_fast._explorer.studies import checked
 
+STACKED = {
+    "a": {"start": 0, "growth": 0.01},
+    "slump": {"of": "a", "start": 15, "lasts": 10, "by": -0.1},
+    "thrift": {"of": "kappa_1", "start": 20, "years": 5, "until": 40, "to": 1.2},
+    "markup": {"of": "mu", "with": "thrift", "by": 0.01},
+    "jubilee": {"of": "debt", "start": 30, "factor": 0.5},
+}
+
 
 def picture_of(state):
     return take_picture(checked(state))

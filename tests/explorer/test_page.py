@@ -186,25 +186,33 @@ def test_a_policy_on_the_members_of_a_fit_is_saved_as_what_it_is(visit):
     truth = hf.simulate("MC-100", {"gamma": 0.011}, t_end=200, dt=20).extraction.to_series()
     truth.index += 1800
     vary, outputs = {"gamma": "30%", "kappa_1": (1.3, 1.6)}, [*CHARTS, "debt_ratio_max"]
-    study = {"scenario": "MC-100", "outputs": outputs, "t_end": 210, "dt": 2, "seed": 1}
+    study = {"scenario": "MC-100", "outputs": outputs, "t_end": 260, "dt": 1, "seed": 1}
     fitting = {"error": 0.1, "year_zero": (1795, 1800), "title": "Fitted to 2000"}
     fit = hf.calibrate({"extraction": truth}, vary, 60, **fitting, **study)
     user = visit(fit.sel(time=slice(0, 100)))
     notes = user.page.locator("details").inner_text()
     assert "These are fitted members" in notes and "only some of its times" in notes
-    user.shows(fit, CHARTS)
+    user.shows(hf.calendar(fit), CHARTS)
+    data = user.plotted("extraction data")
+    np.testing.assert_array_equal([data["year"], data["value"]], [truth.index, truth])
+    assert user.plotted("real_gdp data end")["year"] == [2000]
+    user.reads("legend", "the data end in 2000")
+    user.reads("extraction credit", "Data: extraction")
 
     user.choose("add change", "(gamma)")
     user.choose("gamma change kind", "is multiplied")
     user.type("gamma_factor value", 0.8)
     user.find("gamma change ends", "input").check()
-    eventually(lambda: np.testing.assert_equal(user.plotted("marks")["end"], [91]))
-    ds = hf.run_ensemble(fit, changes={"gamma": {"start": 70, "until": 91, "factor": 0.8}})
-    user.shows(ds, CHARTS)
+    user.reads("gamma_start label", "Starts in calendar year")
+    user.type("gamma_start value", 2020)
+    eventually(lambda: np.testing.assert_equal(user.plotted("marks")["end"], [2046]))
+    shock = {"calendar": True, "start": 2020, "lasts": 26, "factor": 0.8}
+    ds = hf.run_ensemble(fit, changes={"gamma": shock}, outputs=[*outputs, "extraction"])
+    user.shows(hf.calendar(ds), [*CHARTS, "extraction"])
     with zipfile.ZipFile(saved := user.save("study")) as archive:
         archive.extractall("saved")
     again = hf.run_study("saved/study.toml")
-    for name in ("real_gdp", "debt_ratio_max", "year_zero"):
+    for name in ("real_gdp", "debt_ratio_max", "year_zero", "scale_extraction"):
         np.testing.assert_array_equal(again[name], ds[name])
     assert again.title == "Fitted to 2000 (changed in the explorer)"
-    visit(saved).shows(ds, CHARTS)
+    visit(saved).shows(hf.calendar(ds), ["extraction"])

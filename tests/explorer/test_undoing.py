@@ -4,6 +4,7 @@ import re
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import Phase, given, settings, strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
@@ -11,16 +12,17 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, pr
 import harmoney_fast as hf
 from harmoney_fast._explorer import typed
 from harmoney_fast._explorer.differences import differences
+from harmoney_fast._explorer.names import targets_of
 from harmoney_fast._explorer.opening import open_source
 from harmoney_fast._explorer.settings import is_temporary, kind_of
 from harmoney_fast._explorer.spreads import SHAPES, shape_of
 from harmoney_fast._explorer.studies import checked
 from harmoney_fast._explorer.ui.controls import Controls
 from harmoney_fast._explorer.ui.widgets import Widgets
-from harmoney_fast._model.harmoney.parameters import BARE_OF, targets_of
-from harmoney_fast._model.schedule import PATH, Schedule
+from harmoney_fast._model.harmoney.parameters import BARE_OF
+from harmoney_fast._model.schedule import JUMPS, PATH, Stack
 from harmoney_fast._study.sampling import draw_sample
-from tests.explorer.saved import assert_same, saved
+from tests.explorer.saved import STACKED, assert_same, saved
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -36,6 +38,21 @@ SOURCES = [
     ({"s": {"dist": "loguniform", "low": 0.07, "high": 0.09}}, {"scenario": SCENARIOS}),
     ({"gamma_factor": (0.5, 0.9), "mu": "7%"}, {"scenario": SCENARIOS}),
 ]
+DATED = {
+    "push": {"of": "gamma", "calendar": True, "start": 1930, "until": 1940.5, "factor": 0.7},
+    "markup": {"of": "mu_e", "with": "push", "by": 0.01},
+}
+ORDERS = {
+    "as is": {"base": "MC-000", "changes": dict(reversed(STACKED.items()))},
+    "stacked": {"base": "MC-100", "changes": STACKED},
+    "other": {"base": "MC-100", "changes": {"slump": {"of": "r_l", "start": 9, "by": 0.01}}},
+}
+YEARS_ZERO = pd.DataFrame({"s": [0.07, 0.08, 0.09], "year_zero": [1900, 1903.5, 1910]})
+NAMED_SOURCES = [
+    ({"slump_start": (10, 20), "initial_debt": (0, 0.01)}, {"scenario": ORDERS}),
+    ({"push_factor": (0.5, 0.9)}, {"changes": DATED, "year_zero": 1900.5}),
+    (YEARS_ZERO, {"changes": DATED | STACKED, "n": None}),
+]
 places = st.integers(0, 1000)
 
 
@@ -48,9 +65,11 @@ def inputs_of(state):
     inputs = study.inputs(study.scenarios[0], draw_sample(study))
     found = {}
     for name, value in inputs.items():
-        if isinstance(value, Schedule):
-            found[name] = [part.tolist() for part in value]
-        elif not state.factors[name].key and not state.follows_path(name):
+        if isinstance(value, Stack):
+            found[name] = [[part.tolist() for part in one] for one in value.schedules]
+        elif name == JUMPS:
+            found[name] = [np.asarray(part).tolist() for part in value]
+        elif name == "year_zero" or not (state.factors[name].key or state.follows_path(name)):
             found[name] = np.unique(value).tolist() if np.ptp(value) == 0 else value.tolist()
     return found
 
@@ -58,8 +77,11 @@ def inputs_of(state):
 class Exploring(RuleBasedStateMachine):
     """Each rule takes a step, checks that its reverse undoes it, and goes on from the step."""
 
-    @initialize(source=st.sampled_from(SOURCES))
-    def open(self, source):
+    sources = SOURCES
+
+    @initialize(place=places)
+    def open(self, place):
+        source = self.sources[place % len(self.sources)]
         opened = open_source(source[0], **SMALL | source[1])
         self.state, self.baseline = opened.settings, opened.baseline
 
@@ -80,7 +102,9 @@ class Exploring(RuleBasedStateMachine):
             return
         if back:
             between = (lambda s: s.with_value("delta", 0.02)) if aside else (lambda s: s)
-            assert inputs_of(back(between(after))) == inputs_of(between(before))
+            undone = back(between(after))
+            assert inputs_of(undone) == inputs_of(between(before))
+            assert list(undone.changes) == list(before.changes)
         if inputs_of(after) is not None:
             self.state = after
 
@@ -116,23 +140,30 @@ class Exploring(RuleBasedStateMachine):
         name = self.state.sliders[place % len(self.state.sliders)]
         self.step(lambda s: s.without_slider(name))
 
-    @rule(name=st.sampled_from(["r_l", "mu", "gamma"]), aside=st.booleans())
-    def add_or_remove_change(self, name, aside):
-        steps = [lambda s: s.with_change_kind(name), lambda s: s.with_change(name, None)]
-        self.step(*steps[:: -1 if name in self.state.changes else 1], aside)
+    @rule(subject=st.sampled_from(["r_l", "mu", "gamma", "a", "debt"]), aside=st.booleans())
+    def add_change(self, subject, aside):
+        (name,) = self.state.with_change_of(subject).changes.keys() - self.state.changes.keys()
+        self.step(lambda s: s.with_change_of(subject), lambda s: s.with_change(name, None), aside)
 
     @precondition(lambda self: self.state.changes)
-    @rule(place=places, kind=st.sampled_from("to by factor growth path".split()))
-    def change_kind(self, place, kind):
+    @rule(place=places, aside=st.booleans())
+    def remove_change(self, place, aside):
+        subject = self.state.subject(name := self.change(place))
+        self.step(lambda s: s.with_change(name, None), lambda s: s.with_change_of(subject), aside)
+
+    @precondition(lambda self: self.state.changes)
+    @rule(place=places, choice=places)
+    def change_kind(self, place, choice):
         name = self.change(place)
-        old = kind_of(self.state.changes[name])
+        old, kinds = kind_of(self.state.changes[name]), self.state.kinds(name)
+        kind = kinds[choice % len(kinds)]
         self.step(lambda s: s.with_change_kind(name, kind), lambda s: s.with_change_kind(name, old))
 
     @precondition(lambda self: self.state.changes)
     @rule(place=places)
     def toggle_end(self, place):
         change = self.state.changes[name := self.change(place)]
-        if "path" not in change:
+        if not (change.keys() & {"path", "with"} or self.state.is_jump(name)):
             ends = is_temporary(change)
             self.step(lambda s: s.with_end(name, not ends), lambda s: s.with_end(name, ends))
 
@@ -156,16 +187,22 @@ class Exploring(RuleBasedStateMachine):
         now, baseline = self.state, self.baseline
         told = " ".join(differences(baseline, now))
         ours, theirs = inputs_of(now), inputs_of(baseline)
-        for key in ours.keys() | theirs.keys():
+        is_redrawn = "seed" in told or "members" in told
+        for key in (key for key in ours | theirs if ours.get(key) != theirs.get(key)):
             name = key.removesuffix(PATH)
-            is_published = all(
+            is_published = name in now.factors and all(
                 inputs.get(key) == [state.published(name)]
                 for state, inputs in ((now, ours), (baseline, theirs))
             )
-            is_drawn = any(name in targets_of(now.factors[n].parameter or n) for n in now.varied)
-            is_redrawn = is_drawn and ("seed" in told or "members" in told)
-            if ours.get(key) != theirs.get(key) and not is_published and not is_redrawn:
-                assert re.search(rf"\b{BARE_OF.get(name, name)}(_|\b)", told)
+            names = {name, BARE_OF.get(name, name), now.bare_of.get(name, name)}
+            for state in (now, baseline):
+                for changed in state.changes:
+                    is_jump = key == JUMPS and state.is_jump(changed)
+                    if is_jump or name in targets_of(state.subject(changed)):
+                        names |= {*state.leaders(changed)}
+            is_drawn = any(names & {now.factors[n].change, *targets_of(n)} for n in now.varied)
+            if not (is_published or (is_redrawn and is_drawn) or "years zero" in told):
+                assert re.search(rf"\b({'|'.join(names)})(_|\b)", told)
         assert differences(now, now) == []
 
     def teardown(self):
@@ -187,9 +224,14 @@ class Exploring(RuleBasedStateMachine):
             assert_same(state, both.sel(scenario=name).isel(member=members))
 
 
-TestExploring = Exploring.TestCase
+class ExploringNamedChanges(Exploring):
+    sources = NAMED_SOURCES
+
+
+TestExploring, TestExploringNamedChanges = Exploring.TestCase, ExploringNamedChanges.TestCase
 # Shrinking a walk would take minutes.
 TestExploring.settings = settings(max_examples=20, stateful_step_count=20, phases=[Phase.generate])
+TestExploringNamedChanges.settings = settings(TestExploring.settings, max_examples=10)
 
 numbers = st.one_of(st.integers(0, 2000), st.integers(-300, 300).map(lambda x: x / 100))
 

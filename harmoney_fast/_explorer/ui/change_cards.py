@@ -3,6 +3,7 @@
 from functools import partial
 from html import escape
 
+from ..names import overlap
 from ..settings import Settings, is_temporary, kind_of
 from ..spreads import exact
 from ..typed import read_path, takes_percent
@@ -23,24 +24,38 @@ _EDITABLE_POINTS = 30
 
 
 def _with_path(name: str, settings: Settings, text: str) -> Settings:
-    points = read_path(text, f"the path of {name}", takes_percent(settings.factors[name]))
-    return settings.with_change(name, {"path": points})
+    percent = takes_percent(settings.factors[settings.subject(name)])
+    points = read_path(text, f"the path of {name}", percent)
+    return settings.with_change(name, settings.changes[name] | {"path": points})
+
+
+def _heading(settings: Settings, name: str) -> str:
+    subject, leader = settings.subject(name), settings.changes[name].get("with")
+    told = f"<code>{escape(name)}</code>"
+    if subject != name:
+        verb = "a jump" if settings.is_jump(name) else "a change"
+        told += f", {verb} of <code>{escape(subject)}</code>"
+    names = list(settings.changes)
+    under = [c for c in names[: names.index(name)] if overlap(settings.subject(c), subject)]
+    if under and not settings.is_jump(name):
+        verb = "in place of" if "path" in settings.changes[name] else "on top of"
+        told += f", {verb} <code>{escape(under[-1])}</code>"
+    if leader:
+        told += f", at the times of <code>{escape(leader)}</code>"
+    return f"<b>{escape(words.meaning_of(settings, subject))}</b> <small>{told}</small>"
 
 
 class ChangeCard:
-    def __init__(self, widgets: Widgets, name: str, settings: Settings) -> None:
+    def __init__(self, widgets: Widgets, name: str) -> None:
         self._widgets, self._name = widgets, name
-        meaning = escape(words.meaning_of(settings, name))
         remove = widgets.icon(
             f"{name} change remove",
             "×",
             f"Remove the change of {name}",
             lambda s: s.with_change(name, None),
         )
-        label = widgets.text(html=f"<b>{meaning}</b> <small><code>{escape(name)}</code></small>")
-        self._kind = widgets.wide(
-            "Select", f"{name} change kind", f"How {name} changes", options=list(_KINDS.items())
-        )
+        self._label = label = widgets.text(f"{name} change label")
+        self._kind = widgets.wide("Select", f"{name} change kind", f"How {name} changes")
         widgets.on(self._kind, lambda settings, kind: settings.with_change_kind(name, kind))
         self._ends = widgets.make(
             "Checkbox",
@@ -70,9 +85,15 @@ class ChangeCard:
 
     def show(self, settings: Settings) -> None:
         change = settings.changes[self._name]
-        self._kind.value = kind_of(change)
-        self._ends.update(active=is_temporary(change), visible="path" not in change)
+        kind, is_jump = kind_of(change), settings.is_jump(self._name)
+        kinds = dict.fromkeys((*settings.kinds(self._name), kind))
+        options = [(k, _KINDS[k].replace("moves", "jumps" if is_jump else "moves")) for k in kinds]
+        update(self._label, text=_heading(settings, self._name))
+        update(self._kind, options=options, value=kind)
+        can_end = not (is_jump or change.keys() & {"path", "with"})
+        self._ends.update(active=is_temporary(change), visible=can_end)
         if "path" in change:
+            update(self._path, title=_PATH.replace("year", words.year_of(settings, self._name), 1))
             self._show_path(change["path"])
         names = settings.numbers_of(self._name)
         names.sort(key=lambda name: _ORDER.index(settings.factors[name].key))

@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 from functools import partial
+from html import escape
 from typing import Any
 
 import numpy as np
@@ -13,13 +14,15 @@ from ..._errors import InputError
 from ..._model.harmoney.outputs import DEFAULT_OUTPUTS, OUTPUTS
 from ..._model.harmoney.parameters import targets_of
 from ..._model.schedule import PATH
+from ..._results.observed import Data
 from ...plot._style import COLOURS
-from ..pictures import QUANTILES, Limits, Picture, Timing
+from ..pictures import QUANTILES, Limits, Picture, Timing, share_an_axis
 from ..settings import MOST_CHARTS, Settings
 from . import words
 from .widgets import Widget, Widgets, update
 
 _NOW, _CHANGE, _BASELINE = COLOURS[0], COLOURS[1], "#444444"
+_DATA = "#1d2730"
 _MARGIN = 0.06  # of the span, above and below
 _LEAST_FILL = 0.5  # of an axis, before it shrinks
 _FAR = 1000  # spans; a canvas cannot draw to points much further off
@@ -98,8 +101,10 @@ class _Lines:
 
 def _series_menu(settings: Settings) -> dict[str, list[tuple[str, str]]]:
     model = settings.model
-    moving = (*(t for name in settings.changes for t in targets_of(name)), *model.driven)
-    own = [*settings.others.get("formulas", ()), *(n for n in model.outputs if n not in OUTPUTS)]
+    changed = (settings.subject(name) for name in settings.changes if not settings.is_jump(name))
+    moving = (*(target for name in changed for target in targets_of(name)), *model.driven)
+    formulas = (n for n in settings.others.get("formulas", ()) if n not in settings.single_numbers)
+    own = [*formulas, *(name for name in model.outputs if name not in OUTPUTS)]
     groups = {
         "Your own": own,
         "Parameters that change": [
@@ -143,6 +148,10 @@ def _texts(name: str, marks: Widget) -> tuple[Widget, Widget]:
     )
 
 
+def _credit(data: Data) -> str:
+    return f"<small>Data: {escape('. '.join(filter(None, (data.label, data.credit))))}</small>"
+
+
 class Chart:
     def __init__(self, widgets: Widgets, name: str, settings: Settings, marks: Widget) -> None:
         self.name = name
@@ -152,6 +161,11 @@ class Chart:
         self._limits: Limits = (0.0, 0.0)
         meaning, unit = words.series_in_words(settings, name)
         self._plot = plot = self._figure(unit)
+        self._unit, self._data_for = unit, False
+        points: dict[str, Any] = {"year": [], "value": [], "fill": []}
+        self._points = models.ColumnDataSource(points, name=f"{name} data")
+        self._data_end = models.ColumnDataSource({"year": []}, name=f"{name} data end")
+        self._credit = widgets.text(f"{name} credit", visible=False)
         plot.html_attributes = {"role": "img", "aria-label": f"Chart of {meaning}, by year"}
         now = {"source": self._now.source, "color": _NOW}
         pinned = partial(plot.line, "time", source=self._baseline.source, color=_BASELINE)
@@ -171,6 +185,21 @@ class Chart:
             "line": [plot.line("time", "median", width=2.4, **now)],
             "baseline's band": [pinned(q, width=1, line_dash=[1, 3]) for q in ("q05", "q95")],
             "baseline": [pinned("median", width=1.4, line_dash=[5, 4])],
+            "end of data": [
+                plot.vspan("year", source=self._data_end, color=_DATA, line_dash=[1, 3])
+            ],
+            "data": [
+                plot.scatter(
+                    "year",
+                    "value",
+                    source=self._points,
+                    size=3.5,
+                    fill_color="fill",
+                    line_color=_DATA,
+                    line_width=0.6,
+                    level="overlay",
+                )
+            ],
         }
         self._hover = models.HoverTool(
             renderers=self._layers["line"], mode="vline", attachment="vertical"
@@ -193,7 +222,7 @@ class Chart:
             lambda s: _with_chart(name, s, None),
         )
         self.layout = widgets.column(
-            widgets.row(self.menu, remove), plot, spacing=0, css_classes=["chart"]
+            widgets.row(self.menu, remove), plot, self._credit, spacing=0, css_classes=["chart"]
         )
 
     def _figure(self, unit: str) -> Widget:
@@ -241,6 +270,19 @@ class Chart:
             return
         self._baseline.show(baseline, self._limits)
 
+    def _draw_data(self, now: Picture) -> None:
+        """They are the same in every picture that has them."""
+        if bool(now.data) == self._data_for:
+            return
+        self._data_for, data = bool(now.data), now.data.get(self.name)
+        self._data_end.data = {"year": [now.end_of_data] if now.data else []}
+        unit = f"{self._unit} (model)" if now.data and self._unit != "pure number" else self._unit
+        if data:
+            unit, fill = data.unit or "the data's unit", np.where(data.is_fitted, _DATA, "white")
+            self._points.data = {"year": data.years, "value": data.values, "fill": fill.tolist()}
+        self._plot.yaxis.axis_label = models.PlainText(unit)
+        self._credit.update(text=_credit(data) if data else "", visible=bool(data))
+
     def _set_hover(self, has_bands: bool, has_baseline: bool) -> None:
         if (hover_for := (has_bands, has_baseline, self._now.is_clipped)) == self._hover_for:
             return
@@ -257,12 +299,20 @@ class Chart:
     def draw(self, now: Picture, baseline: Picture | None, keeps_axis: bool) -> None:
         band, has_marks = now.bands[self.name], bool(now.timings)
         bulks = [picture.bands[self.name].bulk for picture in (now, baseline) if picture]
+        years = [
+            now.times[0],
+            now.times[-1],
+            *(y for d in now.data.values() for y in d.years[[0, -1]]),
+        ]
+        if data := now.data.get(self.name):
+            bulks.append((data.values.min(), data.values.max()))
         wanted = float(np.fmin.reduce(bulks)[0]), float(np.fmax.reduce(bulks)[1])
         low, high = self._limits = axis_limits(wanted, self._limits if keeps_axis else (0, 0))
         if low < high:
             update(self._plot.y_range, start=low, end=high)
             update(self._ticks, precision=_precision(low, high))
-        update(self._plot.x_range, end=now.settings.t_end)
+        update(self._plot.x_range, start=float(min(years)), end=float(max(years)))
+        self._draw_data(now)
         beyond = [end for end in band.whole if end < low or end > high]
         # The overlay is painted without the axes, which take longest, but is not cut at the frame.
         for part in (*self._layers["bands"], *self._layers["line"]):
@@ -276,6 +326,7 @@ class Chart:
         update(self._labels, y_offset=-_LINE * bool(note))
         # A layer that is merely hidden still costs the browser time at every move.
         used = {"marks": has_marks, "bands": now.settings.varied, "line": True}
+        used |= {"data": data, "end of data": now.data}
         used |= {"ranges of marks": words.uncertain_times(now)}
         used |= {"baseline": baseline, "baseline's band": baseline and baseline.settings.varied}
         update(
@@ -291,12 +342,14 @@ class Chart:
         )
 
 
-def _mark_columns(timings: list[Timing], t_end: float) -> dict[str, list[Any]]:
+def _mark_columns(timings: list[Timing], first: float, last: float) -> dict[str, list[Any]]:
     is_crowded = len(timings) > _MOST_LABELS
     columns: dict[str, list[Any]] = {
         "name": ["" if is_crowded else f" Δ {timing.name} " for timing in timings],
         "height": [_TOP - _LINE * row for row in range(len(timings))],
-        "side": ["right" if one.start.median > 0.55 * t_end else "left" for one in timings],
+        "side": [
+            "right" if one.start.median > 0.45 * first + 0.55 * last else "left" for one in timings
+        ],
     }
     for time in ("start", "end"):
         spans = [getattr(timing, time) for timing in timings]
@@ -312,7 +365,7 @@ class Charts:
     def __init__(self, widgets: Widgets) -> None:
         self._widgets = widgets
         self._charts: dict[str, Chart] = {}
-        self._marks = models.ColumnDataSource(_mark_columns([], 0), name="marks")
+        self._marks = models.ColumnDataSource(_mark_columns([], 0, 0), name="marks")
         self._menu_for: object = None
         self.adder = widgets.on(
             widgets.make("Select", "add chart", "Add a chart", width=120),
@@ -327,17 +380,20 @@ class Charts:
 
     def draw(self, now: Picture, baseline: Picture | None, keeps_axes: bool) -> None:
         settings = now.settings
+        baseline = baseline if baseline and share_an_axis(now, baseline) else None
         self._charts = {
             name: self._charts.get(name) or Chart(self._widgets, name, settings, self._marks)
             for name in settings.charts
         }
-        if self._menu_for != (menu_for := (settings.charts, list(settings.changes))):
+        if self._menu_for != (
+            menu_for := (settings.charts, list(map(settings.subject, settings.changes)))
+        ):
             self._menu_for, menu = menu_for, _series_menu(settings)
             self.adder.options = {" ": [("", "Add a chart…")]} | menu
             for chart in self._charts.values():
                 chart.menu.options = menu
             self.show_choices()
-        update(self._marks, data=_mark_columns(now.timings, settings.t_end))
+        update(self._marks, data=_mark_columns(now.timings, now.times[0], now.times[-1]))
         for chart in self._charts.values():
             chart.draw(now, baseline, keeps_axes)
         update(self.layout, children=[chart.layout for chart in self._charts.values()])

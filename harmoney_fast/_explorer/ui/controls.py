@@ -6,11 +6,12 @@ from html import escape
 
 from ..._model.harmoney.parameters import BARE_OF, BARE_PARAMETERS, PARAMETERS
 from ..._model.harmoney.scenarios import SCENARIOS
+from ..._model.harmoney.states import BARE_STATES
 from ..._model.quantities import Range
 from ..._study import limits
-from ..._study.factors import is_start_state
+from ..._study.factors import is_start_state, is_state
 from ..._study.values import number
-from ..settings import Settings, overlap
+from ..settings import Settings
 from ..spreads import exact
 from ..typed import read_number, read_whole
 from . import words
@@ -28,6 +29,7 @@ _TOPICS = {
     "beta_n": "Population and households",
     "lambda_n_max": "Work and wages",
 }
+_JUMPS = "A state jumps"
 _YEARS = Range(1e-6, limits.YEARS, True, True)
 
 
@@ -36,10 +38,11 @@ def _menu(settings: Settings, names: Iterable[str], prompt: str) -> Menu:
     for name in PARAMETERS:
         topic = _TOPICS.get(name, topic)
         topics[name] = "One sector" if name in BARE_OF else topic
-    order = ("Your model", *_TOPICS.values(), "Both sectors", "One sector", "Start states")
+    order = ("Your model", *_TOPICS.values(), "Both sectors", "One sector", "Start states", _JUMPS)
     menu: Menu = {" ": [("", prompt)]} | {topic: [] for topic in order}
     for name in names:
         other = "Start states" if is_start_state(name, settings.model) else "Your model"
+        other = _JUMPS if is_state(name, settings.model) else other
         label = f"{words.meaning_of(settings, name)} ({name})"
         menu[topics.get(name, other)].append((name, label))
     return {topic: entries for topic, entries in menu.items() if entries}
@@ -80,10 +83,10 @@ class Controls:
         )
         self._add_change = widgets.on(
             widgets.wide("Select", "add change", "Add a policy or a shock"),
-            Settings.with_change_kind,
+            Settings.with_change_of,
         )
         self._sliders: dict[str, Slider] = {}
-        self._cards: dict[str, ChangeCard] = {}
+        self._cards: dict[tuple[str, str, str], ChangeCard] = {}
         self._menus_for: object = None
         small = {"css_classes": ["small"], "align": "end"}
         hint = "Make every slider uncertain, by about 10%"
@@ -125,17 +128,15 @@ class Controls:
     def _show_menus(self, settings: Settings) -> None:
         update(self._add_slider, value="")
         update(self._add_change, value="")
-        if self._menus_for == (menus_for := (list(self._sliders), list(self._cards))):
+        if self._menus_for == (menus_for := list(self._sliders)):
             return
         self._menus_for, model = menus_for, settings.model
         unused = (name for name in model.inputs if name not in self._sliders)
         self._add_slider.options = _menu(settings, unused, "Add a slider…")
-        steady = (
-            name
-            for name in model.inputs
-            if not is_start_state(name, model) and not any(overlap(name, c) for c in self._cards)
-        )
-        self._add_change.options = _menu(settings, steady, "Add a policy or a shock…")
+        parameters = (name for name in model.inputs if not is_start_state(name, model))
+        states = (name for name in (*BARE_STATES, *model.states) if is_state(name, model))
+        subjects = (*parameters, *states)
+        self._add_change.options = _menu(settings, subjects, "Add a policy or a shock…")
 
     def forget_ranges(self) -> None:
         for sliders in (self._sliders, *(card.sliders for card in self._cards.values())):
@@ -151,10 +152,9 @@ class Controls:
         self._sliders = {
             n: self._sliders.get(n) or Slider(widgets, n, settings) for n in settings.sliders
         }
-        self._cards = {
-            name: self._cards.get(name) or ChangeCard(widgets, name, settings)
-            for name in settings.changes
-        }
+        # In another scenario, a name may stand for a change of something else, or in other years.
+        cards = ((c, settings.subject(c), words.year_of(settings, c)) for c in settings.changes)
+        self._cards = {key: self._cards.get(key) or ChangeCard(widgets, key[0]) for key in cards}
         for column, parts in (
             (self._slider_column, self._sliders),
             (self._card_column, self._cards),

@@ -104,6 +104,7 @@ class Page:
         document.template_variables.update(
             heading=title or "Growth on a finite resource",
             model_name=opened.settings.model.name,
+            units="scaled to the data" if opened.settings.has_data else "in abstract units",
             notes=opened.notes,
             key=self.key,
             ended=ENDED,
@@ -193,6 +194,7 @@ class Page:
                 if (
                     one.bands.keys() >= set(charts)
                     and replace(one.settings, charts=charts) == wanted
+                    and list(one.settings.changes) == list(wanted.changes)
                 ):
                     return one
             with suppress(InputError):

@@ -6,8 +6,10 @@ from ..._analysis.sensitivity.indices import analyse
 from ..._analysis.sensitivity.rankings import direction, ranked_table
 from ..._errors import InputError
 from ..._model.outcomes import OUTCOMES
+from ..._model.summaries import TIMES
 from ..pictures import Picture
 from ..settings import Settings
+from ..studies import summaries_of
 from . import words
 
 SUMMARIES = {
@@ -16,6 +18,7 @@ SUMMARIES = {
     "min": "at its lowest",
     "mean": "on average",
     "peak_time": "when it peaks",
+    "drawdown": "in its deepest fall",
 }
 _EVENTS = ("runaway", "die_off", "failed")
 _MOST_ROWS = 10
@@ -27,13 +30,16 @@ def subjects(settings: Settings) -> dict[str, list[tuple[str, str]]]:
     for name in settings.charts:
         meaning = words.series_in_words(settings, name)[0]
         menu[meaning] = [(f"{name}_{kind}", f"{meaning} {how}") for kind, how in SUMMARIES.items()]
+    offered = {name for entries in menu.values() for name, _ in entries}
+    if own := [(name, name) for name in summaries_of(settings) if name not in offered]:
+        menu["From your study"] = own
     return menu | {"Troubles": [(name, OUTCOMES[name].heading) for name in _EVENTS]}
 
 
 def _effect(subject: str, prcc: float, interval: float) -> str:
     if subject in _EVENTS:
         ways = {"raises": "makes it likelier", "lowers": "makes it rarer"}
-    elif subject.endswith("_peak_time"):
+    elif subject.endswith(TIMES):
         ways = {"raises": "makes it later", "lowers": "makes it earlier"}
     else:
         ways = {"raises": "raises it", "lowers": "lowers it"}
@@ -60,7 +66,7 @@ def ranking(picture: Picture, subject: str) -> str:
         return words.paragraphs([hint], "hint")
     model = None if settings.model.is_default else settings.model
     try:
-        result, notes = analyse(picture.result, subject, model=model)
+        result, notes = analyse(picture.shown, subject, model=model)
     except InputError as error:
         return words.paragraphs([f"No ranking: {error}."], "hint")
     if result.no_variance.item():

@@ -3,8 +3,8 @@
 from functools import partial
 from html import escape
 
-from ..._model.harmoney.parameters import BARE_OF, BARE_PARAMETERS
 from ..._study.factors import CHANGE_TIMES
+from ..names import targets_of
 from ..settings import Settings
 from ..spreads import FIELDS, MEMBERS, SHAPES, Spread, exact, shape_of, tidy
 from ..typed import read_list, read_number, read_percent, takes_percent
@@ -20,9 +20,9 @@ _FIELD_TITLES = {
     "values": "equally likely",
 }
 _NUMBERS_OF_A_CHANGE = {
-    "start": "Starts in year",
+    "start": "Starts in {year}",
     "years": "Years to take effect (0 is at once)",
-    "until": "Ends in year",
+    "until": "Ends in {year}",
     "lasts": "Lasts for years",
     "to": "New value",
     "by": "Amount added",
@@ -109,7 +109,7 @@ class Slider:
             f"Return {name} to its published value",
             lambda settings: settings.with_value(name, settings.published(name)),
         )
-        instead = "the other sector's" if name in BARE_OF else "the published"
+        instead = "the other sector's" if name in settings.bare_of else "the published"
         remove = widgets.icon(
             f"{name} remove",
             "×",
@@ -131,13 +131,14 @@ class Slider:
         unit = escape(words.unit_in_words(factor.unit))
         if self._in_change:
             has_unit = bool(unit) and factor.key not in CHANGE_TIMES
-            return _NUMBERS_OF_A_CHANGE[factor.key] + (
+            year = words.year_of(settings, factor.change)
+            return _NUMBERS_OF_A_CHANGE[factor.key].format(year=year) + (
                 f" <small>(unit: {unit})</small>" if has_unit else ""
             )
-        both = ", both sectors" if self.name in BARE_PARAMETERS else ""
-        published = (
-            f"published {words.number(settings.published(self.name))}" if not factor.key else ""
-        )
+        targets = targets_of(self.name)
+        both = ", both sectors" if len(targets) > 1 else ""
+        values = dict.fromkeys(words.number(settings.published(target)) for target in targets)
+        published = f"published {' and '.join(values)}" if not factor.key else ""
         return (
             f"<b>{escape(words.meaning_of(settings, self.name))}</b><br>"
             f"<small><code>{escape(self.name)}"
@@ -146,7 +147,7 @@ class Slider:
 
     def _show_slider(self, settings: Settings, value: float, published: float) -> None:
         """Its ends stay while it is dragged, and its own value is not sent back to it."""
-        slider, scaled_for = self._slider, (published, settings.t_end)
+        slider, scaled_for = self._slider, (published, settings.t_end, settings.calendar_years)
         is_dragged = abs(slider.value - value) <= slider.step * 1e-6
         if is_dragged and scaled_for == self._scaled_for:
             return
@@ -171,13 +172,22 @@ class Slider:
             self._spread = SpreadRow(self._widgets, name)
         if spread and self._spread:
             self._spread.show(spread, name in settings.table)
-        shown = (value, published, bool(spread), is_stuck, has_path, settings.t_end)
+        shown = (
+            value,
+            published,
+            bool(spread),
+            is_stuck,
+            has_path,
+            settings.t_end,
+            settings.calendar_years,
+        )
         if shown == self._shown:
             return
         self._shown = shown
         self._label.text = self._heading(settings, has_path)
         self._show_slider(settings, value, published)
         self._slider.disabled = self._box.disabled = is_stuck
-        self._reset.disabled = is_stuck or value == published
+        has_two = len({settings.published(target) for target in targets_of(name)}) > 1
+        self._reset.disabled = is_stuck or has_two or value == published
         extra = [self._spread.layout] if spread and self._spread else []
         update(self.layout, children=self._rows + (extra))

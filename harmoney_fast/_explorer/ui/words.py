@@ -8,8 +8,9 @@ from html import escape
 from ..._model.definition import Definition
 from ..._model.outcomes import ADVERSE, OUTCOMES
 from ..._model.schedule import PATH
+from ..._study.factors import is_state, states_named
 from ..differences import differences
-from ..pictures import Picture
+from ..pictures import Picture, share_an_axis
 from ..settings import Settings, is_temporary
 
 # Where the model's tables lean on a symbol, or are too long for a heading.
@@ -43,8 +44,19 @@ def unit_in_words(unit: str) -> str:
 
 
 def meaning_of(settings: Settings, name: str) -> str:
-    """Of a parameter, a start state or a number of a change."""
+    """Of a parameter, a state, a start state or a number of a change."""
+    if is_state(name, settings.model):
+        first, *others = states_named(name, settings.model)
+        both = f"{name.replace('_', ' ')} of each sector"
+        return sentence(both if others else settings.model.states[first].meaning) or name
     return _PLAINER.get(name) or sentence(settings.factors[name].meaning) or name
+
+
+def year_of(settings: Settings, changed: str) -> str:
+    """What the times of a change are counted in, where there are two ways."""
+    if "calendar" in settings.changes.get(changed, {}):
+        return "calendar year"
+    return "model year" if settings.calendar_years else "year"
 
 
 @lru_cache(maxsize=8)
@@ -78,7 +90,7 @@ def _count(picture: Picture, trouble: str, known: int = 0) -> str:
     if picture.settings.varied:
         return f"{count:,}" + (f" of {picture.members:,}" if picture.members != known else "")
     if count and trouble == "failed":
-        return f"in year {picture.arrays['t_stop'][0]:.0f}"
+        return f"in year {picture.shown.ds.t_stop.item():.0f}"
     return "yes" if count else "no"
 
 
@@ -100,7 +112,8 @@ def endings(now: Picture, baseline: Picture | None) -> str:
 def uncertain_times(picture: Picture) -> list[str]:
     told, digits = [], 0 if picture.settings.t_end > 50 else 2
     for name, start, end in picture.timings:
-        last_verb = "ends" if is_temporary(picture.settings.changes[name]) else "is complete"
+        timed = picture.settings.changes[picture.settings.leaders(name)[-1]]
+        last_verb = "ends" if is_temporary(timed) else "is complete"
         spans = {"starts": start} | ({} if end == start else {last_verb: end})
         ranges = [
             f"{verb} in years {round(first, digits):g} to {round(last, digits):g}"
@@ -124,7 +137,18 @@ def legend(now: Picture, baseline: Picture | None) -> str:
     keys |= {"mark": "change in time"} if now.timings else {}
     if ranges := uncertain_times(now):
         keys["range"] = "; ".join(ranges)
-    return _keys(keys)
+    if now.data:
+        keys["fitted"] = "data"
+        keys |= (
+            {"held-out": "data not fitted"}
+            if any(d.is_held_out.any() for d in now.data.values())
+            else {}
+        )
+        keys["data-end"] = f"the data end in {now.end_of_data:g}"
+    notes = [f"Note: {note}." for note in now.notes]
+    if baseline and not share_an_axis(now, baseline):
+        notes.append("The baseline is not drawn, since only one of the two has calendar years.")
+    return _keys(keys) + paragraphs(notes, "hint")
 
 
 def _keys(keys: Mapping[str, str]) -> str:

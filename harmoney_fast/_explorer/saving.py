@@ -2,6 +2,7 @@
 
 import io
 import tempfile
+import textwrap
 import zipfile
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -26,6 +27,7 @@ from .settings import Settings
 from .studies import keywords_of, scenario_keywords, study_of
 
 _INLINE_POINTS = 100  # a longer path gets a file of its own
+_REMARK_WIDTH = 200  # characters; a path may have thousands of points
 _STUDY = "study.toml"
 _FITTED = "members.nc"
 _SECTIONS = ("formulas", "params", "initial", "changes", "vary", "streams")
@@ -139,7 +141,8 @@ def study_file(
         results[_FITTED] = _as_result(drawn, keywords)
         held = {key: keywords[key] for key in ("scenario", *_SECTIONS[1:4]) if key in keywords}
         remarks.append(f"{_FITTED} holds the members, their scales and data, and these settings:")
-        remarks += [f"  {line}" for line in _as_toml(held).splitlines() if line]
+        lines = filter(None, _as_toml(held).splitlines())
+        remarks += [f"  {textwrap.shorten(line, _REMARK_WIDTH)}" for line in lines]
         shown = {key: keywords[key] for key in ("title", "t_end", "outputs") if key in keywords}
         keywords, holders = shown | {"members": _FITTED}, []
     elif isinstance(members := keywords["vary"], Members):

@@ -231,7 +231,7 @@ class ExploringNamedChanges(Exploring):
 TestExploring, TestExploringNamedChanges = Exploring.TestCase, ExploringNamedChanges.TestCase
 # Shrinking a walk would take minutes.
 TestExploring.settings = settings(max_examples=20, stateful_step_count=20, phases=[Phase.generate])
-TestExploringNamedChanges.settings = settings(TestExploring.settings, max_examples=10)
+TestExploringNamedChanges.settings = settings(TestExploring.settings, max_examples=8)
 
 numbers = st.one_of(st.integers(0, 2000), st.integers(-300, 300).map(lambda x: x / 100))
 

@@ -14,7 +14,6 @@ from ..._errors import InputError
 from ..._model.harmoney.outputs import DEFAULT_OUTPUTS, OUTPUTS
 from ..._model.harmoney.parameters import targets_of
 from ..._model.schedule import PATH
-from ..._results.observed import Data
 from ...plot._style import COLOURS
 from ..pictures import QUANTILES, Limits, Picture, Timing, share_an_axis
 from ..settings import MOST_CHARTS, Settings
@@ -148,10 +147,6 @@ def _texts(name: str, marks: Widget) -> tuple[Widget, Widget]:
     )
 
 
-def _credit(data: Data) -> str:
-    return f"<small>Data: {escape('. '.join(filter(None, (data.label, data.credit))))}</small>"
-
-
 class Chart:
     def __init__(self, widgets: Widgets, name: str, settings: Settings, marks: Widget) -> None:
         self.name = name
@@ -276,12 +271,14 @@ class Chart:
             return
         self._data_for, data = bool(now.data), now.data.get(self.name)
         self._data_end.data = {"year": [now.end_of_data] if now.data else []}
-        unit = f"{self._unit} (model)" if now.data and self._unit != "pure number" else self._unit
+        is_abstract = now.data and self._unit not in ("pure number", "years", "per year")
+        unit = f"{self._unit} (model)" if is_abstract else self._unit
         if data:
             unit, fill = data.unit or "the data's unit", np.where(data.is_fitted, _DATA, "white")
             self._points.data = {"year": data.years, "value": data.values, "fill": fill.tolist()}
         self._plot.yaxis.axis_label = models.PlainText(unit)
-        self._credit.update(text=_credit(data) if data else "", visible=bool(data))
+        credit = f"<small>Data: {escape(data.credit or data.label)}</small>" if data else ""
+        self._credit.update(text=credit, visible=bool(credit))
 
     def _set_hover(self, has_bands: bool, has_baseline: bool) -> None:
         if (hover_for := (has_bands, has_baseline, self._now.is_clipped)) == self._hover_for:

@@ -19,7 +19,6 @@ from harmoney_fast._explorer.spreads import SHAPES, shape_of
 from harmoney_fast._explorer.studies import checked
 from harmoney_fast._explorer.ui.controls import Controls
 from harmoney_fast._explorer.ui.widgets import Widgets
-from harmoney_fast._model.harmoney.parameters import BARE_OF
 from harmoney_fast._model.schedule import JUMPS, PATH, Stack
 from harmoney_fast._study.sampling import draw_sample
 from tests.explorer.saved import STACKED, assert_same, saved
@@ -194,13 +193,13 @@ class Exploring(RuleBasedStateMachine):
                 inputs.get(key) == [state.published(name)]
                 for state, inputs in ((now, ours), (baseline, theirs))
             )
-            names = {name, BARE_OF.get(name, name), now.bare_of.get(name, name)}
+            names = {name, (now.bare_of | baseline.bare_of).get(name, name)}
             for state in (now, baseline):
                 for changed in state.changes:
                     is_jump = key == JUMPS and state.is_jump(changed)
                     if is_jump or name in targets_of(state.subject(changed)):
                         names |= {*state.leaders(changed)}
-            is_drawn = any(names & {now.factors[n].change, *targets_of(n)} for n in now.varied)
+            is_drawn = any(names & {n, now.factors[n].change, *targets_of(n)} for n in now.varied)
             if not (is_published or (is_redrawn and is_drawn) or "years zero" in told):
                 assert re.search(rf"\b({'|'.join(names)})(_|\b)", told)
         assert differences(now, now) == []

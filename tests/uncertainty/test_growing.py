@@ -74,7 +74,7 @@ def test_the_intervals_hold_a_far_larger_samples_value(design):
     truth["share"] = hf.sensitivity(large, y).share.values[:2]
     held = {name: [] for name in truth}
     for seed in range(1, 31):
-        found = hf.convergence(*run(400, seed)).isel(parameter=[0, 1], n=slice(1, None))
+        found = hf.convergence(*run(400, seed)).isel(parameter=[0, 1])
         for name in held:
             held[name].append(abs(found[name] - truth[name]) <= found[f"{name}_conf"])
     shares = [np.mean(one) for one in held.values()]
@@ -89,7 +89,7 @@ def test_it_says_what_n_would_do(capsys):
         "r_m + 1.1 * r_l",
     )
     first = hf.convergence(ds, output)
-    assert not first.settled and first.verdict in repr(first) and list(first.n) == [50, 100, 200]
+    assert not first.settled and first.verdict in repr(first) and list(first.n) == [100, 200]
     assert first["median"].sel(n=100) == hf.summary(ds, output)[:100].median()
     xr.testing.assert_identical(hf.convergence(ds.sortby("r_m"), output), first)
     assert first.verdict in hf.plot.convergence(first).get_suptitle()

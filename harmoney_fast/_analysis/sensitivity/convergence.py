@@ -16,7 +16,7 @@ from .prcc import given_data_first_order
 from .rankings import growth_to_settle, verdict_in_words
 
 QUANTILES = {"median": 0.5, "q05": 0.05, "q95": 0.95}
-_FEWEST, _MOST_SIZES = 50, 8
+_FEWEST, _MOST_SIZES = 100, 8  # with fewer members, a tail's interval is too narrow
 _MOST_STRATIFIED = 0.9
 
 
@@ -53,7 +53,8 @@ def _quantiles(values: Array, gain: Array) -> Array:
     low, middle, high = (
         quantiles(values, list(np.clip(shares + s * margin, 0, 1))) for s in (-1, 0, 1)
     )
-    return np.column_stack([middle, (high - low) / 2])
+    # The two sides differ in a tail, and the interval has one width for both.
+    return np.column_stack([middle, (high - low) / 4 + np.maximum(high - middle, middle - low) / 2])
 
 
 def _spread(result: Result, values: xr.DataArray, sizes: list[int], group: int) -> xr.Dataset:

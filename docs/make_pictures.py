@@ -13,7 +13,7 @@ from tempfile import TemporaryDirectory
 import matplotlib
 
 DOCS = Path(__file__).resolve().parent
-PAGES = ("tutorial", "policies", "projections", "search")
+PAGES = ("tutorial", "policies", "projections", "search", "stability")
 
 
 def main() -> None:

@@ -17,6 +17,9 @@ from ._diagnostics import (
     ResultWarning as ResultWarning,
     SearchWarning as SearchWarning,
 )
+from ._dynamics.continuation import continuation as continuation
+from ._dynamics.elasticities import elasticities as elasticities
+from ._dynamics.steady import steady_state as steady_state
 from ._errors import InputError as InputError
 from ._explorer.api import Explorer as Explorer, explore as explore
 from ._model.custom.model import Model as Model, lookup as lookup

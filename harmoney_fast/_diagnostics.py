@@ -46,7 +46,8 @@ _CODES: dict[type[HarmoneyWarning], str] = {
     InputWarning: "left-out guessed no-effect replaced-change unbalanced-design one-draw",
     ResultWarning: """missing-values other-equations stale-summary time-gap start-prices
         unbalanced-accounts renamed-column partial-run no-variance constant-parameter
-        heavy-tail mixed-runs repeated-members other-method single-precision""",
+        heavy-tail mixed-runs repeated-members other-method single-precision
+        not-smooth branch-ends line-of-rests""",
     RankingWarning: """solver-error small-sample biased-sample dependent-parameters
         fitted-members broken-members extreme-members chance-box""",
     FitWarning: """not-mixed at-bound unconstrained too-few-values cannot-follow

@@ -11,29 +11,11 @@ from typing import Any
 from .._diagnostics import emit
 from .._errors import InputError, match_name
 from .._study.options import Role, only
+from . import dynamics
 from .flags import keywords_of, settings
+from .printing import print_table, some_times, targets_of_files, write_files
 
-_SHOWN_TIMES = 7  # of a series, on the screen
 _SHOWN_POLICIES = 10
-
-
-def _print_table(table: Any) -> None:
-    """Text to the left, as people read it; pandas sets it to the right."""
-
-    def written(cell: Any) -> str:
-        return f"{cell:z.4g}" if isinstance(cell, float) else str(cell)
-
-    rows = [list(map(written, row)) for row in (table.columns, *table.itertuples(index=False))]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    for row in rows:
-        print(
-            "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip()
-        )
-
-
-def _some_times(ds: Any) -> Any:
-    last = ds.sizes["time"] - 1
-    return ds.isel(time=sorted({round(i * last / (_SHOWN_TIMES - 1)) for i in range(_SHOWN_TIMES)}))
 
 
 def init(args: Namespace) -> None:
@@ -95,7 +77,7 @@ def calibrate(args: Namespace) -> None:
     fitted = fitting.fit(resolved, announce=False)
     with fitted.ds, reading_fit(fitted.ds, "a fit") as fit:
         for table in (posterior_in_words(fit), misfit_in_words(fit)):
-            _print_table(table)
+            print_table(table)
             print()
         for credit in fit.credits:
             print(f"data: {credit}")
@@ -113,7 +95,7 @@ def optimize(args: Namespace) -> None:
 
     done = search(resolve_search(args.study, keywords_of(args), _default_output(args)))
     front, out = Front(done.ds), Path(str(done.out))
-    _print_table(table_of(front, most=_SHOWN_POLICIES))
+    print_table(table_of(front, most=_SHOWN_POLICIES))
     print("", *findings_of(front), sep="\n")
     print(done.summary(), flush=True)
     emit(done.diagnostics)
@@ -128,7 +110,7 @@ def _print_run(ds: Any, names: list[str]) -> None:
 
     series = [name for name in names if ds[name].dims]
     if series:
-        _print_table(_some_times(ds[series]).to_dataframe().reset_index())
+        print_table(some_times(ds[series]).to_dataframe().reset_index())
     for name in names:
         if name not in series:
             print(f"{name} = {float(ds[name]):z.6g}")
@@ -138,38 +120,19 @@ def _print_run(ds: Any, names: list[str]) -> None:
 
 
 def simulate(args: Namespace) -> None:
+    from .._analysis.export import to_csv
     from .._model.harmoney.outputs import DEFAULT_OUTPUTS, OUTPUTS
     from .._results.result import Result
     from .._run import api
-    from .._storage import files, opening
 
-    targets = {}
-    for option, endings in {"out": (".nc", ".csv"), "plot": (".png", ".pdf", ".svg")}.items():
-        if given := getattr(args, option):
-            targets[option] = files.check_output(given, args.overwrite)
-            if targets[option].suffix.lower() not in endings:
-                raise InputError(f"{given} must end in {' or '.join(endings)}")
+    targets = targets_of_files(args)
     ds = api.simulate(params=settings(args.set), **only(Role.STUDY, keywords_of(args)))
     kept = list(Result(ds).requests)
     own = [name for name in kept if name not in OUTPUTS]  # formulas, paths, a model's additions
     shown = kept if args.outputs else [*DEFAULT_OUTPUTS, *own]
     _print_run(ds, shown)
-    for option, path in targets.items():
-        with files.replacing(path) as draft:
-            if option == "plot":
-                from ..plot import _style, compare
-
-                with _style.off_screen():
-                    compare(ds, [name for name in shown if ds[name].dims]).savefig(
-                        draft, format=path.suffix[1:].lower()
-                    )
-            elif path.suffix.lower() == ".csv":
-                from .._analysis.export import to_csv
-
-                to_csv(ds, draft)
-            else:
-                draft.write_bytes(opening.as_bytes(ds))
-        print(f"wrote {path}")
+    series = [name for name in shown if ds[name].dims]
+    write_files(targets, ds, lambda plot: plot.compare(ds, series), lambda path: to_csv(ds, path))
 
 
 def sensitivity(args: Namespace) -> None:
@@ -188,11 +151,11 @@ def sensitivity(args: Namespace) -> None:
     print(rankings.heading_in_words(result))
     if "time" in result.dims:
         print("some of the times follow; --csv gives all")
-        result = _some_times(result)
-    _print_table(rankings.readable_table(result).round(4))
+        result = some_times(result)
+    print_table(rankings.readable_table(result).round(4))
     if "S2" in result:
         print("strongest pairs:")
-        _print_table(rankings.strongest_pairs(result).round(4))
+        print_table(rankings.strongest_pairs(result).round(4))
 
 
 def convergence(args: Namespace) -> None:
@@ -202,7 +165,7 @@ def convergence(args: Namespace) -> None:
     table = found.drop_dims("parameter", errors="ignore").to_dataframe()
     if "share" in found:
         table = table.join(found.share.to_series().unstack("parameter").add_prefix("share of "))
-    _print_table(table.reset_index())
+    print_table(table.reset_index())
     print(found.attrs["verdict"])
 
 
@@ -235,7 +198,7 @@ def difference(args: Namespace) -> None:
     share = f", as a share of its value in {against}" if args.relative else ""
     print(f"{args.output}: each scenario less {against}, member by member{share}")
     table[list(is_runaway)] = table[list(is_runaway)].astype(object).mask(is_runaway, RAN_AWAY)
-    _print_table(table.drop(columns="against"))
+    print_table(table.drop(columns="against"))
     print("The last four columns count members. Left out are those with no value in either run.")
     print(*outcomes, sep="\n")
 
@@ -271,7 +234,7 @@ def paper(args: Namespace) -> None:
         raise InputError("-n and --seed need --vary, as in --vary 10%")
     n, seed = 2000 if args.n is None else args.n, 1 if args.seed is None else args.seed
     numbers, shares = page.reproduce(args.out, args.vary, n, seed, args.n_jobs, args.overwrite)
-    _print_table(numbers if shares is None else robustness.in_words(shares))
+    print_table(numbers if shares is None else robustness.in_words(shares))
     if args.out:
         print(f"wrote {Path(args.out) / page.PAGE_NAME}")
 
@@ -285,7 +248,7 @@ def list_table(args: Namespace) -> None:
     if args.scenario and args.table != "parameters":
         raise InputError("--scenario goes with `harmoney list parameters`")
     given |= {"scenario": args.scenario} if args.scenario else {}
-    _print_table(getattr(listings, args.table)(**given))
+    print_table(getattr(listings, args.table)(**given))
     if args.table == "parameters":
         print("\nA pair such as mu_e and mu_g is set together by its bare name, mu.")
     if args.table == "outputs":
@@ -306,8 +269,12 @@ def explore(args: Namespace) -> None:
     explorer.wait()
 
 
-COMMANDS = {
-    command.__name__: command
-    for command in (init, run, add, simulate, calibrate, optimize, explore, paper)
-    + (sensitivity, convergence, difference, discover, report, export)
-} | {"list": list_table}
+COMMANDS = (
+    {
+        command.__name__: command
+        for command in (init, run, add, simulate, calibrate, optimize, explore, paper)
+        + (sensitivity, convergence, difference, discover, report, export)
+    }
+    | {"list": list_table}
+    | dynamics.COMMANDS
+)

@@ -70,7 +70,12 @@ def _model(command: Any, purpose: str = "your own equations; the file is run") -
     command.add_argument("--model", metavar="FILE.py", help=purpose)
 
 
-def _experiment(command: Any, keeps_outputs: bool = True) -> None:
+def _settings(command: Any) -> None:
+    text = "set a parameter, or initial_<state>; may be repeated"
+    command.add_argument("--set", action="append", default=[], metavar="NAME=VALUE", help=text)
+
+
+def _experiment(command: Any, keeps_outputs: bool = True, has_formulas: bool = True) -> None:
     """Changes, formulas, outputs and the model."""
     command.add_argument(
         "--change",
@@ -81,14 +86,12 @@ def _experiment(command: Any, keeps_outputs: bool = True) -> None:
         "beta_n:path=births.csv or jubilee:of=debt,calendar=true,start=2030,factor=0.5; may be "
         "repeated",
     )
-    command.add_argument(
-        "--formula",
-        action="append",
-        default=[],
-        metavar="NAME=TEXT",
-        help='add a series, as in "per_head = real_gdp / population"; may be repeated',
-    )
-    command.set_defaults(outputs=None)
+    command.set_defaults(outputs=None, formula=[])
+    if has_formulas:
+        text = 'add a series, as in "per_head = real_gdp / population"; may be repeated'
+        command.add_argument(
+            "--formula", action="append", default=[], metavar="NAME=TEXT", help=text
+        )
     if keeps_outputs:
         text = "keep these series and summaries, as in real_gdp,debt_ratio_at_100"
         command.add_argument("--outputs", action="append", metavar="NAME,...", help=text)
@@ -125,13 +128,7 @@ def _running(commands: Any) -> None:
         commands, "simulate", "run one scenario once", "MC-100 --set kappa_1=1.3 --plot run.png"
     )
     simulate.add_argument("scenario", help="see `harmoney list scenarios`")
-    simulate.add_argument(
-        "--set",
-        action="append",
-        default=[],
-        metavar="NAME=VALUE",
-        help="set a parameter, or initial_<state>; may be repeated",
-    )
+    _settings(simulate)
     _experiment(simulate)
     _output(simulate, "OUT.nc|OUT.csv", "write every series")
     simulate.add_argument("--seed", type=_whole, help="picks the path of any noise")
@@ -181,6 +178,41 @@ def _searching(commands: Any) -> None:
     search.add_argument("--evaluations", type=_whole, metavar="N", help="the most policies to try")
     search.add_argument("--scenario", metavar="NAME", help="search in this one")
     _experiment(search, keeps_outputs=False)
+
+
+def _dynamics(commands: Any) -> None:
+    steady = _command(
+        commands, "steady-state", "find where the economy settles", "MC-100 --set mu=0.12"
+    )
+    steady.add_argument("scenario", help="a scenario, or a result: then for each of its members")
+    follow = _command(
+        commands,
+        "continuation",
+        "follow the rest along a parameter",
+        "mu 0.04 0.13 MC-100 --plot mu.png",
+    )
+    follow.add_argument("parameter")
+    follow.add_argument("low", type=float)
+    follow.add_argument("high", type=float)
+    follow.add_argument(
+        "--show", default="population", metavar="OUTPUT", help="what to print and plot"
+    )
+    local = _command(
+        commands,
+        "elasticities",
+        "see what 1 percent more of each parameter does",
+        "debt_ratio_max MC-100",
+    )
+    local.add_argument("output", help="a series, a summary or a formula")
+    local.add_argument("--parameters", nargs="+", metavar="NAME", help="default: all")
+    local.add_argument("--t-end", type=float, help="last year")
+    for command in (follow, local):
+        command.add_argument("scenario", nargs="?", help="see `harmoney list scenarios`")
+        command.add_argument("--plot", metavar="OUT.png", help="draw it")
+    for command in (steady, follow, local):
+        _settings(command)
+        _experiment(command, keeps_outputs=False, has_formulas=command is local)
+        _output(command, "OUT.nc|OUT.csv", "write all of it")
 
 
 def _analysing(commands: Any) -> None:
@@ -252,6 +284,7 @@ def build_parser() -> argparse.ArgumentParser:
     _running(commands)
     _calibrating(commands)
     _searching(commands)
+    _dynamics(commands)
     _analysing(commands)
 
     explore = _command(commands, "explore", "move sliders, and watch the model", "baseline.toml")

@@ -1,3 +1,3 @@
 """Arithmetic as data: operations, terms and formulas. It knows no economics."""
 
-__all__ = ["expressions", "graph", "operations", "rebinding", "terms"]
+__all__ = ["derivatives", "expressions", "graph", "operations", "rebinding", "terms"]

@@ -40,7 +40,7 @@ class SeriesTable:
         self.rows: dict[str, Output] = solving.model.recordable
         self.formulas: dict[str, Expression] = {k: parse(text) for k, text in solving.formulas}
         self.names = self.rows.keys() | self.formulas.keys()
-        self.numbers = solving.numbers
+        self.numbers, self._in_goods = solving.numbers, solving.in_goods
         self._sources: dict[str, frozenset[str]] = {}
         self._on_grid: set[str] = set()
         self.summaries: dict[str, set[str]] = {}  # that each formula reads, also through others
@@ -63,7 +63,7 @@ class SeriesTable:
 
     def is_direct(self, series: str) -> bool:
         """The kernel gives it as users see it. Nominal money would overflow single precision."""
-        return series in self.rows and self.rows[series].form is Form.AS_IS
+        return series in self.rows and (self._in_goods or self.rows[series].form is Form.AS_IS)
 
     def sources(self, series: str) -> frozenset[str]:
         if series in self.formulas:

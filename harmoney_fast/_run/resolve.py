@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import xarray as xr
 
 from .._arrays import Array
 from .._diagnostics import collecting, warn
@@ -15,16 +16,17 @@ from .._errors import InputError, about, match_name, show, squash
 from .._model.custom.argument import definition_of
 from .._model.definition import Definition
 from .._model.outcomes import RESERVED_NAMES
-from .._results.front import LEVER, Front, reading_front, whole_scenario
+from .._results.front import LEVER, Front, is_search, reading_front, whole_scenario
 from .._results.observed import carried_data, per_member
 from .._results.result import Result, reading
 from .._results.stored import is_netcdf
 from .._storage import files
-from .._study.check import Inheritance, check_study, study_without_members
+from .._study.check import ONE_MEMBER, Inheritance, check_study, study_without_members
 from .._study.factors import Factors
 from .._study.members import Members
 from .._study.options import DEFAULTS, Keywords, Role, keywords_for, only, with_defaults
 from .._study.overrides import BY_NAME, OnTop, overridden
+from .._study.sampling import with_seed
 from .._study.scenarios import plain_changes, split_fixed
 from .._study.study import EXPLICIT, YEAR_ZERO, Carried, Design, Study
 from .._study.study_file import read_study_file
@@ -336,3 +338,12 @@ def study_of(result: Result, model: object, **overrides: object) -> Study:
     overrides["model"] = model_of(result, model)
     with collecting():  # the run has warned of its input already
         return _of_result(result, overrides, {}).study()
+
+
+def study_of_runs(source: object, given: Keywords) -> Study:
+    """From a scenario or a result, for an analysis that makes its own runs. None is not given."""
+    given = {key: value for key, value in given.items() if value is not None}
+    is_name = isinstance(source, str) and not os.path.splitext(source)[1]
+    if not is_name and is_result(source) and not is_search(source):
+        return with_seed(resolve(given | {"vary": source}).study())
+    return with_seed(resolve({"scenario": source, "vary": ONE_MEMBER} | given).study())

@@ -9,29 +9,30 @@ from numpy.typing import ArrayLike
 from .._arrays import Array
 from .._errors import InputError, show
 from .._model.definition import Definition
+from .._model.linear import linearise
 from .._model.quantities import INITIAL, Form
 from .._model.schedule import JUMPS, PATH
 from .._study.check import ONE_MEMBER, check_study
 from .._study.options import DEFAULTS
+from .._study.values import flag
 
 
 class System:
-    """A model's differential equations, in nominal money.
+    """A model's differential equations, in nominal money or in units of goods.
 
     Attributes
     ----------
     names : tuple of str
-        The states, in the order of `start` and of `rates`.
+        The states, in the order of `start` and of `rates`. In units of goods `price_g` is 1, and
+        not among them.
     start : numpy.ndarray
         Their values at t = 0.
     """
 
-    def __init__(self, model: Definition, inputs: Mapping[str, Any]) -> None:
+    def __init__(self, model: Definition, inputs: Mapping[str, Any], nominal: bool = True) -> None:
         from .._engine.solver.derivative import Derivative
 
-        self._given = model, inputs
-        self.names = tuple(model.states)
-        self.start = np.array([inputs[INITIAL + name] for name in self.names], float)
+        self._model, self._inputs, self._is_nominal = model, inputs, nominal
         self._schedules = {k: inputs[k + PATH] for k in model.parameters if k + PATH in inputs}
         self._derivative = Derivative(model, inputs, bool(self._schedules))
         rows, solved = list(model.states.values()), self._derivative.states
@@ -41,33 +42,84 @@ class System:
             np.flatnonzero([row.form is form for row in rows])
             for form in (Form.IN_GOODS, Form.AS_LOG)
         )
-        self._price = self.names.index("price_g")
+        self._price = list(model.states).index("price_g")
+        self._kept = [i for i in range(len(rows)) if nominal or i != self._price]
+        self.names = tuple(rows[i].name for i in self._kept)
+        start = np.array([inputs[INITIAL + name] for name in model.states], float)
+        start[[*self._money, *self._logs]] /= 1.0 if nominal else start[self._price]
+        self.start = start[self._kept]
 
     def __reduce__(self) -> tuple[Any, ...]:
         """For a pool of processes, each of which loads the compiled equations itself."""
-        return System, self._given
+        return System, (self._model, self._inputs, self._is_nominal)
 
     def __repr__(self) -> str:
         return f"<System of {len(self.names)} states>"
 
+    def _states(self, y: ArrayLike) -> tuple[Array, Array]:
+        """All of them, as given and as the solver holds them."""
+        if np.shape(y) != self.start.shape:
+            raise InputError(f"y needs {len(self.names)} rows, and has the shape {np.shape(y)}")
+        given = np.ones(len(self._from_solver))
+        given[self._kept] = y
+        solved = given.copy()
+        solved[self._money] /= given[self._price]
+        solved[self._logs] = np.log(given[self._logs])
+        return given, solved
+
+    def _moved(self, t: float) -> dict[str, float]:
+        return {k: path.value_at(np.array([[t]])).item() for k, path in self._schedules.items()}
+
+    def _as_given(self, rates: Array, given: Array) -> Array:
+        """From the solver's rates, which may have more axes. It is linear in them."""
+        rates, money, logs = rates.T.copy(), self._money, self._logs
+        inflation = rates[..., [self._price]]
+        if self._is_nominal:
+            rates[..., money] = given[self._price] * rates[..., money] + inflation * given[money]
+        else:
+            rates[..., logs] -= inflation
+        rates[..., logs] *= given[logs]
+        return rates.T
+
     def rates(self, t: float, y: ArrayLike) -> Array:
         """The change per year of each state. `y` is (states,), or (states, any) for many."""
-        nominal = np.asarray(y, float)
-        if nominal.shape[:1] != self.start.shape or nominal.ndim > 2:
-            raise InputError(f"y needs {len(self.names)} rows, and has the shape {nominal.shape}")
-        if nominal.ndim == 2:
-            return np.stack([self.rates(t, column) for column in nominal.T], axis=1)
-        solved, money, logs, price = nominal.copy(), self._money, self._logs, nominal[self._price]
-        moved = {
-            name: path.value_at(np.array([[t]])).item() for name, path in self._schedules.items()
-        }
+        if np.ndim(y) == 2:
+            return np.stack([self.rates(t, column) for column in np.transpose(y)], axis=1)
         with np.errstate(all="ignore"):  # a solver's trial step may leave the valid range
-            solved[money] /= price
-            solved[logs] = np.log(solved[logs])
-            rates = self._derivative(t, solved[self._to_solver], moved)[self._from_solver]
-            rates[money] = price * rates[money] + rates[self._price] * nominal[money]
-            rates[logs] *= nominal[logs]
-        return rates
+            given, solved = self._states(y)
+            rates = self._derivative(t, solved[self._to_solver], self._moved(t))
+            return self._as_given(rates[self._from_solver], given)[self._kept]
+
+    def jacobian(self, t: float, y: ArrayLike) -> Array:
+        """The exact derivative of each rate (row) by each state (column). At a kink, one side's."""
+        from .._engine.solver.batch import start_clock
+
+        equations, money, logs, price = self._model.equations, self._money, self._logs, self._price
+        names = [row.solver_name for row in self._model.states.values()]
+        with np.errstate(all="ignore"):
+            given, solved = self._states(y)
+            inner = np.eye(len(names))  # of the solver's states, by the given ones
+            inner[money, money], inner[money, price] = (
+                1 / given[price],
+                -solved[money] / given[price],
+            )
+            inner[logs, logs] = 1 / given[logs]
+            known: dict[str, Mapping[Any, Any]] = {
+                "time": {None: t},
+                "state": dict(zip(names, solved[:, None], strict=True)),
+                "parameter": {**self._inputs, **self._moved(t)},
+                "clock": start_clock(self._inputs) | {"running": 1.0},
+            }
+            seeds = dict(zip(names, inner[:, :, None], strict=True))
+            (rates,), (slopes,), _ = linearise(
+                equations, [equations.rates[n] for n in names], known, seeds
+            )
+            matrix = self._as_given(slopes, given)
+        matrix[logs, logs] += rates[logs] - (0.0 if self._is_nominal else rates[price])
+        if self._is_nominal:
+            matrix[money, money] += rates[price]
+            matrix[money, price] += rates[money]
+        return matrix[np.ix_(self._kept, self._kept)]
 
 
 def system(
@@ -78,6 +130,7 @@ def system(
     changes: Mapping[str, Mapping[str, object]] | None = None,
     model: object = None,
     year_zero: float | None = None,
+    nominal: bool = True,
 ) -> System:
     """Give the differential equations as a function, ready for SciPy's `solve_ivp`.
 
@@ -93,11 +146,14 @@ def system(
         Your own equations.
     year_zero : float, optional
         As in `simulate`. The `t` of `rates` stays the model's.
+    nominal : bool
+        False gives money in units of goods. Use that for stability: in nominal money, prices that
+        rise for ever make a settled economy look unstable.
 
     Returns
     -------
     System
-        With `names`, `start` and ``rates(t, y)``, in nominal money.
+        With `names`, `start`, ``rates(t, y)`` and ``jacobian(t, y)``.
 
     Examples
     --------
@@ -125,4 +181,4 @@ def system(
             "rates cannot make a state jump: leave that change out, solve to its year, and start "
             "again from the new state"
         )
-    return System(study.solving.model, inputs)
+    return System(study.solving.model, inputs, flag(nominal, "nominal"))

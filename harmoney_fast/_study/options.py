@@ -135,6 +135,7 @@ class Solving:
     formulas: tuple[tuple[str, str], ...] = ()  # (name, text); each may read the earlier ones
     model: Definition = HARMONEY
     chosen_times: tuple[float, ...] = ()  # for the series, in place of those that dt gives
+    in_goods: bool = False  # money stays as the solver holds it, and cannot overflow
 
     @property
     def n_times(self) -> int:

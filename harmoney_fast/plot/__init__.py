@@ -3,6 +3,7 @@
 Each function returns a Matplotlib figure. Where it draws one panel it takes ``ax=``.
 """
 
+from ._branches import continuation
 from ._convergence import convergence
 from ._fans import fan
 from ._fits import fit, pairs
@@ -15,6 +16,7 @@ from ._tradeoffs import tradeoffs
 __all__ = [
     "boxes",
     "compare",
+    "continuation",
     "convergence",
     "fan",
     "fit",

@@ -66,7 +66,7 @@ def _leading(result: object, *, over_time: bool) -> str:
 
 
 def _strongest(index: xr.DataArray, top: int) -> list[str]:
-    size = (abs(index) if index.name in ("prcc", "mu") else index).fillna(0)
+    size = (abs(index) if index.name in ("prcc", "mu", "elasticity") else index).fillna(0)
     size = size.mean([dim for dim in size.dims if dim != "parameter"])
     order = np.argsort(-size.values, kind="stable")
     return list(index.parameter.values[order[: whole_number(top, "top", 1)]])
@@ -175,6 +175,45 @@ def _draw_bars(ax: Axes, part: xr.Dataset, leading: str) -> None:
     ax.set_xlabel("share of the variance" if with_first else _axis_words(part, leading, 56))
 
 
+def _is_local(result: object) -> bool:
+    return isinstance(result, xr.Dataset) and result.attrs.get("method") == "elasticities"
+
+
+def _elasticities(local: xr.Dataset, top: int, ax: Any, index: str = "elasticity") -> Figure:
+    """Signed bars, or lines over time."""
+    index = match_name(index, ("elasticity", "derivative"), "index")
+    sizes = abs(local.elasticity).median("time") if "time" in local.dims else local.elasticity
+    names = _strongest(sizes, top)
+    height = 4.2 if "time" in local.dims else 1.4 + 0.44 * max(len(names), 2)
+    figure, (axis,) = panels(1, ax, (7.2, height))
+    shown, words = (
+        local[index].sel(parameter=names),
+        str(local[index].attrs.get("long_name", index)),
+    )
+    if "time" in local.dims:
+        for position, name in enumerate(names):
+            axis.plot(
+                local.time,
+                shown[position],
+                label=_legend_label(local, name),
+                **line_style(position),
+            )
+        axis.set(xlabel=label(local.time), ylabel=plain(f"{index}: {words}"))
+        legend(figure, [axis])
+    else:
+        bars = axis.barh(
+            range(len(names)), shown, 0.7, color=np.where(shown > 0, SLATE, COLOURS[1])
+        )
+        axis.bar_label(bars, fmt="{:+.3g}", padding=3, fontsize=8)
+        axis.axvline(0, color="black", linewidth=0.8)
+        axis.margins(x=0.15)
+        axis.set_xlabel(f"{index}: {words}")
+        _name_rows(axis, names, meanings_of(local))
+    subject = words_for(local.attrs["output"], local.attrs["output_meaning"])
+    overall_heading(figure, [axis], subject=f"{subject} in {local.attrs['in_scenario']}")
+    return figure
+
+
 @publishable
 def indices(result: xr.Dataset, *, top: int = 15, ax: Any = None) -> Figure:
     """Plot sensitivity indices as ranked bars, with their 95% intervals.
@@ -185,12 +224,16 @@ def indices(result: xr.Dataset, *, top: int = 15, ax: Any = None) -> Figure:
     Parameters
     ----------
     result : xarray.Dataset
-        From `sensitivity`, for a summary or one time. Each scenario gets a panel.
+        From `sensitivity` or `elasticities`, for a summary or one time. Each scenario gets a panel.
     top : int
         How many parameters to show.
     ax : matplotlib.axes.Axes, optional
         Where to draw a single panel.
     """
+    if _is_local(result) and "time" in result.dims:
+        raise InputError("these vary in time; use plot.indices_over_time, or .sel(time=)")
+    if _is_local(result):
+        return _elasticities(result, top, ax)
     leading = _leading(result, over_time=False)
     names = _strongest(result[leading], top)
     parts = _parts(result, leading, names[0])
@@ -218,7 +261,7 @@ def indices_over_time(
     Parameters
     ----------
     result : xarray.Dataset
-        From `sensitivity`, for a series. Each scenario gets a panel.
+        From `sensitivity` or `elasticities`, for a series. Each scenario gets a panel.
     index : str, optional
         Which index. Default: the one that ranks, such as `share`.
     top : int
@@ -226,6 +269,8 @@ def indices_over_time(
     ax : matplotlib.axes.Axes, optional
         Where to draw a single panel.
     """
+    if _is_local(result) and "time" in result.dims:
+        return _elasticities(result, top, ax, index or "elasticity")
     leading = _leading(result, over_time=True)
     known = [str(name) for name in result if f"{name}_conf" in result and name != "S2"]
     index = match_name(index or leading, known, "index")

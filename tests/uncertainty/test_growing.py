@@ -61,19 +61,20 @@ def test_what_cannot_grow():
 
 
 @pytest.mark.filterwarnings("ignore::harmoney_fast.HarmoneyWarning")
-@pytest.mark.parametrize("design", ["lhs", "random"])
-def test_the_intervals_hold_a_far_larger_samples_value(design):
+def test_the_intervals_hold_a_far_larger_samples_value():
     vary = {"r_m": (0, 1), "r_l": (0, 0.1), "s": (0.05, 0.1)}
 
     def run(n, seed):
-        ds = hf.run_ensemble(vary, n, design=design, seed=seed, t_end=1e-3, outputs=[])
+        ds = hf.run_ensemble(
+            vary, n, design=("lhs", "random")[seed % 2], seed=seed, t_end=1e-3, outputs=[]
+        )
         return ds, (ds.r_m + 20 * ds.r_l * ds.r_m + 5 * ds.r_l).rename("y")
 
     large, y = run(100_000, 0)
     truth = dict(zip(("median", "q05", "q95"), np.quantile(y, [0.5, 0.05, 0.95]), strict=True))
     truth["share"] = hf.sensitivity(large, y).share.values[:2]
     held = {name: [] for name in truth}
-    for seed in range(1, 31):
+    for seed in range(1, 61):
         found = hf.convergence(*run(400, seed)).isel(parameter=[0, 1])
         for name in held:
             held[name].append(abs(found[name] - truth[name]) <= found[f"{name}_conf"])

@@ -53,8 +53,7 @@ def _quantiles(values: Array, gain: Array) -> Array:
     low, middle, high = (
         quantiles(values, list(np.clip(shares + s * margin, 0, 1))) for s in (-1, 0, 1)
     )
-    # The two sides differ in a tail, and the interval has one width for both.
-    return np.column_stack([middle, (high - low) / 4 + np.maximum(high - middle, middle - low) / 2])
+    return np.column_stack([middle, (high - low) / 2])
 
 
 def _spread(result: Result, values: xr.DataArray, sizes: list[int], group: int) -> xr.Dataset:

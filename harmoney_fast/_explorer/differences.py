@@ -2,6 +2,7 @@
 
 from .._errors import listed
 from .._model.harmoney.parameters import BARE_OF, BARE_PARAMETERS
+from .._study.distributions import DRAW
 from .names import overlap, targets_of
 from .settings import Number, PlainChange, Settings, numbers_in
 from .spreads import MEMBERS, PERCENT, exact, shape_of
@@ -17,7 +18,10 @@ def _in_words(name: str, number: Number) -> str:
     if shape == "uniform":
         return f"{name} from {exact(number['low'])} to {exact(number['high'])}"
     if shape == "values":
-        return f"{name} = {' or '.join(map(exact, number['values']))}"
+        values, weights = (map(exact, number.get(key, ())) for key in ("values", "weights"))
+        return f"{name} = {' or '.join(values)} (weights {' : '.join(weights)})".removesuffix(
+            " (weights )"
+        )
     if shape == MEMBERS:
         return f"{name} of the opened members, around {exact(number['centre'])}"
     numbers = (f"{key} {exact(x)}" for key, x in number.items() if isinstance(x, (int, float)))
@@ -62,6 +66,7 @@ def _numbers(settings: Settings, changed: str) -> dict[str, Number]:
 
 def _words(change: PlainChange) -> list[str]:
     told = [f"{key} {change[key]}" for key in ("of", "with") if key in change]
+    told += [f"the one path {exact(change[DRAW])}"] if DRAW in change else []
     return told + (["in calendar years"] if "calendar" in change else [])
 
 
@@ -93,6 +98,15 @@ def _order(one: Settings, other: Settings) -> list[str]:
     return [f"the order {' then '.join(own)}"] if is_stacked and own != others else []
 
 
+def _correlations(one: Settings, other: Settings) -> list[str]:
+    own, others = one.correlated, other.correlated
+    return [
+        f"{'a' if pair in own else 'no'} correlation of {pair[0]} and {pair[1]}"
+        for pair in one.correlations
+        if (pair in own) != (pair in others)
+    ]
+
+
 def differ_in_dates(one: Settings, other: Settings) -> bool:
     """Whether only one of them has the opened members' own years zero."""
     return "year_zero" in one.carried and one.has_given_members != other.has_given_members
@@ -110,7 +124,7 @@ def differences(one: Settings, other: Settings) -> list[str]:
     found = _parameters(one, other)
     for name in one.changes | other.changes:
         found += _change(one, other, name)
-    found += _order(one, other)
+    found += _order(one, other) + _correlations(one, other)
     if differ_in_dates(one, other):
         medians = f"not the opened members, but {medians_in_words(one)}"
         found.append("the opened members' own years zero" if one.has_given_members else medians)

@@ -12,21 +12,22 @@ from .._diagnostics import collecting
 from .._errors import InputError, about, listed, show
 from .._model.harmoney.parameters import targets_of
 from .._model.harmoney.scenarios import SCENARIOS
+from .._results.front import is_search
 from .._results.observed import YEAR
 from .._results.result import reading
 from .._run.resolve import Resolved, is_result, resolve, spelt
 from .._storage import files
 from .._study import limits
 from .._study.check import ONE_MEMBER
-from .._study.distributions import parse_distribution
+from .._study.distributions import DRAW, parse_distribution
 from .._study.factors import is_state
 from .._study.options import SETTINGS, Keywords, Role
-from .._study.sampling import draw_sample
+from .._study.sampling import draw_sample, with_seed
 from .._study.study import EXPLICIT, Study
 from .._study.values import number
 from .archives import unpacked
 from .differences import differences
-from .settings import MOST_CHARTS, USUAL_MEMBERS, Case, PlainChange, Settings
+from .settings import MOST_CHARTS, USUAL_MEMBERS, WITHOUT_RAMP, Case, PlainChange, Settings
 from .spreads import SHAPES, given_spread, shape_of, tidy
 from .studies import MOST_TIMES, checked
 
@@ -66,8 +67,13 @@ def _changes(study: Study, scenario: str) -> dict[str, PlainChange]:
         is_whole &= not any(between.of for _, between in list(named.values())[first + 1 : last])
         plain = change.to_dict()
         has_no_ramp = change.leader or is_state(change.of, study.solving.model)
-        if change.kind not in ("path", "growth") and not has_no_ramp:
+        if change.kind not in WITHOUT_RAMP and not has_no_ramp:
             plain.setdefault("years", 0.0)
+        if change.kind == "noise":
+            plain.setdefault("memory", 0.0)
+            is_drawn = any(f"{own}_{DRAW}" in study.design.factors for own in (name, target))
+            if plain.get(DRAW) is None or (is_drawn and change.takes(DRAW)):
+                plain.pop(DRAW, None)
         changes[name if is_whole else target] = plain
     return changes
 
@@ -88,6 +94,8 @@ def _stated(cases: dict[str, Case], study: Study) -> dict[str, Case]:
     centres: dict[str, float] = {}
     for place, (name, distribution) in enumerate(study.design.factors.items()):
         factor = study.factors[name]
+        if factor.key == DRAW:
+            continue
         if factor.key and study.given_sample is not None:
             centres |= dict.fromkeys(factor.targets, np.median(study.given_sample[:, place]))
         elif factor.key and distribution:
@@ -129,12 +137,12 @@ def _fitted_first(study: Study, charts: tuple[str, ...]) -> tuple[str, ...]:
 
 
 def _with_members(settings: Settings, study: Study, notes: list[str]) -> Settings:
-    assert study.given_sample is not None
-    rows = np.arange(total := len(study.given_sample))
+    sample = draw_sample(with_seed(study, settings.seed))  # a table may lack the draws of noise
+    rows = np.arange(total := len(sample))
     if total > _KEPT_WHOLE:
         rows = np.sort(np.random.default_rng(0).choice(total, USUAL_MEMBERS, replace=False))
         notes.append(f"{USUAL_MEMBERS} of its {total:,} members are shown, picked at random.")
-    table = dict(zip(study.design.factors, study.given_sample[rows].T, strict=True))
+    table = dict(zip(study.design.factors, sample[rows].T, strict=True))
     carried = {
         name: one._replace(values=one.values[rows]) if one.dimension == "member" else one
         for name, one in settings.carried.items()
@@ -176,7 +184,7 @@ def _with_design(settings: Settings, study: Study, notes: list[str]) -> Settings
         return settings
     if study.given_sample is not None and not _can_be_drawn_again(study):
         return _with_members(replace(settings, vary={}), study, notes)
-    if foreign := [name for name, spread in vary.items() if shape_of(spread) not in SHAPES]:
+    if foreign := [name for name in vary if shape_of(vary[name]) not in (*SHAPES, DRAW)]:
         whose = "SciPy's" if all("name" in vary[name] for name in foreign) else "The"
         notes.append(f"{whose} distributions of {', '.join(foreign)} are used, but have no slider.")
     n = design.n if design.n <= _KEPT_WHOLE else USUAL_MEMBERS
@@ -222,6 +230,7 @@ def _settings(study: Study, has_chosen_outputs: bool, notes: list[str]) -> Setti
         others=others,
         summaries=tuple(name for name, request in solving.requests.items() if request.kind),
         single_numbers=solving.numbers,
+        correlations=study.design.correlations,
         carried={name: one for name, one in study.carried.items() if name != "member"},
     )
     settings = _with_design(settings, study, notes)
@@ -274,6 +283,12 @@ def _result_notes(source: object, study: Study) -> list[str]:
 def _resolved(source: object, path: Path | None, overrides: Keywords) -> Resolved:
     if is_result(source):
         with about(path):
+            if is_search(source):
+                raise InputError(
+                    "this is a search, which holds policies and no members. Run some policies with "
+                    'scenario=found in Python or scenario = "search.nc" in a study file, and '
+                    "explore that study or its result; `harmoney report` shows the front"
+                )
             return replace(resolve({"vary": source} | overrides), path=path)
     if path and path.suffix.lower() == ".py":
         if "model" in overrides:
@@ -296,7 +311,15 @@ def _opened(resolved: Resolved, name: str) -> Opened:
         if isinstance(ends := given.get("year_zero"), (list, tuple)) and ends:
             amended["year_zero"] = zero = np.mean([number(end, "year_zero") for end in ends])
             notes.append(f"Year zero is {zero:g}, the middle of its prior.")
+    if "levers" in given:
+        amended |= {} if resolved.source is None else {"n": None}  # its n is a choice among them
+        notes.append(
+            "This is a search, and its futures are shown with the changes as they are stated. The "
+            "levers and goals are not used or saved; `harmoney optimize` runs the search."
+        )
     study = resolved.study(USUAL_MEMBERS, **amended)
+    if given.get("vary") is None and study.design.draws:  # noise alone makes an ensemble
+        study = resolved.study(USUAL_MEMBERS, **amended | {"vary": {}, "n": given.get("n")})
     notes += [] if resolved.source is None else _result_notes(resolved.source, study)
     with about(resolved.path):
         now, baseline = _policy_and_baseline(_settings(study, "outputs" in given, notes), study)

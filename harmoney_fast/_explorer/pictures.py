@@ -95,7 +95,8 @@ class Picture:
         for name, change in study.changes.items():
             numbers = study.numbers_of(study.scenarios[0], targets_of(name)[0], values)
             start, end = span_of(change, numbers)
-            if self.dated and end is None and np.max(start) <= 0:  # it has always held
+            has_always_held = end is None and np.max(start) <= 0
+            if has_always_held and (self.dated or change.kind == "noise"):
                 continue
             start = np.maximum(start, 0)
             end = start if end is None else np.maximum(end, 0)

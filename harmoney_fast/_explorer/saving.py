@@ -45,8 +45,15 @@ def with_members_of_both(now: Settings, baseline: Settings) -> Settings:
     fewer, more = sorted((baseline, now), key=lambda settings: len(settings.varied))
     own, taken = fewer.varied, replace(fewer, vary=more.varied, streams=more.streams).varied
     unlike = [name for name in own | taken if own.get(name) != taken.get(name)]
+    # A correlation orders the members' values, in a way that depends on how many of them are tied.
+    for name in (name for pair in now.correlated for name in pair[:2]):
+        spreads = now.vary[name], baseline.vary.get(name, {})
+        if spreads[0] != spreads[1] and any("values" in spread for spread in spreads):
+            unlike += [] if name in unlike else [name]
     if unlike:
         difference = f"the uncertainty of {listed(unlike, most=4)}"
+    elif now.correlated != baseline.correlated:
+        difference = "its correlations"
     elif draws_of(fewer).items() - draws_of(more).items():
         difference = "the number of members, or the seed"
     elif differ_in_dates(now, baseline):

@@ -16,6 +16,8 @@ from .._model.harmoney.parameters import BARE_OF, BARE_PARAMETERS
 from .._model.quantities import INITIAL, Form, Range
 from .._results.observed import YEAR
 from .._study.changes import KINDS, WORDS
+from .._study.correlations import Pairs
+from .._study.distributions import A_DRAW, DRAW
 from .._study.factors import Factors, factors_of, is_state, states_named
 from .._study.study import Carried
 from . import spreads
@@ -31,8 +33,10 @@ USUAL_MEMBERS = 500
 MOST_MEMBERS = 5000
 MOST_CHARTS = 12
 ENDS = ("until", "lasts")  # either makes a change temporary
+WITHOUT_RAMP = ("path", "growth", "noise")
 _DATES = ("start", "until")  # calendar years, in a change with `calendar`
 _KINDS_OF_A_JUMP = ("to", "by", "factor")
+_USUAL_NOISE = {"noise": 0.1, "memory": 5.0}
 
 
 class Case(NamedTuple):
@@ -66,8 +70,13 @@ def is_temporary(change: PlainChange) -> bool:
 
 
 def numbers_in(change: PlainChange) -> list[str]:
-    """The keys that hold one."""
-    return [key for key in change if key not in ("path", *WORDS)]
+    """The keys that hold one. A draw only names a path of noise."""
+    return [key for key in change if key not in ("path", DRAW, *WORDS)]
+
+
+def _takes(change: PlainChange, key: str) -> bool:
+    """Noise takes each member's own draw, unless it states one for all."""
+    return "noise" in change and DRAW not in change if key == DRAW else key in change
 
 
 @dataclass(frozen=True)
@@ -86,6 +95,7 @@ class Settings:
     others: dict[str, Any]  # keywords of the study that the page does not edit
     summaries: tuple[str, ...] = ()  # that the study keeps, such as debt_ratio_max
     single_numbers: frozenset[str] = frozenset()  # the formulas that are no series
+    correlations: Pairs = ()  # as they were opened; see `correlated`
     table: dict[str, Array] = field(default_factory=dict, compare=False)
     # The year zero of each member in the table, and the scales and data of a fit.
     carried: dict[str, Carried] = field(default_factory=dict, compare=False)
@@ -185,7 +195,7 @@ class Settings:
         return [
             changed
             for changed, change in self.changes.items()
-            if factor.key in change and overlap(changed, factor.change)
+            if _takes(change, factor.key) and overlap(changed, factor.change)
         ]
 
     def is_uncertain(self, name: str) -> bool:
@@ -223,6 +233,26 @@ class Settings:
         return {n: self.vary[n] for n in sorted(used, key=self.streams.__getitem__)}
 
     @property
+    def draws(self) -> list[str]:
+        """What gives each member its own path of noise. It is varied, but has no slider."""
+        return [name for name in self.varied if self.factors[name].key == DRAW]
+
+    @property
+    def varied_sliders(self) -> list[str]:
+        draws = self.draws
+        return [name for name in self.varied if name not in draws]
+
+    @property
+    def correlated(self) -> Pairs:
+        """The correlations that hold: both numbers are drawn, or both are the opened members'."""
+        is_given = {name: shape_of(spread) == MEMBERS for name, spread in self.vary.items()}
+        return tuple(
+            (first, second, value)
+            for first, second, value in self.correlations
+            if first in is_given and is_given[first] == is_given.get(second)
+        )
+
+    @property
     def has_given_members(self) -> bool:
         return any(shape_of(spread) == MEMBERS for spread in self.varied.values())
 
@@ -249,7 +279,7 @@ class Settings:
         in_changes = {name for changed in self.changes for name in self.numbers_of(changed)}
         own = [name for name, value in self.values.items() if value != self.published(name)]
         names: list[str] = []
-        for name in (*self.added_sliders, *self.varied, *own):
+        for name in (*self.added_sliders, *self.varied_sliders, *own):
             name = self.bare_of.get(name, name)
             is_split = len(targets_of(name)) > 1 and self._is_split(name)
             names += targets_of(name) if is_split else [name]
@@ -388,11 +418,21 @@ class Settings:
         changes = {name: self.changes[name] for name in order if name in self.changes}
         return replace(self, changes=changes, orders=self.orders | {self.scenario: order})
 
+    def _with_draws(self) -> "Settings":
+        """New noise gets its draws here, so that they too keep a random stream for good."""
+        edited = self
+        for changed, change in self.changes.items():
+            drawn = (self.factors[name].change for name in self.draws)
+            lacks = _takes(change, DRAW) and not any(overlap(changed, other) for other in drawn)
+            if lacks and self.factors[name := f"{changed}_{DRAW}"].key:
+                edited = edited._with_number(name, dict(A_DRAW.spec))
+        return edited
+
     def _with_change(self, name: str, change: PlainChange | None) -> "Settings":
         """Uncertainties go with their numbers, but not the study's own, which scenarios share."""
         edited = replace(self, changes=_with(self.changes, name, change))._in_order()
         gone = self.varied.keys() - edited.varied.keys() - self.cases[self.scenario].vary.keys()
-        return replace(edited, vary=_swapped(self.vary, {}, gone))
+        return replace(edited, vary=_swapped(self.vary, {}, gone))._with_draws()
 
     def _change_state(self, name: str) -> tuple[PlainChange | None, dict[str, Spread]]:
         own = {n: s for n, s in self.varied.items() if self.factors[n].change == name}
@@ -442,10 +482,11 @@ class Settings:
             return change | {"path": [[first, own], [max(start, first + 1e-6), goal]]}
         factor = tidy(goal / own) if own else 0.8 if is_jump else 1.2
         sizes = {"to": goal, "by": tidy(goal - own), "factor": factor}
-        change[kind] = sizes.get(kind, 0.002 if goal > own else -0.002)
+        sizes["growth"] = 0.002 if goal > own else -0.002
+        change |= _USUAL_NOISE if kind == "noise" else {kind: sizes[kind]}
         if "with" not in old:
             change["start"] = old.get("start", start)
-            change |= {} if kind == "growth" or is_jump else {"years": old.get("years", 0.0)}
+            change |= {} if kind in WITHOUT_RAMP or is_jump else {"years": old.get("years", 0.0)}
         change |= {key: old[key] for key in ENDS if key in old}
         fixed = [key for key in old.get("fixed", ()) if key in change]
         return _with(change, "fixed", fixed or None)
@@ -539,14 +580,15 @@ class Settings:
             leaders = [change["with"] for change in changes.values() if "with" in change]
             lost = [one for one in leaders if not any(overlap(one, name) for name in timed)]
             changes |= {n: c for n, c in last.changes.items() if any(overlap(n, x) for x in lost)}
-        return replace(
+        edited = replace(
             self,
             scenario=scenario,
             values=_swapped(self.values, last.values, self.differences(scenario)),
             changes=changes,
             vary=_swapped(self.vary, last.vary, numbers),
             left=self.left | {self.scenario: Case(self.base, self.values, self.changes, self.vary)},
-        )._in_order()
+        )
+        return edited._in_order()._with_draws()
 
     def differences(self, scenario: str) -> list[str]:
         """The values in which another scenario differs from this one."""

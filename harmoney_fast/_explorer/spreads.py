@@ -20,6 +20,7 @@ SHAPES = {
     PERCENT: "± percent",
     "uniform": "uniform",
     "triangular": "triangular",
+    "pert": "PERT",
     "normal": "normal",
     "lognormal": "lognormal",
     "loguniform": "log-uniform",
@@ -29,15 +30,17 @@ FIELDS = {
     PERCENT: ("percent",),
     "uniform": ("low", "high"),
     "triangular": ("low", "high"),
+    "pert": ("low", "high"),
     "normal": ("sd", "low", "high"),
     "lognormal": ("sigma", "low", "high"),
     "loguniform": ("low", "high"),
-    "values": ("values",),
+    "values": ("values", "weights"),
 }
 _CENTRES = {
     MEMBERS: "centre",
     PERCENT: "centre",
     "triangular": "mode",
+    "pert": "mode",
     "normal": "mean",
     "lognormal": "median",
 }
@@ -73,6 +76,9 @@ def centre_of(name: str, spread: Spread, factors: Factors) -> float:
         return float(spread[_CENTRES[shape]])
     if shape == "loguniform" and min(spread["low"], spread["high"]) > 0:
         return tidy(math.sqrt(spread["low"]) * math.sqrt(spread["high"]))
+    if "weights" in spread:
+        values, weights = np.array(sorted(zip(spread["values"], spread["weights"], strict=True))).T
+        return float(values[np.argmax(weights.cumsum() >= weights.sum() / 2)])
     if shape in SHAPES:
         return tidy(float(np.median(spread.get("values") or [spread["low"], spread["high"]])))
     of_scipy = parse_distribution(name, spread, float, factors)
@@ -83,10 +89,10 @@ def moved(spread: Spread, old: float, new: float) -> Spread:
     """The whole distribution follows its centre. Limits that truncate it stay."""
     shape = shape_of(spread)
     if shape == "values":
-        return {"values": [tidy(level + new - old) for level in spread["values"]]}
+        return spread | {"values": [tidy(level + new - old) for level in spread["values"]]}
     if shape == "loguniform" and old > 0 and new > 0:
         return spread | {end: tidy(spread[end] * new / old) for end in ("low", "high")}
-    ends = ("low", "high") if shape in ("uniform", "triangular", "loguniform") else ()
+    ends = ("low", "high") if shape in ("uniform", "triangular", "pert", "loguniform") else ()
     centre = {_CENTRES[shape]: new} if shape in _CENTRES else {}
     return spread | {end: tidy(spread[end] + new - old) for end in ends} | centre
 
@@ -112,6 +118,7 @@ def new_spread(
     numbers = {
         PERCENT: {"centre": centre, "percent": percent},
         "triangular": {"low": low, "mode": centre, "high": high},
+        "pert": {"low": low, "mode": centre, "high": high},
         "normal": {"mean": centre, "sd": tidy(reach / 2), **truncation},
         "lognormal": {"median": centre, "sigma": tidy(percent / 200), **truncation},
     }
@@ -130,6 +137,12 @@ _USUAL = {
     "kappa_1": (0.5, 2.5),
     "bargaining_start": (0.0, 300.0),
 }
+_USUAL_IN_A_CHANGE = {
+    "factor": (0.0, 2.0),
+    "growth": (-0.02, 0.02),
+    "noise": (0.0, 0.5),
+    "memory": (0.0, 30.0),
+}
 
 
 class SliderRange(NamedTuple):
@@ -141,8 +154,8 @@ class SliderRange(NamedTuple):
 def _usual_range(name: str, factor: Factor, published: float, t_end: float) -> tuple[float, float]:
     if factor.key in CHANGE_TIMES:
         return 0.0, t_end / 2 if factor.key in ("years", "lasts") else t_end
-    if factor.key in ("factor", "growth"):
-        return (0.0, 2.0) if factor.key == "factor" else (-0.02, 0.02)
+    if factor.key in _USUAL_IN_A_CHANGE:
+        return _USUAL_IN_A_CHANGE[factor.key]
     name, width = factor.of or name, factor.valid.high - factor.valid.low
     if known := _USUAL.get(name) or _USUAL.get(name.removesuffix("_e").removesuffix("_g")):
         low, high = known

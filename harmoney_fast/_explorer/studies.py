@@ -10,7 +10,7 @@ from .._errors import InputError
 from .._model.harmoney.parameters import BARE_PARAMETERS
 from .._model.schedule import PATH
 from .._model.summaries import parse_request
-from .._study.check import ONE_MEMBER, check_study
+from .._study.check import ONE_MEMBER, Inheritance, check_study
 from .._study.members import Members
 from .._study.options import Keywords
 from .._study.sampling import draw_sample
@@ -59,23 +59,42 @@ def _entries(varied: dict[str, Spread]) -> dict[str, object]:
     return {name: as_entry(spread) for name, spread in varied.items()}
 
 
-def _given_members(settings: Settings) -> Members:
-    """The members that were opened, with a draw for each of whatever else is uncertain."""
+def _drawing(settings: Settings, vary: dict[str, Spread]) -> Keywords:
+    """The keywords that draw these."""
+    keywords = {"vary": _entries(vary), "n": settings.n, "seed": settings.seed}
+    streams = {name: settings.streams[name] for name in vary}
+    if list(streams.values()) != list(range(len(streams))):
+        keywords["streams"] = streams
+    drawn = {name for name in vary if shape_of(settings.vary[name]) != MEMBERS}
+    if pairs := [list(pair) for pair in settings.correlated if drawn.issuperset(pair[:2])]:
+        keywords["correlations"] = pairs
+    return keywords | {"design": settings.others.get("design", "lhs")}
+
+
+def idle_partners(settings: Settings) -> dict[str, Spread]:
+    """Correlated numbers of changes that this scenario lacks. They decide the others' order."""
+    names = dict.fromkeys(name for pair in settings.correlated for name in pair[:2])
+    idle = {name: settings.vary[name] for name in names if not settings.is_uncertain(name)}
+    drawn = {name: spread for name, spread in idle.items() if shape_of(spread) != MEMBERS}
+    return drawn if len(idle) < len(names) else {}
+
+
+def _as_table(settings: Settings) -> Members:
+    """Any members that were opened, with a draw for each of whatever else is uncertain."""
     varied, table = settings.varied, settings.table
     given = {name: spread for name, spread in varied.items() if shape_of(spread) == MEMBERS}
     columns = {name: table[name] + (s["centre"] - s["median"]) for name, s in given.items()}
-    count = len(next(iter(columns.values())))
+    count = len(next(iter(columns.values()))) if columns else settings.n
     if added := {name: spread for name, spread in varied.items() if name not in columns}:
         # The given columns stand in at their centres, since changes may need their numbers.
         centres = {name: {"values": [settings.value(name)]} for name in columns}
-        streams = {name: settings.streams[name] for name in varied}
-        drawn = _keywords(
-            settings, {"vary": _entries(added) | centres, "n": count, "streams": streams}
-        )
-        sample = draw_sample(check_study(**drawn, seed=settings.seed, model=settings.model))
+        idle = idle_partners(settings)
+        drawn = _keywords(settings, _drawing(settings, added | centres | idle) | {"n": count})
+        inheritance = Inheritance(bool(idle), (), tuple(idle))
+        sample = draw_sample(check_study(**drawn, inheritance=inheritance, model=settings.model))
         columns |= dict(zip(added, sample.T[: len(added)], strict=True))
     values = np.column_stack(list(columns.values()))
-    zero = settings.year_zero if "year_zero" in settings.carried else None
+    zero = settings.year_zero if given and "year_zero" in settings.carried else None
     return Members(list(columns), values, "member", range(count), zero)
 
 
@@ -106,13 +125,9 @@ def keywords_of(settings: Settings) -> Keywords:
     """Those of `run_ensemble`, but for the model."""
     if not settings.varied:
         return _keywords(settings, {"vary": ONE_MEMBER})
-    if settings.has_given_members:
-        return _keywords(settings, {"vary": _given_members(settings)})
-    members = {"vary": _entries(settings.varied), "n": settings.n, "seed": settings.seed}
-    streams = {name: settings.streams[name] for name in settings.varied}
-    if list(streams.values()) != list(range(len(streams))):
-        members["streams"] = streams
-    return _keywords(settings, members | {"design": settings.others.get("design", "lhs")})
+    if settings.has_given_members or idle_partners(settings):
+        return _keywords(settings, {"vary": _as_table(settings)})
+    return _keywords(settings, _drawing(settings, settings.varied))
 
 
 def study_of(settings: Settings, keywords: Keywords) -> Study:
@@ -164,5 +179,10 @@ def checked(settings: Settings) -> Checked:
     if "year_zero" in settings.carried and not settings.has_given_members:
         cautions.append(
             f"The opened members are switched off, so {medians_in_words(settings)} apply."
+        )
+    for first, second, _ in (p for p in settings.correlations if p not in settings.correlated):
+        cautions.append(
+            f"The correlation of {first} and {second} is not used or saved, since they are no "
+            "longer drawn together."
         )
     return Checked(settings, study, cautions)

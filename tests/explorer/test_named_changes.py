@@ -98,7 +98,7 @@ def test_a_card_offers_what_its_change_can_take():
     assert offered == [["to", "by", "factor"], False, ["jubilee_factor", "jubilee_start"]]
     label, *offered = card("markup")
     assert "a change of <code>mu" in label and "at the times of <code>thrift" in label
-    assert offered == [["to", "by", "factor", "growth"], False, ["markup_by"]]
+    assert offered == [["to", "by", "factor", "growth", "noise"], False, ["markup_by"]]
     assert "on top of <code>a<" in card("slump")[0] and "path" not in card("thrift")[1]
     assert state.with_change_of("cpi").kinds("cpi_jump") == ("factor",)
 

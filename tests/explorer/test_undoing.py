@@ -52,6 +52,19 @@ NAMED_SOURCES = [
     ({"push_factor": (0.5, 0.9)}, {"changes": DATED, "year_zero": 1900.5}),
     (YEARS_ZERO, {"changes": DATED | STACKED, "n": None}),
 ]
+NOISES = {"weather": {"of": "gamma", "noise": 0.1, "memory": 3}, "mu": {"noise": 0.02, "draw": 7}}
+SLUMP = {"as is": "MC-100", "slump": {"base": "MC-100", "changes": {"slump": STACKED["slump"]}}}
+KNOWN = {
+    "slump_start": {"dist": "pert", "low": 10, "mode": 12, "high": 20},
+    "s": {"values": [0.07, 0.08], "weights": [3, 1]},
+    "r_l": "10%",
+}
+PAIRS = [("slump_start", "r_l", 0.6)]
+NOISY_SOURCES = [
+    (KNOWN, {"changes": NOISES, "scenario": SLUMP, "correlations": PAIRS}),
+    ({}, {"changes": NOISES}),
+    (YEARS_ZERO, {"changes": NOISES, "n": None}),
+]
 places = st.integers(0, 1000)
 
 
@@ -65,7 +78,8 @@ def inputs_of(state):
     found = {}
     for name, value in inputs.items():
         if isinstance(value, Stack):
-            found[name] = [[part.tolist() for part in one] for one in value.schedules]
+            layers = (*value.schedules, *value.noises)
+            found[name] = [[np.asarray(part).tolist() for part in one] for one in layers]
         elif name == JUMPS:
             found[name] = [np.asarray(part).tolist() for part in value]
         elif name == "year_zero" or not (state.factors[name].key or state.follows_path(name)):
@@ -120,10 +134,11 @@ class Exploring(RuleBasedStateMachine):
         steps = [lambda s: s.with_shape(name), lambda s: s.with_spread(name, None)]
         self.step(*steps[:: -1 if self.state.is_uncertain(name) else 1], aside)
 
-    @precondition(lambda self: self.state.varied)
+    @precondition(lambda self: self.state.varied_sliders)
     @rule(place=places, shape=st.sampled_from(list(SHAPES)))
     def reshape(self, place, shape):
-        name, spread = list(self.state.varied.items())[place % len(self.state.varied)]
+        names = self.state.varied_sliders
+        spread = self.state.vary[name := names[place % len(names)]]
         self.step(
             lambda s: s.with_shape(name, shape), lambda s: s.with_shape(name, shape_of(spread))
         )
@@ -186,7 +201,8 @@ class Exploring(RuleBasedStateMachine):
         now, baseline = self.state, self.baseline
         told = " ".join(differences(baseline, now))
         ours, theirs = inputs_of(now), inputs_of(baseline)
-        is_redrawn = "seed" in told or "members" in told
+        is_redrawn = "seed" in told or "members" in told or "correlation" in told
+        is_redrawn |= any(name in told for pair in now.correlated for name in pair[:2])
         for key in (key for key in ours | theirs if ours.get(key) != theirs.get(key)):
             name = key.removesuffix(PATH)
             is_published = name in now.factors and all(
@@ -227,10 +243,16 @@ class ExploringNamedChanges(Exploring):
     sources = NAMED_SOURCES
 
 
+class ExploringNoise(Exploring):
+    sources = NOISY_SOURCES
+
+
+TestExploringNoise = ExploringNoise.TestCase
 TestExploring, TestExploringNamedChanges = Exploring.TestCase, ExploringNamedChanges.TestCase
 # Shrinking a walk would take minutes.
 TestExploring.settings = settings(max_examples=20, stateful_step_count=20, phases=[Phase.generate])
 TestExploringNamedChanges.settings = settings(TestExploring.settings, max_examples=8)
+TestExploringNoise.settings = settings(TestExploring.settings, max_examples=5)
 
 numbers = st.one_of(st.integers(0, 2000), st.integers(-300, 300).map(lambda x: x / 100))
 

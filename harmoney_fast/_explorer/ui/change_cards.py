@@ -16,9 +16,10 @@ _KINDS = {
     "by": "moves by an amount",
     "factor": "is multiplied",
     "growth": "grows steadily",
+    "noise": "varies at random",
     "path": "follows a path",
 }
-_ORDER = ("to", "by", "factor", "growth", "start", "years", "until", "lasts")
+_ORDER = ("to", "by", "factor", "growth", "noise", "memory", "start", "years", "until", "lasts")
 _PATH = "year: value; year: value"
 _EDITABLE_POINTS = 30
 
@@ -42,6 +43,8 @@ def _heading(settings: Settings, name: str) -> str:
         told += f", {verb} <code>{escape(under[-1])}</code>"
     if leader:
         told += f", at the times of <code>{escape(leader)}</code>"
+    if "draw" in settings.changes[name]:
+        told += ", with one path for all members"
     return f"<b>{escape(words.meaning_of(settings, subject))}</b> <small>{told}</small>"
 
 

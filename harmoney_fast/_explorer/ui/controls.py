@@ -65,7 +65,7 @@ def all_uncertain(settings: Settings) -> Settings:
 
 
 def _all_certain(settings: Settings) -> Settings:
-    for name in settings.varied:
+    for name in settings.varied_sliders:
         settings = settings.with_spread(name, None)
     return settings
 
@@ -91,7 +91,9 @@ class Controls:
         small = {"css_classes": ["small"], "align": "end"}
         hint = "Make every slider uncertain, by about 10%"
         every = widgets.button("all uncertain", "± all", hint, all_uncertain, **small)
-        none = widgets.button("all certain", "± none", "Back to one run", _all_certain, **small)
+        none = widgets.button(
+            "all certain", "± none", "Make every slider certain", _all_certain, **small
+        )
         self._sizes = self._size_boxes(widgets)
         # Each begins with its heading. Its menu stands outside, where it keeps the focus.
         self._card_column = widgets.column(widgets.text(html="<h2>Changes in time</h2>"), spacing=8)

@@ -3,7 +3,7 @@
 from html import escape
 
 from ..._analysis.sensitivity.indices import analyse
-from ..._analysis.sensitivity.rankings import direction, ranked_table
+from ..._analysis.sensitivity.rankings import chance_in_words, direction, ranked_table
 from ..._errors import InputError
 from ..._model.outcomes import OUTCOMES
 from ..._model.summaries import TIMES
@@ -61,9 +61,10 @@ def _row(settings: Settings, name: str, share: float, interval: float, way: str)
 def ranking(picture: Picture, subject: str) -> str:
     """As HTML. The numbers are those of `sensitivity`."""
     settings = picture.settings
-    if not settings.varied:
+    if not settings.varied_sliders:
         hint = "Press ± beside two or more sliders, or ± all, to see which of them matter most."
-        return words.paragraphs([hint], "hint")
+        chance = "All that differs between these members is chance. " if settings.draws else ""
+        return words.paragraphs([chance + hint], "hint")
     model = None if settings.model.is_default else settings.model
     try:
         result, notes = analyse(picture.shown, subject, model=model)
@@ -82,5 +83,7 @@ def ranking(picture: Picture, subject: str) -> str:
     )
     if len(table) > _MOST_ROWS:
         method += f" The other {len(table) - _MOST_ROWS} explain less."
+    chance = chance_in_words(result)
+    left = words.paragraphs([f"{words.sentence(chance)}."] if chance else [], "chance")
     cautions = words.paragraphs((f"Note: {note.text}." for note in notes), "caution")
-    return f"<table>{''.join(rows)}</table>{words.paragraphs([method], 'hint')}{cautions}"
+    return f"<table>{''.join(rows)}</table>{left}{words.paragraphs([method], 'hint')}{cautions}"

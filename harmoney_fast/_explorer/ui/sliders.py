@@ -3,6 +3,7 @@
 from functools import partial
 from html import escape
 
+from ..._errors import InputError
 from ..._study.factors import CHANGE_TIMES
 from ..names import targets_of
 from ..settings import Settings
@@ -17,8 +18,10 @@ _FIELD_TITLES = {
     "high": "to",
     "sd": "sd",
     "sigma": "sd of log",
-    "values": "equally likely",
+    "values": "values",
+    "weights": "weights, if unequal",
 }
+_LISTS = ("values", "weights")
 _NUMBERS_OF_A_CHANGE = {
     "start": "Starts in {year}",
     "years": "Years to take effect (0 is at once)",
@@ -28,18 +31,26 @@ _NUMBERS_OF_A_CHANGE = {
     "by": "Amount added",
     "factor": "Factor",
     "growth": "Growth rate",
+    "noise": "Size of the noise (0.1 is about 10%)",
+    "memory": "Memory of the noise",
 }
 
 
 def _with_field(name: str, field: str, settings: Settings, text: str) -> Settings:
     spread, what = settings.vary[name], f"the uncertainty of {name}"
     is_limit = field in ("low", "high")
-    if is_limit and not text.strip() and shape_of(spread) in ("normal", "lognormal"):
+    is_optional = field == "weights" or (is_limit and shape_of(spread) in ("normal", "lognormal"))
+    if is_optional and not text.strip():
         return settings.with_spread(name, {k: v for k, v in spread.items() if k != field})
     percent = takes_percent(settings.factors[name])
     value: float | list[float]
-    if field == "values":
-        value = read_list(text, what, percent)
+    if field in _LISTS:
+        value = read_list(text, what, percent or field == "weights")
+        if len({len(x) for key, x in (spread | {field: value}).items() if key in _LISTS}) > 1:
+            raise InputError(
+                f"{name} needs one weight for each value; to have more or fewer values, clear the "
+                "weights first"
+            )
     elif field == "percent":
         value = read_percent(text, what)
     else:
@@ -75,7 +86,7 @@ class SpreadRow:
         for field in fields:
             if field not in self._fields:
                 self._fields[field] = self._field(field)
-            values = spread[field] if field == "values" else [spread.get(field)]
+            values = spread.get(field, []) if field in _LISTS else [spread.get(field)]
             text = "; ".join(exact(value) for value in values if value is not None)
             update(self._fields[field], value=text)
         update(self.layout, children=[self._shape, *(self._fields[field] for field in fields)])
@@ -83,6 +94,15 @@ class SpreadRow:
 
 def _toggled(name: str, settings: Settings, is_on: bool) -> Settings:
     return settings.with_shape(name) if is_on else settings.with_spread(name, None)
+
+
+def _correlations(settings: Settings, name: str) -> str:
+    return "".join(
+        f"<br><small>rank correlation {exact(value)} with "
+        f"<code>{escape(second if name == first else first)}</code></small>"
+        for first, second, value in settings.correlated
+        if name in (first, second)
+    )
 
 
 class Slider:
@@ -178,13 +198,14 @@ class Slider:
             bool(spread),
             is_stuck,
             has_path,
+            correlations := _correlations(settings, name),
             settings.t_end,
             settings.calendar_years,
         )
         if shown == self._shown:
             return
         self._shown = shown
-        self._label.text = self._heading(settings, has_path)
+        self._label.text = self._heading(settings, has_path) + correlations
         self._show_slider(settings, value, published)
         self._slider.disabled = self._box.disabled = is_stuck
         has_two = len({settings.published(target) for target in targets_of(name)}) > 1

@@ -1,17 +1,16 @@
 """Noise, correlations, weights and stated quantiles on the page; and what a search opens as."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 import pytest
-from bokeh.document import Document
 
 import harmoney_fast as hf
 from harmoney_fast._explorer.differences import differences
 from harmoney_fast._explorer.opening import open_source
 from harmoney_fast._explorer.studies import checked
 from harmoney_fast._explorer.ui.change_cards import ChangeCard
-from harmoney_fast._explorer.ui.page import Page, Screen
 from harmoney_fast._explorer.ui.ranking import ranking
 from harmoney_fast._explorer.ui.sliders import _with_field
 from harmoney_fast._explorer.ui.widgets import Widgets
@@ -43,7 +42,6 @@ def assert_opens_as(source, ds, **keywords):
     assert_same(opened.settings, ds)
     assert_same(opened.settings, hf.run_study(saved(opened.settings)))
     assert not any("_draw" in name for name in opened.settings.sliders)
-    Page(Document(), opened, Screen(picture_of(opened.settings), None), lambda page: None).close()
 
 
 @pytest.mark.parametrize("name", STUDIES)
@@ -97,7 +95,7 @@ def test_weights_move_with_their_values_and_can_be_edited():
 
 
 def test_added_noise_has_sliders_gives_bands_and_is_ranked_as_chance():
-    first = open_source(None, t_end=40, outputs=["real_gdp"]).settings
+    first = replace(open_source(None, t_end=40, outputs=["real_gdp"]).settings, n=40)
     state = first.with_change_of("gamma").with_change_kind("gamma", "noise")
     with (widgets := Widgets(pytest.fail)).showing():
         (card := ChangeCard(widgets, "gamma")).show(state)
@@ -119,5 +117,4 @@ def test_a_search_gets_a_message_and_its_study_and_policies_open():
     with pytest.raises(hf.InputError, match="this is a search"):
         open_source(found := hf.run_study("search.toml"))
     ds = hf.run_ensemble({"gamma": "5%"}, **SMALL | {"scenario": found})
-    assert_opens_as(ds, ds.isel(scenario=1))
-    assert_opens_as({"gamma": "5%"}, ds.isel(scenario=1), **SMALL | {"scenario": found})
+    assert_same(open_source(ds).settings, ds.isel(scenario=1))

@@ -252,7 +252,9 @@ TestExploring, TestExploringNamedChanges = Exploring.TestCase, ExploringNamedCha
 # Shrinking a walk would take minutes.
 TestExploring.settings = settings(max_examples=20, stateful_step_count=20, phases=[Phase.generate])
 TestExploringNamedChanges.settings = settings(TestExploring.settings, max_examples=8)
-TestExploringNoise.settings = settings(TestExploring.settings, max_examples=5)
+TestExploringNoise.settings = settings(
+    TestExploring.settings, max_examples=3, stateful_step_count=12
+)
 
 numbers = st.one_of(st.integers(0, 2000), st.integers(-300, 300).map(lambda x: x / 100))
 

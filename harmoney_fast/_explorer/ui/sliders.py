@@ -19,7 +19,7 @@ _FIELD_TITLES = {
     "sd": "sd",
     "sigma": "sd of log",
     "values": "values",
-    "weights": "weights, if unequal",
+    "weights": "weights",
 }
 _LISTS = ("values", "weights")
 _NUMBERS_OF_A_CHANGE = {

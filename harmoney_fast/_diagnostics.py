@@ -47,7 +47,7 @@ _CODES: dict[type[HarmoneyWarning], str] = {
     ResultWarning: """missing-values other-equations stale-summary time-gap start-prices
         unbalanced-accounts renamed-column partial-run no-variance constant-parameter
         heavy-tail mixed-runs repeated-members other-method single-precision
-        not-smooth branch-ends line-of-rests""",
+        money-in-no-account not-smooth branch-ends line-of-rests""",
     RankingWarning: """solver-error small-sample biased-sample dependent-parameters
         fitted-members broken-members extreme-members chance-box""",
     FitWarning: """not-mixed at-bound unconstrained too-few-values cannot-follow

@@ -51,25 +51,28 @@ def evaluate(t, state, parameters, learning=True, rules=None):
 
     eta = pair("eta") * (1 - pair("eta_drop") * (sigma(J) - sigma(0)) / (1 - sigma(0)))
     eta = rule("fuel_use", eta, locals())
-    a_ee, a_eg = eta[0] / (delta_y * y), (eta[1] + p.y_xg) * p.nu_g
+    per_capital = rule("extraction_yield", delta_y * y, locals())
+    a_ee, a_eg = eta[0] / per_capital, (eta[1] + p.y_xg) * p.nu_g
 
-    planned = np.array([delta_y * y * K[0] * U[0], K[1] * U[1] / p.nu_g])
+    planned = np.array([per_capital * K[0] * U[0], K[1] * U[1] / p.nu_g])
     staffed = min(1, p.lambda_n_max * N / (planned / pair("a")).sum())
     X_e, X_g1 = staffed * planned
     dep = P_g * p.delta * K
     fixed = p.interest_in_cost * p.r_l * D + p.depreciation_in_cost * dep
     c_e = P_e * a_ee + P_g * p.a_ge + (w * X_e / p.a_e + fixed[0]) / X_e
+    c_e = rule("cost_e", c_e, locals())
     dINV_e = (c_e * Q[0] - INV_lag[0]) / tau_p[0]
     fuelled = (X_e * (1 - a_ee) - dINV_e / P_e - p.rho_e * N) / a_eg
     X_g = min(X_g1, max(fuelled, p.a_ge * X_e / (1 - p.a_gg)))
     c_g = P_g * p.a_gg + P_e * a_eg + (w * X_g / p.a_g + fixed[1]) / X_g
+    c_g = rule("cost_g", c_g, locals())
     X, c = np.array([X_e, X_g]), np.array([c_e, c_g])
     L, dINV = X / pair("a"), (c * Q - INV_lag) / tau_p
     CU = np.array([staffed * U[0], X_g * p.nu_g / K[1]])
 
     Y = P * [X_e * (1 - a_ee) - a_eg * X_g, X_g * (1 - p.a_gg) - p.a_ge * X_e]
     V = X * [P_e * (1 - a_ee) - P_g * p.a_ge, P_g * (1 - p.a_gg) - P_e * a_eg]
-    profit = V - w * L - p.r_l * D - dep
+    profit = rule("profit", V - w * L - p.r_l * D - dep, locals())
 
     invest = np.maximum(0, pair("kappa_0") * dep + pair("kappa_1") * profit_lag)
     invest = rule("investment", invest, locals())
@@ -98,7 +101,7 @@ def evaluate(t, state, parameters, learning=True, rules=None):
 
     rates = np.concatenate(
         [
-            [regrown - X_e, growth * N, dw, inflation * cpi],
+            [regrown - rule("depletion", X_e, locals()), growth * N, dw, inflation * cpi],
             (pair("ic_ref") - IC) * demand,
             B / P_g - p.delta * K,
             invest - dep - profit,

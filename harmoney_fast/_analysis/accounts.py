@@ -1,5 +1,6 @@
 """The accounts of a run at one time, as in the supplement of the paper."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from types import SimpleNamespace
 
@@ -8,10 +9,12 @@ import pandas as pd
 
 from .._arrays import Array
 from .._diagnostics import warn
-from .._errors import InputError, match_name
+from .._errors import InputError, listed, match_name
+from .._model.definition import Definition
 from .._model.harmoney.outputs import BOOKED, OUTPUTS
 from .._model.outcomes import OK
-from .._model.quantities import SECTORS, Range
+from .._model.payments import BALANCE, FIRM_OF, HOUSEHOLDS, Payment, receipts
+from .._model.quantities import SECTORS, Form, Range
 from .._results.arrays import quantiles
 from .._results.outputs import ResultLike
 from .._results.result import Result, reading
@@ -124,7 +127,9 @@ class Accounts:
 
 
 def _table(rows: dict[str, list[float]], columns: list[str], total: str) -> pd.DataFrame:
-    table = pd.DataFrame(list(rows.values()), list(rows), columns, float)
+    """A row that stops short has nothing for a user's sectors, which come last."""
+    full = [[*row, *[0] * (len(columns) - len(row))] for row in rows.values()]
+    table = pd.DataFrame(full, list(rows), columns, float)
     table["Total"] = table.sum(axis=1)
     table.loc[total] = table.sum()
     return table
@@ -151,8 +156,15 @@ def _imbalances(v: SimpleNamespace, rounding: float) -> pd.Series:
     return pd.Series(found)
 
 
-def _tables(v: SimpleNamespace) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame, pd.DataFrame]:
+def _tables(
+    v: SimpleNamespace, model: Definition
+) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame, pd.DataFrame]:
+    def net(party: str, payments: Iterable[Payment] = model.payments) -> float:
+        return float(sum(receipts(party, payments, vars(v).__getitem__)))
+
     e, g = (_sector(v, suffix) for suffix in SECTORS)
+    balances = [getattr(v, sector + BALANCE) for sector in model.sectors]
+    saved, loans = [net(sector) for sector in model.sectors], e.debt + g.debt
     built, borrowing = e.built + g.built, e.debt_change + g.debt_change
     input_output = {
         "Goods": [v.x_gg, v.x_ge, g.consumption, built, g.inventory_change],
@@ -164,8 +176,8 @@ def _tables(v: SimpleNamespace) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFram
     }
     balance_sheet = {
         "Capital": [e.capital_value, g.capital_value, 0, 0],
-        "Deposits": [0, 0, v.deposits, -v.deposits],
-        "Loans": [-e.debt, -g.debt, 0, v.deposits],
+        "Deposits": [0, 0, v.deposits, -loans, *balances],
+        "Loans": [-e.debt, -g.debt, 0, loans],
     }
     on_deposits = v.r_m_path * v.deposits
     transactions = {
@@ -185,16 +197,23 @@ def _tables(v: SimpleNamespace) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFram
         "Interest on deposits": [0, 0, 0, 0, on_deposits, -on_deposits],
         "Bank dividends": [0, 0, 0, 0, v.bank_dividends, -v.bank_dividends],
     }
+    firms_e, firms_g = FIRM_OF
+    parties = (firms_e, "", firms_g, "", HOUSEHOLDS, "", *model.sectors)  # of the columns
+    for payment in model.payments:
+        label = payment.name + " (payment)" * (payment.name in transactions)
+        transactions[label] = [net(party, [payment]) for party in parties]
+    if model.payments:
+        input_output["Payments less receipts"] = [-net(firms_g), -net(firms_e)]
     flow_of_funds = {
         "Gross fixed capital formation": [e.built, g.built, 0, 0],
         "Depreciation": [-e.depreciation, -g.depreciation, 0, 0],
         _PONZI: [e.unbuilt, g.unbuilt, 0, 0],
         # The debt equation lends nothing for inventory, so households' saving must carry it.
         "Change in value of inventory": [0, 0, e.inventory_change + g.inventory_change, 0],
-        "Change in deposits": [0, 0, borrowing, -borrowing],
+        "Change in deposits": [0, 0, borrowing - sum(saved), -borrowing, *saved],
         "Change in loans": [-e.debt_change, -g.debt_change, 0, borrowing],
     }
-    subsets = ["Extraction", "Goods", "Households", "Banks"]
+    subsets = ["Extraction", "Goods", "Households", "Banks", *model.sectors]
     firms = [f"{firm} {account}" for firm in subsets[:2] for account in ("current", "capital")]
     uses = ["Goods", "Extraction", "Consumption", "Investment", "Inventory change"]
     return (
@@ -267,8 +286,10 @@ def accounts(
         study = study_of(one, model)
         _require_same_run(one, study, "accounts")
         zero = float(one.ds.year_zero.item()) if one.is_calendar else 0.0
-    outputs = (*OUTPUTS, *BOOKED, "r_m_path")
-    solving = study.solving
+    solving, definition = study.solving, study.solving.model
+    balances = [sector + BALANCE for sector in definition.sectors]
+    amounts = [part.name for payment in definition.payments for part in payment.parts()]
+    outputs = (*OUTPUTS, *BOOKED, "r_m_path", *balances, *amounts)
     time = number(time, "time", Range(zero, zero + solving.t_end, True, True))
     times = tuple(sorted({min(time - zero, solving.t_end), solving.t_end}))
     values = evaluate(
@@ -286,4 +307,11 @@ def accounts(
             f"these accounts do not balance: the model changes stocks by more than its "
             f"transactions explain ({gaps} a year); see .imbalances",
         )
-    return Accounts(time, *_tables(v), imbalances)
+    money = (state.name for state in definition.added_states if state.form is Form.IN_GOODS)
+    if unbooked := [name for name in money if name not in balances]:
+        warn(
+            "money-in-no-account",
+            f"these accounts leave out {listed(unbooked)}, money that is in no account. If it is "
+            "somebody's, declare a sector and its payments, or it is counted twice",
+        )
+    return Accounts(time, *_tables(v, definition), imbalances)

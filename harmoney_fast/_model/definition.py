@@ -8,6 +8,7 @@ from .harmoney.outputs import BOOKED, OUTPUTS
 from .harmoney.parameters import BARE_PARAMETERS, PARAMETERS
 from .harmoney.scenarios import SCENARIOS
 from .harmoney.states import STATES
+from .payments import Payment
 from .quantities import INITIAL, Output, Parameter, State
 from .schedule import PATH
 from .traced import Equations
@@ -23,6 +24,8 @@ class Definition:
     added_states: tuple[State, ...] = ()
     added_outputs: tuple[Output, ...] = ()
     driven: tuple[str, ...] = ()  # the parameters that a rule moves
+    sectors: tuple[str, ...] = ()  # a user's; each has the state <sector>_balance
+    payments: tuple[Payment, ...] = ()
     traced: Equations | None = None  # HARMONEY's own are traced when they are first needed
 
     @property
@@ -103,7 +106,7 @@ class Definition:
     @property
     def _fields(self) -> tuple[Any, ...]:
         tables = self.added_parameters, self.added_states, self.added_outputs
-        return self.name, self.source, *tables, self.driven
+        return self.name, self.source, *tables, self.driven, self.sectors, self.payments
 
     @cached_property
     def _identity(self) -> tuple[Any, ...]:

@@ -18,6 +18,7 @@ from .harmoney.outputs import BOOKED, OUTPUTS
 from .harmoney.parameters import BARE_PARAMETERS, PARAMETERS
 from .harmoney.states import STATES
 from .mistakes import Place, explain, suggestion
+from .payments import BALANCE, FIRM_OF, Payment, receipts
 from .quantities import SECTORS, Form, Output, State, both
 from .schedule import PATH
 from .traced import Equations
@@ -110,6 +111,27 @@ class Additions:
     adds: dict[str, list[Equation]] = field(default_factory=dict)
     replaces: dict[str, Equation] = field(default_factory=dict)
     outputs: dict[str, Equation] = field(default_factory=dict)
+    sectors: list[str] = field(default_factory=list)
+    payments: list[Payment] = field(default_factory=list)
+
+
+def _total(first: Any, *more: Any) -> Any:
+    return sum(more, first)
+
+
+class _Flows(dict[str, Term]):
+    """A flow gains its `terms` as it is set, so all that follows from it has them too."""
+
+    def __init__(self) -> None:
+        self.terms: dict[str, list[Term]] = {}
+
+    def __setitem__(self, name: str, value: Term) -> None:
+        super().__setitem__(name, _total(value, *self.terms.get(name, ())))
+
+
+def _later(name: str) -> Any:
+    """As `reference`, for what no line of the user's asks for."""
+    return Term("reference", payload=(name, Place("", 0)))
 
 
 def own_functions(replaced: Mapping[str, Callable[..., Any]] | None = None) -> Rebinder:
@@ -133,7 +155,8 @@ class _Tracer:
     def __init__(self, parameters: list[str], states: dict[str, State], added: Additions) -> None:
         self.states, self.added, self.users = states, added, Rebinder()
         self.time = apply("max", Term("time"), 0.0)  # a spin-up has the forcing of t = 0
-        self.flows: dict[str, Term] = {}
+        self.flows = _Flows()
+        self.own_outputs = {*added.outputs, *(payment.name for payment in added.payments)}
         self.values = {name: Term("parameter", payload=name) for name in parameters}
         solved = [state.solver_name for state in states.values()]
         self.own = (
@@ -141,7 +164,7 @@ class _Tracer:
             Table("p", "parameter", parameters, lambda name: reference(name + PATH)),
             Table("f", "flow", _FLOWS, self.flows.__getitem__, self.flows),
         )
-        outputs = {*OUTPUTS, *BOOKED, *_FLOWS, *states, *added.outputs}
+        outputs = {*OUTPUTS, *BOOKED, *_FLOWS, *states, *self.own_outputs}
         self.seen = (
             Table("s", "state", states, self.state),
             self.own[1],
@@ -166,7 +189,7 @@ class _Tracer:
                 f"{name} is worked out from the output times, so an equation cannot use it; "
                 "add a state that lags the level, and compare the two"
             )
-        if name in self.added.outputs:
+        if name in self.own_outputs:
             return reference(_OWN + name)
         return self.state(name) if name in self.states else reference(name)
 
@@ -201,9 +224,33 @@ class _Tracer:
         original = own_functions()(getattr(rules, rule))
         return function
 
+    def book_payments(self) -> dict[str, Term]:
+        """Put them into profit and cost. Returns the rates of the sectors' balances."""
+        payments, terms = self.added.payments, self.flows.terms
+        in_cost = [payment for payment in payments if payment.is_cost]
+
+        def amount(name: str) -> Any:
+            return _later(_OWN + name)
+
+        for firm, suffix in FIRM_OF.items():
+            terms["profit" + suffix] = receipts(firm, payments, amount)
+            if own := receipts(firm, in_cost, amount):
+                terms["unit_cost" + suffix] = [-_total(*own) / _later("output" + suffix)]
+        for payment in payments:
+            if len(parts := payment.parts()) > 1:
+                self.flows[_OWN + payment.name] = amount(parts[0].name) + amount(parts[1].name)
+        # A balance is a deposit that households do not hold, and that banks pay nothing for.
+        balances: list[Any] = [self.state(sector + BALANCE) for sector in self.added.sectors]
+        terms["deposits"] = [-balance for balance in balances]
+        terms["bank_dividends"] = [_later("r_m" + PATH) * balance for balance in balances]
+        return {
+            sector + BALANCE: as_term(_total(*receipts(sector, payments, amount) or [0.0]))
+            for sector in self.added.sectors
+        }
+
     def rates(self, rebind: Rebinder, clock: View) -> dict[str, Term]:
         """Also sets the flows."""
-        rates: dict[str, Term] = {}
+        rates = self.book_payments()
         rate = View(Table("rate", "state", self.own[0].names, rates.__getitem__, rates))
         rebind(equations.right_hand_side)(self.time, *map(View, self.own), clock, rate)
         rates |= {name: self.call(equation) for name, equation in self.added.rates.items()}
@@ -250,7 +297,7 @@ class _Tracer:
     def series(self, name: str) -> Term:
         if name in self.states:
             return Term("state", payload=self.states[name].solver_name)
-        return self.flows[_OWN + name if name in self.added.outputs else name]
+        return self.flows[_OWN + name if name in self.own_outputs else name]
 
 
 def _loop_mistake(references: list[Term], added: Additions) -> Exception:
@@ -261,9 +308,10 @@ def _loop_mistake(references: list[Term], added: Additions) -> Exception:
     files = {equation.place.file for equation in equations}
     places: list[Place] = [term.payload[1] for term in references]
     place = next((place for place in places if place.file in files), equations[0].place)
+    lag = ", such as s.profit_lag" if {*labels} & {*both("profit")} else ""
     return place.mistake(
         f"a value depends on itself, by way of {', '.join(labels)}; "
-        "break the loop with a state that lags one of them"
+        f"break the loop with a state that lags one of them{lag}"
     )
 
 

@@ -41,9 +41,9 @@ def by_scipy(added=(), driven=None, terms=None, swapped=None):
     return {name: np.array([row[name] for row in rows]) for name in rows[0]}
 
 
-def assert_agrees(model, expected):
-    """At the default tolerance. The change must also be one that shows."""
-    ours = hf.simulate(model=model, t_end=120, dt=5)
+def assert_agrees(model, expected, **solving):
+    """The change must also be one that shows."""
+    ours = hf.simulate(model=model, t_end=120, dt=5, **solving)
     assert int(ours.status) == 0
     for name in expected.keys() - {"mode"}:
         scale = expected["deflator"] if "money" in ours[name].units else 1
@@ -88,6 +88,14 @@ REPLACEMENTS = {
     "regeneration": (
         lambda t, s, p, f: 90 * p.gamma * s.resources * math.log(f.resource_capacity / s.resources),
         lambda q: 90 * q.p.gamma * q.y * math.log(q.lambda_y / q.y),
+    ),
+    "extraction_yield": (
+        lambda t, s, p, f: 0.5 * f.extraction_factor * s.resources + 0.3,
+        lambda q: 0.5 * q.delta_y * q.y + 0.3,
+    ),
+    "depletion": (
+        lambda t, s, p, f: f.extraction / (1 + t / 100),
+        lambda q: q.X_e / (1 + q.t / 100),
     ),
     "fuel_use": (
         lambda t, s, p, f: p.eta * (1 + s.cumulative_investment) ** -0.05,

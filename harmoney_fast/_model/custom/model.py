@@ -5,12 +5,13 @@ import numbers
 import sys
 from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from ..._errors import InputError, match_name, show
+from ..._errors import InputError, match_name, show, squash
 from ..._graph.terms import Untraceable, checked_points
 from ..definition import Definition, interned
 from ..harmoney import rules
@@ -18,6 +19,7 @@ from ..harmoney.outputs import OUTPUTS
 from ..harmoney.parameters import PARAMETERS
 from ..harmoney.states import STATES
 from ..mistakes import nothing_swallowed
+from ..payments import BALANCE, FIRM_OF, FIRMS, HOUSEHOLDS, Payment
 from ..quantities import Form, Output, Parameter, Range, State, both
 from ..tracing import Additions, Equation, own_functions, trace
 from .declarations import Origin, argument_count, check_new_name, origin_of, source_text
@@ -31,12 +33,16 @@ _HOW_TO_ALTER: dict[str, tuple[Collection[str], str]] = {
     "a rule": (_RULES, "use `replaces`"),
     "an output": (OUTPUTS, "drive a parameter, or replace a rule, that it follows from"),
 }
+_NO_SECTORS = (FIRMS, *FIRM_OF, HOUSEHOLDS, "banks", "extraction", "goods", "total")  # columns
+_GONE = "{} is no longer declared; run the cells anew from hf.Model(...)"
 _KINDS = {Parameter: "parameter", State: "state", Output: "output"}
 
 
 class _Row(NamedTuple):
     row: Parameter | State | Output
     origin: Origin
+    sector: str = ""  # that the state is the balance of
+    payment: Payment | None = None  # that the output is the amount of
 
 
 class _Use(NamedTuple):
@@ -117,7 +123,10 @@ class Model:
         self._uses: list[_Use] = []
 
     def __repr__(self) -> str:
-        parts = [f"{_KINDS[type(row)]} {name}" for name, (row, _) in self._rows.items()]
+        parts = [
+            f"sector {sector}" if sector else f"{'payment' if paid else _KINDS[type(row)]} {name}"
+            for name, (row, _, sector, paid) in self._rows.items()
+        ]
         verbs = {"drives", "adds", "replaces"}
         parts += [f"{use.role} {use.target}" for use in self._uses if use.role in verbs]
         return f"<Model {self.name!r}: {', '.join(parts) or 'as HARMONEY v1.1'}>"
@@ -156,8 +165,6 @@ class Model:
         """
         with _declaring() as origin:
             self._forget(origin)
-            if len(self._names(State).keys() - {str(name)}) >= MOST_STATES:
-                raise InputError(f"a model may add at most {MOST_STATES} states")
             start, valid = _ranged(name, initial, low, high)
             unit, meaning, form = self._described(name, unit, meaning, money)
             self._declare(State(name, start, start, valid, unit, meaning, form), origin)
@@ -172,12 +179,54 @@ class Model:
             self._declare(Output(name, unit, meaning, form=form), origin)
         return self._decorator("outputs", {name: ""}, origin)
 
+    def sector(self, name: str, *, meaning: str = "") -> None:
+        """Add a party to payments, such as a government, and its state `<name>_balance`."""
+        with _declaring() as origin:
+            self._forget(origin)
+            if squash(_text(name, "the name of a sector")) in map(squash, _NO_SECTORS):
+                raise InputError(f"the accounts have {name} already; choose another name")
+            meaning = _text(meaning, "a meaning") or f"receipts less payments of {name}, so far"
+            start, valid = _ranged(name, 0, None, None)
+            balance = State(name + BALANCE, start, start, valid, "money", meaning, Form.IN_GOODS)
+            self._declare(balance, origin, sector=name)
+
+    def payment(
+        self, name: str, payer: str, payee: str, *, cost: bool = False, meaning: str = ""
+    ) -> Callable[[Function], Function]:
+        """Decorate the equation of money that is paid per year, in units of goods.
+
+        A party is "firms_e", "firms_g", "firms" for each of the two, "households" or a `sector`.
+        It moves a firm's profit, and with `cost` its unit cost too. It is an output.
+        """
+        with _declaring() as origin:
+            self._forget(origin)
+            parties = [FIRMS, *FIRM_OF, HOUSEHOLDS, *self._sectors()]
+            hint = (
+                f"take one of {', '.join(parties)}, or declare it by model.sector above this line"
+            )
+            payer = match_name(payer, parties, "payer", hint)
+            payee = match_name(payee, parties, "payee", hint)
+            if not isinstance(cost, bool):
+                raise InputError(f"cost must be True or False, not {show(cost)}")
+            payment = Payment(_text(name, "the name of a payment"), payer, payee, cost)
+            parts = payment.parts()
+            if payer == payee or any(part.payer == part.payee for part in parts):
+                raise InputError(f"{name} goes from {payer} to {payee}, a payment to oneself")
+            if cost and not parts[0].suffix:
+                raise InputError(f"cost=True needs a firm, and {name} goes from {payer} to {payee}")
+            for part in parts:
+                check_new_name(part.name, "payment", {})
+            meaning = _text(meaning, "a meaning") or f"{name}, from {payer} to {payee}"
+            amount = Output(name, "money/year", meaning, form=Form.IN_GOODS, is_signed=True)
+            self._declare(amount, origin, payment=payment)
+        return self._decorator("outputs", {name: payment.suffix}, origin)
+
     def rate(self, state: str) -> Callable[[Function], Function]:
         """Decorate the equation that gives the change per year of one of your states."""
         with _declaring() as origin:
             self._forget(origin)
             own = self._names(State)
-            targets = _targets(state, [*STATES, *own], "state")
+            targets = self._states(state)
             if not targets.keys() <= own.keys():
                 raise InputError(
                     f"{state} has its rate already; use `adds` for one more term, or `replaces`"
@@ -198,7 +247,7 @@ class Model:
         """Decorate an equation that gives one more term of a state's change per year."""
         with _declaring() as origin:
             self._forget(origin)
-            targets = _targets(state, [*STATES, *self._names(State)], "state")
+            targets = self._states(state)
         return self._decorator("adds", targets, origin)
 
     def replaces(self, rule: str) -> Callable[[Function], Function]:
@@ -228,20 +277,37 @@ class Model:
         return _text(unit, "a unit"), _text(meaning, "a meaning") or name, form
 
     def _names(self, kind: type) -> dict[str, Any]:
-        return {name: row for name, (row, _) in self._rows.items() if isinstance(row, kind)}
+        return {name: row for name, (row, *_) in self._rows.items() if isinstance(row, kind)}
+
+    def _sectors(self) -> list[str]:
+        return [row.sector for row in self._rows.values() if row.sector]
+
+    def _states(self, name: object) -> dict[str, str]:
+        """Those that a name stands for, whose rate is to be set or added to."""
+        targets = _targets(name, [*STATES, *self._names(State)], "state")
+        if targets.keys() & {sector + BALANCE for sector in self._sectors()}:
+            raise InputError(f"only payments move {name}; declare one by `payment`")
+        return targets
 
     def _forget(self, origin: Origin) -> None:
         """What an edited cell no longer declares must not live on unseen."""
         self._rows = {k: row for k, row in self._rows.items() if not origin.outdates(row.origin)}
         self._uses = [use for use in self._uses if not origin.outdates(use.origin)]
 
-    def _declare(self, row: Parameter | State | Output, origin: Origin) -> None:
+    def _declare(self, row: Parameter | State | Output, origin: Origin, **booked: Any) -> None:
+        if (
+            isinstance(row, State)
+            and len(self._names(State).keys() - {str(row.name)}) >= MOST_STATES
+        ):
+            raise InputError(f"a model may add at most {MOST_STATES} states")
         others = {
             name: _KINDS[type(old)]
-            for name, (old, earlier) in self._rows.items()
+            for name, (old, earlier, *_) in self._rows.items()
             if not (name == row.name and type(old) is type(row) and origin.is_rerun_of(earlier))
         }
-        self._rows[check_new_name(row.name, _KINDS[type(row)], others)] = _Row(row, origin)
+        self._rows[check_new_name(row.name, _KINDS[type(row)], others)] = _Row(
+            row, origin, **booked
+        )
 
     def _decorator(
         self, role: str, targets: dict[str, str], origin: Origin
@@ -261,22 +327,29 @@ class Model:
         return register
 
     def _additions(self) -> Additions:
-        added = Additions()
+        added = Additions(sectors=self._sectors())
         for role, target, equation, origin in self._uses:
             is_own = target in PARAMETERS or target in STATES or role == "replaces"
             if not is_own and target not in self._rows:
-                raise origin.place.mistake(
-                    f"{target} is no longer declared; run the cells anew from hf.Model(...)"
-                )
+                raise origin.place.mistake(_GONE.format(target))
             if role == "adds":
                 added.adds.setdefault(target, []).append(equation)
             else:
                 getattr(added, role)[target] = equation
-        for name, (row, origin) in self._rows.items():
-            if isinstance(row, State) and name not in added.rates:
+        for name, (row, origin, sector, payment) in self._rows.items():
+            if isinstance(row, State) and not sector and name not in added.rates:
                 raise origin.place.mistake(f'{name} has no rate; give it @model.rate("{name}")')
             if isinstance(row, Output) and name not in added.outputs:
                 raise origin.place.mistake(f"{name} has no equation; put @ before this line")
+            if payment:
+                parties = {FIRMS, *FIRM_OF, HOUSEHOLDS, *added.sectors}
+                for party in {payment.payer, payment.payee} - parties:
+                    raise origin.place.mistake(_GONE.format(party))
+                equation = added.outputs.pop(name)
+                added.outputs |= {
+                    p.name: equation._replace(suffix=p.suffix) for p in payment.parts()
+                }
+                added.payments.append(payment)
         return added
 
     def _definition(self, helpers: Iterable[str] = ()) -> Definition:
@@ -285,11 +358,18 @@ class Model:
         origins = [self._origin, *(row.origin for row in self._rows.values())]
         origins += [use.origin for use in self._uses]
         parameters, states, outputs = (tuple(self._names(kind).values()) for kind in _KINDS)
+        outputs += tuple(
+            replace(whole, name=part.name, meaning=f"{whole.meaning}: that of {FIRMS}{part.suffix}")
+            for payment in added.payments
+            for part in payment.parts()
+            if (whole := self._names(Output)[payment.name]).name != part.name
+        )
         tables = Definition(self.name, "", parameters, states, outputs)
         with nothing_swallowed():
             traced = trace(tables.series, tables.parameters, tables.states, added)
         source = source_text(origins, helpers)
-        return interned(self.name, source, parameters, states, outputs, (*added.drives,), traced)
+        roles = map(tuple, (added.drives, added.sectors, added.payments))
+        return interned(self.name, source, parameters, states, outputs, *roles, traced)
 
 
 def _with(uses: list[_Use], new: _Use) -> list[_Use]:

@@ -45,7 +45,8 @@ def forcing(t: Value, s: States, p: Parameters, f: Flows) -> None:
     f.bargaining_power = 1.0 - p.bargaining_loss * lost
     f.e.fuel_use = rules.fuel_use(t, s.e, p.e, f.e)
     f.g.fuel_use = rules.fuel_use(t, s.g, p.g, f.g)
-    f.a_ee = f.e.fuel_use / (f.extraction_factor * s.resources)
+    f.extraction_yield = rules.extraction_yield(t, s, p, f)
+    f.a_ee = f.e.fuel_use / f.extraction_yield
     f.a_eg = (f.g.fuel_use + p.y_xg) * p.nu_g
 
 
@@ -71,7 +72,7 @@ def production(t: Value, s: States, p: Parameters, f: Flows) -> None:
     g.price = 1.0
 
     # Threshold 1: there are only so many workers.
-    planned_extraction = f.extraction_factor * s.resources * s.e.capital * s.e.cu_planned
+    planned_extraction = f.extraction_yield * s.e.capital * s.e.cu_planned
     planned_goods = s.g.capital * s.g.cu_planned / p.nu_g
     jobs = planned_extraction / p.e.a + planned_goods / p.g.a
     f.staffed = min(p.lambda_n_max * s.population / jobs, 1.0)
@@ -163,7 +164,8 @@ def right_hand_side(
     spending(t, s, p, f)
     sector_rates(t, s.e, p.e, f.e, clock, rate.e)
     sector_rates(t, s.g, p.g, f.g, clock, rate.g)
-    rate.resources = rules.regeneration(t, s, p, f) - f.e.output  # 1
+    f.depletion = rules.depletion(t, s, p, f)
+    rate.resources = rules.regeneration(t, s, p, f) - f.depletion  # 1
     population_growth = p.beta_n - f.death_rate
     rate.population = population_growth * s.population  # 12
     rate.price_e = f.e.price_change

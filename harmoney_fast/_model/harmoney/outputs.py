@@ -101,7 +101,7 @@ _REAL_MONEY = (
     Out("real_wage", "money/(people year)", "real wage", lambda v: v.wage / v.deflator),
     Out("real_price_e", "money/resources", "real price of resources", lambda v: v.price_e / v.deflator),
     Out("real_price_g", "money/goods", "real price of goods", lambda v: 1 / v.deflator),
-    Out("real_debt", "money", "real debt", lambda v: v.deposits / v.deflator, is_signed=True),
+    Out("real_debt", "money", "real debt", lambda v: (v.debt_e + v.debt_g) / v.deflator, is_signed=True),
     Out("real_investment", "money/year", "real value of the capital built", lambda v: (v.built_e + v.built_g) / v.deflator, is_signed=True),
     Out("real_consumption", "money/year", "real household consumption", lambda v: (v.consumption_e + v.consumption_g) / v.deflator),
     Out("ponzi_investment", "money/year", "real Ponzi investment", lambda v: ponzi_spending(v) / v.deflator, is_signed=True),
@@ -111,7 +111,7 @@ _REAL_MONEY = (
 )
 
 _SHARES = (
-    Out("debt_ratio", "year", "debt over GDP", lambda v: v.deposits / v.gdp, is_signed=True),
+    Out("debt_ratio", "year", "debt over GDP", lambda v: (v.debt_e + v.debt_g) / v.gdp, is_signed=True),
     Out("wage_share", "1", "wage share of GDP", lambda v: v.wage * v.labor / v.gdp),
     Out("profit_share", "1", "profit share of GDP", lambda v: (v.profit_e + v.profit_g) / v.gdp, is_signed=True),
     Out("interest_share", "1", "interest share of GDP", lambda v: (v.interest_e + v.interest_g) / v.gdp, is_signed=True),

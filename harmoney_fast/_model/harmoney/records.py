@@ -93,6 +93,8 @@ class Flows:
     e: "SectorFlows"
     g: "SectorFlows"
     extraction_factor: Value
+    extraction_yield: Value
+    depletion: Value
     resource_capacity: Value
     bargaining_power: Value
     a_ee: Value

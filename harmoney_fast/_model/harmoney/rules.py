@@ -28,6 +28,18 @@ def regeneration(t: Value, s: States, p: Parameters, f: Flows) -> Value:
 
 
 @inlined
+def extraction_yield(t: Value, s: States, p: Parameters, f: Flows) -> Value:
+    """Resources that a unit of extraction capital yields in a year at full use (equation 2)."""
+    return f.extraction_factor * s.resources
+
+
+@inlined
+def depletion(t: Value, s: States, p: Parameters, f: Flows) -> Value:
+    """Resources that the stock loses in a year (equation 1)."""
+    return f.e.output
+
+
+@inlined
 def fuel_use(t: Value, s: SectorStates, p: SectorParameters, f: SectorFlows) -> Value:
     """Resources to operate a unit of capital for a year (equations S.12 and S.13)."""
     at_zero = logistic(-p.eta_steepness * p.eta_midpoint)
@@ -73,5 +85,5 @@ def phillips(t: Value, s: States, p: Parameters, f: Flows) -> Value:
     return span * exp(p.phi_s * (f.participation - p.lambda_n_0) / span) + p.phi_min
 
 
-ECONOMY_RULES = ("regeneration", "death_rate", "phillips")
+ECONOMY_RULES = ("regeneration", "extraction_yield", "depletion", "death_rate", "phillips")
 SECTOR_RULES = ("fuel_use", "utilization", "investment", "ponzi_fraction", "price")

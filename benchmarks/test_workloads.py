@@ -38,7 +38,11 @@ def test_shares_of_w(race, record):
         "one noise": (partial(run, changes=WEATHER), 0.5, 0.35),
         "the climate example": (partial(run, model=CLIMATE), 0.75, 0.65),
         "the tax example": (partial(run, model=CLIMATE.with_name("carbon_tax.py")), 0.8, 0.7),
-        "the transition example": (partial(run, model=CLIMATE.with_name("transition.py")), 0.8, 0.7),
+        "the transition example": (
+            partial(run, model=CLIMATE.with_name("transition.py")),
+            0.8,
+            0.7,
+        ),
     }
     seconds = race({"W": run} | {name: case[0] for name, case in cases.items()}, rounds=11)
     record("W: members per second", MEMBERS / seconds["W"])

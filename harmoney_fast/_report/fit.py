@@ -108,10 +108,11 @@ def _projection(result: Result) -> list[str]:
             figure = draw_projection(result, projected_series(result)[:_MOST_SERIES])
     except InputError as error:
         return [page.note(str(error))]
+    chance = " and the noise" if result.draws else ""
     words = (
-        f"These members were fitted to data that end in {end_of_data(result.ds):g}. The model is "
-        "stylised, and what it does after that is no forecast. A band holds only the doubt about "
-        "the fitted numbers, and none about the model itself."
+        f"These members come from a fit, whose data end in {end_of_data(result.ds):g}. The model "
+        "is stylised, and what it does after the fitted years is no forecast. A band holds only "
+        f"the doubt about the fitted numbers{chance}, and none about the model itself."
     )
     return [
         page.text(words),

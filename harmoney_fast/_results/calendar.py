@@ -222,12 +222,14 @@ def in_calendar_years(result: Result, keeps_summaries: bool = False) -> Result:
             "between are interpolated; for exact ones, run it again with dt=1",
         )
     has_jumps = any(result.study.jumps_in(result.as_run(name)) for name in result.scenarios)
-    if has_jumps and calendar.step > _FINE_FOR_A_JUMP * (1 + 1e-9) and not calendar.is_on_grid:
-        warn(
-            "time-gap",
-            "a state jumps between two output times, so the values of the next year or two are "
-            f"rough; for exact ones, run it again with dt={_FINE_FOR_A_JUMP:g}",
+    is_rough = calendar.step > _FINE_FOR_A_JUMP * (1 + 1e-9) and not calendar.is_on_grid
+    if is_rough and (has_jumps or result.study.noises):
+        cause = (
+            "a state jumps between two output times, so the next year or two are rough"
+            if has_jumps
+            else "noise turns between the output times, so single years are smoothed"
         )
+        warn("time-gap", f"{cause}; for exact ones, run it again with dt={_FINE_FOR_A_JUMP:g}")
     summaries = [name for name, request in result.requests.items() if request.kind]
     summaries = [name for name in summaries if name in result.ds]
     ds = _with_series(result, calendar, True, is_lazy).drop_vars(summaries)

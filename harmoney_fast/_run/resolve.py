@@ -72,6 +72,8 @@ class Resolved:
         has_axis, carried = self.has_scenario_axis, self.carried or study.carried
         if carried.keys() & study.solving.outputs:  # a name of the user's wins over the fit's data
             carried = {name: carried[name] for name in carried.keys() & {"member", "year_zero"}}
+        if any(name.startswith("observed_") for name in carried):
+            _warn_of_noise_from_the_start(study)
         has_axis = study.has_scenario_axis if has_axis is None else has_axis
         for name, (values, attributes) in self.levers.items():
             if has_axis and values.keys() >= set(study.scenarios):
@@ -111,6 +113,17 @@ class Resolved:
                     f"{path} is the input; name another file for the output, with -o (out=)"
                 )
         return options
+
+
+def _warn_of_noise_from_the_start(study: Study) -> None:
+    layers = (study.changes, *(own.changes for own in study.named.values()))
+    changes = {n: c for layer in layers for n, c in layer.items() if c.kind == "noise"}
+    for name in (n for n, c in changes.items() if c.numbers.get("start") == 0):
+        warn(
+            "replaced-change",
+            f"the noise {name} begins at t = 0, so it also shakes the years that were fitted; "
+            "to keep them, give it calendar = true and a start after the data",
+        )
 
 
 def is_result(source: object) -> bool:
@@ -293,6 +306,9 @@ def _on_members(outer: Resolved) -> Resolved:
     on_top = {key: OnTop(mapping(given[key], key)) for key in given.keys() & BY_NAME}
     resolved = _of_source(source, given | on_top)
     count = len(resolved.keywords["vary"].values)
+    has_paths = any(name.endswith("_draw") for name in resolved.keywords["vary"].names)
+    if seed is not None and has_paths and not given.keys() & {"changes", "scenario", "levers"}:
+        warn("no-effect", "seed has no effect: these members keep their paths of noise")
     if seed is not None:  # for new noise, or a search's choice among them
         resolved = replace(resolved, keywords=resolved.keywords | {"seed": seed})
     if "levers" in given:

@@ -89,7 +89,7 @@ def optimize(
 
     Examples
     --------
-    >>> found = hf.optimize({"kappa_1": (1, 2)}, minimize={"miss": "abs(debt_ratio_max - 1)"},
+    >>> found = hf.optimize({"kappa_1": (1, 2)}, minimize={"miss": "abs(debt_ratio_max - 0.7)"},
     ...                     scenario="MC-100", seed=1)
     >>> bool(found.miss[0] < 1e-3)
     True

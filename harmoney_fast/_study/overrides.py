@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from .._diagnostics import emit
+from .._diagnostics import emit, warn
 from .._errors import InputError, match_name, squash
 from .._model.harmoney.parameters import BARE_PARAMETERS, targets_of
 from .._model.harmoney.scenarios import SCENARIOS
@@ -53,11 +53,28 @@ def _layered(key: str, under: object, over: Mapping[Any, object]) -> dict[Any, o
     return kept | dict(over)
 
 
+def _correlations_kept(stored: object, vary: object) -> list[object]:
+    """Those between names that a new `vary` still draws."""
+    names = {squash(str(name)) for name in vary} if isinstance(vary, Mapping) else set()
+    kept: list[object] = []
+    for entry in stored if isinstance(stored, list) else ():
+        pair = [str(name) for name in entry[:2]] if isinstance(entry, list | tuple) else []
+        if names >= {*map(squash, pair)}:
+            kept.append(entry)
+        else:
+            warn("left-out", f"the new vary ends the correlation of {' and '.join(pair)}")
+    return kept
+
+
 def _merged(stored: Keywords, overrides: Keywords) -> Keywords:
     """Settings that belong to a replaced `vary` or `design` go with it."""
     dropped = {"groups", "streams", "correlations"} if "vary" in overrides else set()
     dropped |= {"second_order", "streams"} if "design" in overrides else set()
     keywords = {key: value for key, value in stored.items() if key not in dropped} | overrides
+    if "correlations" in dropped - overrides.keys() and stored.get("correlations"):
+        keywords["correlations"] = (
+            _correlations_kept(stored["correlations"], overrides["vary"]) or None
+        )
     for key, value in overrides.items():
         if isinstance(value, OnTop):
             keywords[key] = _layered(key, stored.get(key), value)

@@ -14,6 +14,8 @@ from ._publication import publishable, words_for
 from ._style import SLATE, heading, line_style, overall_heading, panels, plain, words_and_unit
 
 _MOST_PARAMETERS, _MOST_SCENARIOS = 6, 4
+_QUANTILES = (("q95", "95%", "--"), ("median", "median", "-"), ("q05", "5%", ":"))
+_OF_A_FLAG = (("rate", "share of members", "-"),)
 
 
 def _draw(
@@ -44,11 +46,8 @@ def convergence(found: xr.Dataset) -> Figure:
     for (scenario, part), (spread, *shares) in zip(
         parts, np.reshape(axes, (-1, columns)), strict=True
     ):
-        for name, words, dashes in (
-            ("q95", "95%", "--"),
-            ("median", "median", "-"),
-            ("q05", "5%", ":"),
-        ):
+        lines = _OF_A_FLAG if "rate" in part else _QUANTILES
+        for name, words, dashes in lines:
             _draw(
                 spread,
                 part[name],
@@ -56,6 +55,15 @@ def convergence(found: xr.Dataset) -> Figure:
                 words,
                 {"color": SLATE, "linestyle": dashes},
             )
+        drawn = np.concatenate([part[name].values for name, *_ in lines])
+        if (
+            sizes := np.abs(drawn[np.isfinite(drawn) & (drawn != 0)])
+        ).size and sizes.max() > 1e3 * sizes.min():
+            spread.set_yscale("symlog", linthresh=float(sizes.min()))  # as with runaway members
+            spread.yaxis.get_major_locator().set_params(numticks=8)
+            spread.set_ylim(bottom=np.nanmin(drawn) - abs(np.nanmin(drawn)) / 2)
+        elif np.nanmin(drawn, initial=0) >= 0:
+            spread.set_ylim(bottom=max(spread.get_ylim()[0], 0))
         spread.set_ylabel(words_and_unit(found.attrs["output"], said))
         heading(spread, scenario or "")
         for ax in shares:

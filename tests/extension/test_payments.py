@@ -164,7 +164,7 @@ def test_an_example_with_every_feature(model, lever, truth):
     assert float(fit[lever].median()) == pytest.approx(truth, rel=0.05)
     found = hf.optimize(
         {"push_to": (0, truth)},
-        {"gamma": "10%"},
+        vary={"gamma": "10%"},
         n=8,
         changes={"push": {"of": lever, "start": 5, "to": 0}},
         minimize={"miss": f"mean(abs({lever}_path_final - {truth / 2}))"},

@@ -56,18 +56,26 @@ def _quantiles(values: Array, gain: Array) -> Array:
     return np.column_stack([middle, (high - low) / 2])
 
 
+def _rate(values: Array) -> Array:
+    """The share of members with a flag, and the half-width of Agresti and Coull's interval."""
+    count, hits = np.count_nonzero(~np.isnan(values)), np.count_nonzero(values == 1)
+    middle = (hits + 2) / (count + 4)
+    return np.array(
+        [hits / count if count else np.nan, Z_95 * np.sqrt(middle * (1 - middle) / (count + 4))]
+    )
+
+
 def _spread(result: Result, values: xr.DataArray, sizes: list[int], group: int) -> xr.Dataset:
-    tables = []
+    tables, is_flag = [], bool(np.isin(values.fillna(0), (0, 1)).all())
     for _, subset, part in parts_of(result, values):
-        used, own = choose_method(subset, "prcc", None).used, part.values.astype(float)
-        gain = _stratified(subset, own)
-        firsts = (own[: n * group][used[: n * group]] for n in sizes)
-        tables.append(
-            [_quantiles(v, gain * n / sizes[-1]) for v, n in zip(firsts, sizes, strict=True)]
-        )
+        own, is_ranked = part.values.astype(float), subset.parameters != subset.draws
+        used = choose_method(subset, "prcc", None).used if is_ranked else np.ones(len(own), bool)
+        gain = _stratified(subset, own) if is_ranked else np.zeros(len(QUANTILES))
+        firsts = {n: own[: n * group][used[: n * group]] for n in sizes}
+        tables.append([[*_quantiles(v, gain * n / sizes[-1]), _rate(v)] for n, v in firsts.items()])
     dims = ("scenario", "n") if "scenario" in values.dims else ("n",)
     table, spread = np.array(tables if "scenario" in values.dims else tables[0]), xr.Dataset()
-    for place, name in enumerate(QUANTILES):
+    for place, name in enumerate([*QUANTILES, *["rate"] * is_flag]):
         for column, (end, more) in enumerate(
             {"": "", "_conf": ": half-width of the 95% interval"}.items()
         ):
@@ -94,6 +102,7 @@ def convergence(ds: ResultLike, output: OutputLike) -> xr.Dataset:
     xarray.Dataset
         Over `n`, for the first so many members, or base points of a Sobol design: `median`, `q05`,
         `q95` and each parameter's `share`, each with ``_conf``, half the width of a 95% interval.
+        A flag also has its `rate` among the members.
         The attribute `verdict` says whether the order of the first three parameters has settled,
         or about what n would do; `settled` and `n_needed` hold the same as numbers.
 

@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 
@@ -10,6 +11,7 @@ from harmoney_fast._run import members
 from tests.support import workload
 
 matplotlib.use("Agg")
+gc.set_threshold(30_000, 20, 50)  # with so many libraries loaded, each full collection is slow
 settings.register_profile(
     "seeded",
     derandomize=True,

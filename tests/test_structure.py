@@ -90,7 +90,7 @@ def test_each_package_says_what_the_others_may_use():
 
 
 def test_a_script_that_uses_the_public_functions_passes_mypy():
-    Path("script.py").write_text("""
+    Path("script.py").write_text("""# mypy: warn-unused-ignores
 import harmoney_fast as hf
 
 run = hf.simulate("MC-100", {"kappa_1": 1.3}, t_end=100)
@@ -104,7 +104,7 @@ hf.simulate(t_ned=100)  # type: ignore[call-arg]
 hf.run_ensemble({}, n="many")  # type: ignore[arg-type]
 hf.simulat()  # type: ignore[attr-defined]
 """)
-    options = ["--warn-unused-ignores", "--follow-imports=silent", Path("script.py").absolute()]
+    options = [Path("script.py").absolute()]  # no flag, so that the cache of `make lint` holds
     done = subprocess.run([sys.executable, "-m", "mypy", *options], cwd=ROOT, capture_output=True)
     assert done.returncode == 0, done.stdout.decode()
 

@@ -164,7 +164,7 @@ def test_a_projection_says_what_it_rests_on(fit):
     page = hf.report(ds, "page.html").read_text()
     for words in (
         "Beside the data",
-        "data that end in",
+        "data end in",
         "half of them by 199",
         fit.fitted_real_gdp.units,
     ):

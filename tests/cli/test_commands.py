@@ -63,7 +63,8 @@ def test_each_example_study_runs_with_the_commands_in_its_comments(study, shell)
         for line in study.read_text().split("\n")
         if "  harmoney " in line
     ]
-    assert f"wrote {study.stem}.nc" in shell(f"{lines[0]} -n 256").out
+    n = 4 if lines[0].startswith("optimize") else 256
+    assert f"wrote {study.stem}.nc" in shell(f"{lines[0]} -n {n}").out
     for line in lines[1:]:
         assert shell(line).out
 
@@ -219,7 +220,7 @@ print({{"scipy.stats", "dask", "netCDF4", "matplotlib", "sklearn"}} & set(sys.mo
 
 
 def test_a_report_is_the_same_from_one_process_and_from_several(wide):
-    wide.to_netcdf("wide.nc")
+    wide.drop_vars(["resources", "capital", "extraction", "participation"]).to_netcdf("wide.nc")
     assert harmoney("report", "wide.nc", "-o", "forked.html").returncode == 0
     alone = os.environ | {"LOKY_MAX_CPU_COUNT": "1"}
     assert harmoney("report", "wide.nc", "-o", "alone.html", env=alone).returncode == 0

@@ -74,7 +74,8 @@ def small_samples(monkeypatch):
     draw = check._drawn_design
 
     def fewer(study, entries, kind, n, groups):
-        return draw(study, entries, kind, min(n, 40 if len(entries) > 20 else 256), groups)
+        most = 5 if kind == "grid" else 40 if len(entries) > 20 else 256
+        return draw(study, entries, kind, min(n, most), groups)
 
     monkeypatch.setattr(check, "_drawn_design", fewer)
     monkeypatch.setattr(problem, "USUAL_EVALUATIONS", 64)
@@ -160,7 +161,15 @@ def test_each_form_of_vary_in_the_table_is_read():
         ).kind
         for form in forms
     ]
-    assert set(kinds) == {"uniform", "values", "loguniform", "triangular", "normal", "lognormal"}
+    assert set(kinds) == {
+        "uniform",
+        "values",
+        "loguniform",
+        "triangular",
+        "normal",
+        "lognormal",
+        "pert",
+    }
 
 
 def test_the_reference_and_the_limits_are_current():

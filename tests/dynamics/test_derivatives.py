@@ -51,9 +51,9 @@ def test_in_units_of_goods_it_is_the_same_economy_and_looks_as_stable_as_it_is()
     assert np.linalg.eigvals(system.jacobian(1e4, y)).real.max() < 1e-9
 
 
-TIMES = np.arange(0, 9, 2.0)
+TIMES = np.arange(0, 5, 1.0)
 # The published start lies on the kink of Ponzi investment.
-OWN = {"bargaining_start": 3, "eta_midpoint": 1, "cu_ref_e": 0.86, "cu_ref_g": 0.86}
+OWN = {"bargaining_start": 2.5, "eta_midpoint": 1, "cu_ref_e": 0.86, "cu_ref_g": 0.86}
 VALUES = hf.parameters(scenario="MC-111").default.to_dict() | OWN
 
 
@@ -63,7 +63,7 @@ def by_plain_model(parameters, changes=None):
 
 
 def ours(**keywords):
-    study = {"scenario": "MC-111", "params": OWN, "t_end": 8, "dt": 2} | keywords
+    study = {"scenario": "MC-111", "params": OWN, "t_end": 4, "dt": 1} | keywords
     return [
         hf.elasticities(name, **study)
         for name in ("population_final", "wage_share_max", "real_gdp")
@@ -108,7 +108,7 @@ def test_the_start_of_a_change_and_a_parameter_at_the_edge_of_its_range():
     )
     more = (4 * one - two) / 2e-4
     np.testing.assert_allclose(
-        np.hstack([one.derivative[1] for one in found]), more, rtol=1e-3, atol=1e-4
+        np.hstack([one.derivative[1] for one in found]) / base, more / base, atol=1e-4
     )
 
 

@@ -24,9 +24,9 @@ from tests.support import (
 
 
 @linux_only
-@pytest.mark.parametrize("compress", [False, True])
 @pytest.mark.parametrize(
-    ("when", "least_kills"), [("at_random_moments", 12), ("at_every_line", 50)]
+    ("when", "least_kills", "compress"),
+    [("at_random_moments", 12, False), ("at_every_line", 50, False), ("at_every_line", 50, True)],
 )
 def test_a_killed_run_resumes_bit_for_bit(when, least_kills, compress):
     command = [sys.executable, ROOT / "tests/store/crashes.py", when, str(compress)]

@@ -224,7 +224,11 @@ def test_a_third_number_is_told_from_a_group():
 
 @pytest.mark.parametrize(
     ("key", "message"),
-    [("dist", "did you mean dists"), ("group", "did you mean groups"), ("corr_matrix", "members")],
+    [
+        ("dist", "did you mean dists"),
+        ("group", "did you mean groups"),
+        ("corr_matrix", "correlations"),
+    ],
 )
 def test_unknown_keys_of_a_problem_are_refused(key, message):
     with pytest.raises(hf.InputError, match=f"{key}.*{message}"):

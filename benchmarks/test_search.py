@@ -108,9 +108,10 @@ def by_ema(futures, seconds):
         outcome("output", outcome.MAXIMIZE, "real_gdp_mean", np.mean),
         outcome("footprint", outcome.MINIMIZE, "extraction_total", np.mean),
         outcome("debt", outcome.MINIMIZE, "debt_ratio_max", lambda x: np.quantile(x, 0.9)),
-        outcome("deaths", outcome.INFO, "die_off", np.mean),
+        # It limits only what is a goal. This one is 0 wherever the limit is met.
+        outcome("deaths", outcome.MINIMIZE, "die_off", lambda x: max(0, np.mean(x) - 0.05)),
     ]
-    limit = ema.Constraint("few", outcome_names="deaths", function=lambda x: max(0, x - 0.05))
+    limit = ema.Constraint("few", outcome_names="deaths", function=float)
     scenarios = [
         ema.Scenario(str(i), **dict(zip(EXAMPLE["vary"], row, strict=True)))
         for i, row in enumerate(futures)
@@ -120,7 +121,7 @@ def by_ema(futures, seconds):
             goals,
             scenarios,
             nfe=10**5,
-            epsilons=[0.1, 10, 0.01],
+            epsilons=[0.1, 10, 0.01, 1],
             constraints=[limit],
             population_size=64,
         )

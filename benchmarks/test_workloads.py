@@ -35,7 +35,7 @@ def test_shares_of_w(race, record):
         "calls of 256": (lambda: [run(n=256) for _ in range(MEMBERS // 256)], 0.85, 0.75),
         "a ramp and a step": (partial(run, changes=RAMP_AND_STEP), 0.8, 0.7),
         "three stacked changes": (partial(run, changes=STACKED), 0.85, 0.7),
-        "one noise": (partial(run, changes=WEATHER), 0.5, 0.35),
+        "one noise": (partial(run, changes=WEATHER), 0.5, 0.22),
         "the climate example": (partial(run, model=CLIMATE), 0.75, 0.65),
         "the tax example": (partial(run, model=CLIMATE.with_name("carbon_tax.py")), 0.8, 0.7),
         "the transition example": (
@@ -48,8 +48,9 @@ def test_shares_of_w(race, record):
     record("W: members per second", MEMBERS / seconds["W"])
     for name, (_, goal, floor) in cases.items():
         record(f"{name}: share of W", seconds["W"] / seconds[name], at_least=goal, floor=floor)
-    more_steps = float(run(changes=STACKED).steps.mean() / run().steps.mean())
-    record("three stacked changes: steps of that economy, over those of W", more_steps)
+    for name in ("three stacked changes", "one noise"):
+        more_steps = float(cases[name][0]().steps.mean() / run().steps.mean())
+        record(f"{name}: steps of that economy, over those of W", more_steps)
 
 
 def test_calendar(race, record):

@@ -1,4 +1,4 @@
-"""A tax on extraction. Its revenue is paid out to households, or subsidises the goods sector.
+"""A tax on extraction. Its revenue is paid out, subsidises the goods sector, or is saved.
 
 This extension is ours, not King's, and its numbers are not estimates. In HARMONEY nobody buys less
 when a price rises, so here the fuel that capital needs falls with the price of resources.
@@ -10,7 +10,8 @@ import harmoney_fast as hf
 
 model = hf.Model("HARMONEY with a carbon tax")
 model.parameter("tax", 0.05, low=0, unit="goods/resources", meaning="tax on extraction")
-model.parameter("paid_out", 0.8, low=0, high=1, meaning="share of the revenue for households")
+model.parameter("paid_out", 0.7, low=0, high=1, meaning="share of the revenue for households")
+model.parameter("subsidised", 0.2, low=0, high=1, meaning="share of the revenue for goods firms")
 model.parameter("price_response", 0.3, low=0, high=1, meaning="elasticity of fuel use to price")
 model.parameter("usual_price", 0.95, low=0.01, unit="goods/resources", meaning="price at usual use")
 model.sector("government")
@@ -29,7 +30,7 @@ def dividend(t, s, p, f):
 
 @model.payment("subsidy", payer="government", payee="firms_g", cost=True)
 def subsidy(t, s, p, f):
-    return (1 - p.paid_out) * f.carbon_tax
+    return p.subsidised * f.carbon_tax
 
 
 @model.replaces("fuel_use")

@@ -116,7 +116,7 @@ def test_money_in_no_account_is_warned_of():
 
 def test_what_the_manual_says_a_tax_does():
     ramp = {"tax": {"start": 60, "years": 20, "to": 0.05}}
-    plain = {"tax": 0, "price_response": 0, "paid_out": 1}
+    plain = {"tax": 0, "price_response": 0, "subsidised": 0}
     runs = (hf.simulate("MC-100", plain, changes=changes, model=TAX) for changes in ({}, ramp))
     found = [run.extraction.sel(time=[100, 300]) for run in runs]
     np.testing.assert_allclose(found, [[12.19, 17.75], [12.20, 19.95]], atol=0.006)

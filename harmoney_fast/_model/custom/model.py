@@ -185,7 +185,7 @@ class Model:
             self._forget(origin)
             if squash(_text(name, "the name of a sector")) in map(squash, _NO_SECTORS):
                 raise InputError(f"the accounts have {name} already; choose another name")
-            meaning = _text(meaning, "a meaning") or f"receipts less payments of {name}, so far"
+            meaning = _text(meaning, "a meaning") or f"balance of {name}"
             start, valid = _ranged(name, 0, None, None)
             balance = State(name + BALANCE, start, start, valid, "money", meaning, Form.IN_GOODS)
             self._declare(balance, origin, sector=name)

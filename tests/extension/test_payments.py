@@ -24,7 +24,9 @@ def test_the_tax_example():
         "profit": lambda q: q.usual + tax(q) * np.array([-1, 0.2]),
         "fuel_use": lambda q: q.usual / (0.7 + 0.3 * q.P_e / q.P_g / 0.95),
     }
-    expected = by_scipy(swapped=swapped)
+    saved = "government_balance"
+    expected = by_scipy({saved: 0}, None, lambda x, q: {saved: 0.1 * tax(q)}, swapped)
+    expected["deposits"] -= expected[saved]
     revenue = 0.05 * expected["price_g"] * expected["extraction"]
     assert_agrees(TAX, expected | {"carbon_tax": revenue, "subsidy": 0.2 * revenue}, rtol=RTOL)
 

@@ -62,9 +62,10 @@ def next_steps(ds: "xr.Dataset", out: Path) -> str:
     steps = {"everything on one page": command_line("report", out, "-o", out.with_suffix(".html"))}
     if output and len(result.scenarios) > 1:
         steps["what each scenario changes"] = command_line("difference", out, output)
-    if output and ds.sizes.get("member", 1) >= 2 * _ENOUGH_CASES:
+    can_rank = result.parameters != result.draws  # not where only chance varies
+    if output and can_rank and ds.sizes.get("member", 1) >= 2 * _ENOUGH_CASES:
         steps["which parameters matter"] = command_line("sensitivity", out, output)
-    if trouble := _commonest_trouble(result):
+    if can_rank and (trouble := _commonest_trouble(result)):
         steps["where the trouble lies"] = command_line("discover", out, *trouble)
     width = max(map(len, steps))
     return "\n".join(["next:", *(f"  {why:<{width}}   {line}" for why, line in steps.items())])

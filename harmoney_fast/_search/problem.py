@@ -112,6 +112,8 @@ def _study(resolved: Resolved, levers: Keywords) -> tuple[Study, Members | None]
         entries = {entry.name: entry.distribution for entry in futures}
     uncertain = {t for name in entries for t in names[input_name(name, names)].targets}
     for name in levers:
+        if isinstance(levers[name], Mapping) and "weights" in levers[name]:
+            raise InputError(f"a lever is chosen, not drawn, so {name} can have no weights")
         if uncertain.intersection(names[input_name(name, names)].targets):
             raise InputError(
                 f"{name} is both a lever and uncertain. Take it out of one; or move each "

@@ -34,3 +34,8 @@ def test_noise_alone():
     assert [line.get_label() for line in hf.plot.convergence(found).axes[0].lines] == [
         "share of members"
     ]
+
+
+def test_a_lever_has_no_weights():
+    with pytest.raises(hf.InputError, match="mu can have no weights"):
+        hf.optimize({"mu": {"values": [0.1, 0.2], "weights": [1, 2]}}, minimize={"a": "t_stop"})

@@ -37,7 +37,7 @@ EXAMPLES = [*sorted((ROOT / "ensembles").glob("*.toml")), *sorted(DATA.glob("for
 def test_every_example_and_every_format_opens_and_saves_what_it_shows(path):
     opened = open_source(path)
     state = opened.settings
-    assert set(state.varied) <= {
+    assert set(state.varied) - {*state.draws} <= {  # a path of noise has no slider
         *state.sliders,
         *(n for c in state.changes for n in state.numbers_of(c)),
     }

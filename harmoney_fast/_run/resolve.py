@@ -116,8 +116,7 @@ class Resolved:
 
 
 def _warn_of_noise_from_the_start(study: Study) -> None:
-    layers = (study.changes, *(own.changes for own in study.named.values()))
-    changes = {n: c for layer in layers for n, c in layer.items() if c.kind == "noise"}
+    changes = {n: c for layer in study.change_layers for n, c in layer.items() if c.kind == "noise"}
     for name in (n for n, c in changes.items() if c.numbers.get("start") == 0):
         warn(
             "replaced-change",

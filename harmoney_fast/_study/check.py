@@ -79,8 +79,7 @@ def _with_outputs(study: Study, outputs: object, formulas: object) -> Study:
     solving, model = study.solving, study.solving.model
     checked = parse_formulas(formulas, solving, study.design.factors, study.factors)
     moving = [name for scenario in study.scenarios for name in study.stacks_in(scenario)]
-    layers = (study.changes, *(own.changes for own in study.named.values()))
-    named = [change.of or name for layer in layers for name, change in layer.items()]
+    named = [change.of or name for layer in study.change_layers for name, change in layer.items()]
     moving += [
         name
         for name in dict.fromkeys(named)
@@ -108,9 +107,8 @@ def _nothing_to_vary(vary: object) -> InputError:
 def _missing_draws(study: Study, varied: Collection[str]) -> list[str]:
     """Each noise needs a draw for each member, unless it states one for all."""
     given = {target for name in varied for target in study.factors[name].targets}
-    layers = (study.changes, *(own.changes for own in study.named.values()))
     missing = []
-    for name, change in (item for layer in layers for item in layer.items()):
+    for name, change in (item for layer in study.change_layers for item in layer.items()):
         is_noise = "noise" in change.numbers or (not change.kind and f"{name}_noise" in varied)
         if is_noise and change.numbers.get("draw") is None:
             if not (draw := study.factors[f"{name}_draw"]).key:

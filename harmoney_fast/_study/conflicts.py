@@ -16,8 +16,7 @@ def with_complete_changes(
     study: Study, varied: Sequence[str], inherited: Sequence[str], is_result: bool
 ) -> Study:
     """Give each change the numbers that only `vary` states. A result's have them already."""
-    layers = [study.changes, *(own.changes for own in study.named.values())]
-    if not any(layers):
+    if not any(study.change_layers):
         return study
     known = study.factors
     given, old = (
@@ -26,7 +25,7 @@ def with_complete_changes(
     )
     stated = {
         f"{target}_{key}"
-        for layer in layers
+        for layer in study.change_layers
         for name, change in layer.items()
         for target in targets_of(name)
         for key in change.numbers

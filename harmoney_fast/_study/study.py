@@ -108,8 +108,9 @@ class Study:
     @cached_property
     def factors(self) -> Factors:
         """All that this study could vary."""
-        layers = (self.changes, *(own.changes for own in self.named.values()))
-        named = ((name, one.of) for layer in layers for name, one in layer.items() if one.of)
+        named = (
+            (name, one.of) for layer in self.change_layers for name, one in layer.items() if one.of
+        )
         known = factors_of(self.solving.model, held := tuple(dict.fromkeys(named)))
         # Members keep their numbers of a change when the scenario that had it is left out.
         idle = [(name.rpartition("_")[0], "") for name in self.design.factors if name not in known]
@@ -160,6 +161,11 @@ class Study:
         layers = (*self.changes.items(), *self.scenario_named(scenario).changes.items())
         return {target: (name, change) for name, change in layers for target in targets_of(name)}
 
+    @property
+    def change_layers(self) -> list[Mapping[str, Change]]:
+        """The changes for all scenarios, and then each scenario's own."""
+        return [self.changes, *(own.changes for own in self.named.values())]
+
     def changes_in(self, scenario: str) -> dict[str, Change]:
         return {target: change for target, (_, change) in self.changes_as_named(scenario).items()}
 
@@ -179,8 +185,11 @@ class Study:
     @property
     def noises(self) -> list[str]:
         """The names of the changes that are noise, in any scenario."""
-        layers = (self.changes, *(own.changes for own in self.named.values()))
-        return list(dict.fromkeys(k for own in layers for k, c in own.items() if c.kind == "noise"))
+        return list(
+            dict.fromkeys(
+                k for own in self.change_layers for k, c in own.items() if c.kind == "noise"
+            )
+        )
 
     def follows_path(self, scenario: str, target: str) -> bool:
         """Then the parameter's own value has no effect."""

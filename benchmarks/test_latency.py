@@ -71,7 +71,7 @@ def test_ctrl_c(benchmark, record):
     def interrupt(jobs):
         command = ["run", write_study(n=50_000), "-j", jobs, "-o", f"{len(waits)}.nc"]
         with start_harmoney(*command) as run:
-            wait_until(lambda: has_saved_work(command[-1]))
+            wait_until(lambda: has_saved_work(command[-1]), during=run)
             run.send_signal(signal.SIGINT)
             started = time.perf_counter()
             assert run.wait() == 130

@@ -38,11 +38,22 @@ def run_python(code, cwd=None, env=None, **options):
     return done
 
 
-def wait_until(condition, seconds=120):
+def wait_until(condition, seconds=120, *, during=None):
+    """`during` is the process, or the future, that is to bring it about. The wait ends with it."""
     deadline = time.monotonic() + seconds
-    while not condition():
+    while True:
+        is_over = during is not None and _has_ended(during)
+        if condition():
+            return
+        assert not is_over, f"it never happened, and {during} has ended"
         assert time.monotonic() < deadline, "it never happened"
         time.sleep(0.01)
+
+
+def _has_ended(work):
+    if isinstance(work, subprocess.Popen):
+        return work.poll() is not None
+    return work.done()
 
 
 def has_saved_work(out):

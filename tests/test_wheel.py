@@ -58,7 +58,7 @@ def test_a_users_model_runs_is_killed_and_resumes(installed):
     command = [sys.executable, "-m", "harmoney_fast", *arguments]
     with subprocess.Popen(command, env=installed) as run:
         try:
-            wait_until(lambda: has_saved_work("study.nc") or run.poll() is not None)
+            wait_until(lambda: has_saved_work("study.nc"), during=run)
         finally:
             run.kill()
     assert not Path("study.nc").exists()

@@ -23,17 +23,6 @@ def _show_warning(message: Any, *details: Any, **more: Any) -> None:
     print(f"warning: {message}", file=sys.stderr)
 
 
-def _import_xarray_without_dask() -> None:
-    """xarray imports Dask just to see that no array is Dask's. It asks once, and remembers."""
-    sys.modules["dask"] = None  # type: ignore[assignment]
-    try:
-        import xarray as xr
-
-        xr.DataArray([0.0], {"x": [0]}).sel(x=[0]).compute().sum().to_numpy()
-    finally:
-        del sys.modules["dask"]
-
-
 def main(arguments: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name that its code page lacks
@@ -43,8 +32,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
             args = build_parser().parse_args(arguments)
             from .commands import COMMANDS
 
-            if args.command != "init" and not sys.modules.keys() & {"xarray", "dask"}:
-                _import_xarray_without_dask()
             if getattr(args, "calendar", False):
                 from .._results.calendar import calendar
 

@@ -5,24 +5,13 @@ import re
 from typing import Any, NoReturn
 
 from .._errors import InputError
+from .._study import defaults
 from .._version import __version__
 
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}; see `{self.prog} --help`")
-
-
-class _Default:
-    """A keyword's default, looked up only if the help is shown."""
-
-    def __init__(self, keyword: str) -> None:
-        self._keyword = keyword
-
-    def __str__(self) -> str:
-        from .._study.options import DEFAULTS
-
-        return f"{DEFAULTS[self._keyword]:g}"
 
 
 def _whole(text: str) -> int:
@@ -133,14 +122,13 @@ def _running(commands: Any) -> None:
     _output(simulate, "OUT.nc|OUT.csv", "write every series")
     simulate.add_argument("--seed", type=_whole, help="picks the path of any noise")
     simulate.add_argument("--plot", metavar="OUT.png", help="draw the eight main series")
-    for name, meaning in {
-        "t_end": "last year",
-        "dt": "years between outputs",
-        "spin_up": "years to run before t = 0",
-        "rtol": "the solver's tolerance",
-    }.items():
-        flag, text = f"--{name.replace('_', '-')}", f"{meaning} (default: %(usual)s)"
-        simulate.add_argument(flag, type=float, help=text).usual = _Default(name)
+    for flag, meaning, default in (
+        ("--t-end", "last year", defaults.T_END),
+        ("--dt", "years between outputs", defaults.DT),
+        ("--spin-up", "years to run before t = 0", defaults.SPIN_UP),
+        ("--rtol", "the solver's tolerance", defaults.RTOL),
+    ):
+        simulate.add_argument(flag, type=float, help=f"{meaning} (default: {default:g})")
     for command in (run, simulate):
         text = "the calendar year of t = 0, for changes in calendar years"
         command.add_argument("--year-zero", type=float, metavar="YEAR", help=text)

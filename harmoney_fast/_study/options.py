@@ -15,7 +15,7 @@ from .._graph.expressions import parse
 from .._model.definition import HARMONEY, Definition
 from .._model.quantities import POSITIVE, Range
 from .._model.summaries import FORMULA, Request, parse_request
-from . import limits
+from . import defaults, limits
 from .values import flag, number, whole_number
 
 Keywords = dict[str, Any]  # as users give them: nothing is checked yet
@@ -79,10 +79,10 @@ KEYWORDS = {
     "n": Keyword(None, Role.DRAWS),
     "seed": Keyword(None, Role.DRAWS),
     "outputs": Keyword(None, Role.SHOWS),
-    "t_end": Keyword(300, Role.SHOWS, _years(1e-6)),
-    "dt": Keyword(1, Role.SHOWS, lambda value, name: number(value, name, POSITIVE)),
-    "spin_up": Keyword(0, Role.SETS, _years(0)),
-    "rtol": Keyword(1e-6, Role.SETS),
+    "t_end": Keyword(defaults.T_END, Role.SHOWS, _years(1e-6)),
+    "dt": Keyword(defaults.DT, Role.SHOWS, lambda value, name: number(value, name, POSITIVE)),
+    "spin_up": Keyword(defaults.SPIN_UP, Role.SETS, _years(0)),
+    "rtol": Keyword(defaults.RTOL, Role.SETS),
     "dtype": Keyword("float64", Role.SHOWS, _choice("float64", "float32")),
     "precision": Keyword("double", Role.SETS, _choice(*limits.RTOL)),
     "changes": Keyword(None, Role.SETS, by_name=True, always_stored=False),

@@ -23,7 +23,7 @@ class Farm:
         self.folder, self._processes, self._threads = folder, [], []
         card = Path(folder, "scheduler.json")
         self.scheduler = self._start(WITHOUT_US, "scheduler", "--port=0", "--scheduler-file", card)
-        wait_until(lambda: card.exists() and card.read_text().endswith("}"))
+        wait_until(lambda: card.exists() and card.read_text().endswith("}"), during=self.scheduler)
         self.address = json.loads(card.read_text())["address"]
         self.client = Client(self.address, set_as_default=False)
 
@@ -41,7 +41,7 @@ class Farm:
         before = self.client.nthreads().keys()
         options = [self.address, f"--nthreads={threads}", "--no-nanny"]
         self._processes.append(self._start(prelude, "worker", *options, path=path))
-        wait_until(lambda: self.client.nthreads().keys() - before)
+        wait_until(lambda: self.client.nthreads().keys() - before, during=self._processes[-1])
         return (self.client.nthreads().keys() - before).pop(), self._processes[-1]
 
     def add_thread(self):

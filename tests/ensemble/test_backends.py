@@ -116,7 +116,7 @@ with joblib.parallel_config("loky", n_jobs=2):
 """
     with subprocess.Popen([sys.executable, "-c", code], stderr=subprocess.PIPE, text=True) as run:
         try:
-            wait_until(lambda: has_saved_work("a.nc"))
+            wait_until(lambda: has_saved_work("a.nc"), during=run)
             if victim == "run":
                 run.send_signal(signal.SIGINT)
             else:

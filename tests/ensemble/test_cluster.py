@@ -92,12 +92,12 @@ def test_a_cluster_of_one_thread_does_the_work(farm, study):
 
 def test_an_empty_cluster_is_waited_for_aloud_and_late_workers_are_used(farm, study, said, gate):
     run = start(study, farm)
-    wait_until(lambda: f"Waiting for workers: the Dask scheduler at {farm.address}" in said(), 30)
+    wait_until(lambda: f"Waiting for workers: the Dask scheduler at {farm.address}" in said(), 30, during=run)
     first = farm.add_thread()
-    wait_until(lambda: f"The worker {first.address} has joined" in said())
-    wait_until(lambda: has_saved_work("study.nc"))
+    wait_until(lambda: f"The worker {first.address} has joined" in said(), during=run)
+    wait_until(lambda: has_saved_work("study.nc"), during=run)
     second = farm.add_thread()
-    wait_until(lambda: second.state.executing_count)
+    wait_until(lambda: second.state.executing_count, during=run)
     gate.set()
     assert run.result(PATIENCE) == 0
     assert_right(study)
@@ -138,7 +138,7 @@ def test_a_cluster_that_lacks_the_package_does_not_hang(farm, study, said):
 def test_an_unfit_worker_is_named_as_it_joins(farm, study, said, gate, capsys):
     farm.add_thread()
     run = start(study, farm)
-    wait_until(lambda: has_saved_work("study.nc"))
+    wait_until(lambda: has_saved_work("study.nc"), during=run)
     unfit, _ = farm.add_process(WITHOUT_US)
     assert run.result(PATIENCE) == 2
     assert f"the worker {unfit} cannot import harmoney_fast" in said()
@@ -175,9 +175,9 @@ members.solve_members = lambda *a, **k: time.sleep(next(pauses, 600)) or solve(*
 def test_the_blocks_of_a_killed_worker_go_to_the_next(farm, study, said):
     _, victim = farm.add_process(STALLS)
     run = start(study, farm)
-    wait_until(lambda: has_saved_work("study.nc"))
+    wait_until(lambda: has_saved_work("study.nc"), during=run)
     victim.kill()
-    wait_until(lambda: "Waiting for workers" in said())
+    wait_until(lambda: "Waiting for workers" in said(), during=run)
     farm.add_thread()
     assert run.result(PATIENCE) == 0
     assert_right(study)
@@ -217,7 +217,7 @@ def test_ctrl_c_ends_a_run_on_a_cluster_and_withdraws_its_tasks(farm, study, gat
     options = {"stderr": subprocess.PIPE, "text": True}
     with start_harmoney("run", study, "--scheduler", farm.address, **options) as run:
         try:
-            wait_until(lambda: has_saved_work("study.nc"))
+            wait_until(lambda: has_saved_work("study.nc"), during=run)
             run.send_signal(signal.SIGINT)
             complaint = run.communicate(timeout=PATIENCE / 3)[1]
         finally:
@@ -238,7 +238,7 @@ def test_a_lost_scheduler_ends_the_run(how, message, tmp_path, study, said, caps
         patch.setattr(cluster, "_longest_silence", lambda: 4)
         farm.add_process(STALLS)
         run = start(study, farm)
-        wait_until(lambda: has_saved_work("study.nc"))
+        wait_until(lambda: has_saved_work("study.nc"), during=run)
         farm.scheduler.send_signal(getattr(signal, how))
         assert run.result(PATIENCE / 3) == 1
     assert f"lost the Dask scheduler at {farm.address}" in said()

@@ -79,8 +79,8 @@ def test_threads_write_the_page_that_one_does_while_another_sets_mathematics():
     assert [page.result().read_bytes() == alone for page in pages] == [True, True]
 
 
-def test_many_members_stay_under_5_mb(open_page):
-    ds = hf.run_ensemble(workload("45%"), 15_000, scenario="FC-111", seed=1, t_end=100, dt=20)
+def test_a_hundred_thousand_members_stay_under_5_mb(open_page):
+    ds = hf.run_ensemble(workload("45%"), 100_000, scenario="FC-111", seed=1, t_end=100, dt=20)
     path = hf.report(ds, "report.html")
     assert path.stat().st_size < 5e6
     assert open_page(path).locator("img").count() >= 17

@@ -29,7 +29,7 @@ def test_without_locks_a_run_keeps_others_out_is_killed_and_resumes():
     command = with_broken("flock=ENOLCK", "-m", "harmoney_fast", "run", study, "-j", "1")
     with subprocess.Popen(command) as first:
         try:
-            wait_until(lambda: has_saved_work("study.nc") or first.poll() is not None)
+            wait_until(lambda: has_saved_work("study.nc"), during=first)
             assert first.poll() is None
             first.send_signal(signal.SIGSTOP)
             with pytest.raises(hf.InputError, match="another run is writing"):

@@ -24,9 +24,9 @@ from tests.support import (
 
 
 @linux_only
+@pytest.mark.parametrize("compress", [False, True])
 @pytest.mark.parametrize(
-    ("when", "least_kills", "compress"),
-    [("at_random_moments", 12, False), ("at_every_line", 50, False), ("at_every_line", 50, True)],
+    ("when", "least_kills"), [("at_random_moments", 12), ("at_every_line", 50)]
 )
 def test_a_killed_run_resumes_bit_for_bit(when, least_kills, compress):
     command = [sys.executable, ROOT / "tests/store/crashes.py", when, str(compress)]
@@ -40,7 +40,7 @@ def test_a_killed_run_resumes_bit_for_bit(when, least_kills, compress):
 def test_ctrl_c_exits_with_130_and_the_same_command_resumes(jobs):
     arguments = ["run", write_study(n=60_000, t_end=200, outputs=["real_gdp_final"]), "-j", jobs]
     with start_harmoney(*arguments, stderr=subprocess.PIPE, text=True) as run:
-        wait_until(lambda: has_saved_work("study.nc"))
+        wait_until(lambda: has_saved_work("study.nc"), during=run)
         run.send_signal(signal.SIGINT)
         said = run.communicate(timeout=60)[1]
     assert run.returncode == 130
@@ -58,7 +58,7 @@ def test_ctrl_c_does_not_wait_for_a_block_to_end(jobs):
     study = write_study(n=64, t_end=100_000, dt=1e4, rtol=1e-13)
     Path(study).write_text(Path(study).read_text() + "[params]\ntau_cu = 0.003\n")
     with start_harmoney("run", study, "-j", str(jobs)) as run:
-        wait_until(Path("study.nc.partial/manifest.json").exists)
+        wait_until(Path("study.nc.partial/manifest.json").exists, during=run)
         time.sleep(2)
         run.send_signal(signal.SIGINT)
         assert run.wait(60) == 130
@@ -70,7 +70,7 @@ def test_two_runs_cannot_write_one_output(no_solving):
     study = write_study(n=10**6, seed=1, outputs=[])
     with start_harmoney("run", study, "-j", "1") as first:
         try:
-            wait_until(lambda: has_saved_work("study.nc"))
+            wait_until(lambda: has_saved_work("study.nc"), during=first)
             with pytest.raises(hf.InputError, match="another run is writing"):
                 hf.run_study(study, out="study.nc", overwrite=True)
             assert has_saved_work("study.nc")

@@ -93,7 +93,7 @@ def studies_and_overrides(draw):
 
 
 @pytest.mark.filterwarnings("ignore::harmoney_fast.HarmoneyWarning")
-@settings(max_examples=24)
+@settings(max_examples=60)
 @given(studies_and_overrides())
 def test_the_same_overrides_give_the_same_study_at_every_entry_point(case):
     stored, overrides = case

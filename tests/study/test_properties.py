@@ -47,7 +47,7 @@ studies = st.fixed_dictionaries(
 )
 
 
-@settings(max_examples=35)
+@settings(max_examples=60)
 @given(studies, st.booleans())
 def test_any_valid_study_runs_and_survives_saving(study, compress):
     with tempfile.TemporaryDirectory() as folder:

@@ -4,9 +4,9 @@ import hashlib
 from pathlib import Path
 
 # Each imports only from those before it. A test holds every file to that.
-LAYERS = """_version _arrays _errors _diagnostics _cores _source _jit _graph _model _engine _tables
-    _study _storage _results _run _analysis _dynamics _observations _calibration _search
-    _run_study plot _report _paper _explorer _cli __main__""".split()
+LAYERS = """_version _arrays _errors _diagnostics _cores _signals _source _jit _graph _model
+    _engine _tables _study _storage _results _run _analysis _dynamics _observations _calibration
+    _search _run_study plot _report _paper _explorer _cli __main__""".split()
 
 
 def source_digest(module: str) -> str:

@@ -1,6 +1,4 @@
 import gc
-import os
-import shutil
 
 import matplotlib
 import pytest
@@ -8,6 +6,8 @@ from hypothesis import HealthCheck, settings
 
 import harmoney_fast as hf
 from harmoney_fast._run import members
+from harmoney_fast._storage import opening
+from tests.browsers import browser  # noqa: F401
 from tests.support import workload
 
 matplotlib.use("Agg")
@@ -75,21 +75,8 @@ def dear_money():
     return hf.run_ensemble(vary, 300, outputs=["debt_ratio", "real_gdp"], **options)
 
 
-@pytest.fixture(scope="module")
-def browser():
-    from playwright.sync_api import sync_playwright
-
-    path = next(
-        filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
-    )
-    if path is None:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is not on the PATH")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=["--disable-quic"])
-
-
 @pytest.fixture
-def open_page(browser):
+def open_page(browser):  # noqa: F811
     """Open a page offline, and check that it is whole and asks for nothing outside itself."""
     context = browser.new_context(offline=True, viewport={"width": 1200, "height": 900})
 
@@ -107,3 +94,15 @@ def open_page(browser):
 
     yield open_page
     context.close()
+
+
+@pytest.fixture
+def all_files_are_large(monkeypatch):
+    """A small result is read whole. With this, each stays in its file, as a large one does."""
+    monkeypatch.setattr(opening, "MOST_LOADED", 0)
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if {"browser", "visit_in_firefox"} & set(item.fixturenames):
+            item.add_marker("slow")

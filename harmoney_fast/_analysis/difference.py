@@ -103,7 +103,7 @@ def effect_of(result: Result, output: object, against: object, relative: bool) -
         "units": "1" if relative else values.attrs.get("units", ""),
         "difference_of": str(values.name),
         "against": against,
-        "relative": int(relative),
+        "relative": np.int32(relative),
     }
     return effect
 

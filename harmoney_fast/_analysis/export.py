@@ -3,6 +3,7 @@
 import gzip
 import json
 import math
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -29,10 +30,7 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _BYTES_PER_CELL = 32  # a table in the making holds several copies of each value
 _SHEET_ROWS = 2**20 - 1  # Excel's limit, less the header
 _CELL_CHARACTERS = 32_767
-_OTHER_FORMATS = frozenset(
-    ".xls .xlsm .xlsb .ods .nc .h5 .hdf5 .parquet .feather .json .html .pkl .npy .npz .mat .dta "
-    ".rds .zip .bz2 .xz .zst .zarr .pdf .png".split()
-)
+_NOT_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 def csv_text(table: pd.DataFrame, header: bool = True, separator: str = ",") -> str:
@@ -133,7 +131,7 @@ def _about(result: Result, data: xr.Dataset) -> Iterator[tuple[str, ...]]:
 
 def _write_workbook(result: Result, data: xr.Dataset, path: Path) -> None:
     from openpyxl import Workbook
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
+    from openpyxl.cell import WriteOnlyCell
 
     book = Workbook(write_only=True)
     sheet, about = book.create_sheet("result"), book.create_sheet("about")
@@ -145,7 +143,7 @@ def _write_workbook(result: Result, data: xr.Dataset, path: Path) -> None:
             return value
         # Text that starts with = would be a formula, and openpyxl writes numbers a digit short.
         is_text = isinstance(value, str)
-        exact = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub(" ", str(value)))
+        exact = WriteOnlyCell(sheet, _NOT_IN_XML.sub(" ", str(value)))
         exact.data_type = "s" if is_text else "n"
         return exact
 
@@ -157,6 +155,16 @@ def _write_workbook(result: Result, data: xr.Dataset, path: Path) -> None:
     for row in _about(result, data):
         about.append([cell(value) for value in row])
     book.save(path)
+
+
+def _format_of(path: Path) -> tuple[str, bool]:
+    """The ending that gives the format of a table, and whether it is to be compressed."""
+    is_compressed = path.suffix.lower() == ".gz"
+    plain = path.with_suffix("") if is_compressed else path
+    ending = plain.suffix.lower()
+    if files.promises_other(plain, files.TABLE) or (ending == ".xlsx" and is_compressed):
+        raise InputError(f"cannot write {path} as a table; end it in .csv, .csv.gz, .tsv or .xlsx")
+    return ending, is_compressed
 
 
 def to_csv(ds: ResultLike, path: Any, outputs: Outputs = None, *, overwrite: bool = False) -> None:
@@ -175,12 +183,9 @@ def to_csv(ds: ResultLike, path: Any, outputs: Outputs = None, *, overwrite: boo
     overwrite : bool
         Replace an existing file.
     """
-    suffixes = [suffix.lower() for suffix in files.as_path(path, "the output").suffixes[-2:]]
-    is_compressed = suffixes[-1:] == [".gz"]
-    kind = "".join(suffixes[: len(suffixes) - is_compressed][-1:])
-    if kind in _OTHER_FORMATS or (kind == ".xlsx" and is_compressed):
-        raise InputError(f"cannot write {path} as a table; end it in .csv, .csv.gz, .tsv or .xlsx")
+    kind, is_compressed = _format_of(files.as_path(path, "the output"))
     path = files.check_output(path, overwrite)
+    files.refuse_source(path, ds)
     with reading(ds) as result, files.replacing(path) as draft:
         data = _chosen(result, outputs)
         if kind == ".xlsx":

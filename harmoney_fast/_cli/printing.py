@@ -49,7 +49,7 @@ def write_files(
     as_table: Callable[[Path], object],
 ) -> None:
     """`draw` is handed `hf.plot`, and gives the figure."""
-    from .._storage import files, opening
+    from .._storage import files, hdf5
 
     for option, path in targets.items():
         with files.replacing(path) as draft:
@@ -61,5 +61,5 @@ def write_files(
             elif path.suffix.lower() == ".csv":
                 as_table(draft)
             else:
-                draft.write_bytes(opening.as_bytes(ds))
+                draft.write_bytes(hdf5.as_bytes(ds))
         print(f"wrote {path}")

@@ -1,7 +1,6 @@
 """What is on screen, as files."""
 
 import io
-import tempfile
 import textwrap
 import zipfile
 from collections.abc import Mapping, Sequence
@@ -16,6 +15,7 @@ from .._analysis.export import csv_text, to_csv
 from .._diagnostics import collecting
 from .._errors import InputError, listed
 from .._run.evaluator import evaluate
+from .._storage.hdf5 import as_bytes
 from .._study import limits
 from .._study.members import Members
 from .._study.options import DEFAULTS, Keywords
@@ -111,9 +111,7 @@ def _as_result(settings: Settings, keywords: Keywords) -> bytes:
     with collecting():  # the page has shown its cautions
         ds = evaluate(study_of(settings, keywords)).finish()
     series = [name for name, values in ds.data_vars.items() if "time" in values.dims]
-    with tempfile.TemporaryDirectory() as folder:
-        ds.drop_vars(series).to_netcdf(path := Path(folder) / _FITTED)
-        return path.read_bytes()
+    return as_bytes(ds.drop_vars(series))
 
 
 def _zipped(texts: Mapping[str, str | bytes]) -> Download:

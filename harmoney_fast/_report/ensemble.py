@@ -191,6 +191,9 @@ def report(ds: ResultLike, path: Any, *, overwrite: bool = False) -> Path:
         The page.
     """
     target = files.check_output(path, overwrite)
+    if files.promises_other(target, files.PAGE):
+        raise InputError(f"cannot write {target}: a report is a web page, so end its name in .html")
+    files.refuse_source(target, ds)
     if not isinstance(ds, Result) and is_search(ds):
         with reading_front(ds) as front, off_screen():
             page.write_page(target, str(front.ds.attrs["title"]), search_sections(front))

@@ -1,18 +1,17 @@
 """Read the values of a result a slab at a time, so that a file of any size will do."""
 
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from typing import TypeVar
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
-from xarray.backends import BackendArray
-from xarray.core import indexing
 
 from .._arrays import Array, Labels
 from .._errors import InputError
 from .._model import summaries
+from .lazy import OnDemand
 from .result import AXES
 
 Labelled = TypeVar("Labelled", xr.Dataset, xr.DataArray)
@@ -74,28 +73,13 @@ def reduced(series: xr.DataArray, request: summaries.Request) -> xr.DataArray:
     return xr.DataArray(values, template.coords, template.dims, attrs=attributes)
 
 
-class OnDemand(BackendArray):
-    """Values that are worked out only for the part that is read."""
-
-    dims: list[Hashable]
-    shape: tuple[int, ...]
-
-    def __getitem__(self, key: indexing.ExplicitIndexer) -> Array:
-        support = indexing.IndexingSupport.OUTER
-        return np.asarray(indexing.explicit_indexing_adapter(key, self.shape, support, self._read))
-
-    def _read(self, key: tuple[int | slice | Labels, ...]) -> Array:
-        raise NotImplementedError
-
-    def as_variable(self) -> xr.Variable:
-        return xr.Variable(self.dims, indexing.LazilyIndexedArray(self))
-
-
 class _Combined(OnDemand):
     """A function of several variables."""
 
     def __init__(
-        self, function: Callable[[dict[str, Array]], ArrayLike], operands: Mapping[str, xr.Variable]
+        self,
+        function: Callable[[dict[str, Array]], ArrayLike],
+        operands: Mapping[str, xr.Variable],  # type: ignore[type-arg]
     ) -> None:
         self._function, self._operands = function, operands
         sizes = {dim: size for v in operands.values() for dim, size in v.sizes.items()}

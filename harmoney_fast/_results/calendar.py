@@ -15,9 +15,9 @@ from .._diagnostics import collecting, warn
 from .._errors import InputError, listed
 from .._model.outcomes import OK
 from .._model.summaries import AT, FORMULA
-from .._storage import files
-from .arrays import OnDemand
+from .._storage import files, opening
 from .interpolation import STENCIL, Stencil, interpolated, nearest, stencil_at
+from .lazy import OnDemand
 from .observed import fitted_names, per_member
 from .outputs import ResultLike
 from .result import AXES, CALENDAR_YEARS, Result, reading
@@ -108,7 +108,7 @@ class _Calendar:
         return np.asarray(values * scale[:, None])
 
 
-def _by_run(values: xr.Variable, ds: xr.Dataset) -> xr.Variable:
+def _by_run(values: xr.Variable, ds: xr.Dataset) -> xr.Variable:  # type: ignore[type-arg]
     """Over scenario, member and any time, also where the Dataset lacks one of the two."""
     sizes = {dim: ds.sizes.get(dim, 1) for dim in AXES[:2]}
     return values.compute().set_dims(sizes | dict(values.sizes)).transpose(*sizes, ...)
@@ -116,7 +116,7 @@ def _by_run(values: xr.Variable, ds: xr.Dataset) -> xr.Variable:
 
 def _convert(
     calendar: _Calendar,
-    series: Mapping[str, tuple[xr.Variable, Array]],
+    series: Mapping[str, tuple[xr.Variable, Array]],  # type: ignore[type-arg]
     scenarios: Labels,
     members: Labels,
     years: Array,
@@ -153,7 +153,11 @@ def _convert(
 
 class _Series(OnDemand):
     def __init__(
-        self, calendar: _Calendar, values: xr.Variable, scale: Array, ds: xr.Dataset
+        self,
+        calendar: _Calendar,
+        values: xr.Variable,
+        scale: Array,
+        ds: xr.Dataset,  # type: ignore[type-arg]
     ) -> None:
         self._calendar, self._series = calendar, {"": (values, scale)}
         self.dims = [dim for dim in AXES if dim in ds.dims]
@@ -214,7 +218,8 @@ def in_calendar_years(result: Result, keeps_summaries: bool = False) -> Result:
             "with the keyword year_zero"
         )
     result.require_plain("calendar")
-    calendar, is_lazy = _Calendar(result), "source" in result.ds.encoding
+    calendar = _Calendar(result)
+    is_lazy = "source" in result.ds.encoding and result.ds.nbytes > opening.MOST_LOADED
     if calendar.step > _FINE_ENOUGH * (1 + 1e-9):
         warn(
             "time-gap",
@@ -261,8 +266,8 @@ def calendar(ds: ResultLike) -> xr.Dataset:
     """Put a result into calendar years, and its fitted series into the units of the data.
 
     Each member has its own year zero, so its series are interpolated, by cubics that never reach
-    across the start or end of a change. The series of a file are converted as they are read, so it
-    may be larger than memory.
+    across the start or end of a change. The series of a large file are converted as they are read,
+    so it may be larger than memory.
 
     Parameters
     ----------

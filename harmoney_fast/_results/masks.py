@@ -29,7 +29,7 @@ def is_present(ds: "xr.Dataset") -> "xr.DataArray":
     return ds.status.astype(float).notnull().compute()
 
 
-def is_steady(values: "xr.Variable") -> bool:
+def is_steady(values: "xr.Variable") -> bool:  # type: ignore[type-arg]
     return bool(values.broadcast_equals(values.isel(time=0)))
 
 

@@ -26,7 +26,6 @@ if TYPE_CHECKING:
     import xarray as xr
 
 SEARCH = "search"  # the attribute that only the result of a search has
-_MOST_LOADED = 32 * 2**20  # bytes
 _SIGNATURES = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
 
 
@@ -61,15 +60,19 @@ def _check_ours(ds: "xr.Dataset", label: str, takes_search: bool = False) -> Non
         raise InputError(f"{label} has lost {', '.join(missing)}; pass the whole result")
 
 
-def open_result(path: Path, takes_search: bool = False) -> "xr.Dataset":
-    """A Dataset that reads lazily from the file."""
+def open_result(
+    path: Path, takes_search: bool = False, *, is_handed_out: bool = True
+) -> "xr.Dataset":
+    """The Dataset of a file. If it is large, it reads from the file as it is needed."""
     if not is_netcdf(path):
         folder = next((p for p in (path, path.parent) if p.suffix == ".partial"), None)
         if folder or (not path.exists() and files.partial_folder(path).exists()):
             raise InputError(f"{path} is an unfinished run; repeat its command to finish it")
         raise InputError(f"{path}: {'not a NetCDF file' if path.exists() else 'no such file'}")
     try:
-        ds = opening.open_file(path)
+        ds = opening.open_file(path, is_handed_out)
+    except InputError:
+        raise
     except (OSError, ValueError, RuntimeError) as error:
         raise InputError(
             f"{path} is cut short or damaged; copy or run it again ({error})"
@@ -91,11 +94,10 @@ def opened(source: Any, takes_search: bool = False) -> Iterator["xr.Dataset"]:
         _check_ours(source, "this Dataset", takes_search)
         yield source
     else:
-        with open_result(
-            files.as_path(source, "a result that is not a Dataset"), takes_search
-        ) as ds:
+        path = files.as_path(source, "a result that is not a Dataset")
+        with open_result(path, takes_search, is_handed_out=False) as ds:
             per_run = [values for values in ds.variables.values() if "time" not in values.dims]
-            if sum(values.nbytes for values in per_run) <= _MOST_LOADED:
+            if sum(values.nbytes for values in per_run) <= opening.MOST_LOADED:
                 for values in per_run:  # every analysis reads them again and again
                     values.load()
             yield ds

@@ -237,8 +237,8 @@ def run_ensemble(
     Returns
     -------
     xarray.Dataset
-        Over `(member, time)`, or `(scenario, member, time)` for a list of scenarios. With `out`
-        it reads lazily from the file.
+        Over `(member, time)`, or `(scenario, member, time)` for a list of scenarios. With `out`,
+        a large one reads from the file as it is needed.
 
     Raises
     ------

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from .._errors import counted
+from .._errors import InputError, counted
 from .._model.outcomes import ADVERSE, FLAGS, IN_DOUBLE, OUTCOMES, STATUSES
 from .._results.outcomes import counts_in_words
 from .._results.result import Result
@@ -125,11 +125,22 @@ class RunOptions(NamedTuple):
     progress: bool
 
 
+def _check_result_file(given: object) -> Path:
+    path = files.check_output(given, overwrite=True)
+    is_begun = files.partial_folder(path).exists()  # earlier releases took any name
+    if files.promises_other(path, files.NETCDF) and not is_begun:
+        raise InputError(
+            f"cannot write {path}: the result is a NetCDF file, so end its name in .nc. For a "
+            "table, give that file to `harmoney export` (hf.to_csv)"
+        )
+    return path
+
+
 def check_options(given: Keywords) -> RunOptions:
     """Whether an existing output is in the way is left to the caller."""
     options = with_defaults(Role.RUN, given)
     if options["out"] is not None:
-        options["out"] = files.check_output(options["out"], overwrite=True)
+        options["out"] = _check_result_file(options["out"])
     if options["progress"] is None:
         options["progress"] = is_watched()
     return RunOptions(**options)

@@ -103,15 +103,9 @@ class Resolved:
         """How and where to run. The output may be no input, nor one of these further ones."""
         options = only(Role.RUN, self.keywords)
         own = self.path, self.source, self.keywords.get("vary"), self.keywords.get("model")
-        for path in (*own, *inputs) if options.get("out") is not None else ():
-            out = files.as_path(options["out"], "out").resolve()
-            if (
-                isinstance(path, str | os.PathLike)
-                and files.as_path(path, "the input").resolve() == out
-            ):
-                raise InputError(
-                    f"{path} is the input; name another file for the output, with -o (out=)"
-                )
+        if options.get("out") is not None:
+            for given in (*own, *inputs):
+                files.refuse_input(files.as_path(options["out"], "out"), given)
         return options
 
 

@@ -6,13 +6,14 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Generator, Hashable, Iterator
-from concurrent.futures import BrokenExecutor, Future
-from contextlib import contextmanager, suppress
+from concurrent.futures import BrokenExecutor
+from contextlib import closing, contextmanager, suppress
 from contextvars import ContextVar
-from functools import cache, lru_cache
+from functools import lru_cache
 from itertools import islice
 from typing import TYPE_CHECKING, Any
 
+from .._cores import as_they_finish
 from .._errors import InputError
 from . import tasks
 from .tasks import Results, Task
@@ -47,46 +48,19 @@ def _cores(circumstances: Hashable) -> int:
     return int(cpu_count())
 
 
-@cache
-def _signalling_threads() -> Any:
-    """joblib's threading backend, made for jobs as short as the 10 ms of a fit's batch.
+def _configured_backend() -> tuple[Any, int | None]:
+    """The joblib backend that the user's configuration asks for, and its `n_jobs` if it has one.
 
-    joblib itself looks for finished tasks only that often, and its pool takes three more threads.
-    Here each task has a plain thread, which also works once the main thread has ended.
+    Where it states no preference, ours is for threads.
     """
-    from joblib.parallel import ThreadingBackend
+    from joblib import parallel_config
+    from joblib.parallel import get_active_backend
 
-    class SignallingThreads(ThreadingBackend):
-        def __init__(self, stop: threading.Event) -> None:
-            super().__init__()
-            self._stop = stop
-            self.finished, self._threads = threading.Semaphore(0), list[threading.Thread]()
-
-        def submit(self, func: Any, callback: Any = None) -> Future[Any]:
-            def work() -> None:
-                try:
-                    future.set_result(func())
-                except BaseException as error:
-                    future.set_exception(error)
-                callback(future)
-                self.finished.release()
-
-            future, thread = Future[Any](), threading.Thread(target=work)
-            thread.start()
-            self._threads = [*(each for each in self._threads if each.is_alive()), thread]
-            return future
-
-        def retrieve_result_callback(self, future: Future[Any]) -> Any:
-            return future.result()
-
-        def abort_everything(self, ensure_ready: bool = True) -> None:
-            self._stop.set()
-
-        def terminate(self) -> None:
-            for thread in self._threads:
-                thread.join()
-
-    return SignallingThreads
+    with parallel_config() as configured:
+        prefer = "processes" if configured["prefer"] == "processes" else "threads"
+    backend, _ = get_active_backend(prefer=prefer)
+    _, n_jobs = get_active_backend(prefer=None, require=None)  # with either, joblib answers 1
+    return backend, n_jobs
 
 
 class Workers:
@@ -111,14 +85,13 @@ class Workers:
     def _use_joblib(self, n_jobs: int, stays_local: bool) -> None:
         from joblib import parallel
 
-        backend, _ = parallel.get_active_backend(prefer="threads")
+        backend, configured = _configured_backend()
         if stays_local:  # a round trip to another process takes longer than a batch does
             backend = parallel.ThreadingBackend()
         if hasattr(backend, "wait_for_workers_timeout"):
             patience = backend.wait_for_workers_timeout
             patience = None if patience == _JOBLIBS_PATIENCE else patience
             return self._use_cluster(backend.client, patience, backend.submit_kwargs)
-        configured = parallel.get_active_backend()[1]
         self._n_jobs = configured if n_jobs == -1 and configured else n_jobs
         if type(backend) is parallel.ThreadingBackend and self._n_jobs < 0:
             self.count = max(1, _cores(_circumstances()) + 1 + self._n_jobs)
@@ -142,24 +115,9 @@ class Workers:
         def work(task: Task) -> Tally:
             return put(task.block, tasks.solve(task, stop))
 
-        if (threads := min(self.count, count)) <= 1:
-            for task in todo:
-                advance(*work(task))
-            return
-        from joblib import Parallel, delayed
-
-        backend = _signalling_threads()(stop)
-        parallel = Parallel(
-            threads, backend, "generator_unordered", batch_size=1, pre_dispatch="n_jobs"
-        )
-        tallies = parallel(delayed(work)(task) for task in todo)
-        try:
-            for _ in range(count):
-                backend.finished.acquire(timeout=0.5)  # Windows hears no Ctrl-C in a longer wait
-                advance(*next(tallies))
-            next(tallies, None)
-        except BaseException as error:
-            tallies.throw(error)  # closing it instead would warn of unused results
+        with closing(as_they_finish(work, todo, min(self.count, count), stop)) as tallies:
+            for tally in tallies:
+                advance(*tally)
 
     def solve_elsewhere(
         self, todo: Iterator[Task], block_bytes: int

@@ -1,6 +1,7 @@
 """Careful use of the file system: check before working, and replace a file whole or not at all."""
 
 import errno
+import itertools
 import os
 import secrets
 import sys
@@ -22,6 +23,17 @@ if TYPE_CHECKING:
 
 _seeking = threading.Lock()  # for Windows, which has no write at a position
 _LONGEST_NAME = 255  # bytes, on nearly every file system
+_LONGEST_STEM = 50  # letters of a name that another is made from: each may take four bytes
+NETCDF = "netcdf"
+TABLE = "table"
+PAGE = "page"
+_ENDINGS = {
+    NETCDF: ".nc .nc4 .h5 .hdf5",
+    TABLE: ".csv .tsv .xlsx .gz",
+    PAGE: ".html .htm",
+    "other": """.xls .xlsm .xlsb .ods .parquet .feather .json .pkl .npy .npz
+        .mat .dta .rds .zip .bz2 .xz .zst .zarr .pdf .png .svg .jpg .docx .md .toml .py""",
+}
 _UNSUPPORTED = (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP, errno.ENOTTY)
 
 
@@ -35,12 +47,41 @@ def partial_folder(out: Path) -> Path:
     """Where a run keeps its work until it is finished."""
     name = os.fsencode(out.name)
     if len(name + b".partial") > _LONGEST_NAME:
-        return out.with_name(f"{out.name[:50]}-{zlib.crc32(name):08x}.partial")
+        return out.with_name(f"{out.name[:_LONGEST_STEM]}-{zlib.crc32(name):08x}.partial")
     return out.with_name(out.name + ".partial")
 
 
 def _temporary_beside(path: Path) -> Path:
     return path.with_name(f".{secrets.token_hex(4)}.tmp")
+
+
+def promises_other(path: Path, content: str) -> bool:
+    """Whether the ending of a name is that of another kind of file than NETCDF, TABLE or PAGE."""
+    others = (endings for kind, endings in _ENDINGS.items() if kind != content)
+    return any(path.suffix.lower() in endings.split() for endings in others)
+
+
+def refuse_input(path: Path, given: object) -> None:
+    """An output must not replace what it is made from. `given` matters only if it is a path."""
+    if not isinstance(given, (str, os.PathLike)):
+        return
+    if as_path(given, "the input").resolve() == path.resolve():
+        raise InputError(f"{given} is the input; name another file for the output")
+
+
+def refuse_source(path: Path, result: object) -> None:
+    """As `refuse_input`, also for the file that a Dataset came from."""
+    refuse_input(path, getattr(result, "encoding", {}).get("source", result))
+
+
+def free_name_beside(path: Path, mark: str) -> Path:
+    """A name such as front-interrupted.nc, or front-interrupted-2.nc if that is taken."""
+    free = path.with_stem(f"{path.stem[:_LONGEST_STEM]}-{mark}")
+    for number in itertools.count(2):
+        if not free.exists():
+            break
+        free = path.with_stem(f"{path.stem[:_LONGEST_STEM]}-{mark}-{number}")
+    return free
 
 
 def refuse_existing(path: Path) -> None:
@@ -148,23 +189,34 @@ def publish(finished: Path, path: Path) -> None:
 
 
 @contextmanager
+def writing(path: Path, drafts: Path) -> Iterator[None]:
+    """Name the user's file in an error of the disk. `drafts` is the file or folder in its stead."""
+    try:
+        yield
+    except OSError as error:
+        is_ours = error.filename is None or Path(str(error.filename)).is_relative_to(drafts)
+        if error.errno is None or not is_ours:
+            raise
+        raise OSError(error.errno, f"cannot write {path}: {error.strerror}") from None
+
+
+@contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yield a temporary path that becomes `path` if the block succeeds."""
     temporary = _temporary_beside(path)
     try:
-        yield temporary
-        publish(temporary, path)
-    except OSError as error:
-        if error.errno is None or error.filename not in (None, str(temporary)):
-            raise
-        raise OSError(error.errno, f"cannot write {path}: {error.strerror}") from None
+        with writing(path, temporary):
+            yield temporary
+            publish(temporary, path)
     finally:
         temporary.unlink(missing_ok=True)
 
 
 def save(ds: "xr.Dataset", path: Path) -> None:
     """Write a Dataset that is in memory. If that fails, the error says where it is kept instead."""
-    content = opening.as_bytes(ds)
+    from .hdf5 import as_bytes
+
+    content = as_bytes(ds)
     try:
         with replacing(path) as draft:
             draft.write_bytes(content)

@@ -15,6 +15,7 @@ from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
+from .._cores import start_thread
 from . import files
 from .files import write_at
 
@@ -56,8 +57,7 @@ class Journal:
         self._uncommitted = 0
         self._closing = False
         self._error: OSError | None = None
-        self._committer = threading.Thread(target=self._commit_until_closed, daemon=True)
-        self._committer.start()
+        self._committer = start_thread(self._commit_until_closed, daemon=True)
 
     def _read(self, content: bytes, variables: int) -> None:
         """An entry's own checksum shows where it lies, and whether it is of format 1."""
@@ -76,6 +76,9 @@ class Journal:
         """Note a block that has been written. Waits while the disk is far behind."""
         with self._changed:
             if self._closing:  # a worker that outlived an interrupted run
+                return
+            if self._committer is None:
+                self._commit([entry])
                 return
             self._waiting.append(entry)
             self._uncommitted += size
@@ -124,5 +127,6 @@ class Journal:
         with self._changed:
             self._closing = True
             self._changed.notify_all()
-        self._committer.join()
+        if self._committer:
+            self._committer.join()
         self._file.close()

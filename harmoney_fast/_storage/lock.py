@@ -19,6 +19,7 @@ from pathlib import Path
 
 import psutil
 
+from .._cores import start_thread
 from .._errors import say
 
 BEAT = 1.0  # seconds between touches of a claim
@@ -86,6 +87,7 @@ class FolderLock:
         self._folder, self._claim = folder, folder / name
         self._released = threading.Event()
         self._descriptor: int | None = None
+        self._toucher: threading.Thread | None = None
         _locks.add(self)
 
     def acquire(self) -> None:
@@ -94,7 +96,7 @@ class FolderLock:
             self._descriptor = os.open(self._folder / "lock", os.O_RDWR | os.O_CREAT, 0o666)
             _lock_natively(self._descriptor)
             self._claim.touch()
-            threading.Thread(target=self._keep_touching, daemon=True).start()
+            self._toucher = start_thread(self._keep_touching, daemon=True)
             for claim in self._folder.glob("claim-*"):
                 if claim != self._claim:
                     self._remove_if_dead(claim)
@@ -104,8 +106,11 @@ class FolderLock:
 
     def _keep_touching(self) -> None:
         while not self._released.wait(BEAT):
-            with suppress(OSError):
-                os.utime(self._claim)
+            self._touch()
+
+    def _touch(self) -> None:
+        with suppress(OSError):
+            os.utime(self._claim)
 
     def _remove_if_dead(self, claim: Path) -> None:
         with suppress(FileNotFoundError):
@@ -129,6 +134,8 @@ class FolderLock:
 
     def is_held(self) -> bool:
         """A run that stood still for longer than the lease may have been taken for dead."""
+        if self._toucher is None:  # the system had no thread to spare
+            self._touch()
         return self._claim.exists()
 
     def close_descriptor(self) -> None:

@@ -1,17 +1,33 @@
 """Collect the blocks of a run in memory."""
 
-from collections.abc import Hashable
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .._study.options import Solving
 from .._study.study import Study
 from . import schema
 from .schema import Blocks
 
 if TYPE_CHECKING:
     import xarray as xr
+
+
+@lru_cache(maxsize=8)
+def _single_run_like(solving: Solving) -> "xr.Dataset":
+    """A Dataset to copy with other values. Making one anew takes as long as a single run does."""
+    import xarray as xr
+
+    no_series = np.broadcast_to(np.nan, solving.n_times)
+    variables: dict[str, Any] = {}
+    for name, variable in schema.variables_of_a_single_run(solving).items():
+        if variable.is_series:
+            variables[name] = ("time", no_series, variable.attributes)
+        else:
+            variables[name] = ((), np.nan, variable.attributes)
+    return xr.Dataset(variables, {"time": schema.time_coordinate(solving)})
 
 
 class MemoryStore:
@@ -46,39 +62,41 @@ class MemoryStore:
                 array[rows] = results[name]
 
     def finish(self) -> "xr.Dataset":
-        """A run in which nothing is varied has no `member` dimension."""
-        import pandas as pd
+        """The result. A run in which nothing is varied has no `member` dimension."""
         import xarray as xr
-        from xarray.indexes import PandasIndex
 
         study = self.study
-        per_run = {"scenario": len(study.scenarios)} if study.has_scenario_axis else {}
-        per_run |= {"member": study.design.members} if study.design.factors else {}
-        sizes = per_run | {"time": study.solving.n_times}
-        layouts = [(tuple(layout), tuple(layout.values())) for layout in (per_run, sizes)]
-        variables: dict[Hashable, xr.Variable] = {}
+        per_run = {}
+        if study.has_scenario_axis:
+            per_run["scenario"] = len(study.scenarios)
+        if study.design.factors:
+            per_run["member"] = study.design.members
+        per_time = per_run | {"time": study.solving.n_times}
+
+        coordinates = self._coordinates()
+        attributes = schema.global_attributes(study)
+        values = {}
         for name, variable in self._variables.items():
-            dims, shape = layouts[variable.is_series]
-            values = self.arrays[name].reshape(shape)
-            variables[name] = xr.Variable(dims, values, variable.attributes, fastpath=True)
-        indexes: dict[Hashable, xr.Index] = {}
-        sizes |= {
-            c.dimension: len(c.values) for c in study.carried.values() if c.dimension != "member"
-        }
-        for name, (dim, values, attributes) in schema.coordinates(study, self.sample).items():
-            if dim in sizes:
-                variables[name] = xr.Variable((dim,), values, attributes, fastpath=True)
-            elif name != "member":  # of the one member
-                variables[name] = xr.Variable((), values[0], attributes)
-            if dim in sizes and name == dim:
-                indexes[name] = PandasIndex(pd.Index(values), dim, values.dtype)
-                variables |= indexes[name].create_variables({name: variables[name]})
-        # xarray's constructor aligns and copies every variable, which takes longer than a single
-        # run does. It also imports Dask, which would double the time to a first result.
-        return xr.Dataset._construct_direct(
-            variables,
-            variables.keys() - self._variables.keys(),
-            dict(sizes.items()),
-            schema.global_attributes(study),
-            indexes,
-        )
+            sizes = per_time if variable.is_series else per_run
+            values[name] = self.arrays[name].reshape(tuple(sizes.values()))
+        if list(coordinates) == ["time"]:
+            ds = _single_run_like(study.solving).copy(data=values)
+            ds.attrs = attributes
+            return ds
+
+        variables = {}
+        for name, variable in self._variables.items():
+            dimensions = tuple(per_time if variable.is_series else per_run)
+            variables[name] = (dimensions, values[name], variable.attributes)
+        return xr.Dataset(variables, coordinates, attributes)
+
+    def _coordinates(self) -> dict[str, Any]:
+        """In a single run, what would lie along `member` is a single number."""
+        coordinates: dict[str, Any] = {}
+        for name, entry in schema.coordinates(self.study, self.sample).items():
+            dimension, values, attributes = entry
+            if dimension != "member" or self.study.design.factors:
+                coordinates[name] = entry
+            elif name != "member":
+                coordinates[name] = ((), values[0], attributes)
+        return coordinates

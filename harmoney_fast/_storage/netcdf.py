@@ -11,7 +11,6 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-import h5netcdf
 import h5py
 import numpy as np
 from numpy.typing import NDArray
@@ -19,8 +18,8 @@ from numpy.typing import NDArray
 from .._arrays import Array
 from .._study.study import Study
 from .._version import __version__
-from . import schema
-from .opening import as_stored
+from . import hdf5, schema
+from .hdf5 import set_attributes
 from .schema import Blocks, tile_length
 
 _ENDS_OF_FORMAT_1 = ("status", "t_stop", "feasible", "steps")
@@ -83,11 +82,6 @@ Buffer = bytes | bytearray | memoryview
 COMPRESSION_LEVEL = 1  # higher levels gain little on floats, and take much longer
 
 
-def _set_attributes(target: Any, attributes: dict[str, Any]) -> None:
-    for name, value in attributes.items():
-        target.attrs[name] = as_stored(value)
-
-
 def _storage(compress: bool) -> dict[str, Any]:
     if compress:
         return {"compression": "gzip", "compression_opts": COMPRESSION_LEVEL, "shuffle": True}
@@ -104,16 +98,17 @@ def create(path: Path, layout: FileLayout, compress: bool) -> None:
         name: dimension for name, (dimension, _, _) in coordinates.items() if name != dimension
     }
     labels = [name for name in along if along[name] == "member"]
-    with h5netcdf.File(path, "w", locking=False) as file:
-        _set_attributes(file, layout.attributes())
+    with hdf5.shielded(path, "w+b") as disk, hdf5.new_netcdf(disk) as file:
+        set_attributes(file, layout.attributes())
         if others := [name for name in along if name not in labels]:  # xarray's mark for these
-            _set_attributes(file, {"coordinates": " ".join(others)})
+            set_attributes(file, {"coordinates": " ".join(others)})
         file.dimensions = {dimension: len(values) for dimension, values, _ in coordinates.values()}
         for name, (dimension, values, attributes) in coordinates.items():
             if values.dtype.kind == "U":
                 values = values.astype(h5py.string_dtype())
             created = file.create_variable(name, (dimension,), values.dtype, values)
-            _set_attributes(created, attributes)
+            set_attributes(created, attributes)
+            disk.check()
         for name, variable in layout.variables.items():
             dimensions, attributes = layout.dimensions(name), dict(variable.attributes)
             if labels:
@@ -125,7 +120,7 @@ def create(path: Path, layout: FileLayout, compress: bool) -> None:
             created = file.create_variable(
                 name, dimensions, dtype, chunks=chunks, **_storage(compress)
             )
-            _set_attributes(created, attributes)
+            set_attributes(created, attributes)
 
 
 def chunk_addresses(path: Path, layout: FileLayout) -> dict[str, NDArray[np.int64]]:
@@ -151,7 +146,7 @@ def chunk_addresses(path: Path, layout: FileLayout) -> dict[str, NDArray[np.int6
 
 def fill(path: Path, layout: FileLayout, chunks_of: Callable[[int, str], Iterable[Buffer]]) -> None:
     """Copy in the chunks of each block and variable, as they are."""
-    with h5py.File(path, "r+", locking=False) as file:
+    with hdf5.shielded(path, "r+b") as disk, h5py.File(disk, "r+") as file:
         for name, variable in layout.variables.items():
             dataset = file[name]
             times = [[time] for time in range(0, layout.n_times, tile_length(layout.n_times))]
@@ -161,3 +156,4 @@ def fill(path: Path, layout: FileLayout, chunks_of: Callable[[int, str], Iterabl
                 tiles = times if variable.is_series else [[]]
                 for tile, chunk in zip(tiles, chunks_of(block, name), strict=True):
                     dataset.id.write_direct_chunk(corner + tile, chunk)
+                disk.check()

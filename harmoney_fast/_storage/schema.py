@@ -66,12 +66,15 @@ def _variables(solving: Solving) -> dict[str, Variable]:
     }
 
 
+def variables_of_a_single_run(solving: Solving) -> dict[str, Variable]:
+    """It has no `origin`, so that two with equal numbers are equal."""
+    return {name: variable for name, variable in _variables(solving).items() if name != ORIGIN}
+
+
 def variables(study: Study) -> dict[str, Variable]:
-    """A single run has no `origin`, so that two with equal numbers are equal."""
-    found = dict(_variables(study.solving))
-    if not study.design.factors:
-        del found[ORIGIN]
-    return found
+    if study.design.factors:
+        return dict(_variables(study.solving))
+    return variables_of_a_single_run(study.solving)
 
 
 def sizes(study: Study, variable: Variable) -> dict[str, int]:
@@ -95,6 +98,10 @@ def bytes_per_run(study: Study) -> int:
     return _bytes_per_run(study.solving)
 
 
+def time_coordinate(solving: Solving) -> tuple[str, Any, dict[str, str]]:
+    return "time", solving.times.copy(), {"long_name": "model time", "units": "year"}
+
+
 def coordinates(study: Study, sample: NDArray[Any]) -> dict[str, tuple[str, Any, dict[str, str]]]:
     """Each coordinate as (dimension, values, attributes)."""
 
@@ -105,7 +112,7 @@ def coordinates(study: Study, sample: NDArray[Any]) -> dict[str, tuple[str, Any,
     numbered = labels.values if labels else np.arange(len(sample), dtype="int32")
     result = {
         "member": along("member", numbered, "ensemble member"),
-        "time": along("time", study.solving.times.copy(), "model time", "year"),
+        "time": time_coordinate(study.solving),
     }
     if study.has_scenario_axis:
         meaning = "scenario" if study.named else "scenario of the paper"

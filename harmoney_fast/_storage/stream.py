@@ -3,7 +3,7 @@
 import os
 import threading
 from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from contextlib import AbstractContextManager, ExitStack, suppress
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple, Self
 
@@ -61,7 +61,7 @@ class FileStore:
         self.done: dict[int, int] = {}  # members that ended early, in each finished block
 
     def __enter__(self) -> Self:
-        with ExitStack() as self._cleanup:
+        with ExitStack() as self._cleanup, self._writing():
             self._take_lock()
             stored = manifest.read(self._manifest)
             if stored and self._is_same_run(stored):
@@ -70,6 +70,9 @@ class FileStore:
                 self._start()
             self._cleanup = self._cleanup.pop_all()
         return self
+
+    def _writing(self) -> AbstractContextManager[None]:
+        return files.writing(self._out, self._folder)
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
         self._cleanup.close()
@@ -240,7 +243,7 @@ class FileStore:
         self._check_lock()
         with self._handing_out:  # its own, so that closing ours cannot send it to another file
             own = os.dup(self._data.fileno())
-        with open(own, "r+b", buffering=0) as data:
+        with open(own, "r+b", buffering=0) as data, self._writing():
             self._write(data, block, results)
         self._spare.append(self._lent.pop(block))
 
@@ -277,16 +280,20 @@ class FileStore:
             )
         return result
 
+    def _publish(self, finished: Path) -> None:
+        (self._folder / "complete").write_bytes(finished.name.encode())
+        if not self._overwrite:
+            files.refuse_existing(self._out)
+        files.publish(finished, self._out)
+
     def finish(self) -> None:
         if not self._published:
             self._close()
-            self._journal.check()
+            with self._writing():
+                self._journal.check()
             self._check_lock()
             if missing := len(self.blocks) - len(self._journal.entries):
                 raise OSError(f"{missing:,} blocks of {self._out} were never written")
-            finished = self._assemble()
-            (self._folder / "complete").write_bytes(finished.name.encode())
-            if not self._overwrite:
-                files.refuse_existing(self._out)
-            files.publish(finished, self._out)
+            with self._writing():
+                self._publish(self._assemble())
         self._manifest.unlink()

@@ -86,6 +86,7 @@ def at_every_line(compress):
         "finish",
         "_assemble",
         "unveil",
+        "_publish",
         "publish",
         "leave",
         "_clear",

@@ -24,6 +24,7 @@ def assert_same_run(ds, stored):
     xr.testing.assert_allclose(ds, stored, rtol=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:n is too small")
 def test_a_format_1_result_opens_is_analysed_and_runs_again(stored):
     assert stored.format_version == 1

@@ -23,6 +23,7 @@ def with_broken(calls, *arguments):
     return [sys.executable, ROOT / "tests/store/broken_calls.py", calls, *arguments]
 
 
+@pytest.mark.slow
 @linux_only
 def test_without_locks_a_run_keeps_others_out_is_killed_and_resumes():
     study = write_study(n=30_000, seed=1, t_end=100, outputs=["real_gdp_final"])
@@ -43,6 +44,7 @@ def test_without_locks_a_run_keeps_others_out_is_killed_and_resumes():
     xr.testing.assert_identical(xr.load_dataset("study.nc"), hf.run_study(study))
 
 
+@pytest.mark.slow
 @linux_only
 @pytest.mark.parametrize(
     "calls", ["flock=EOPNOTSUPP,fallocate=EOPNOTSUPP", "flock=ENOSYS,fsync=EINVAL,fadvise=ENOSYS"]
@@ -86,6 +88,7 @@ def test_a_run_on_another_machine_is_respected_while_it_lives(foreign_claim, beh
     assert list(Path("a.nc.partial").glob("claim-*")) == [foreign_claim]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("age", [0, 3600, -3600])
 def test_a_run_that_died_on_another_machine_leaves_no_lock(age, foreign_claim, expected, capsys):
     os.utime(foreign_claim, (time.time() - age,) * 2)

@@ -14,6 +14,7 @@ from tests.store.support import STUDY, interrupt
 from tests.support import harmoney, linux_only, not_on_windows, write_study
 
 
+@pytest.mark.slow
 def test_a_name_that_the_code_page_lacks_is_printed():
     env = os.environ | {"PYTHONIOENCODING": "cp1252"}
     done = harmoney("run", write_study(n=5), "-o", "Łódź.nc", env=env, encoding="cp1252")
@@ -21,6 +22,7 @@ def test_a_name_that_the_code_page_lacks_is_printed():
     assert r"wrote \u0141ód\u017a.nc" in done.stdout
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name",
     [
@@ -46,6 +48,7 @@ def test_any_name_is_written_resumed_and_read(name, expected, capsys):
     assert hf.summary(name[:99] + "1.nc", "real_gdp_max") == hf.simulate().real_gdp.max()
 
 
+@pytest.mark.slow
 def test_a_folder_that_netcdf4_cannot_enter_on_windows_is_never_shown_to_it(expected, monkeypatch):
     """Its name counts also where it is only the working folder."""
     monkeypatch.setattr(netCDF4, "Dataset", lambda *a, **k: pytest.fail("netCDF4 was asked"))
@@ -64,6 +67,7 @@ def test_a_classic_file_under_an_awkward_name_is_read(expected):
 
 
 @pytest.mark.parametrize("name", ["a.nc", "ä.nc"])
+@pytest.mark.usefixtures("all_files_are_large")
 def test_a_closed_result_never_shows_the_numbers_of_a_later_run(name, expected):
     first = hf.run_ensemble(**STUDY, out=name)
     first.close()
@@ -75,12 +79,14 @@ def test_a_closed_result_never_shows_the_numbers_of_a_later_run(name, expected):
 
 
 @pytest.mark.parametrize("name", ["a.nc", "ä.nc"])
+@pytest.mark.usefixtures("all_files_are_large")
 def test_a_closed_result_can_still_be_read(name, expected):
     first = hf.run_ensemble(**STUDY, out=name)
     first.close()
     xr.testing.assert_identical(first.load(), expected)
 
 
+@pytest.mark.usefixtures("all_files_are_large")
 def test_a_result_is_still_found_after_a_change_of_folder(expected, monkeypatch):
     ds = hf.run_ensemble(**STUDY, out="a.nc")
     ds.close()
@@ -90,6 +96,7 @@ def test_a_result_is_still_found_after_a_change_of_folder(expected, monkeypatch)
         xr.testing.assert_identical(ds, expected)
 
 
+@pytest.mark.usefixtures("all_files_are_large")
 def test_a_result_that_this_process_holds_open_is_overwritten(expected):
     """Windows replaces no open file, so there the older Dataset has to let go."""
     older = hf.run_ensemble(**STUDY, out="a.nc")

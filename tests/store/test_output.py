@@ -25,6 +25,7 @@ STUDY = {"vary": {"gamma": {"values": [0, 0.01]}, "mu": "10%"}, "n": 37, "seed":
         {"outputs": [], "design": "sobol", "n": 4, "second_order": True},
     ],
 )
+@pytest.mark.usefixtures("all_files_are_large")
 def test_the_file_holds_what_memory_would(options, compress):
     with hf.run_ensemble(**STUDY | options, out="a.nc", compress=compress, n_jobs=3) as lazy:
         assert not lazy.status.variable._in_memory
@@ -44,6 +45,7 @@ print("mu" in ds.coords, "harmoney_fast" in sys.modules)
     assert run_python(code).stdout.split() == ["float64", "float64", "bool", "True", "False"]
 
 
+@pytest.mark.slow
 def test_chunks_suit_one_member_and_one_time_and_compression_shrinks():
     for name, compress in (("plain.nc", False), ("small.nc", True)):
         hf.run_ensemble(
@@ -87,6 +89,7 @@ def test_a_read_only_folder_is_refused_before_any_work(no_solving):
 
 
 @linux_only
+@pytest.mark.usefixtures("all_files_are_large")
 def test_overwriting_a_file_that_is_held_open_here_and_elsewhere():
     old = hf.run_ensemble(**STUDY, out="a.nc")
     code = """
@@ -114,6 +117,7 @@ def test_what_cannot_fit_is_refused_with_its_size_and_the_ways_out(out, message,
     assert not os.listdir()
 
 
+@pytest.mark.slow
 @linux_only
 def test_four_times_the_members_take_the_same_memory():
     code = """
@@ -128,6 +132,7 @@ print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
     os.remove("a.nc")
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")
 def test_the_file_follows_cf_but_for_its_abstract_units_and_time():
     if platform.machine() == "aarch64":

@@ -23,6 +23,7 @@ from tests.support import (
 )
 
 
+@pytest.mark.slow
 @linux_only
 @pytest.mark.parametrize("compress", [False, True])
 @pytest.mark.parametrize(
@@ -35,13 +36,14 @@ def test_a_killed_run_resumes_bit_for_bit(when, least_kills, compress):
     assert int(done.stdout) >= least_kills
 
 
+@pytest.mark.slow
 @linux_only
-@pytest.mark.parametrize("jobs", ["1", "2"])
-def test_ctrl_c_exits_with_130_and_the_same_command_resumes(jobs):
+@pytest.mark.parametrize(("jobs", "how"), [("1", "SIGINT"), ("2", "SIGINT"), ("2", "SIGTERM")])
+def test_ctrl_c_exits_with_130_and_the_same_command_resumes(jobs, how):
     arguments = ["run", write_study(n=60_000, t_end=200, outputs=["real_gdp_final"]), "-j", jobs]
     with start_harmoney(*arguments, stderr=subprocess.PIPE, text=True) as run:
         wait_until(lambda: has_saved_work("study.nc"), during=run)
-        run.send_signal(signal.SIGINT)
+        run.send_signal(getattr(signal, how))
         said = run.communicate(timeout=60)[1]
     assert run.returncode == 130
     assert "Repeat the same command" in said
@@ -51,6 +53,7 @@ def test_ctrl_c_exits_with_130_and_the_same_command_resumes(jobs):
     xr.testing.assert_identical(xr.load_dataset("study.nc"), hf.run_study("study.toml", seed=seed))
 
 
+@pytest.mark.slow
 @linux_only
 @pytest.mark.parametrize("jobs", [1, 2])
 def test_ctrl_c_does_not_wait_for_a_block_to_end(jobs):
@@ -65,6 +68,7 @@ def test_ctrl_c_does_not_wait_for_a_block_to_end(jobs):
     assert not has_saved_work("study.nc")
 
 
+@pytest.mark.slow
 @linux_only
 def test_two_runs_cannot_write_one_output(no_solving):
     study = write_study(n=10**6, seed=1, outputs=[])
@@ -78,6 +82,7 @@ def test_two_runs_cannot_write_one_output(no_solving):
             first.kill()
 
 
+@pytest.mark.slow
 @linux_only
 def test_a_disk_that_fills_loses_neither_finished_work_nor_the_older_file():
     import resource
@@ -139,6 +144,7 @@ POLICY = STUDY | {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("compress", [False, True])
 def test_a_study_with_every_feature_resumes_but_not_once_it_is_changed(compress):
     interrupt(**POLICY, compress=compress)

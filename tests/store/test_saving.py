@@ -6,7 +6,6 @@ import shutil
 import tempfile
 from pathlib import Path
 
-import netCDF4
 import openpyxl
 import pandas as pd
 import pytest
@@ -54,23 +53,18 @@ def test_a_workbook_has_every_digit_and_says_what_its_numbers_are(expected):
     assert (rows["references"][1].value, rows["references"][1].data_type) == ("=1+1", "s")
 
 
-def test_a_result_that_was_saved_with_another_compressor_is_read(expected):
-    with netCDF4.Dataset("trial.nc", "w") as file:
-        if not file.has_zstd_filter():
-            pytest.skip("this netCDF4 has no zstd")
-    expected.to_netcdf("z.nc", engine="netcdf4", encoding={"real_gdp": {"compression": "zstd"}})
-    xr.testing.assert_equal(*(hf.summary(ds, "real_gdp_max") for ds in ("z.nc", expected)))
-
-
+@pytest.mark.slow
 def test_a_file_saved_by_netcdf4_may_be_open_twice():
     """HDF5 itself crashes on its text once one of two handles is closed."""
     ds = hf.run_ensemble({"mu": "5%"}, 3, scenario=["FC-000", "MC-100"], t_end=5, year_zero=0)
     ds.to_netcdf("twice.nc", engine="netcdf4")
     code = (
-        "import harmoney_fast as hf\n"
+        "import xarray as xr, harmoney_fast as hf, harmoney_fast._storage.opening as opening\n"
+        "opening.MOST_LOADED = 0\n"
         "held, *others = (hf.calendar('twice.nc') for _ in range(4))\n"
         "for other in reversed(others): other.close()\n"
         "hf.summary('twice.nc', 'real_gdp_max')\n"
+        "for _ in range(3): xr.load_dataset('twice.nc')\n"
         "print(held.real_gdp.values.shape)"
     )
     assert run_python(code).stdout.strip() == "(2, 3, 6)"

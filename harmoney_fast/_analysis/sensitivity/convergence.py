@@ -158,7 +158,7 @@ def convergence(ds: ResultLike, output: OutputLike) -> xr.Dataset:
         found = found.assign_coords(scenario=values.scenario.values)
     emit(diagnostics)
     needed = sizes[-1] if growth <= 1 else round(1.2 * growth * sizes[-1])
-    found.attrs = {"verdict": verdict, "settled": int(growth <= 1), "n_needed": needed}
+    found.attrs = {"verdict": verdict, "settled": np.int32(growth <= 1), "n_needed": needed}
     return found.assign_attrs(
         output=str(values.name), output_meaning=str(values.attrs.get("long_name", ""))
     )

@@ -16,6 +16,10 @@ assert hf.__file__.startswith(os.getcwd())
 hf.simulate()
 print(float(hf.simulate().cu_g[-1]))
 """
+RUN_ANYWHERE = """
+import harmoney_fast as hf
+print(float(hf.simulate().real_gdp[-1]).hex())
+"""
 ANNOUNCEMENT = "Compiling the model, once"
 
 
@@ -26,6 +30,7 @@ def package(monkeypatch):
     return Path(shutil.copytree(ROOT / "harmoney_fast", "harmoney_fast", ignore=ignored))
 
 
+@pytest.mark.slow
 def test_the_cache_is_shared_safely_and_never_stale(package):
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     rivals = [subprocess.Popen([sys.executable, "-c", RUN], **pipes) for _ in range(2)]
@@ -48,6 +53,7 @@ def test_the_cache_is_shared_safely_and_never_stale(package):
     assert float(run_python(RUN).stdout) == pytest.approx(0.84, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_with_nowhere_to_write_it_runs_with_one_warning(package):
     # A file in the place of each folder stops root too, which permissions would not.
     for folder in package.glob("_engine/*/"):
@@ -115,3 +121,37 @@ def test_without_its_compiler_it_names_the_variable():
     done = harmoney("simulate", "FC-000", env=os.environ | {"NUMBA_DISABLE_JIT": "1"})
     assert done.returncode == 2
     assert "NUMBA_DISABLE_JIT is set" in done.stderr
+
+
+@pytest.mark.slow
+def test_code_that_was_compiled_with_other_settings_is_not_used():
+    def run(**settings):
+        return run_python(RUN_ANYWHERE, env={"NUMBA_CACHE_DIR": "cache", **settings})
+
+    unoptimised, usual = run(NUMBA_OPT="0"), run()
+    assert ANNOUNCEMENT in unoptimised.stderr
+    assert ANNOUNCEMENT in usual.stderr
+    assert usual.stdout == run_python(RUN_ANYWHERE).stdout
+    assert ANNOUNCEMENT not in run(NUMBA_NUM_THREADS="1").stderr
+
+
+@pytest.mark.parametrize(
+    ("hooks", "env"),
+    [
+        ("compiler.CompileResult._rebuild", {}),
+        ("caching.Cache.cache_path", {}),
+        (
+            "compiler.CompileResult._reduce, codegen.CPUCodeLibrary.serialize_using_object_code",
+            {"NUMBA_CACHE_DIR": "empty"},
+        ),
+    ],
+    ids=["loading", "the folder", "saving"],
+)
+@pytest.mark.slow
+def test_where_numba_has_lost_a_hook_the_model_is_compiled_anew(hooks, env):
+    expected = run_python(RUN_ANYWHERE).stdout
+    loss = f"from numba.core import caching, codegen, compiler; del {hooks}"
+    done = run_python(loss + RUN_ANYWHERE, env=env)
+    assert done.stdout == expected
+    assert ANNOUNCEMENT in done.stderr
+    assert done.stderr.count("lacks a part that the cache needs") == 1

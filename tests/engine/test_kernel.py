@@ -76,6 +76,7 @@ def test_a_member_that_turns_nan_ends_at_once_and_harms_nobody():
     assert_same_bits(spoilt.drop_isel(member=5), clean.drop_isel(member=5))
 
 
+@pytest.mark.slow
 def test_ten_thousand_wild_members_end_properly():
     states = list(hf.states().name)
     ds = hf.run_ensemble(workload("45%"), 10_000, scenario="FC-111", seed=2, outputs=states, dt=10)
@@ -221,4 +222,4 @@ def test_a_lag_that_drives_nothing_changes_no_other_bit(lag, error):
     own = ["value_added_lag_e", "value_added_lag_g"]
     assert_same_bits(usual.drop_vars(own), other.drop_vars(own))
     exact = hf.simulate(params={"tau_v": lag}, rtol=1e-10, outputs=own)
-    np.testing.assert_allclose(other[own].to_array(), exact[own].to_array(), rtol=error)
+    np.testing.assert_allclose(other[own].to_dataarray(), exact[own].to_array(), rtol=error)

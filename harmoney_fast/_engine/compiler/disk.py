@@ -10,7 +10,7 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
-from numba.core.caching import FunctionCache
+from . import insides
 
 MOST_OF_A_KIND = 64
 _SUFFIX = ".nbc"
@@ -21,9 +21,16 @@ _CHECKSUM_BYTES = 32
 def _folder() -> Path | None:
     """Where Numba would cache: NUMBA_CACHE_DIR, beside this file, or in the user's own cache."""
     try:
-        return Path(FunctionCache(read).cache_path)
+        return insides.cache_folder(read)
     except RuntimeError:
         return None
+
+
+def has_lost_its_hook() -> bool:
+    """Whether this Numba cannot tell where the cache lies, however many folders could be used."""
+    with suppress(RuntimeError):
+        return insides.cache_folder(read) is None
+    return False
 
 
 def _checksum(name: str, content: bytes) -> bytes:
@@ -55,6 +62,8 @@ def write(name: str, content: bytes) -> bool:
         draft.write_bytes(_checksum(name, content) + content)
         draft.replace(folder / f"{name}{_SUFFIX}")
     except OSError:
+        with suppress(OSError):
+            draft.unlink()
         return False
     with suppress(OSError):  # another process is pruning too
         by_use = sorted(folder.glob(f"{kind}-*"), key=lambda file: file.stat().st_mtime)

@@ -5,7 +5,10 @@ import threading
 from collections import OrderedDict
 from collections.abc import Callable
 from concurrent.futures import Future
+from functools import partial
 from typing import Any, TypeVar
+
+from ..._cores import start_thread
 
 Made = TypeVar("Made")
 
@@ -25,14 +28,19 @@ def _make(job: Future[Made], make: Callable[[], Made]) -> None:
 def once(key: object, make: Callable[[], Made]) -> Future[Made]:
     """In a thread of its own, since LLVM would hold up Ctrl-C, or even swallow it."""
     with _listing:
-        if key not in _jobs:
-            job = Future[Made]()
-            threading.Thread(target=_make, args=(job, make), daemon=False).start()
-            _jobs[key] = job
+        is_new = key not in _jobs
+        if is_new:
+            _jobs[key] = Future[Made]()
+        job = _jobs[key]
         _jobs.move_to_end(key)
         if len(_jobs) > MOST_REMEMBERED:
             _jobs.popitem(last=False)
-        return _jobs[key]
+        has_no_thread = is_new and not start_thread(partial(_make, job, make), daemon=False)
+    if has_no_thread:
+        _make(job, make)
+        if isinstance(job.exception(), KeyboardInterrupt):  # the next call may try again
+            _jobs.pop(key, None)
+    return job
 
 
 def is_begun(key: object) -> bool:

@@ -8,7 +8,9 @@ import warnings
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
+from .._cores import allow_forks
 from .._errors import InputError
+from .._signals import ending_as_ctrl_c
 from .parser import build_parser
 
 SUCCESS, FAILURE, USERS_MISTAKE, INTERRUPTED = 0, 1, 2, 130
@@ -42,8 +44,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         _complain(str(error), error)
         return USERS_MISTAKE
     except KeyboardInterrupt as error:
-        resumes = "" if hasattr(error, "__notes__") else " Repeat the same command to resume."
-        _complain(f"interrupted.{resumes}", error)
+        _complain("interrupted.", error)
         return INTERRUPTED
     except BrokenPipeError:  # the reader, such as `head`, has had enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -57,7 +58,11 @@ def script() -> NoReturn:
     """The command as a process of its own, which may be tuned for one short life."""
     if "explore" not in sys.argv[1:2]:
         gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
-    code = main()
+    # Our matrices are small. OpenBLAS's threads would slow the start, and make a fork unsafe.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    allow_forks()
+    with ending_as_ctrl_c():
+        code = main()
     if code == INTERRUPTED:  # an ordinary exit would wait for a compilation under way
         sys.stderr.flush()
         os._exit(code)

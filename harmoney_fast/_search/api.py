@@ -46,7 +46,7 @@ def optimize(
     """Search for the policies that no other beats in every goal, over many futures.
 
     Every policy meets the same futures, and one with no value counts as the worst. Ctrl-C ends the
-    search, and keeps the front so far.
+    search, and keeps the front so far. If `out` exists, that front is saved beside it instead.
 
     Parameters
     ----------

@@ -17,8 +17,9 @@ from .._errors import InputError, about, listed
 from .._model.summaries import OF_A_PART
 from .._results.front import LEVER, is_search, reading_front
 from .._results.stored import SEARCH
-from .._run.driver import Progress, check_options
+from .._run.driver import Progress, RunOptions, check_options
 from .._run.resolve import Resolved, is_result, model_of, on_stored, resolve
+from .._signals import saving_before_the_end
 from .._storage import files, schema
 from .._study.check import Inheritance
 from .._study.members import Members
@@ -227,11 +228,30 @@ def _unjudged(policies: int, goals: int) -> Verdict:
 
 def search(resolved: Resolved) -> Searched:
     """The caller emits the diagnostics, which a command prints after its table."""
-    with about(resolved.path), collecting() as met:
+    with about(resolved.path), collecting() as diagnostics:
         problem = check_problem(resolved)
-    options, started = check_options(resolved.run_options()), time.perf_counter()
-    if options.out:
-        files.check_output(options.out, options.overwrite)
+    options = check_options(resolved.run_options())
+    if options.out is None:
+        return _search(problem, options, diagnostics)
+    files.check_output(options.out, options.overwrite)
+    with saving_before_the_end():
+        return _saved(_search(problem, options, diagnostics), options.out)
+
+
+def _saved(searched: Searched, out: Path) -> Searched:
+    """An interrupted search replaces no file, since that may hold a finished one."""
+    diagnostics = list(searched.diagnostics)
+    if searched.ds.attrs["stopped"] == INTERRUPTED and out.exists():
+        beside = files.free_name_beside(out, "interrupted")
+        text = f"{out} is left as it was, and the interrupted search is saved as {beside}"
+        diagnostics.append(Diagnostic("still-improving", text))
+        out = beside
+    files.save(searched.ds, out)
+    return searched._replace(out=out, diagnostics=diagnostics)
+
+
+def _search(problem: Problem, options: RunOptions, met: list[Diagnostic]) -> Searched:
+    started = time.perf_counter()
     with one_blas_thread():
         judge = Judge(problem, problem.searched, options.n_jobs)
         evolution = Evolution(problem, judge.scores)
@@ -260,7 +280,11 @@ def search(resolved: Resolved) -> Searched:
         k: v for k, v in about_study.items() if k not in ("origins", "design", "Conventions")
     }
     ds.attrs |= {"seed": str(problem.seed), SEARCH: json.dumps(_record(problem))}
-    ds.attrs |= {"evaluations": evolution.evaluations, "stopped": stopped, "judged": int(judged)}
+    ds.attrs |= {
+        "evaluations": np.int32(evolution.evaluations),
+        "stopped": stopped,
+        "judged": np.int32(judged),
+    }
     diagnostics = [*met, *_diagnostics(problem, ds, plain, bool(front.miss[0] > 0))]
     findings = {
         "work": work,
@@ -268,6 +292,4 @@ def search(resolved: Resolved) -> Searched:
         "conf": plain.conf[0].tolist(),
     }
     ds.attrs["findings"] = json.dumps(findings)
-    if options.out:
-        files.save(ds, options.out)
-    return Searched(ds, options.out, time.perf_counter() - started, diagnostics)
+    return Searched(ds, None, time.perf_counter() - started, diagnostics)

@@ -61,6 +61,7 @@ def grid():
     return moocore.filter_dominated(points[~np.isnan(points).any(axis=1)])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(5))
 def test_against_a_fine_grid(grid, seed):
     goals = {"maximize": {"output": "real_gdp_mean"}, "minimize": {"use": "extraction_total"}}
@@ -70,6 +71,7 @@ def test_against_a_fine_grid(grid, seed):
     assert volume(np.column_stack([-found.output, found.use])) > 0.99 * volume(grid)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:some policies have no value")
 def test_a_policy_cannot_win_by_ending_its_bad_futures():
     """A bold policy ends the futures with the least capital, and is the best in the others."""
@@ -112,6 +114,7 @@ def test_a_future_with_no_value_is_the_worst(text, sign, expected):
     assert Measure(text, sign)(values).item() == pytest.approx(expected)
 
 
+@pytest.mark.slow
 def test_the_intervals_hold_the_truth_about_as_often_as_they_say(toy):
     goals = {
         "average": "mean(gain_final)",

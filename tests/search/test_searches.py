@@ -39,6 +39,7 @@ def found():
         return hf.optimize(**STUDY)
 
 
+@pytest.mark.slow
 def test_the_same_front_for_any_workers_and_from_its_file(found):
     xr.testing.assert_identical(hf.optimize(**STUDY, n_jobs=1, out="ours.nc"), found)
     found.isel(policy=[1]).to_netcdf("theirs.nc")
@@ -131,6 +132,7 @@ def test_ctrl_c_keeps_the_front(monkeypatch, twice):
     assert "interrupted" in hf.report(found, "page.html").read_text()
 
 
+@pytest.mark.slow
 def test_the_commands(capsys):
     shutil.copy(ROOT / "ensembles/growth-or-footprint.toml", "s.toml")
     assert not main(["optimize", "s.toml", "-n", "2", "--evaluations", "64"])
@@ -153,6 +155,7 @@ def test_the_commands(capsys):
     )
 
 
+@pytest.mark.slow
 def test_the_pictures_and_the_report_show_the_numbers(found):
     front, *levers = hf.plot.tradeoffs(found).axes
     lines = {line.get_label(): line.get_xydata() for line in front.lines}

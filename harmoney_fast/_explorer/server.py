@@ -53,6 +53,19 @@ def is_own_request(request: httputil.HTTPServerRequest) -> bool:
 
 
 class _Guarded(BokehTornado):
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        self.sockets: dict[object, Any] = {}  # the open WebSocket of each connection
+
+    def new_connection(self, protocol: Any, socket: Any, *arguments: Any) -> Any:
+        connection = super().new_connection(protocol, socket, *arguments)
+        self.sockets[connection] = socket
+        return connection
+
+    def client_lost(self, connection: Any) -> None:
+        self.sockets.pop(connection, None)
+        super().client_lost(connection)
+
     def find_handler(self, request: httputil.HTTPServerRequest, **more: Any) -> Any:
         if not is_own_request(request):
             return self.get_handler_delegate(request, web.ErrorHandler, {"status_code": 403})
@@ -181,7 +194,7 @@ class Site:
         logging.getLogger("tornado.access").setLevel(logging.ERROR)
         # Bokeh says this, harmlessly, when the first thing clicked is a button that it just sent.
         warnings.filterwarnings("ignore", "reference already known")
-        application = _Guarded(
+        self._application = _Guarded(
             {"/": Application(FunctionHandler(self._open_page, trap_exceptions=False))},
             prefix=self._prefix,
             sign_sessions=False,  # whatever BOKEH_SIGN_SESSIONS says
@@ -195,9 +208,9 @@ class Site:
             transforms=[_headers(may_be_framed=bool(self._prefix))],
             use_index=False,
         )
-        listener = httpserver.HTTPServer(application)
-        listener.add_socket(self._socket)
-        server = BaseServer(ioloop.IOLoop.current(), application, listener)
+        self._listener = httpserver.HTTPServer(self._application)
+        self._listener.add_socket(self._socket)
+        server = BaseServer(ioloop.IOLoop.current(), self._application, self._listener)
         server.start()
         return server
 
@@ -232,15 +245,16 @@ class Site:
     async def _stop(self) -> None:
         for page in self.pages.values():
             page.close()
-        sockets = [client._socket for client in self._server._tornado._clients]
-        self._server.stop(wait=False)  # which forgets its clients
-        for one in sockets:
-            one.close(ENDED)
-        # A browser tells the page only once its answer has been taken.
+        self._listener.stop()
+        # The pages go first: a browser tells one only once its answer has been taken, and Bokeh
+        # fails on a connection that closes after it has stopped.
         deadline = time.monotonic() + _LONGEST_FAREWELL
-        while any(one.close_code is None for one in sockets) and time.monotonic() < deadline:
+        while self._application.sockets and time.monotonic() < deadline:
+            for websocket in list(self._application.sockets.values()):
+                websocket.close(ENDED)
             await asyncio.sleep(0.02)
-        await self._server._http.close_all_connections()
+        await self._listener.close_all_connections()
+        self._server.stop(wait=False)
         self._loop.call_later(0.1, self._loop.stop)
 
     def close(self) -> None:

@@ -2,7 +2,8 @@
 
 import math
 import numbers
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import partial, reduce
 from typing import Any, NoReturn
@@ -16,6 +17,7 @@ SUPPORTED = (
 )
 MOST_POINTS = 500  # of a table: each costs four instructions at every stage
 _MOST_MULTIPLIED = 8  # the highest whole power that is spelt as multiplications
+_allowance: ContextVar[tuple[Iterator[int], str] | None] = ContextVar("allowance", default=None)
 
 
 class Untraceable(Exception):
@@ -91,7 +93,22 @@ def as_term(value: Any) -> Term:
     raise Untraceable(f"a single number or value is needed here, and this is {kind}")
 
 
+@contextmanager
+def at_most(operations: int, complaint: str) -> Iterator[None]:
+    """Stop an equation that takes more operations, before it has taken all memory."""
+    token = _allowance.set((iter(range(operations)), complaint))
+    try:
+        yield
+    finally:
+        _allowance.reset(token)
+
+
 def apply(op: str, *operands: Any) -> Term:
+    allowance = _allowance.get()
+    if allowance is not None:
+        left, complaint = allowance
+        if next(left, None) is None:
+            raise Untraceable(complaint)
     return Term(op, tuple(map(as_term, operands)))
 
 

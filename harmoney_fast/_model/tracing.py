@@ -2,16 +2,16 @@
 
 import math
 import sys
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache, partial
 from typing import Any, NamedTuple
 
 from .._diagnostics import warn
 from .._errors import InputError
-from .._graph.graph import Freezer, Loop
+from .._graph.graph import Freezer, Graph, Loop
 from .._graph.rebinding import Rebinder
-from .._graph.terms import Term, Untraceable, apply, as_term
+from .._graph.terms import Term, Untraceable, apply, as_term, at_most
 from .._jit import where
 from .harmoney import endings, equations, records, rules
 from .harmoney.outputs import BOOKED, OUTPUTS
@@ -89,6 +89,8 @@ def reference(name: str) -> Term:
 
 
 MOST_OPERATIONS = 10_000  # HARMONEY has about 600
+_MOST_WITH_REPEATS = 20 * MOST_OPERATIONS  # in one function: a repeated one counts once in the end
+_SHORTEN = "shorten the longest tables or loops"
 _FLOWS = {*records.Flows.__annotations__, *both(*records.SectorFlows.__annotations__)} - {*SECTORS}
 _OWN = "own "  # keeps the name of a user's output apart from those of the flows
 
@@ -145,10 +147,34 @@ def _leaves(op: str) -> Callable[[str], Term]:
     return lambda name: Term(op, payload=name)
 
 
+def _traced(function: Callable[..., Any], arguments: Sequence[object]) -> Term:
+    """The term that a user's function returns."""
+    complaint = (
+        f"this function takes over {_MOST_WITH_REPEATS:,} operations, and the limit for all "
+        f"equations is {MOST_OPERATIONS:,}; {_SHORTEN}"
+    )
+    with at_most(_MOST_WITH_REPEATS, complaint):
+        value = function(*arguments)
+    if value is None:
+        raise Untraceable("this function returns nothing; end it with `return ...`")
+    return as_term(value)
+
+
+def _check_size(graph: Graph) -> None:
+    if len(graph.nodes) > MOST_OPERATIONS:
+        raise InputError(
+            f"the equations take {len(graph.nodes):,} operations, and the limit is "
+            f"{MOST_OPERATIONS:,}; {_SHORTEN}"
+        )
+
+
 def _are_same(first: Term, second: Term) -> bool:
+    """It also refuses a term that is too large by itself, so that no further ones are traced."""
     leaf = cache(_leaves("flow"))
     freeze = Freezer(lambda reference: leaf(reference.payload[0]))
-    return freeze(first) == freeze(second)
+    root = freeze(first)
+    _check_size(freeze.graph)
+    return root == freeze(second)
 
 
 class _Tracer:
@@ -199,9 +225,8 @@ class _Tracer:
         arguments = (self.time, *views)[: equation.arguments]
         try:
             function = self.users(equation.function)
-            if (value := function(*arguments)) is None:
-                raise Untraceable("this function returns nothing; end it with `return ...`")
-            term, again = as_term(value), as_term(function(*arguments))
+            term = _traced(function, arguments)
+            again = _traced(function, arguments)
         except Exception as error:
             raise explain(error, equation.place) from None
         names = getattr(getattr(equation.function, "__code__", None), "co_names", ())
@@ -349,9 +374,5 @@ def trace(
         ]
     except Loop as loop:
         raise _loop_mistake(loop.args[0], added) from None
-    if len(freeze.graph.nodes) > MOST_OPERATIONS:
-        raise InputError(
-            f"the equations take {len(freeze.graph.nodes):,} operations, and the limit is "
-            f"{MOST_OPERATIONS:,}; shorten the longest tables or loops"
-        )
+    _check_size(freeze.graph)
     return Equations(tuple(freeze.graph.nodes), *roots)

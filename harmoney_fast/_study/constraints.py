@@ -62,7 +62,7 @@ def _ends(study: Study, members: Members | None, is_moving: bool) -> dict[str, t
         columns = zip(members.names, members.values.T, strict=True)
         ends = {name: (column.min(), column.max()) for name, column in columns}
     if zero := study.carried.get("year_zero"):
-        ends["year_zero"] = zero.values.min(), zero.values.max()
+        ends["year_zero"] = float(zero.values.min()), float(zero.values.max())
     return ends
 
 

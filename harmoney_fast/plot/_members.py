@@ -91,7 +91,7 @@ def clouds_of(
     return values, axes, clouds
 
 
-def _scenario(values: xr.DataArray) -> dict[str, xr.Variable]:
+def _scenario(values: xr.DataArray) -> dict[str, xr.Variable]:  # type: ignore[type-arg]
     return {"scenario": values.scenario.variable} if "scenario" in values.coords else {}
 
 

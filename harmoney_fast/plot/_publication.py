@@ -19,6 +19,7 @@ from .._model.harmoney.outputs import OUTPUTS
 from .._model.outcomes import OUTCOMES
 from .._model.summaries import describe, parse_request
 from .._study.values import switch
+from ._notebook import shown_once
 
 Arguments = ParamSpec("Arguments")
 
@@ -56,7 +57,7 @@ def publishable(draw: Callable[Arguments, Figure]) -> Plot[Arguments]:
     @functools.wraps(draw)
     def plot(*args: Any, publication: bool = False, **kwargs: Any) -> Figure:
         with for_publication(switch(publication, "publication")):
-            return draw(*args, **kwargs)
+            return shown_once(draw(*args, **kwargs))
 
     own = inspect.signature(draw)
     keyword = inspect.signature(plot, follow_wrapped=False).parameters["publication"]

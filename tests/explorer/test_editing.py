@@ -121,6 +121,8 @@ def test_a_slider_and_the_baseline_return_to_how_they_were_opened(user):
         user.press("pin")
         user.press(undo)
         slider_ends_at(0.15)
+        # The box hears of it after the slider, and that would overwrite what is typed next.
+        eventually(lambda: np.testing.assert_equal(user.number("r_l value"), 0.05))
     user.shows(ensemble(), ["real_gdp"], "baseline")
 
 

@@ -1,6 +1,8 @@
 """Changes that stack, share their times, make a state jump or count in calendar years; and fits."""
 
 import io
+import zipfile
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 
@@ -192,6 +194,16 @@ def test_an_edited_fit_is_saved_with_its_scales_and_data(fit):
     both = hf.run_study(saved(drawn, first))
     assert_same(drawn, both.sel(scenario="now"))
     assert_same(first, both.sel(scenario="baseline"))
+
+
+def test_downloads_of_a_fit_may_overlap(fit):
+    state = open_source(fit).settings
+    with ThreadPoolExecutor(4) as pool:
+        downloads = list(pool.map(lambda _: saving.study_file(state, None, None), range(12)))
+    members = {zipfile.ZipFile(io.BytesIO(file.content)).read("members.nc") for file in downloads}
+    assert len(members) == 1
+    Path("members.nc").write_bytes(members.pop())
+    assert hf.summary("members.nc", "t_stop").size == fit.sizes["member"]
 
 
 def test_a_run_too_short_for_the_calendar_says_that_it_is_in_the_models_years(fit):

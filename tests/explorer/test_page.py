@@ -23,6 +23,7 @@ def visit_in_each(request):
     return request.getfixturevalue(request.param)
 
 
+@pytest.mark.slow
 def test_a_slider_an_uncertainty_and_a_change_give_the_numbers_of_run_ensemble(visit_in_each):
     user, published = visit_in_each(outputs=CHARTS), hf.simulate("MC-100")
     user.shows(published, CHARTS)

@@ -36,6 +36,7 @@ def url():
         yield explorer.url
 
 
+@pytest.mark.slow
 @linux_only
 def test_the_command_prints_its_address_listens_on_loopback_and_ends_at_ctrl_c(tmp_path):
     (browser := tmp_path / "browser").write_text('#!/bin/sh\necho "opened $1"\n')
@@ -112,6 +113,7 @@ def test_without_the_extra_it_says_what_to_install(monkeypatch, capsys):
     assert 'pip install "harmoney_fast[explore]"' in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_a_notebook_shows_the_page_in_a_frame_and_stays_free():
     from jupyter_client.manager import start_new_kernel
 

@@ -255,6 +255,9 @@ TestExploringNamedChanges.settings = settings(TestExploring.settings, max_exampl
 TestExploringNoise.settings = settings(
     TestExploring.settings, max_examples=3, stateful_step_count=12
 )
+for walk in (TestExploring, TestExploringNamedChanges, TestExploringNoise):
+    pytest.mark.slow(walk)
+del walk  # or pytest would collect it too
 
 numbers = st.one_of(st.integers(0, 2000), st.integers(-300, 300).map(lambda x: x / 100))
 

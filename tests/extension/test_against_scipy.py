@@ -63,6 +63,7 @@ def test_the_climate_example():
     assert_agrees(ROOT / "ensembles" / "climate.py", expected)
 
 
+@pytest.mark.slow
 def test_the_central_bank_example():
     def rate(x):
         return np.maximum(0, DEFAULTS["r_l"] + 0.5 * (x[0] - 0.02) + 0.1 * (x[1] - 0.6))
@@ -128,6 +129,7 @@ REPLACEMENTS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rule", [*rules.ECONOMY_RULES, *rules.SECTOR_RULES])
 def test_a_replacement_of_each_rule(rule):
     model, (ours, theirs) = hf.Model(), REPLACEMENTS[rule]
@@ -135,6 +137,7 @@ def test_a_replacement_of_each_rule(rule):
     assert_agrees(model, by_scipy(swapped={rule: theirs}))
 
 
+@pytest.mark.slow
 def test_money_added_terms_and_one_sectors_rule():
     """A levy is lent to firms and paid into a fund, which pays for more investment in goods."""
     model = hf.Model()
@@ -174,6 +177,7 @@ def test_a_fast_state_that_drives_nothing_is_accurate_and_moves_nothing_else():
     np.testing.assert_array_equal(run.population, usual.population)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "settings",
     [

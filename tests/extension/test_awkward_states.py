@@ -6,6 +6,7 @@ import pytest
 import harmoney_fast as hf
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("precision", ["double", "single"])
 @pytest.mark.parametrize("feeds_back", [False, True])
 def test_a_stock_may_run_out_and_another_start_late(precision, feeds_back):
@@ -44,7 +45,7 @@ def test_a_state_that_was_given_up_has_no_summary_by_any_way(money):
     with pytest.warns(hf.ResultWarning, match="y_max in 3 of 3"):
         ds = hf.run_ensemble(**study, outputs=[*names[::-1], "x", "y", "y_at_10"])
     assert not ds.status.any()
-    assert ds[names].to_array().isnull().all()
+    assert ds[names].to_dataarray().isnull().all()
     assert ds.y_at_10.notnull().all()
     for name in names:
         with pytest.warns(hf.ResultWarning, match="no value in 3 runs"):
@@ -70,6 +71,7 @@ def test_gaps_are_found_among_the_last_members_too():
         hf.run_ensemble(vary, design="grid", model=model, outputs=["root"], t_end=3, dt=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("feeds_back", [False, True])
 def test_a_tiny_state_is_as_right_as_a_large_one(feeds_back):
     model = hf.Model()
@@ -120,6 +122,7 @@ def test_a_random_number_in_an_equation_is_warned_of(draw):
         hf.outputs(model)
 
 
+@pytest.mark.slow
 def test_sums_up_to_the_limit_work():
     model, powers = hf.Model(), np.linspace(0.1, 0.9, 2000)
     model.drives("r_l")(lambda t, s, p: sum(1e-12 * (k + 2) * s.population for k in range(1000)))

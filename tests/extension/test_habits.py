@@ -66,6 +66,7 @@ def test_edits_are_noticed_in_a_bare_folder_and_in_one_added_to_the_path():
     assert sys.path == before and not {"parts", "far"} & sys.modules.keys()
 
 
+@pytest.mark.slow
 def test_a_cell_that_runs_again_takes_back_all_that_it_declared():
     cells = [
         ("a", "from mine import hf, model"),
@@ -99,6 +100,7 @@ def test_a_cell_that_runs_again_takes_back_all_that_it_declared():
     assert not any(errors[:-1]) and "x is no longer declared" in errors[-1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("out", [None, "runs.nc"])
 def test_a_state_that_fails_without_ending_its_member_is_reported(out):
     model = hf.Model()

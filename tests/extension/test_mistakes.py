@@ -1,7 +1,9 @@
 """A mistake gets a few lines that name the file, the line and the cause."""
 
+import itertools
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import harmoney_fast as hf
@@ -101,3 +103,23 @@ def test_a_file_that_is_no_model_is_refused(content, cause, no_solving):
         Path("mine.py").write_bytes(content)
     with pytest.raises(hf.InputError, match=cause):
         hf.simulate(model="mine.py")
+
+
+@pytest.mark.parametrize(("rounds", "most_begun"), [(10**7, 200_000), (6000, 12_000)])
+def test_a_loop_past_the_limit_is_refused_before_it_has_run_its_course(rounds, most_begun):
+    begun = itertools.count()
+
+    def rate(t, s, p):
+        x = t
+        for i in range(rounds):
+            next(begun)
+            x = np.sin(x) + i
+        return x
+
+    model = hf.Model()
+    with pytest.raises(hf.InputError, match="operations.*limit.* 10,000"):
+        for name in ("first", "second"):
+            model.state(name, 0)
+            model.rate(name)(rate)
+        hf.simulate(model=model)
+    assert next(begun) <= most_begun

@@ -44,6 +44,7 @@ def test_a_model_that_changes_nothing_is_the_default():
     assert definition_of(same).fingerprint == HARMONEY.fingerprint
 
 
+@pytest.mark.slow
 def test_every_edit_is_noticed_even_with_the_same_size_and_time():
     write_mine()
     edits = [
@@ -73,6 +74,7 @@ def test_a_file_is_read_as_editors_save_it(encoding, newline):
     assert definition_of("mine.py").name == "Müller's"
 
 
+@pytest.mark.slow
 def test_a_constant_that_a_live_model_reads_is_noticed():
     model, setting = hf.Model(), {"level": 1.0}
     model.output("mine")(lambda t, s, p: setting["level"])
@@ -81,6 +83,7 @@ def test_a_constant_that_a_live_model_reads_is_noticed():
     assert (first == 1).all() and (hf.simulate(model=model, t_end=1).mine == 2).all()
 
 
+@pytest.mark.slow
 def test_a_notebook_cell_can_be_edited_and_run_again():
     Path("cells.py").write_text("""
 from IPython.core.interactiveshell import InteractiveShell

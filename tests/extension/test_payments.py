@@ -12,6 +12,7 @@ TAX, TRANSITION = (ROOT / "ensembles" / f"{name}.py" for name in ("carbon_tax", 
 RTOL = 3e-7  # at the default, small differences such as profit are off by up to 1.2e-4
 
 
+@pytest.mark.slow
 def test_the_tax_example():
     """A tax and a subsidy, both inside the cost."""
 
@@ -31,6 +32,7 @@ def test_the_tax_example():
     assert_agrees(TAX, expected | {"carbon_tax": revenue, "subsidy": 0.2 * revenue}, rtol=RTOL)
 
 
+@pytest.mark.slow
 def test_the_transition_example():
     def fossil(q):
         return (1 - q.p.share) * q.delta_y * q.y
@@ -62,6 +64,7 @@ def state():
     return model
 
 
+@pytest.mark.slow
 def test_payments_outside_the_cost(state):
     def to_firms(q):
         return q.P_g * np.array([0.001 * q.y, 0.002 * q.K[1] - 0.001 * q.y]) - 0.01 * q.V
@@ -97,6 +100,7 @@ def test_the_accounts_balance(name, state):
     assert not tables.imbalances.any()
 
 
+@pytest.mark.slow
 def test_a_balance_is_the_integral_of_its_column(state):
     run = hf.simulate(model=state, t_end=4, dt=0.25)
     tables = [hf.accounts(run, t, model=state) for t in run.time.values]
@@ -116,6 +120,7 @@ def test_money_in_no_account_is_warned_of():
         hf.accounts(hf.simulate(model=model, t_end=2), 1, model=model)
 
 
+@pytest.mark.slow
 def test_what_the_manual_says_a_tax_does():
     ramp = {"tax": {"start": 60, "years": 20, "to": 0.05}}
     plain = {"tax": 0, "price_response": 0, "subsidised": 0}
@@ -153,6 +158,7 @@ def test_a_mistake_names_the_file_and_the_line(tmp_path, lines, message):
         hf.simulate(model=path)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::harmoney_fast.HarmoneyWarning")
 @pytest.mark.parametrize(
     "model, lever, truth", [(TAX, "tax", 0.08), (TRANSITION, "green_investment", 0.3)]

@@ -22,6 +22,7 @@ def forty():
     return hf.run_ensemble(dict.fromkeys(names[:40], "1%"), 400, seed=1, dt=30, outputs="capital")
 
 
+@pytest.mark.slow
 def test_with_two_parameters(wide, dear_money):
     effect = hf.difference(dear_money, PEAK)
     for figure in (
@@ -36,6 +37,7 @@ def test_with_two_parameters(wide, dear_money):
         assert_legible(figure)
 
 
+@pytest.mark.slow
 def test_with_forty_parameters(forty):
     assert_legible(hf.plot.indices(hf.sensitivity(forty, "capital_max"), top=40))
     assert_legible(hf.plot.indices_over_time(hf.sensitivity(forty, "capital")))
@@ -182,6 +184,7 @@ def test_cells_off_the_colour_scale_have_a_colour_of_their_own(wide):
     assert to_hex(mesh.to_rgba(mesh.get_array().max())) != to_hex(mesh.to_rgba(mesh.norm.vmax))
 
 
+@pytest.mark.slow
 def test_the_papers_most_crowded_figure():
     spec = next(spec for spec in paper.FIGURES if spec.name == "main-scenarios")
     outputs = [panel.y for panel in spec.panels] + ["decoupling"]

@@ -30,6 +30,7 @@ def entries(figure):
     return [" ".join(text.get_text().split()) for text in legend.texts]
 
 
+@pytest.mark.slow
 def test_the_first_and_the_two_ends_of_the_ranking_are_named(many):
     for figure in (
         hf.plot.fan(many, "debt_ratio"),
@@ -60,6 +61,7 @@ def test_a_few_of_many_have_colours_of_their_own(many):
     assert len({line.get_color() for line in ax.lines[:3]}) == 3
 
 
+@pytest.mark.slow
 def test_long_names_keep_what_tells_them_apart():
     rates = np.linspace(0.01, 0.07, 13)
     ds = dearer(rates, LONG)

@@ -3,7 +3,7 @@
 import pytest
 
 import harmoney_fast as hf
-from tests.conftest import browser  # noqa: F401
+from tests.browsers import browser  # noqa: F401
 from tests.explorer.driving import Visitor
 from tests.support import workload
 

@@ -92,9 +92,9 @@ def test_single_precision_agrees_on_wide_ensembles(benchmark, record):
         for scenario, spread in itertools.product(("FC-111", "MC-100"), ("10%", "30%", "45%")):
             study = {"vary": varied(spread), "scenario": scenario, "outputs": outputs}
             pair = [workload.run(**study, precision=own) for own in ("single", "double")]
-            fates = [ds[["status", "feasible", "runaway", "die_off"]].to_array() for ds in pair]
+            fates = [ds[["status", "feasible", "runaway", "die_off"]].to_dataarray() for ds in pair]
             agreeing.append(float((fates[0] == fates[1]).all("variable").mean()))
-            single, double = (ds[outputs].quantile([0.25, 0.5, 0.75]).to_array() for ds in pair)
+            single, double = (ds[outputs].quantile([0.25, 0.5, 0.75]).to_dataarray() for ds in pair)
             misses.append(float(abs(single / double - 1).max()))
 
     benchmark.pedantic(compare)

@@ -112,8 +112,12 @@ def by_ema(futures, seconds):
         outcome("deaths", outcome.MINIMIZE, "die_off", lambda x: max(0, np.mean(x) - 0.05)),
     ]
     limit = ema.Constraint("few", outcome_names="deaths", function=float)
+    is_version_2 = hasattr(ema, "Scenario")
+    scenario = ema.Scenario if is_version_2 else ema.Sample
+    # Version 3 insists on a file of its archives.
+    archives = {} if is_version_2 else {"filename": "archives.tar", "directory": "."}
     scenarios = [
-        ema.Scenario(str(i), **dict(zip(EXAMPLE["vary"], row, strict=True)))
+        scenario(str(i), **dict(zip(EXAMPLE["vary"], row, strict=True)))
         for i, row in enumerate(futures)
     ]
     with suppress(OutOfTime), ema.SequentialEvaluator(peer) as evaluator:
@@ -124,6 +128,7 @@ def by_ema(futures, seconds):
             epsilons=[0.1, 10, 0.01, 1],
             constraints=[limit],
             population_size=64,
+            **archives,
         )
     whole = [
         np.array(rows[: len(futures)]).T for rows in runs.values() if len(rows) >= len(futures)

@@ -7,7 +7,7 @@ from tests.support import ROOT, run_python
 HERE = {"PYTHONPATH": str(ROOT)}
 RESULT = """
 import hashlib, harmoney_fast as hf
-print(hashlib.sha256(hf.simulate("MC-111").to_array().values.tobytes()).hexdigest())
+print(hashlib.sha256(hf.simulate("MC-111").to_dataarray().values.tobytes()).hexdigest())
 """
 EDITS = """
 import gc, psutil, harmoney_fast as hf

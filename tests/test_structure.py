@@ -1,6 +1,7 @@
 import ast
 import doctest
 import inspect
+import re
 import shutil
 import subprocess
 import sys
@@ -89,6 +90,7 @@ def test_each_package_says_what_the_others_may_use():
     assert used == {name: set(import_module(f"harmoney_fast.{name}").__all__) for name in used}
 
 
+@pytest.mark.slow
 def test_a_script_that_uses_the_public_functions_passes_mypy():
     Path("script.py").write_text("""# mypy: warn-unused-ignores
 import harmoney_fast as hf
@@ -141,3 +143,33 @@ def test_everything_public_documents_its_parameters_and_its_examples_run(name):
         assert set(inspect.signature(PUBLIC[name]).parameters) <= documented
     examples = doctest.DocTestParser().get_doctest(text, {"hf": hf}, name, None, None)
     assert doctest.DocTestRunner().run(examples).failed == 0
+
+
+# What we take from other libraries that their references do not describe.
+INSIDES = re.compile(r"(numba\.core|xarray\.core|xarray\.namedarray|joblib\.externals)\b")
+
+
+def test_the_manual_lists_each_module_that_reaches_into_another_library():
+    manual = (ROOT / "docs/architecture.md").read_text(encoding="utf-8")
+    listed = manual.partition("## What is assumed of other libraries")[2].partition("\n## ")[0]
+    reaching = [path for path in MODULES.values() if INSIDES.search(path.read_text("utf-8"))]
+    assert len(reaching) > 3
+    assert [path.name for path in reaching if f"{path.name}`" not in listed] == []
+
+
+def test_results_need_no_private_constructor_and_no_lazy_array_of_xarrays(monkeypatch):
+    for path in MODULES.values():
+        assert not re.search("_construct_direct|fastpath", path.read_text("utf-8")), path
+    ds = hf.run_ensemble({"mu": "5%"}, 3, scenario=["FC-000", "FC-100"], t_end=5)
+    expected = hf.difference(ds, "population").load()
+    monkeypatch.delattr("xarray.core.indexing.explicit_indexing_adapter")
+    assert hf.difference(ds, "population").identical(expected)
+
+
+def test_a_change_to_one_single_run_reaches_no_later_one():
+    expected = hf.simulate(t_end=5).copy(deep=True)
+    changed = hf.simulate(t_end=5)
+    changed.population.values[:] = 0
+    for owner in (changed, changed.population, changed.time):
+        owner.attrs["long_name"] = "changed"
+    assert hf.simulate(t_end=5).identical(expected)

@@ -43,6 +43,7 @@ def test_an_editable_install_finds_the_checkout():
     assert ROOT.resolve() in map(Path, os.fsdecode(paths).splitlines())
 
 
+@pytest.mark.slow
 def test_the_example_study_runs(installed):
     assert harmoney("init", env=installed).returncode == 0
     done = harmoney("run", "baseline.toml", "-n", "50", env=installed)
@@ -50,6 +51,7 @@ def test_the_example_study_runs(installed):
     assert xr.load_dataset("baseline.nc").sizes["member"] == 50
 
 
+@pytest.mark.slow
 def test_a_users_model_runs_is_killed_and_resumes(installed):
     assert harmoney("init", env=installed).returncode == 0
     lines = ["n = 40_000", "seed = 1", 'outputs = ["carbon_final"]', "vary = {damage = [0, 2]}"]
@@ -75,6 +77,7 @@ def test_a_users_model_runs_is_killed_and_resumes(installed):
     xr.testing.assert_identical(xr.load_dataset("study.nc"), whole)
 
 
+@pytest.mark.slow
 def test_the_example_of_a_calibration_runs(installed):
     code = """
 import harmoney_fast as hf

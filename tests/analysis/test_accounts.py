@@ -18,6 +18,7 @@ RUNS = {name: {"scenario": name} for name in hf.scenarios().name}
 RUNS |= {"changes": {"changes": CHANGES}, "climate": {"model": ROOT / "ensembles/climate.py"}}
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error::UserWarning")
 @pytest.mark.parametrize("name", RUNS)
 def test_rows_and_columns_sum_as_they_should(name):
@@ -118,6 +119,7 @@ def test_a_users_term_that_no_transaction_explains_is_shown():
         hf.accounts(run, 120)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error::UserWarning")
 def test_each_member_of_a_result_of_format_1():
     with xr.open_dataset(DATA / "format-1/result.nc") as ds:

@@ -13,6 +13,7 @@ PEAK = "debt_ratio_max"
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning:tests")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("drop", [False, True])
 def test_where_on_members_is_isel(thousand, drop):
     ds = thousand.isel(member=slice(120))
@@ -29,6 +30,7 @@ def test_where_on_members_is_isel(thousand, drop):
     assert titles == {f"{picked.sizes['member']} members: none ended early, ran away or died off"}
 
 
+@pytest.mark.slow
 def test_the_report_of_a_mask_is_that_of_its_members(thousand):
     ds = thousand.drop_vars(["real_gdp", "population", "debt_ratio"])
     masked, picked = ds.where(ds.kappa_1 > 1.5), ds.isel(member=ds.kappa_1 > 1.5)

@@ -1,3 +1,4 @@
+from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
@@ -46,15 +47,28 @@ def test_text_that_starts_like_a_formula_stays_text(two_scenarios):
     assert set(table["'=y"]) == {-1.5}
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
 def test_ema_workbenchs_prim_accepts_the_export(half_collapsed):
     from ema_workbench.analysis import prim
 
     experiments, outcomes = hf.to_ema(half_collapsed, ["collapsed", "population"])
     assert outcomes["population"].shape == (400, 31)
-    box = prim.Prim(experiments, outcomes["collapsed"] == 1, threshold=0.8).find_box()
+    options = {"threshold": 0.8} if version("ema_workbench").startswith("2.") else {}
+    box = prim.Prim(experiments, outcomes["collapsed"] == 1, **options).find_box()
     assert box.density > 0.95
     assert box.box_lim.gamma[1] < 0.1 * experiments.gamma.max()
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_ema_workbench_scores_the_features_of_the_export(half_collapsed):
+    from ema_workbench.analysis import feature_scoring
+
+    experiments, outcomes = hf.to_ema(half_collapsed, ["t_stop", "population"])
+    scores = feature_scoring.get_ex_feature_scores(
+        experiments, outcomes["t_stop"], mode=feature_scoring.RuleInductionType.REGRESSION
+    )[0]
+    assert scores.index[0] == "gamma"
 
 
 def test_ema_rows_follow_scenario_then_member(two_scenarios):

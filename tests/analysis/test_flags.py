@@ -28,6 +28,7 @@ def test_no_scenario_of_the_paper_has_a_flag():
     assert not runs.runaway.any() and not runs.die_off.any()
 
 
+@pytest.mark.slow
 def test_the_demo_counts_them_and_its_indices_can_be_used():
     ds = hf.run_study(ROOT / "ensembles/baseline.toml", outputs="debt_ratio_max")
     said = describe_outcomes(Result(ds))
@@ -62,6 +63,7 @@ def test_they_are_derived_for_a_result_that_lacks_them(wide):
             hf.summary(blind, "runaway")
 
 
+@pytest.mark.slow
 def test_a_result_of_format_1_is_analysed():
     path = DATA / "format-1/result.nc"
     assert hf.report(path, "old.html").stat().st_size > 10_000

@@ -22,6 +22,7 @@ def test_a_summary_whose_series_was_overwritten(thousand):
     np.testing.assert_array_equal(anew, per_head.real_gdp.max("time"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"dtype": "float32"}, {"precision": "single"}])
 def test_no_summary_of_a_run_is_taken_for_a_changed_one(options):
     kinds = "final last max min mean total peak_time at_100 at_87.5".split()

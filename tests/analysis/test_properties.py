@@ -61,6 +61,7 @@ def table_of(ds):
 STEPS = st.sampled_from(["isel", "mask", "drop", "sortby", "concat", "backwards", "save"])
 
 
+@pytest.mark.slow
 @settings(max_examples=20)
 @given(st.lists(st.tuples(STEPS, st.floats(0, 1)), min_size=1, max_size=4))
 def test_any_mix_of_changes_gives_the_answers_of_a_fresh_run(two_samples, steps):
@@ -100,6 +101,7 @@ WORDS = "mu population population_max time runaway 1 0 2.5 1e999 + - * / ** ( ) 
 SOUP = st.lists(st.sampled_from([*WORDS.split(), "not", "min", "where", "log", ".", "'", "["]))
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(st.text(max_size=30) | SOUP.map(" ".join))
 def test_any_text_is_an_output_or_raises_input_error(two_samples, text):

@@ -82,6 +82,7 @@ def test_analytic_second_order_and_groups():
     np.testing.assert_allclose(grouped.S1, [total[0], first[1], 0], atol=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:n is too small")
 def test_given_data_intervals_cover_the_truth():
     found = [

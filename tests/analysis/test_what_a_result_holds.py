@@ -121,6 +121,7 @@ def test_a_number_of_a_change_is_left_out_where_there_is_no_such_change(follower
     assert hf.sensitivity(follower, effect, method)[index].sel(parameter="r_l_start") > 0
 
 
+@pytest.mark.slow
 def test_neither_the_report_nor_a_box_names_it_there(follower):
     page = hf.report(follower, "report.html").read_text(encoding="utf-8")
     assert "debt_ratio_max depends most on kappa_1" in page
@@ -129,6 +130,7 @@ def test_neither_the_report_nor_a_box_names_it_there(follower):
     assert "kappa_1" in str(found.boxes[0]) and "r_l_start" not in str(found)
 
 
+@pytest.mark.slow
 def test_scenarios_share_one_warning_at_the_users_line():
     names = ["MC-000", "MC-010", "MC-011", "MC-100", "MC-110", "MC-111", "FC-011"]
     vary = {"mu": (0.08, 0.16), "r_l": (0, 0.12)}
@@ -143,6 +145,7 @@ def test_scenarios_share_one_warning_at_the_users_line():
     assert "hold most of the variance of debt_ratio_max" in text and "S1" not in text
 
 
+@pytest.mark.slow
 def test_the_report_of_a_fit_says_once_that_its_members_are_one(healthy):
     fit = healthy.assign(log_likelihood=healthy.t_stop)
     assert hf.report(fit, "a.html").read_text(encoding="utf-8").count("members are a fit") == 1

@@ -186,6 +186,7 @@ def test_policies_and_analyses_take_a_fit(fit):
     assert len(pd.read_csv("fit.csv")) == 300
 
 
+@pytest.mark.slow
 def test_a_stored_fit_runs_again_and_is_fitted_again(twin):
     observed = {
         "extraction / population": twin.extraction / twin.population,
@@ -214,6 +215,7 @@ def test_a_stored_fit_names_no_file_to_read(fit):
         hf.run_study("fit.nc", seed=2)
 
 
+@pytest.mark.slow
 def test_a_study_file_finds_its_data_beside_it(twin, capsys):
     Path("sub").mkdir()
     twin.rename_axis("year").to_csv("sub/data.csv")
@@ -238,6 +240,7 @@ def test_a_study_file_finds_its_data_beside_it(twin, capsys):
     assert "is the input" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_the_example_study_gives_the_figures_in_the_manual(capsys):
     shutil.copy(ROOT / "ensembles/united-states.toml", ".")
     assert main(["calibrate", "united-states.toml", "--outputs", "real_gdp_final"]) == 0

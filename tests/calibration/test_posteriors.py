@@ -100,15 +100,18 @@ def covered(correlation, twins, **keywords):
     return np.mean(held)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("correlation", [0, 0.8])
 def test_the_intervals_hold_the_truth_nine_times_in_ten(correlation):
     assert 0.78 <= covered(correlation, 25) <= 0.98  # benchmarks/ has the larger trial
 
 
+@pytest.mark.slow
 def test_correlated_errors_that_are_declared_independent_give_intervals_too_narrow():
     assert covered(0.8, 12, error=0.02) < 0.7
 
 
+@pytest.mark.slow
 def test_year_zero_scales_errors_and_correlation_are_recovered():
     run, rng = hf.simulate("FC-100", dt=0.25, t_end=130), np.random.default_rng(3)
     years = np.setdiff1d(np.arange(1915, 2030), [1940, 1941, 1942, 1977])
@@ -142,6 +145,7 @@ def test_year_zero_scales_errors_and_correlation_are_recovered():
     np.testing.assert_allclose(fitted, exact, rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_the_numbers_of_a_change_and_a_users_parameter_are_unknowns():
     model = hf.Model("with migration")
     model.parameter("migration", 0.0, unit="people/year", meaning="arrivals")
@@ -168,6 +172,7 @@ def test_the_numbers_of_a_change_and_a_users_parameter_are_unknowns():
     assert hf.run_study("fit.nc", seed=1, model=model).identical(fit)
 
 
+@pytest.mark.slow
 def test_a_member_that_ends_before_the_last_fitted_year_has_no_weight():
     vary = {"gamma": {"dist": "loguniform", "low": 1e-6, "high": 1e-2}}
     prior = hf.run_ensemble(vary, 400, outputs=[], seed=1)

@@ -87,6 +87,7 @@ def test_calendar_years_are_those_of_a_member_solved_for_them(tried):
         hf.calendar(one)
 
 
+@pytest.mark.slow
 def test_summaries_are_taken_anew_and_conditions_stay_conditions(fit, tried):
     real = hf.calendar(tried)
     np.testing.assert_array_equal(real.real_gdp_max, real.real_gdp.max("time"))
@@ -110,6 +111,7 @@ def test_a_member_that_ends_has_no_value_afterwards():
     assert hf.summary(real, "real_gdp > 0")[1].notnull().sum() == 20
 
 
+@pytest.mark.slow
 def test_a_file_is_converted_as_it_is_read(tried, monkeypatch):
     many = tried.isel(member=np.arange(4200) % 60, scenario=[0, 1]).assign_coords(
         member=np.arange(4200)
@@ -129,6 +131,7 @@ def test_a_file_is_converted_as_it_is_read(tried, monkeypatch):
             xr.testing.assert_equal(real.real_gdp.isel(part).variable, expected.isel(part).variable)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::harmoney_fast.HarmoneyWarning")
 def test_every_analysis_takes_it(tried, capsys):
     real = hf.calendar(tried)
@@ -149,6 +152,7 @@ def test_every_analysis_takes_it(tried, capsys):
     np.testing.assert_allclose(table.real_gdp_at_2050, real.real_gdp.sel(time=2050).values.ravel())
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::harmoney_fast.HarmoneyWarning")
 def test_a_projection_says_what_it_rests_on(fit):
     plague = {"of": "population", "calendar": True, "start": 1990, "factor": 0.3}

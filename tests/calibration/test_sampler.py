@@ -14,6 +14,7 @@ def run(log_likelihood, dimensions, size=2000, seed=1):
     return sample(log_likelihood, dimensions, size, np.random.default_rng(seed))
 
 
+@pytest.mark.slow
 def test_a_narrow_correlated_gaussian_in_eight_dimensions():
     widths = np.geomspace(0.001, 0.05, 8)
     correlation = 0.95 ** np.abs(np.subtract.outer(range(8), range(8)))
@@ -69,6 +70,7 @@ def test_a_curved_ridge():
     assert found.log_evidence == pytest.approx(0, abs=0.1)
 
 
+@pytest.mark.slow
 def test_a_population_that_cannot_move_says_so():
     def needles(x):  # as good as a fresh random number at every point
         return 300 * np.sin(1e13 * x[:, 0]) * np.sin(1e13 * x[:, 1]) * np.sin(3e12 * x.sum(1))
@@ -76,6 +78,7 @@ def test_a_population_that_cannot_move_says_so():
     assert not run(needles, 2, size=100).has_mixed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("steepness", "arrives"), [(2, True), (10, False)])
 def test_a_population_says_whether_it_has_arrived(steepness, arrives):
     def funnel(p):  # its mass moves far in the last of the tempering, to a mean of 0.5
@@ -110,6 +113,7 @@ def test_known_errors_are_independent_gaussians():
     )
 
 
+@pytest.mark.slow
 def test_what_is_integrated_out_matches_quadrature_over_the_full_covariance():
     offsets, sds = np.linspace(-0.7, 1.3, 801), np.geomspace(0.003, 5, 150)
     correlations = np.append(0, (np.arange(99) + 0.5) / 100)

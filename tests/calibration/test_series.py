@@ -127,6 +127,7 @@ tables = st.builds(
 )
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @settings(max_examples=500)
 @given(tables | st.text())

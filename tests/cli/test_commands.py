@@ -55,6 +55,7 @@ def test_init_writes_the_examples_and_keeps_what_exists(shell):
     assert Path("studies/baseline.toml").read_text() == "mine"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("study", sorted(ROOT.glob("ensembles/*.toml")), ids=lambda path: path.stem)
 def test_each_example_study_runs_with_the_commands_in_its_comments(study, shell):
     shell("init")
@@ -81,6 +82,7 @@ def test_run_reports_and_a_result_runs_again(shell):
     assert "is the input" in shell("run study.nc --overwrite", 2).err
 
 
+@pytest.mark.slow
 def test_simulate_writes_netcdf_csv_and_a_picture(shell):
     expected = hf.simulate("MC-100", {"kappa_1": 1.3}, initial={"population": 7})
     line = "simulate mc100 --set Kappa_1=1.3 --set initial_population=7"
@@ -92,6 +94,7 @@ def test_simulate_writes_netcdf_csv_and_a_picture(shell):
     assert Path("a.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 def test_a_suggested_command_works_where_harmoney_is_not_on_the_path():
     bare = os.environ | {"PATH": ""}
     line = harmoney("init", "my studies", env=bare).stdout.split("next: ")[1]
@@ -116,6 +119,7 @@ def test_changes_formulas_and_outputs_as_options(shell):
     xr.testing.assert_identical(xr.load_dataset("study.nc"), hf.run_study("study.toml", **keywords))
 
 
+@pytest.mark.slow
 def test_a_run_counts_its_troubles_and_suggests_commands_that_work(shell):
     Path("wide.toml").write_text("""
         n = 200
@@ -208,17 +212,19 @@ def test_difference_warns_of_real_money_at_different_start_prices(shell):
         assert shell(f"difference a.nc real_gdp_max{flag}").err.count("own start prices") == 1
 
 
+@pytest.mark.slow
 def test_the_main_job_waits_for_no_library_that_it_does_not_need():
     code = f"""
 import sys
 from harmoney_fast._cli.main import main
 assert main(["run", {str(ROOT / "ensembles" / "baseline.toml")!r}, "-n", "200"]) == 0
 assert main(["sensitivity", "baseline.nc", "debt_ratio_max"]) == 0
-print({{"scipy.stats", "dask", "netCDF4", "matplotlib", "sklearn"}} & set(sys.modules))
+print({{"scipy.stats", "distributed", "netCDF4", "matplotlib", "sklearn"}} & set(sys.modules))
 """
     assert run_python(code).stdout.endswith("set()\n")
 
 
+@pytest.mark.slow
 def test_a_report_is_the_same_from_one_process_and_from_several(wide):
     wide.drop_vars(["resources", "capital", "extraction", "participation"]).to_netcdf("wide.nc")
     assert harmoney("report", "wide.nc", "-o", "forked.html").returncode == 0

@@ -50,6 +50,7 @@ FILES = {
 }
 
 
+@pytest.mark.slow
 def test_from_data_to_a_report(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     truth = hf.simulate("MC-100", changes={"a": {"start": 0, "growth": 0.002}}).extraction

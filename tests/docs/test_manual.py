@@ -127,6 +127,7 @@ def test_every_block_runs(page, small_samples, short_visits):
                 Path(name).write_text(code, encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_the_examples_of_changing_the_model_work():
     shutil.copytree(ROOT / "harmoney_fast", "harmoney_fast")
     for _, name, patch in BLOCK.findall(text_of("docs/architecture.md")):

@@ -14,11 +14,9 @@ from fontTools.ttLib import TTFont
 from playwright.sync_api import expect
 
 import harmoney_fast as hf
+from tests.browsers import CHROMIUM
 from tests.support import ROOT
 
-CHROMIUM = next(
-    filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
-)
 PUBLIC = {
     prefix + name: getattr(module, name)
     for prefix, module in (("", hf), ("plot.", hf.plot))
@@ -59,6 +57,13 @@ def page(browser, site):
 def test_every_public_name_has_a_row():
     text = (ROOT / "docs/api.md").read_text(encoding="utf-8")
     assert sorted(re.findall(r"^\| `hf\.([\w.]+)`", text, re.M)) == sorted(PUBLIC)
+
+
+def test_every_chapter_is_in_the_site(site, page):
+    for source in ROOT.glob("docs/*.md"):
+        title = source.read_text(encoding="utf-8").partition("\n")[0].removeprefix("# ")
+        page.goto((site / f"{source.stem}.html").as_uri())
+        expect(page.locator("article h1")).to_contain_text(title.replace("'", "’"))
 
 
 def test_the_site_shows_every_public_docstring(site, page):

@@ -70,6 +70,7 @@ def ours(**keywords):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::harmoney_fast.ResultWarning")
 def test_every_elasticity():
     found, base = ours(), by_plain_model(VALUES)

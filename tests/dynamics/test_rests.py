@@ -66,6 +66,7 @@ def leading_rates(scenario, state):
     return np.array(found)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scenario", hf.scenarios().name)
 def test_each_scenario_rests_where_the_plain_model_does(scenario):
     rest = published().sel(scenario=scenario)
@@ -78,6 +79,7 @@ def test_each_scenario_rests_where_the_plain_model_does(scenario):
     assert min(abs(np.sort(side.real) - np.sort(rest.eigen_real)).max() for side in sides) < 2e-3
 
 
+@pytest.mark.slow
 def test_a_push_decays_or_grows_at_the_leading_rate():
     line = hf.continuation("mu", (0.05, 0.06), "MC-100")
     (tip,) = np.flatnonzero(line.transition != "")
@@ -121,6 +123,7 @@ def toy():
     return model
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:there is a whole line")
 @pytest.mark.parametrize(
     ("name", "scenario", "kind", "place"),
@@ -139,6 +142,7 @@ def test_known_bifurcations(toy, name, scenario, kind, place):
     assert sorted(line[name].values[[0, -1]]) == ([1, 1] if name == "r" else [-1, 1])
 
 
+@pytest.mark.slow
 def test_a_threshold_along_a_branch():
     with pytest.warns(hf.ResultWarning, match="ends at rho_g = 0.27.*many rests"):
         line = hf.continuation("rho_g", (0, 0.5), "MC-100")
@@ -147,6 +151,7 @@ def test_a_threshold_along_a_branch():
     assert line.rho_g[tip] == pytest.approx(float(line.goods_per_person[0]), abs=1e-6)
 
 
+@pytest.mark.slow
 def test_what_never_settles_says_why(toy):
     cases = {
         "": {},
@@ -187,6 +192,7 @@ def test_changes_have_their_last_values():
             hf.steady_state(changes={"a": endless})
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::harmoney_fast.HarmoneyWarning")
 def test_the_rests_of_an_ensemble_are_a_result(capsys):
     ds = hf.run_ensemble(
@@ -194,7 +200,7 @@ def test_the_rests_of_an_ensemble_are_a_result(capsys):
     )
     rests = hf.steady_state(ds)
     assert not rests.stable[ds.runaway].any() and 0 < rests.found.mean() < 1
-    one = hf.steady_state(ds.isel(member=int(rests.found.argmax())))
+    one = hf.steady_state(ds.isel(member=int(rests.found.argmax("member"))))
     assert one.population == pytest.approx(float(rests.population[rests.found][0]))
     rests.to_netcdf("rests.nc")
     assert hf.sensitivity("rests.nc", "population").share.idxmax() == "gamma"
@@ -204,6 +210,7 @@ def test_the_rests_of_an_ensemble_are_a_result(capsys):
     assert "a stable rest" in capsys.readouterr().out and len(pd.read_csv("b.csv")) == 120
 
 
+@pytest.mark.slow
 def test_the_commands(capsys):
     assert not main(["steady-state", "FC-000", "--set", "gamma=0.011", "-o", "a.nc"])
     assert not main(

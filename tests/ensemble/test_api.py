@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 import xarray as xr
 
 import harmoney_fast as hf
@@ -99,6 +100,7 @@ def test_progress_shows_speed_time_left_and_failures(capsys):
     assert shown.err.endswith("wrote a.nc\n")
 
 
+@pytest.mark.slow
 def test_a_script_without_a_main_guard_works_and_is_silent_in_a_pipe():
     hf.simulate()  # so that there is no compiling to announce
     code = "import harmoney_fast as hf; print(hf.run_ensemble({'mu': '9%'}, 99, n_jobs=2).mu.size)"
@@ -107,6 +109,7 @@ def test_a_script_without_a_main_guard_works_and_is_silent_in_a_pipe():
     assert (done.stdout, done.stderr) == ("99\n", "")
 
 
+@pytest.mark.slow
 def test_a_notebook_works_and_shows_progress():
     from jupyter_client.manager import start_new_kernel
 

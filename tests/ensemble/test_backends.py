@@ -43,6 +43,7 @@ def elsewhere(request):
     return lambda: joblib.parallel_config(request.param, **options)
 
 
+@pytest.mark.slow
 def test_other_processes_give_the_same(elsewhere, threaded, no_solving):
     with elsewhere():
         assert not workers.Workers(-1).are_local
@@ -61,6 +62,7 @@ def test_a_users_model_needs_its_file_on_no_worker(elsewhere):
         xr.testing.assert_identical(hf.run_ensemble(**study), here)
 
 
+@pytest.mark.slow
 def test_a_model_from_a_notebook_runs_on_processes_and_on_dask(client):
     from jupyter_client.manager import run_kernel
 
@@ -103,6 +105,7 @@ def test_dask_workers_write_nothing_and_keep_nothing(client):
     wait_until(lambda: not any(client.has_what().values()))
 
 
+@pytest.mark.slow
 @linux_only
 @pytest.mark.parametrize(
     ("victim", "message"), [("run", "KeyboardInterrupt"), ("worker", "a worker process failed")]

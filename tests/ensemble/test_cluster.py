@@ -92,7 +92,11 @@ def test_a_cluster_of_one_thread_does_the_work(farm, study):
 
 def test_an_empty_cluster_is_waited_for_aloud_and_late_workers_are_used(farm, study, said, gate):
     run = start(study, farm)
-    wait_until(lambda: f"Waiting for workers: the Dask scheduler at {farm.address}" in said(), 30, during=run)
+    wait_until(
+        lambda: f"Waiting for workers: the Dask scheduler at {farm.address}" in said(),
+        30,
+        during=run,
+    )
     first = farm.add_thread()
     wait_until(lambda: f"The worker {first.address} has joined" in said(), during=run)
     wait_until(lambda: has_saved_work("study.nc"), during=run)
@@ -172,6 +176,7 @@ members.solve_members = lambda *a, **k: time.sleep(next(pauses, 600)) or solve(*
 """
 
 
+@pytest.mark.slow
 def test_the_blocks_of_a_killed_worker_go_to_the_next(farm, study, said):
     _, victim = farm.add_process(STALLS)
     run = start(study, farm)
@@ -190,6 +195,7 @@ members.solve_members = lambda *arguments, **options: os._exit(1)
 """
 
 
+@pytest.mark.slow
 def test_a_block_that_kills_its_workers_ends_the_run(tmp_path, study, said, monkeypatch):
     monkeypatch.setenv("DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES", "0")
     with Farm(tmp_path) as farm:
@@ -211,6 +217,7 @@ def test_an_adaptive_cluster_is_made_to_start_workers(study):
     assert_right(study)
 
 
+@pytest.mark.slow
 @linux_only
 def test_ctrl_c_ends_a_run_on_a_cluster_and_withdraws_its_tasks(farm, study, gate, capsys):
     farm.add_thread()
@@ -229,6 +236,7 @@ def test_ctrl_c_ends_a_run_on_a_cluster_and_withdraws_its_tasks(farm, study, gat
     assert_resumes(study, capsys)
 
 
+@pytest.mark.slow
 @linux_only
 @pytest.mark.parametrize(
     ("how", "message"), [("SIGKILL", "connection was closed"), ("SIGSTOP", "not answered for 4 s")]
@@ -246,6 +254,7 @@ def test_a_lost_scheduler_ends_the_run(how, message, tmp_path, study, said, caps
     assert_resumes(study, capsys)
 
 
+@pytest.mark.slow
 def test_a_bad_scheduler_address_is_the_users_mistake():
     done = harmoney("run", write_study(n=5), "--scheduler", "nonsense://127.0.0.1:1")
     assert done.returncode == 2

@@ -1,13 +1,23 @@
 """Calls from several threads, from one that outlives the main thread, and from a forked process."""
 
+import pytest
+
 from tests.support import ROOT, linux_only, run_python
 
 
-def test_threads_write_open_and_analyse_files_at_once():
-    code = "from tests.ensemble.crowd import work; print(work(threads=4, rounds=3))"
+@pytest.mark.slow
+@pytest.mark.parametrize("most_loaded", [0, 10**9], ids=["large files", "small files"])
+def test_threads_write_open_and_analyse_files_at_once(most_loaded):
+    code = f"""
+from harmoney_fast._storage import opening
+from tests.ensemble.crowd import work
+opening.MOST_LOADED = {most_loaded}
+print(work(threads=4, rounds=3))
+"""
     assert run_python(code, env={"PYTHONPATH": str(ROOT)}).stdout == "12\n"
 
 
+@pytest.mark.slow
 def test_a_thread_may_outlive_the_main_one():
     code = """
 import threading, harmoney_fast as hf
@@ -21,6 +31,7 @@ threading.Thread(target=late).start()
     assert done.stdout == "600 1\n", done.stderr
 
 
+@pytest.mark.slow
 @linux_only
 def test_a_fork_after_ctrl_c_in_a_compilation_does_not_wait_for_ever():
     code = """

@@ -42,6 +42,7 @@ def case(number):
     return ours, reference_model.solve(parameters, initial, TIMES, spin_up)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", CASES)
 def test_every_output_agrees(number):
     ours, theirs = case(number)
@@ -79,6 +80,7 @@ def test_a_collapse_is_placed_where_scipy_finds_it():
     assert float(run.t_stop) == pytest.approx(event[0], abs=0.01)
 
 
+@pytest.mark.slow
 def test_a_divergence_is_one_for_scipy_too():
     parameters, state = defaults(tau_p_e=0.01, tau_p_g=0.01)
     solution = reference_model.integrate(parameters, state, 0, 1, 1e-8)

@@ -1,6 +1,7 @@
 """The equations as written, beside what tracing makes of them."""
 
 import numpy as np
+import pytest
 from numba import njit
 
 import harmoney_fast as hf
@@ -46,6 +47,7 @@ def directly(t, s, p, f, clock, rate):
     equations.right_hand_side(t, s[0], p[0], f[0], clock[0], rate[0])
 
 
+@pytest.mark.slow
 def test_numba_compiles_the_equations_as_written_to_the_rates_that_were_traced():
     rng, inputs = np.random.default_rng(0), HARMONEY.start("FC-111")
     values = {

@@ -61,6 +61,7 @@ def test_macos_is_asked_to_flush_the_drive(failure, monkeypatch):
     assert calls == (["full", "plain"] * (len(calls) // 2) if failure else ["full"] * len(calls))
 
 
+@pytest.mark.usefixtures("all_files_are_large")
 def test_a_file_that_windows_holds_for_a_moment_is_still_replaced(monkeypatch):
     replace, refusals = os.replace, iter(range(2))
 
@@ -97,6 +98,7 @@ def test_a_file_that_windows_never_gives_up_costs_no_work(monkeypatch, request):
         xr.testing.assert_identical(ds, expected)
 
 
+@pytest.mark.slow
 def test_no_command_leaves_the_encoding_of_a_file_to_the_system():
     """On Windows that is a code page. Python warns wherever it would be used."""
     Path("s.toml").write_text('title = "Łódź ≥"\nn = 20\nvary = "p.txt"', encoding="utf-8")

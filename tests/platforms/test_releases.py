@@ -50,6 +50,7 @@ for file, old, new in json.loads(pathlib.Path("edits.json").read_text()):
 """
 
 
+@pytest.mark.slow
 def test_the_fingerprint_follows_meaning_and_not_wording():
     without_bytecode = shutil.ignore_patterns("__pycache__")
     shutil.copytree(Path(hf.__file__).parent, "harmoney_fast", ignore=without_bytecode)
@@ -73,6 +74,7 @@ def run_in(copy, *arguments):
     return harmoney("run", *arguments, env=os.environ | {"PYTHONPATH": copy})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("edit", "message"),
     [
@@ -88,6 +90,7 @@ def test_an_edited_copy_does_not_resume(edit, message):
     assert has_saved_work("a.nc")
 
 
+@pytest.mark.slow
 def test_a_later_release_resumes_and_both_are_named():
     study = begin()
     done = run_in(edited_copy(*LATER_RELEASE), study)

@@ -33,6 +33,7 @@ RISING_EFFICIENCY = DEFAULTS | {"eta_drop_e": 0.25, "eta_drop_g": 0.25}
 START = hf.states().FC.to_dict()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_each_kind_of_change(kind):
     run = partial(hf.simulate, "FC-100", t_end=80, dt=2)
@@ -47,6 +48,7 @@ def test_each_kind_of_change(kind):
         np.testing.assert_allclose(changed[f"{target}_path"], path, rtol=1e-12)
 
 
+@pytest.mark.slow
 def test_each_lane_has_its_own_times_and_misses_no_short_shock():
     starts = np.linspace(5.03, 27.9, 19)
     members = pd.DataFrame({"delta_start": starts, "delta_until": starts + 0.05})
@@ -82,6 +84,7 @@ def busy_start():
     return {name: float(run[name]) for name in reference_model.STATES}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", DEFAULTS)
 def test_each_parameter_in_turn(name):
     change = {name: {"start": 0.7, "years": 2, "until": 4.4} | LARGER.get(name, {"factor": 0.9})}

@@ -203,6 +203,7 @@ def test_an_interrupted_experiment_resumes_but_not_with_another_change(experimen
         xr.testing.assert_identical(resumed, experiment)
 
 
+@pytest.mark.slow
 def test_dask_gives_the_same_bits(experiment):
     from distributed import Client, LocalCluster
 

@@ -137,6 +137,7 @@ any_change = st.one_of(
 )
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(any_change, any_change)
 def test_a_pair_is_refused_just_when_a_fine_grid_finds_it_out_of_order(lower, upper):

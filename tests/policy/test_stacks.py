@@ -43,6 +43,7 @@ def agrees(changes):
     return ds
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*a later path")
 @pytest.mark.parametrize(("under", "over"), list(product(UNDER, OVER)))
 def test_every_pair_of_kinds(under, over):

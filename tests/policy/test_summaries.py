@@ -43,6 +43,7 @@ def test_a_formula_of_summaries_is_one_number(ds):
     assert ds.loss.dims == ds.scaled.dims == ("member",)
 
 
+@pytest.mark.slow
 def test_they_are_derived_where_they_were_not_kept_or_the_times_are_cut(ds):
     names = ["loss", "scaled", "indebted_first_time", "real_gdp_drawdown"]
     for name in names:

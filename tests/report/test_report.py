@@ -68,6 +68,7 @@ def test_a_hundred_scenarios_are_ranked_and_a_few_get_pictures(open_page):
     ]
 
 
+@pytest.mark.slow
 def test_threads_write_the_page_that_one_does_while_another_sets_mathematics():
     outputs = ["nominal_gdp"]  # it has a logarithmic axis
     ds = hf.run_ensemble({"mu": "1%"}, 20, seed=1, dt=50, outputs=outputs)

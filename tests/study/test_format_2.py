@@ -24,6 +24,7 @@ def assert_same_run(ds, stored):
     xr.testing.assert_allclose(ds[names], stored[names], rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_a_result_opens_is_analysed_and_runs_again_without_the_file_of_its_path(stored):
     Path("births.csv").unlink()
     assert stored.format_version == 2

@@ -92,6 +92,7 @@ def studies_and_overrides(draw):
     return stored, overrides
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::harmoney_fast.HarmoneyWarning")
 @settings(max_examples=60)
 @given(studies_and_overrides())

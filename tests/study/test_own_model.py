@@ -110,6 +110,7 @@ def test_a_study_file_or_the_command_names_the_model(capsys):
     xr.testing.assert_identical(hf.run_study("elsewhere/named.toml"), expected)
 
 
+@pytest.mark.slow
 def test_the_conclusions_are_put_to_the_model():
     model = hf.Model("nobody borrows")
     model.drives("kappa_1")(lambda t, s, p: 0.5 * p.kappa_1)

@@ -47,6 +47,7 @@ studies = st.fixed_dictionaries(
 )
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(studies, st.booleans())
 def test_any_valid_study_runs_and_survives_saving(study, compress):
@@ -104,6 +105,7 @@ grids = st.builds(
 )
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @settings(max_examples=600)
 @given((grids | pieces(*CELLS) | pieces(*CELLS).map("mu,".__add__)).map(encoded) | st.binary())
@@ -139,6 +141,7 @@ structured = st.dictionaries(st.sampled_from(settable), toml_values, max_size=2)
 )
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
 @settings(max_examples=1200)
 @given(structured | pieces("n", "=", "[", "]", "vary", "mu", '"', "1", "\n", "{", "}", ",", "\\"))

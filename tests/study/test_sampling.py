@@ -88,6 +88,7 @@ def test_n_that_is_no_power_of_two_gives_one_warning():
     assert (len(caught), ds.sizes["member"]) == (1, 400)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", DESIGNS)
 @pytest.mark.parametrize("seed", [0, 1, None, 2**63, 2**100])
 def test_each_seed_saves_loads_saves_again_and_reproduces(design, seed):

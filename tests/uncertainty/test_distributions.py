@@ -55,6 +55,7 @@ VARY = {
 PAIRS = [("kappa_1", "delta", 0.6), ("gamma", "delta", -0.4), ("a_ponzi", "Kappa_1", 0.3)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", ["lhs", "random"])
 def test_correlations_leave_every_margin_as_it_is(design):
     plain = hf.run_ensemble(VARY, N, design=design, **QUICK)
@@ -79,6 +80,7 @@ def test_a_ranking_says_that_even_weak_correlations_share_credit():
         hf.sensitivity(ds, "real_gdp_final")
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::harmoney_fast.FitWarning")
 def test_priors_are_correlated_too():
     """The data know gamma, and only the prior ties the inert r_m to it."""

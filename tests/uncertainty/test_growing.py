@@ -60,6 +60,7 @@ def test_what_cannot_grow():
         hf.add_members(ds.assign(mine=ds.mu * 2), 4)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::harmoney_fast.HarmoneyWarning")
 def test_the_intervals_hold_a_far_larger_samples_value():
     vary = {"r_m": (0, 1), "r_l": (0, 0.1), "s": (0.05, 0.1)}
@@ -82,6 +83,7 @@ def test_the_intervals_hold_a_far_larger_samples_value():
     assert min(shares) > 0.87 and 0.92 < np.mean(shares) < 0.985
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::harmoney_fast.HarmoneyWarning")
 def test_it_says_what_n_would_do(capsys):
     vary = {"r_m": (0, 1), "r_l": (0, 1)}

@@ -90,6 +90,7 @@ def ds():
     )
 
 
+@pytest.mark.slow
 def test_a_member_keeps_its_path(ds, monkeypatch):
     np.testing.assert_array_equal(ds.gamma_path[0], ds.gamma_path[1])
     assert ds.gamma_path[2].std() < 1e-15 and len(np.unique(ds.gamma_path[0, :, 7])) == 70
@@ -179,6 +180,7 @@ def test_the_other_analyses_leave_the_draw_out(mixed):
     assert hf.run_ensemble(n=3, design="grid", **mixed).luck_draw.to_series().nunique() == 9
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::harmoney_fast.SearchWarning")
 def test_a_search_meets_the_same_weather_with_every_policy(ds):
     goals = {

@@ -145,8 +145,9 @@ def _scale_hint(compared: Comparison) -> str:
     misses, scale = compared.misses[compared.periods["fitted"]], compared.series.stated_scale
     if scale is None or not compared.series.is_logged or abs(misses.mean()) < 2 * misses.std():
         return ""
+    ratio = compared.in_units(np.array(misses.mean()))
     return (
-        f". The data are {compared.in_units(np.array(misses.mean())):.3g} times the model's values at the "
+        f". The data are {ratio:.3g} times the model's values at the "
         f'scale {scale:g}: check their unit, or set their scale to "estimate"'
     )
 

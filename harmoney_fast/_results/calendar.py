@@ -155,9 +155,9 @@ class _Series(OnDemand):
     def __init__(
         self,
         calendar: _Calendar,
-        values: xr.Variable,
+        values: xr.Variable,  # type: ignore[type-arg]
         scale: Array,
-        ds: xr.Dataset,  # type: ignore[type-arg]
+        ds: xr.Dataset,
     ) -> None:
         self._calendar, self._series = calendar, {"": (values, scale)}
         self.dims = [dim for dim in AXES if dim in ds.dims]

@@ -126,6 +126,7 @@ def test_members_that_are_indexed_by_their_parameters(thousand):
     np.testing.assert_allclose(rows_of("a.csv")[["mu", "peak"]].T, [thousand.mu, thousand[PEAK]])
 
 
+@pytest.mark.usefixtures("all_files_are_large")
 def test_a_closed_result_never_shows_the_numbers_of_its_successor():
     options = {"n": 4, "outputs": "capital", "dt": 100, "out": "a.nc", "overwrite": True}
     first = hf.run_ensemble(VARY, seed=1, **options)

@@ -52,7 +52,7 @@ class Shell:
 
     def make(self, targets):
         plan = subprocess.check_output(["make", "-n", *targets], cwd=ROOT, text=True)
-        for line in re.findall(r"^\.venv/bin/(harmoney .*)", plan, re.M):
+        for line in re.findall(r"^\S+/bin/(harmoney .*)", plan, re.M):
             self.run(line)
 
     def pip(self, arguments):

@@ -30,7 +30,7 @@ def by_nautilus(observed, set_up):
     low, high = np.array(list(priors().values())).T
 
     def log_likelihood(sample):
-        solved = evaluate(study, sample, runs=100_000).arrays
+        solved = evaluate(study.with_sample(sample), will_repeat=True).arrays
         misses = np.hstack([np.log(observed[name].values / solved[name]) for name in SERIES])
         terms = -((misses / NOISE) ** 2) / 2 - np.log(NOISE * np.sqrt(2 * np.pi))
         return np.nan_to_num(terms.sum(1), nan=-np.inf)

@@ -12,6 +12,7 @@ from harmoney_fast._engine.compiler import builds
 from harmoney_fast._engine.simd.rows import layout, viewer
 from harmoney_fast._engine.solver import batch
 from harmoney_fast._model.definition import HARMONEY
+from harmoney_fast._model.inputs import Inputs
 from tests.support import rates_assembly, workload as varied
 
 from . import workload
@@ -38,7 +39,8 @@ def multiply_add(work, zeros):
 def test_distance_to_the_arithmetic_limit(race, record):
     """The limit counts only the products of six right-hand sides, the stages and the error."""
     ds, series = workload.run(), frozenset(workload.FINALS)
-    build = builds.build_for(HARMONEY, workload.inputs(), series, "double", job_years=np.inf)
+    inputs = Inputs(workload.inputs())
+    build = builds.build_for(HARMONEY, inputs, series, "double", job_years=np.inf)
     code, width = rates_assembly(build), build.lanes.width
     per_register = 8 if "zmm" in code else 4 if "ymm" in code else 2
     registers = width // per_register

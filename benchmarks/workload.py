@@ -40,7 +40,7 @@ def finals(**changes):
 def inputs(members=MEMBERS):
     """Every parameter of the first members: a number, or an array over them."""
     study = check_study(**W)
-    return study.inputs("FC-111", draw_sample(study)[:members])
+    return study.inputs("FC-111", draw_sample(study)[:members]).values
 
 
 def _by_dop853(member):

@@ -69,9 +69,6 @@ def resolve_fit(file: object, overrides: Keywords, defaults: Keywords) -> Resolv
     return replace(resolved, keywords=keywords, path=path)
 
 
-_RUNS_EXPECTED = 50_000
-
-
 def _check_options(study: Study, given: Keywords) -> RunOptions:
     options = driver.check_options(given)
     if options.out is not None:
@@ -95,7 +92,7 @@ def solver(problem: Problem, n_jobs: int) -> Solve:
 
     def solve(members: Members, times: Sample) -> Results:
         own = _on_members(study.solved(chosen_times=tuple(times.tolist())), members)
-        return evaluate(own, n_jobs, runs=_RUNS_EXPECTED).arrays
+        return evaluate(own, n_jobs, will_repeat=True).arrays
 
     return solve
 

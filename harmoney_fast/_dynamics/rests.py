@@ -15,7 +15,7 @@ from .._model.harmoney.endings import FEASIBILITY_SLACK
 from .._model.linear import linearise
 from .._model.outcomes import RUNAWAY_DEBT_RATIO
 from .._model.quantities import INITIAL, Form, State, both
-from .._model.schedule import JUMPS, PATH
+from .._model.schedule import PATH
 from .._results.outputs import free_name
 from .._study.study import Sample, Study
 
@@ -77,17 +77,16 @@ def _check_changes_end(study: Study, scenario: str, values: Mapping[str, Any]) -
 
 def last_values(study: Study, scenario: str, sample: Sample) -> tuple[dict[str, Any], float]:
     """Each input once every change is over, and the time of the last corner or jump."""
-    inputs, last = study.inputs(scenario, sample), 0.0
-    _check_changes_end(study, scenario, inputs)
-    for name in study.stacks_in(scenario):
-        stack = inputs.pop(name + PATH)
-        inputs[name] = stack.value_at(np.full((stack.members, 1), LONG_RUN))[:, 0]
-        last = max(last, stack.corners.max())
-    if JUMPS in inputs:
-        last = max(last, inputs.pop(JUMPS).time.max())
-    return {name: np.broadcast_to(value, len(sample)) for name, value in inputs.items()}, float(
-        last
-    )
+    inputs = study.inputs(scenario, sample)
+    _check_changes_end(study, scenario, inputs.values)
+    values = dict(inputs.values)
+    last = 0.0
+    for name, stack in inputs.stacks.items():
+        values[name] = stack.value_at(np.full((stack.members, 1), LONG_RUN))[:, 0]
+        last = max(last, float(stack.corners.max()))
+    if inputs.jumps is not None:
+        last = max(last, float(inputs.jumps.time.max()))
+    return {name: np.broadcast_to(value, len(sample)) for name, value in values.items()}, last
 
 
 class Stability(NamedTuple):

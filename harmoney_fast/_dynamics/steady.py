@@ -78,7 +78,7 @@ def _run(study: Study, sample: Sample, years: float, n_jobs: int) -> Run:
         "formulas": (),
     }
     solving = study.solved(outputs=outputs, t_end=times[-1], chosen_times=times, **exact)
-    solved = evaluate(solving, n_jobs, runs=10**6 if len(sample) > 100 else None).arrays
+    solved = evaluate(solving, n_jobs, will_repeat=len(sample) > 100).arrays
     states = np.stack(
         [solved[s.name] - (solved["price_g"] if s.form is Form.AS_LOG else 0) for s in resting],
         axis=2,

@@ -8,7 +8,6 @@ from .._arrays import Array, Labels
 from .noise import Noise
 
 PATH = "_path"  # after a parameter's name: its value over time
-JUMPS = " jumps"  # among a member's inputs; no parameter can have this name
 # What a schedule does to the value that those before it give. The last multiplies by exp(its own).
 SETS, MULTIPLIES, ADDS, EXPONENT = range(4)
 

@@ -11,13 +11,13 @@ import numpy as np
 
 from .._model.definition import HARMONEY
 from .._model.outcomes import OK, ORIGIN
-from .._model.schedule import PATH
 from .._storage.memory import MemoryStore
 from .._storage.schema import Blocks, bytes_per_run
 from .._study.sampling import draw_sample
 from .._study.study import Sample, Study
 from .tasks import Results, Task
 from .workers import Tally, Workers
+from .workload import Workload
 
 if TYPE_CHECKING:
     from .._storage.stream import FileStore
@@ -43,9 +43,11 @@ def _expected_work(study: Study, sample: Sample) -> tuple[float, int]:
     fastest, corners, own_corners = 0.0, 0, 0
     for scenario in study.scenarios if study.named else study.scenarios[:1]:
         inputs = study.inputs(scenario, sample[first], first)
-        stacks = {name: inputs[name + PATH] for name in study.stacks_in(scenario)}
+        stacks = inputs.stacks
         for name in _LAGS:
-            value = stacks[name].value_at(stacks[name].corners) if name in stacks else inputs[name]
+            value = inputs.values[name]
+            if name in stacks:
+                value = stacks[name].value_at(stacks[name].corners)
             rate = 1 / value if isinstance(value, float) else (1 / value).mean()
             fastest = max(fastest, float(rate))
         shapes = [stack.corners.shape for stack in stacks.values()]
@@ -86,13 +88,14 @@ def fill(
     workers: Workers,
     advance: Callable[[int, int], None] = lambda members, failures: None,
     *,
-    runs: int | None = None,
+    will_repeat: bool = False,
     cancel: threading.Event | None = None,
     earlier: Earlier | None = None,
 ) -> None:
     """Solve the blocks that a store lacks. `advance` hears of each, and how many ended early."""
     study, blocks = store.study, store.blocks
     known = earlier.members if earlier else 0
+    workload = Workload(blocks.members, will_repeat, may_wait=cancel is None)
 
     def task(block: int) -> Task:
         scenario, whole = blocks.locate(block)
@@ -100,8 +103,7 @@ def fill(
         rows = np.asfortranarray(store.sample[members])
         inputs = study.inputs(study.scenarios[scenario], rows, members)
         into = partial(store.places, block) if workers.are_local and members == whole else None
-        waits = cancel is None
-        return Task(block, study.solving, inputs, len(rows), runs or blocks.members, into, waits)
+        return Task(block, study.solving, inputs, len(rows), workload, into)
 
     def put(block: int, results: Results) -> Tally:
         place, members = blocks.locate(block)
@@ -134,16 +136,16 @@ def evaluate(
     study: Study,
     n_jobs: int = 1,
     *,
-    runs: int | None = None,
+    will_repeat: bool = False,
     cancel: threading.Event | None = None,
 ) -> MemoryStore:
     """Solve a study in this process, with no checks: for fits, sliders and analyses.
 
     Other members may be put in by `with_members`: values within the ranges that were checked need
-    no check of their own. `runs` is about how many will be solved in each scenario, since many get
-    tailored programs. A job that can be cancelled does not wait for those to compile.
+    no check of their own. A job that `will_repeat` gets tailored programs at once. One that can be
+    cancelled does not wait for those to compile.
     """
     sample, workers = draw_sample(study), Workers(n_jobs, stays_local=True)
     store = MemoryStore(study, sample, plan_blocks(workers, study, sample))
-    fill(store, workers, runs=runs, cancel=cancel)
+    fill(store, workers, will_repeat=will_repeat, cancel=cancel)
     return store

@@ -12,18 +12,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._arrays import Array, Labels, Mask
+from .._arrays import Array, Mask
 from .._engine.compiler.builds import build_for
 from .._engine.solver import recorder
 from .._engine.solver.batch import Batch, Job, Recording, load, solve_batch
 from .._graph.expressions import Expression, parse
 from .._model.harmoney.parameters import targets_of
+from .._model.inputs import Inputs
 from .._model.outcomes import END_TYPES, IN_DOUBLE
 from .._model.quantities import Form, Output
-from .._model.schedule import PATH, Jumps, Stack
+from .._model.schedule import PATH
 from .._model.summaries import FORMULA, OF_A_PART, Request, parse_request, reduce, weights
 from .._study.options import Solving
 from . import single
+from .workload import Workload
 
 _TALLIES = {
     "max": recorder.MOST,
@@ -153,9 +155,7 @@ Arrays = dict[Recording, NDArray[Any]]
 class _Derived:
     """Nominal money and formulas, from recorded series. Each is computed when first read."""
 
-    def __init__(
-        self, outputs: OutputPlan, arrays: Arrays, inputs: Mapping[str, Any], batch: Batch
-    ) -> None:
+    def __init__(self, outputs: OutputPlan, arrays: Arrays, inputs: Inputs, batch: Batch) -> None:
         self.outputs, self.arrays, self.inputs = outputs, arrays, inputs
         self.reached, self.given_up = batch.reached, batch.given_up
         self.known: dict[str, Array] = {}
@@ -179,7 +179,11 @@ class _Derived:
     def _word(self, name: str) -> Array:
         request = self.outputs.table.request(name)
         if request is None:
-            return self.outputs.times if name == "time" else np.reshape(self.inputs[name], (-1, 1))
+            return (
+                self.outputs.times
+                if name == "time"
+                else np.reshape(self.inputs.values[name], (-1, 1))
+            )
         if name in self.summaries and request.kind:
             return self.summaries[name][:, None]
         return self.answer(request)[:, None] if request.kind else self.series(request.series)
@@ -188,7 +192,7 @@ class _Derived:
         request = self.outputs.table.request(name)
         if request and request.kind:
             return self._word(name)
-        return np.reshape(self.inputs[targets_of(name)[0]], (-1, 1))
+        return np.reshape(self.inputs.values[targets_of(name)[0]], (-1, 1))
 
     def answer(self, request: Request) -> Array:
         if request.kind == FORMULA:
@@ -201,18 +205,20 @@ class _Derived:
 
 
 def _job(
-    solving: Solving,
-    outputs: OutputPlan,
-    inputs: Mapping[str, Any],
-    runs: int,
-    count: int = 0,
-    wait: bool = True,
+    solving: Solving, outputs: OutputPlan, inputs: Inputs, workload: Workload, count: int = 0
 ) -> Job:
-    years, recordings = solving.t_end + solving.spin_up, outputs.recordings
-    series = frozenset(recording.series for recording in recordings)
-    size = {"job_years": runs * years, "years_now": count * years}
-    build = build_for(solving.model, inputs, series, solving.precision, wait=wait, **size)
-    return Job(solving.model, build, recordings, solving.spin_up, solving.rtol)
+    """`count` members are about to be solved."""
+    years = solving.t_end + solving.spin_up
+    build = build_for(
+        solving.model,
+        inputs,
+        frozenset(recording.series for recording in outputs.recordings),
+        solving.precision,
+        job_years=workload.member_years(years),
+        years_now=count * years,
+        wait=workload.may_wait,
+    )
+    return Job(solving.model, build, outputs.recordings, solving.spin_up, solving.rtol)
 
 
 def _new_arrays(recordings: tuple[Recording, ...], shape: tuple[int, int], given: Arrays) -> Arrays:
@@ -223,16 +229,10 @@ def _new_arrays(recordings: tuple[Recording, ...], shape: tuple[int, int], given
     return given | {recording: np.empty(shape, types[recording.kind]) for recording in missing}
 
 
-def _some(value: Any, members: Labels) -> Any:
-    if isinstance(value, (Stack, Jumps)):
-        return value.of_members(members)
-    return value[members] if np.ndim(value) else value
-
-
 def _refine_passive_states(
     job: Job,
     outputs: OutputPlan,
-    inputs: Mapping[str, Any],
+    inputs: Inputs,
     arrays: Arrays,
     batch: Batch,
     cancel: threading.Event | None,
@@ -250,7 +250,7 @@ def _refine_passive_states(
             continue
         closer = replace(job, recordings=tuple(recordings), controlled=passive)
         again = _new_arrays(closer.recordings, (len(members), len(outputs.times)), {})
-        own = {name: _some(value, members) for name, value in inputs.items()}
+        own = inputs.of_members(members)
         second = solve_batch(
             closer, own, len(members), outputs.times, again, outputs.weights, cancel
         )
@@ -278,21 +278,19 @@ def _tallied(request: Request, recording: Recording, batch: Batch, times: Array)
 
 def solve_members(
     solving: Solving,
-    inputs: Mapping[str, Any],
+    inputs: Inputs,
     count: int,
+    workload: Workload,
     cancel: threading.Event | None = None,
     into: Mapping[str, NDArray[Any]] | None = None,
-    runs: int | None = None,
-    wait: bool = True,
 ) -> dict[str, NDArray[Any]]:
     """Each output over (member, time) or (member,), and how each member ended.
 
-    The arrays of `into` are filled in place. `runs` is the size of the scenario that these members
-    belong to. Without `wait`, the general programs serve while faster ones compile.
+    The arrays of `into` are filled in place.
     """
     into, results = into or {}, dict[str, NDArray[Any]]()
     for outputs in plan(solving):
-        job = _job(solving, outputs, inputs, runs or count, count, wait)
+        job = _job(solving, outputs, inputs, workload, count)
         written = {
             name: recording
             for name, recording in outputs.direct.items()
@@ -324,7 +322,7 @@ def solve_members(
 
 def _mend_in_double(
     solving: Solving,
-    inputs: Mapping[str, Any],
+    inputs: Inputs,
     results: dict[str, NDArray[Any]],
     cancel: threading.Event | None,
 ) -> Mask:
@@ -334,8 +332,9 @@ def _mend_in_double(
     redone = single.went_wrong(results, solving.outputs, not solving.model.is_default)
     redone |= single.is_beyond_single(solving, inputs, has_growth)
     if len(members := np.flatnonzero(redone)):
-        own = {name: _some(value, members) for name, value in inputs.items()}
-        again = solve_members(replace(solving, precision="double"), own, len(members), cancel)
+        own = inputs.of_members(members)
+        in_double = replace(solving, precision="double")
+        again = solve_members(in_double, own, len(members), Workload(len(members)), cancel)
         for name, values in again.items():
             results[name][members] = values
     return redone
@@ -357,7 +356,7 @@ def working_bytes(solving: Solving) -> int:
     return max(sizes)
 
 
-def load_kernel(solving: Solving, inputs: Mapping[str, Any], runs: int) -> None:
+def load_kernel(solving: Solving, inputs: Inputs, members: int) -> None:
     """Compile what a job needs, or load it from the cache, ahead of its clock."""
     for outputs in plan(solving):
-        load(_job(solving, outputs, inputs, runs))
+        load(_job(solving, outputs, inputs, Workload(members)))

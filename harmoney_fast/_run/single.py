@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Array, Mask
+from .._model.inputs import Inputs
 from .._model.outcomes import OK
-from .._model.schedule import Jumps, Stack
 from .._study.options import Solving
 
 _LEAST, _GREATEST = 1e-30, 1e30  # float32 ends near 1e38, and products need room
@@ -36,22 +36,22 @@ def _has_fine_corners(corners: Array, times: Array) -> Mask:
     return np.asarray(_are_too_close(corners) | merges.any(-1))
 
 
-def is_beyond_single(solving: Solving, inputs: Mapping[str, Any], has_growth: bool) -> Any:
+def is_beyond_single(solving: Solving, inputs: Inputs, has_growth: bool) -> Any:
     """What can be told before solving: for all members, or for each."""
     times = solving.times
     if max(times[-1], solving.spin_up) > _LONGEST or (has_growth and _are_too_close(times)):
         return True
-    shared = [value for value in inputs.values() if isinstance(value, (int, float))]
+    shared = [value for value in inputs.values.values() if isinstance(value, (int, float))]
     beyond = _is_out_of_range(np.array(shared)).any()
-    for value in inputs.values():
-        if isinstance(value, Stack):
-            beyond = beyond | _has_fine_corners(value.corners, times)
-            for schedule in value.schedules:
-                beyond = beyond | _is_out_of_range(schedule.value).any(-1)
-        elif isinstance(value, Jumps):
-            beyond = beyond | _has_fine_corners(value.time, times)
-        elif isinstance(value, np.ndarray):
+    for value in inputs.values.values():
+        if isinstance(value, np.ndarray):
             beyond = beyond | _is_out_of_range(value)
+    for stack in inputs.stacks.values():
+        beyond = beyond | _has_fine_corners(stack.corners, times)
+        for schedule in stack.schedules:
+            beyond = beyond | _is_out_of_range(schedule.value).any(-1)
+    if inputs.jumps is not None:
+        beyond = beyond | _has_fine_corners(inputs.jumps.time, times)
     return beyond
 
 

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 from .._arrays import Array
 from .._errors import InputError, show
 from .._model.definition import Definition
+from .._model.inputs import Inputs
 from .._model.linear import linearise
 from .._model.quantities import INITIAL, Form
-from .._model.schedule import JUMPS, PATH
 from .._study.check import ONE_MEMBER, check_study
 from .._study.options import DEFAULTS
 from .._study.values import flag
@@ -29,12 +29,11 @@ class System:
         Their values at t = 0.
     """
 
-    def __init__(self, model: Definition, inputs: Mapping[str, Any], nominal: bool = True) -> None:
+    def __init__(self, model: Definition, inputs: Inputs, nominal: bool = True) -> None:
         from .._engine.solver.derivative import Derivative
 
         self._model, self._inputs, self._is_nominal = model, inputs, nominal
-        self._schedules = {k: inputs[k + PATH] for k in model.parameters if k + PATH in inputs}
-        self._derivative = Derivative(model, inputs, bool(self._schedules))
+        self._derivative = Derivative(model, inputs.values, bool(inputs.stacks))
         rows, solved = list(model.states.values()), self._derivative.states
         self._from_solver = np.array([solved.index(row.solver_name) for row in rows])
         self._to_solver = np.argsort(self._from_solver)
@@ -45,7 +44,7 @@ class System:
         self._price = list(model.states).index("price_g")
         self._kept = [i for i in range(len(rows)) if nominal or i != self._price]
         self.names = tuple(rows[i].name for i in self._kept)
-        start = np.array([inputs[INITIAL + name] for name in model.states], float)
+        start = np.array([inputs.values[INITIAL + name] for name in model.states], float)
         start[[*self._money, *self._logs]] /= 1.0 if nominal else start[self._price]
         self.start = start[self._kept]
 
@@ -68,7 +67,8 @@ class System:
         return given, solved
 
     def _moved(self, t: float) -> dict[str, float]:
-        return {k: path.value_at(np.array([[t]])).item() for k, path in self._schedules.items()}
+        now = np.array([[t]])
+        return {name: stack.value_at(now).item() for name, stack in self._inputs.stacks.items()}
 
     def _as_given(self, rates: Array, given: Array) -> Array:
         """From the solver's rates, which may have more axes. It is linear in them."""
@@ -107,8 +107,8 @@ class System:
             known: dict[str, Mapping[Any, Any]] = {
                 "time": {None: t},
                 "state": dict(zip(names, solved[:, None], strict=True)),
-                "parameter": {**self._inputs, **self._moved(t)},
-                "clock": start_clock(self._inputs) | {"running": 1.0},
+                "parameter": {**self._inputs.values, **self._moved(t)},
+                "clock": start_clock(self._inputs.values) | {"running": 1.0},
             }
             seeds = dict(zip(names, inner[:, :, None], strict=True))
             (rates,), (slopes,), _ = linearise(
@@ -176,7 +176,7 @@ def system(
     if study.noises:
         raise InputError("a system takes no noise; give one member's <parameter>_path as a path")
     inputs = study.inputs(study.scenarios[0])
-    if JUMPS in inputs:
+    if inputs.jumps is not None:
         raise InputError(
             "rates cannot make a state jump: leave that change out, solve to its year, and start "
             "again from the new state"

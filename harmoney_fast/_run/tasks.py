@@ -8,9 +8,11 @@ from numpy.typing import NDArray
 
 from .._errors import InputError
 from .._model.definition import HARMONEY
+from .._model.inputs import Inputs
 from .._source import source_digest
 from .._study.options import Solving
 from .._version import __version__
+from .workload import Workload
 
 Results = dict[str, NDArray[Any]]
 Identity = tuple[str, str, str]  # the release, the fingerprint, and a digest of what solves
@@ -24,20 +26,17 @@ class Task(NamedTuple):
 
     block: int
     solving: Solving
-    inputs: dict[str, Any]
+    inputs: Inputs
     members: int
-    runs: int | None = None  # of its scenario, in the whole job
+    workload: Workload
     into: Callable[[], Results] | None = None  # gives arrays to fill, for a worker in this process
-    waits: bool = True  # for tailored programs to compile
 
 
 def solve(task: Task, cancel: threading.Event | None = None) -> Results:
     from .members import solve_members
 
     into = task.into() if task.into else None
-    return solve_members(
-        task.solving, task.inputs, task.members, cancel, into, runs=task.runs, wait=task.waits
-    )
+    return solve_members(task.solving, task.inputs, task.members, task.workload, cancel, into)
 
 
 def _portable() -> tuple[Callable[[], Identity | str], Callable[[Identity, bytes], Any]]:

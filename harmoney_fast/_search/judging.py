@@ -18,7 +18,6 @@ from .._study.study import Design, Study
 from .goals import Measure, Values
 from .problem import Futures, Problem
 
-_RUNS_EXPECTED = 10**6  # so many that the programs are tailored at once
 _BYTES_AT_ONCE = 2**25
 _RESAMPLES, _CELLS_AT_ONCE = 200, 2**21
 Z_95 = 1.96
@@ -45,7 +44,7 @@ class Judge:
         sample = np.hstack([futures.sample, np.repeat(policies, count, axis=0)])
         zero = {name: own for name, own in futures.carried.items() if name == "year_zero"}
         study = study.with_members(np.asfortranarray(sample), zero)
-        solved = evaluate(study, self._n_jobs, runs=_RUNS_EXPECTED)
+        solved = evaluate(study, self._n_jobs, will_repeat=True)
         result, found = Result(solved.finish(), study), dict[str, Any]()
         found[ENDED] = solved.arrays["status"] > OK
         with collecting():  # what a result would warn of is counted here

@@ -15,7 +15,7 @@ from .._arrays import Array, Labels
 from .._errors import show
 from .._model.definition import Definition
 from .._model.harmoney.parameters import BARE_OF, targets_of
-from .._model.schedule import JUMPS, PATH
+from .._model.inputs import Inputs
 from .changes import Change, Values
 from .distributions import DRAW, Distribution
 from .factors import CHANGE_TIMES, Factor, Factors, factors_of, is_state
@@ -279,19 +279,18 @@ class Study:
             numbers["until"] = numbers["start"] + numbers["lasts"]
         return numbers
 
-    def inputs(
-        self, scenario: str, sample: Sample | None = None, members: slice = _ALL
-    ) -> dict[str, Any]:
-        """What `solve_members` takes: the values, a stack for each that changes, and the jumps."""
+    def inputs(self, scenario: str, sample: Sample | None = None, members: slice = _ALL) -> Inputs:
+        """What the engine takes to solve a scenario. The arguments are those of `values`."""
         values = self.values(scenario, sample, members)
         numbers = {key: self.numbers_of(scenario, key, values) for key in self.changes_in(scenario)}
-        inputs: dict[str, Any] = dict(values)
+        stacks = {}
         for target, changes in self.stacks_in(scenario).items():
             layers = [(change, numbers[key]) for key, change in changes.items()]
-            inputs[target + PATH] = stack_of(values[target], layers)
-        if jumps := [(change, numbers[key]) for key, change in self.jumps_in(scenario).items()]:
-            inputs[JUMPS] = jumps_of(jumps, self.solving.model)
-        return inputs
+            stacks[target] = stack_of(values[target], layers)
+        jumps = [(change, numbers[key]) for key, change in self.jumps_in(scenario).items()]
+        if not jumps:
+            return Inputs(values, stacks)
+        return Inputs(values, stacks, jumps_of(jumps, self.solving.model))
 
     @cached_property
     def origins(self) -> dict[str, int]:

@@ -19,7 +19,7 @@ from harmoney_fast._explorer.spreads import SHAPES, shape_of
 from harmoney_fast._explorer.studies import checked
 from harmoney_fast._explorer.ui.controls import Controls
 from harmoney_fast._explorer.ui.widgets import Widgets
-from harmoney_fast._model.schedule import JUMPS, PATH, Stack
+from harmoney_fast._model.schedule import PATH
 from harmoney_fast._study.sampling import draw_sample
 from tests.explorer.saved import STACKED, assert_same, saved
 
@@ -68,6 +68,9 @@ NOISY_SOURCES = [
 places = st.integers(0, 1000)
 
 
+JUMPS = "the jumps"
+
+
 def inputs_of(state):
     """All that the engine is given, and so the picture. None for an impossible setting."""
     try:
@@ -76,13 +79,13 @@ def inputs_of(state):
         return None
     inputs = study.inputs(study.scenarios[0], draw_sample(study))
     found = {}
-    for name, value in inputs.items():
-        if isinstance(value, Stack):
-            layers = (*value.schedules, *value.noises)
-            found[name] = [[np.asarray(part).tolist() for part in one] for one in layers]
-        elif name == JUMPS:
-            found[name] = [np.asarray(part).tolist() for part in value]
-        elif name == "year_zero" or not (state.factors[name].key or state.follows_path(name)):
+    for name, stack in inputs.stacks.items():
+        layers = (*stack.schedules, *stack.noises)
+        found[name + PATH] = [[np.asarray(part).tolist() for part in one] for one in layers]
+    if inputs.jumps is not None:
+        found[JUMPS] = [np.asarray(part).tolist() for part in inputs.jumps]
+    for name, value in inputs.values.items():
+        if name == "year_zero" or not (state.factors[name].key or state.follows_path(name)):
             found[name] = np.unique(value).tolist() if np.ptp(value) == 0 else value.tolist()
     return found
 

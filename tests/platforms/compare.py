@@ -14,8 +14,8 @@ import numpy as np
 import xarray as xr
 
 import harmoney_fast as hf
+from harmoney_fast._engine.compiler import builds
 from harmoney_fast._model.definition import HARMONEY
-from harmoney_fast._run import members
 
 SERIES = "resources population capital real_gdp extraction debt_ratio wage_share nepr".split()
 VARY = dict.fromkeys("gamma delta_y nu_g delta r_l beta_n eta mu kappa_1".split(), "5%")
@@ -25,13 +25,13 @@ TOLERANCE = {"double": 1e-5, "single": 1e-2}
 
 
 def as_a_large_job(**study):
-    """With the programs that are tailored to a job of a billion members."""
-    solve = members.solve_members
-    members.solve_members = lambda *arguments, **more: solve(*arguments, **more | {"runs": 10**9})
+    """With the programs that are tailored to a large job."""
+    usual = builds.TAILOR_FROM
+    builds.TAILOR_FROM = 0
     try:
         return hf.run_ensemble(**study)
     finally:
-        members.solve_members = solve
+        builds.TAILOR_FROM = usual
 
 
 def runs(scratch):

@@ -5,7 +5,6 @@ faster, so it is kept for scenarios that are large or that come again and again.
 """
 
 from collections import Counter
-from collections.abc import Mapping
 from concurrent.futures import Future
 from dataclasses import dataclass
 from functools import cache, lru_cache, partial
@@ -13,7 +12,7 @@ from functools import cache, lru_cache, partial
 import numba
 
 from ..._model.definition import Definition
-from ..._model.schedule import PATH
+from ..._model.inputs import Inputs
 from ..simd.lanes import Lanes
 from .cache import MachineCode, compile_program, cpu_features
 from .jobs import MOST_REMEMBERED, is_begun, once
@@ -65,7 +64,7 @@ def general_build(model: Definition, precision: str, moves: bool = False) -> Bui
 
 def build_for(
     model: Definition,
-    inputs: Mapping[str, object],
+    inputs: Inputs,
     series: frozenset[str],
     precision: str,
     *,
@@ -78,9 +77,11 @@ def build_for(
     Numba takes over the warnings of the whole process while it compiles, so a script waits for the
     tailoring: its own warnings would be lost meanwhile. Only a slider should not `wait`.
     """
-    moving = frozenset(name for name in model.parameters if name + PATH in inputs)
-    ones = (name for name in model.parameters if isinstance(inputs[name], (int, float)))
-    tailoring = Tailoring(frozenset(k for k in ones if inputs[k] == 1) - moving, moving, series)
+    moving = frozenset(inputs.stacks)
+    values = inputs.values
+    shared = (name for name in model.parameters if isinstance(values[name], (int, float)))
+    ones = frozenset(name for name in shared if values[name] == 1)
+    tailoring = Tailoring(ones - moving, moving, series)
     if job_years >= TAILOR_FROM:
         return _made(model, tailoring, precision).result()
     key = model, tailoring, lane_count(precision), precision

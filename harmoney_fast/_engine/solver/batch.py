@@ -13,8 +13,9 @@ from ..._arrays import Array, Mask
 from ..._model.definition import Definition
 from ..._model.harmoney.scenarios import SCENARIOS
 from ..._model.harmoney.states import STATES
+from ..._model.inputs import Inputs
 from ..._model.quantities import ANY, INITIAL, Form
-from ..._model.schedule import JUMPS, PATH, Jumps, Schedule, Stack
+from ..._model.schedule import Jumps, Schedule, Stack
 from ..._model.sizes import sizes_of_states
 from ..compiler.builds import Build
 from ..compiler.cache import compile_kernel, warn_if_uncached
@@ -163,13 +164,11 @@ def _states_read(model: Definition, series: set[str], order: Sequence[str]) -> N
     return np.array([row for row, name in enumerate(order) if name in read], np.int64)
 
 
-def _schedules(
-    job: Job, inputs: Mapping[str, Any], horizon: float
-) -> list[tuple[list[str], int, Schedule]]:
+def _schedules(job: Job, inputs: Inputs, horizon: float) -> list[tuple[list[str], int, Schedule]]:
     """Two sectors that have the same stack share it."""
     stacks: list[tuple[list[str], Stack]] = []
-    for name in (name for name in job.build.staged.moving_rows if name + PATH in inputs):
-        stack = inputs[name + PATH]
+    for name in (name for name in job.build.staged.moving_rows if name in inputs.stacks):
+        stack = inputs.stacks[name]
         if stacks and len(stacks[-1][0]) == 1 and stack.equals(stacks[-1][1]):
             stacks[-1][0].append(name)
         else:
@@ -248,18 +247,14 @@ def _kernel(arguments: tuple[Any, ...], job: Job) -> Callable[..., bool]:
 
 def solve_batch(
     job: Job,
-    inputs: Mapping[str, Any],
+    inputs: Inputs,
     members: int,
     times: Array,
     series: Mapping[Recording, NDArray[Any]],
     weights: Sequence[Array] = (),
     cancel: threading.Event | None = None,
 ) -> Batch:
-    """Run members to times[-1], and fill the arrays of `series`, each over (member, time).
-
-    Each input is a number, an array with one per member, or under `<parameter>_path` a Stack.
-    Under JUMPS are the jumps of states, if there are any.
-    """
+    """Run members to times[-1], and fill the arrays of `series`, each over (member, time)."""
     schedules = _schedules(job, inputs, times[-1])
     frame, lanes = _frame(job, len(schedules)), job.build.lanes
     dtype, least_step = (np.float64, 1e-12) if lanes.scalar.bitwidth == 64 else (np.float32, 2.5e-7)
@@ -275,9 +270,9 @@ def solve_batch(
     work = aligned_zeros(frame.rows * lanes.width, dtype)
     ends = np.empty((len(frame.reported), members))
     with np.errstate(over="ignore"):
-        columns, loads = _fill(work.reshape(-1, lanes.width), frame, job, inputs, members)
+        columns, loads = _fill(work.reshape(-1, lanes.width), frame, job, inputs.values, members)
         tracks, segments = _timetable(schedules, job, frame.tracks, dtype)
-        jumps, segments = _with_jumps(segments, inputs.get(JUMPS), job)
+        jumps, segments = _with_jumps(segments, inputs.jumps, job)
     grid = np.concatenate(
         [part for row in (times, *weights) for part in (row, [np.inf])], dtype=dtype
     )
@@ -303,7 +298,7 @@ def solve_batch(
 def load(job: Job) -> None:
     """Compile the kernel or load it from the cache, by running a batch of no members."""
     if not is_begun(job.build.lanes):
-        inputs = job.model.start(next(iter(SCENARIOS)))
+        inputs = Inputs(job.model.start(next(iter(SCENARIOS))))
         solve_batch(replace(job, recordings=()), inputs, 0, np.ones(1), {})
     warn_if_uncached()
 

@@ -156,7 +156,7 @@ def test_beside_ema_workbench(benchmark, record):
         found, seconds = timed(evaluations=evaluations)
         if (ours := moocore.hypervolume(front(found), ref=corner)) >= 0.99 * full:
             break
-    futures = check_problem(resolve(EXAMPLE)).searched.sample
+    futures = check_problem(resolve(EXAMPLE)).searched.values
     known, tried = benchmark.pedantic(by_ema, (futures, 22 * seconds))
     volumes = [moocore.hypervolume(known[: i + 1, 1:], ref=corner) for i in range(len(known))]
     reached = [at for at, volume in zip(known[:, 0], volumes, strict=True) if volume >= ours]

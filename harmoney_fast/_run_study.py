@@ -1,16 +1,17 @@
 """`run_study`: run a file as the ensemble, the calibration or the search that it is."""
 
+from collections.abc import Collection
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ._diagnostics import emit
 from ._errors import InputError
 from ._results.front import is_search
-from ._results.stored import opened
+from ._results.stored import is_result, opened
 from ._run import driver
 from ._run.api import PathLike
 from ._run.driver import Run
-from ._run.resolve import is_result, resolve, spelt
+from ._run.resolve import resolve, spelt
 from ._storage import files
 from ._study.options import Keywords, Role, only
 from ._study.study_file import top_keys
@@ -32,14 +33,18 @@ def holds_search(path: Path) -> bool:
 
 
 def run_file(
-    file: object, overrides: Keywords, defaults: Keywords, announce: bool = True
+    file: object,
+    overrides: Keywords,
+    defaults: Keywords,
+    announce: bool = True,
+    adding: Collection[str] = (),
 ) -> "Run | Fitted | Searched":
     """A fit's members are solved again; it is fitted anew only if a keyword of the fit changes."""
     path, overrides = files.as_path(file, "the study"), spelt(overrides)
     if "levers" in overrides or holds_search(path):
         from ._search.searching import resolve_search, search
 
-        searched = search(resolve_search(path, overrides, defaults))
+        searched = search(resolve_search(path, overrides, defaults, adding))
         emit(searched.diagnostics)
         return searched
     if is_result(path):
@@ -52,11 +57,11 @@ def run_file(
         from ._calibration.fitting import resolve_fit
 
         if not fits:
-            return fitting.solve_again(resolve(overrides, path, defaults))
-        fitted = fitting.fit(resolve_fit(path, overrides, defaults), announce)
+            return fitting.solve_again(resolve(overrides, path, defaults, adding))
+        fitted = fitting.fit(resolve_fit(path, overrides, defaults, adding), announce)
         emit(fitted.diagnostics)
         return fitted
-    resolved = resolve(overrides, path, defaults)
+    resolved = resolve(overrides, path, defaults, adding)
     for key in only(Role.FIT, resolved.keywords):
         raise InputError(f"{path}: {key} is a keyword of a calibration, which needs [observed]")
     for key in only(Role.SEARCH, resolved.keywords):

@@ -12,8 +12,8 @@ from .._analysis.fates import last_year_of
 from .._arrays import Array
 from .._diagnostics import Diagnostic
 from .._results.arrays import quantiles
-from .._results.observed import YEAR
 from .._results.result import Result
+from .._study.members import YEAR
 from .fit import PRIOR_SHARES, Fit, FittedSeries, Prior, reading_fit
 
 BAND = (0.05, 0.95)

@@ -16,8 +16,9 @@ import xarray as xr
 
 from .._arrays import Array, Mask
 from .._errors import InputError
-from .._results.observed import ATTRIBUTE, YEAR
+from .._results.observed import ATTRIBUTE
 from .._results.result import Result, reading
+from .._study.members import YEAR, observed_name
 from .._study.options import Keywords
 from .likelihood import ErrorDraw
 from .problem import FIT_ORIGIN, PARTS, Problem, Target
@@ -230,7 +231,7 @@ class Fit:
             bool(about["log"]),
             about["scale"],
             about["error"],
-            self._read(f"observed_{name}", YEAR),
+            self._read(observed_name(name), YEAR),
             self._read(f"fitted_{name}", "member", YEAR),
             *(self._read(f"{part}_{name}", "member") for part in PARTS[2:]),
         )

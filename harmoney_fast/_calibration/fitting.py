@@ -3,6 +3,7 @@
 import math
 import sys
 import time
+from collections.abc import Collection
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
@@ -19,10 +20,11 @@ from .._results.result import Result
 from .._run import driver
 from .._run.driver import Progress, Run, RunOptions, describe_outcomes
 from .._run.evaluator import evaluate
-from .._run.resolve import Resolved, is_result, model_of, on_stored, resolve
+from .._run.reruns import model_of
+from .._run.resolve import Resolved, on_stored, resolve
 from .._storage import capacity, files
 from .._study.options import Keywords
-from .._study.study import YEAR_ZERO, Carried, Sample, Study
+from .._study.study import Sample, Study
 from .._study.study_file import beside
 from .diagnostics import diagnostics_of, horizon_in_words
 from .fit import Fit, as_fit, reading_fit, with_fit_of, years_of
@@ -47,26 +49,32 @@ def _with_files_found(observed: object, path: Path) -> object:
     return found
 
 
-def _of_fit(path: Path, overrides: Keywords) -> Resolved:
+def _of_fit(path: Path, overrides: Keywords, adding: Collection[str]) -> Resolved:
     with reading_fit(path, "fitting again") as fit:
         model = model_of(fit.result, overrides.get("model"), path)
-        stored = fit.result.study.to_dict() | fit.keywords() | {"design": None, "model": model}
+        stored = fit.result.study.to_dict() | fit.keywords() | {"design": None}
     stale = {"scale", "error", "log"} if "observed" in overrides else set()  # they are by series
     stale |= {"since"} if overrides.keys() & {"observed", "year_zero"} else set()
-    return on_stored({key: value for key, value in stored.items() if key not in stale}, overrides)
+    kept = {key: value for key, value in stored.items() if key not in stale}
+    return on_stored(kept, overrides, model, adding)
 
 
-def resolve_fit(file: object, overrides: Keywords, defaults: Keywords) -> Resolved:
+def resolve_fit(
+    file: object, overrides: Keywords, defaults: Keywords, adding: Collection[str] = ()
+) -> Resolved:
     """Gather a calibration from a study file, or from a stored fit that is to be fitted anew."""
     path = files.as_path(file, "the study")
     with about(path):
-        resolved = _of_fit(path, overrides) if is_result(path) else resolve(overrides, path)
-        keywords = defaults | resolved.keywords
-        if "observed" not in keywords:
+        if stored.is_result(path):
+            resolved = _of_fit(path, overrides, adding)
+        else:
+            resolved = resolve(overrides, path, adding=adding)
+        if "observed" not in resolved.keywords:
             raise InputError("it has no [observed], so there is nothing to fit; use `harmoney run`")
         if "observed" not in overrides:
-            keywords["observed"] = _with_files_found(keywords["observed"], path)
-    return replace(resolved, keywords=keywords, path=path)
+            observed = _with_files_found(resolved.keywords["observed"], path)
+            resolved = resolved.amended(observed=observed)
+    return replace(resolved.with_defaults(defaults), path=path)
 
 
 def _check_options(study: Study, given: Keywords) -> RunOptions:
@@ -83,7 +91,7 @@ def _check_options(study: Study, given: Keywords) -> RunOptions:
 
 
 def _on_members(study: Study, members: Members) -> Study:
-    return study.with_members(members.sample, {"year_zero": Carried(members.year_zero, YEAR_ZERO)})
+    return study.with_sample(members.sample, members.year_zero)
 
 
 def solver(problem: Problem, n_jobs: int) -> Solve:

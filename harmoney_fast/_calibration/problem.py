@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -11,15 +11,15 @@ import numpy as np
 from .._arrays import Mask
 from .._diagnostics import warn
 from .._errors import InputError, about, match_name, show, squash
-from .._model.custom.argument import definition_of
 from .._model.definition import Definition
 from .._model.harmoney.outputs import DEFAULT_OUTPUTS
 from .._model.quantities import POSITIVE, Range
 from .._model.schedule import PATH
 from .._model.summaries import parse_request
-from .._results.observed import YEAR
-from .._run.resolve import Resolved, is_result
+from .._results.stored import is_result
+from .._run.resolve import Resolved
 from .._study import limits
+from .._study.members import YEAR
 from .._study.options import DEFAULTS, Keywords, Role, only, with_defaults
 from .._study.sampling import with_seed
 from .._study.study import EXPLICIT, Study
@@ -218,19 +218,19 @@ def check_problem(resolved: Resolved) -> Problem:
     since, until = (
         None if own[key] is None else number(own[key], key, _YEARS) for key in ("since", "until")
     )
-    model = definition_of(keywords.get("model"))
+    model = resolved.model
     formulas, labels, series = mapping(keywords.get("formulas"), "formulas"), {}, {}
     for given, observed in read_observed(own["observed"]):
         name, label = _series_name(given, model, formulas)
         if name in labels:
             raise InputError(f"observed gives {label} twice")
         labels[name], series[name] = label, observed
-    amended: Keywords = {"formulas": formulas, "model": model, "n": None, "design": "lhs"}
+    amended: Keywords = {"formulas": formulas, "n": None, "design": "lhs", "year_zero": None}
     if keywords.get("year_zero") is not None:
-        amended |= {"year_zero": None, "zero_range": year_zero}
+        resolved = replace(resolved, year_zero_range=year_zero)
     if keywords.get("outputs") is None:
         amended["outputs"] = [*DEFAULT_OUTPUTS, *model.own_outputs, *formulas, *labels]
-    study = _check_study(resolved.study(n, **amended), list(labels))
+    study = _check_study(replace(resolved.amended(**amended), usual_n=n).study(), list(labels))
     scales = _by_series(own["scale"], "scale", labels, _positive)
     errors = _by_series(own["error"], "error", labels, _positive)
     logged = _by_series(own["log"], "log", labels, flag)

@@ -12,7 +12,7 @@ from .._diagnostics import emit
 from .._errors import InputError, match_name
 from .._study.options import Role, only
 from . import dynamics
-from .flags import keywords_of, settings
+from .flags import ADDING, keywords_of, settings
 from .printing import print_table, some_times, targets_of_files, write_files
 
 _SHOWN_POLICIES = 10
@@ -51,7 +51,9 @@ def run(args: Namespace) -> None:
     if holds_search(as_path(args.study, "the study")):
         raise InputError(f"{args.study} is a search; use `harmoney optimize`")
     with dask_cluster(args.scheduler) if args.scheduler else nullcontext():
-        done = run_file(args.study, keywords_of(args), _default_output(args), announce=False)
+        done = run_file(
+            args.study, keywords_of(args), _default_output(args), announce=False, adding=ADDING
+        )
     with done.ds:
         print(done.summary())
         if done.out:
@@ -73,7 +75,7 @@ def calibrate(args: Namespace) -> None:
     from .._calibration.fitting import resolve_fit
     from .advice import command_line
 
-    resolved = resolve_fit(args.study, keywords_of(args), _default_output(args))
+    resolved = resolve_fit(args.study, keywords_of(args), _default_output(args), ADDING)
     fitted = fitting.fit(resolved, announce=False)
     with fitted.ds, reading_fit(fitted.ds, "a fit") as fit:
         for table in (posterior_in_words(fit), misfit_in_words(fit)):
@@ -93,7 +95,7 @@ def optimize(args: Namespace) -> None:
     from .._search.searching import INTERRUPTED, resolve_search, search
     from .advice import command_line
 
-    done = search(resolve_search(args.study, keywords_of(args), _default_output(args)))
+    done = search(resolve_search(args.study, keywords_of(args), _default_output(args), ADDING))
     front, out = Front(done.ds), Path(str(done.out))
     print_table(table_of(front, most=_SHOWN_POLICIES))
     print("", *findings_of(front), sep="\n")

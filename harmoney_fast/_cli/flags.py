@@ -5,9 +5,9 @@ from argparse import Namespace
 
 from .._errors import InputError, about, show
 from .._study.options import KEYWORDS, Keywords
-from .._study.overrides import OnTop
 from .._tables.cells import typed_number
 
+ADDING = ("changes", "formulas")  # the flags that go on top of a study's own, and do not replace it
 _CHANGE = re.compile(r"\s*([\w -]+?)\s*(?::|=(?=\s*\w+\s*=))(.*)", re.S)
 _NEXT_KEY = re.compile(r"[,;\s]+(?=[A-Za-z]+\s*=)")
 _POINT = re.compile(r"([-+]?[\d.]+)\s*:\s*([-+]?[\d.]+(?:[eE][-+]?\d+)?)")
@@ -71,14 +71,14 @@ def _typed_changes(given: list[str]) -> dict[str, dict[str, object]]:
 
 
 def keywords_of(args: Namespace) -> Keywords:
-    """The keywords that the flags give. Changes and formulas go on top of a study's own."""
+    """The keywords that the flags give."""
     given = {name: value for name, value in vars(args).items() if name in KEYWORDS}
     for name in ("scenario", "year_zero"):
         if isinstance(given.get(name), list) and len(given[name]) == 1:
             given[name] = given[name][0]
     given |= {
-        "changes": OnTop(_typed_changes(args.change)) or None,
-        "formulas": OnTop(_assignments("--formula", "name=formula", args.formula)) or None,
+        "changes": _typed_changes(args.change) or None,
+        "formulas": _assignments("--formula", "name=formula", args.formula) or None,
         "outputs": " ".join(args.outputs or ()).replace(",", " ").split() or None,
     }
     return {

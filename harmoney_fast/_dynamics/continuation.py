@@ -198,7 +198,8 @@ def _start(study: Study, values: list[float], low: float, high: float) -> tuple[
     """At the first of these values that has a stable rest, or else any rest."""
     reasons, unstable = [], []
     for value in dict.fromkeys(values):
-        rests = find_rests(study.with_members(sample := np.array([[value]])), sample)
+        sample = np.array([[value]])
+        rests = find_rests(study.with_sample(sample), sample)
         equations, x = rests.equations, rests.missed if rests.reasons[0] else rests.points
         if np.isnan(x).any():
             reasons.append(f"at {value:g} {REASONS[rests.reasons[0]]}")
@@ -266,10 +267,8 @@ def continuation(
             f"not {show(bounds)} and {show(scenario)}"
         )
     ends = sorted(number(end, "an end of the range") for end in bounds)
-    resolved = resolve(
-        given | {"scenario": scenario, "year_zero": year_zero, "vary": {parameter: ends}}
-    )
-    study = resolved.study(1, levers=[parameter], seed=0, outputs=[])
+    resolved = resolve(given | {"scenario": scenario, "year_zero": year_zero})
+    study = replace(resolved.amended(n=1, seed=0, outputs=[]), levers={parameter: ends}).study()
     name, (low, high) = input_name(parameter, study.factors), ends
     if is_start_state(name, study.solving.model) or study.noises:
         raise InputError(

@@ -3,7 +3,6 @@
 import json
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -20,9 +19,10 @@ from .._run.api import Changes
 from .._run.evaluator import evaluate
 from .._run.resolve import study_of_runs
 from .._storage import schema
+from .._study.members import Members
 from .._study.options import DEFAULTS
 from .._study.sampling import draw_sample
-from .._study.study import EXPLICIT, Design, Study
+from .._study.study import Study
 from .._study.values import as_list, input_name, mapping
 
 # At the usual tolerance, the solver's own steps would move a difference in its second digit.
@@ -65,7 +65,7 @@ def _names(study: Study, given: object, values: Mapping[str, Any]) -> list[str]:
     if not (names := list(dict.fromkeys(input_name(name, study.factors) for name in asked))):
         raise InputError("parameters names none")
     for name in names:
-        if not (own := _targets_values(study, name, values)) or study.factors[name].key == "draw":
+        if not (own := _targets_values(study, name, values)) or study.factors[name].is_draw:
             raise InputError(f"{name} is no number of the changes of this run")
         if len(set(own.values())) > 1:
             raise InputError(f"{name} differs between the sectors; name {' or '.join(own)}")
@@ -91,13 +91,9 @@ def _nudged(study: Study, names: list[str], values: Mapping[str, Any]) -> tuple[
         columns = [list(base).index(target) for target in own[name]]
         rows = slice(1 + len(_NUDGES) * place, 1 + len(_NUDGES) * (place + 1))
         sample[rows, columns] = np.where(is_valid[-1], nudged, value)[:, None]
-    zero = {
-        k: c._replace(values=np.repeat(c.values, len(sample)))
-        for k, c in study.carried.items()
-        if k == "year_zero"
-    }
-    wider = replace(study, design=Design(EXPLICIT, 1, dict.fromkeys(base), None))
-    return wider.with_members(sample, zero), np.array(sizes), np.array(is_valid)
+    same_member = study.members_with(draw_sample(study)).some(np.zeros(len(sample), int))
+    members = Members(list(base), sample, same_member.year_zero)
+    return study.with_members(members), np.array(sizes), np.array(is_valid)
 
 
 def _derivatives(y: Array, sizes: Array, is_valid: Mask) -> tuple[Array, Mask, Mask]:

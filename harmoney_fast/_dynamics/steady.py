@@ -19,7 +19,8 @@ from .._run.evaluator import evaluate
 from .._run.resolve import study_of_runs
 from .._storage.memory import MemoryStore
 from .._storage.schema import Blocks
-from .._study.check import ONE_MEMBER, check_study
+from .._study.check import check_study
+from .._study.members import ONE_MEMBER
 from .._study.options import DEFAULTS, Role, with_defaults
 from .._study.sampling import draw_sample
 from .._study.study import Sample, Study

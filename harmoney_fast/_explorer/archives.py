@@ -5,12 +5,12 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from pathlib import Path
 
 from .._errors import InputError, format_bytes
 from .._run.resolve import Resolved, resolve
 from .._study.options import Keywords
+from .._study.study_file import read_study_file
 from .._tables.read import TABLE_BYTES
 
 
@@ -36,11 +36,9 @@ def unpacked(path: Path, overrides: Keywords) -> Iterator[Resolved]:
     with tempfile.TemporaryDirectory() as folder:
         study = _unpack(path, Path(folder))
         try:
-            resolved = resolve(overrides, study)
-            model = resolved.keywords.get("model")
+            model = (read_study_file(study) | overrides).get("model")
             if isinstance(model, Path) and model.is_relative_to(study.parent):
-                beside = path.parent / model.relative_to(study.parent)
-                resolved = replace(resolved, keywords=resolved.keywords | {"model": beside})
-            yield resolved
+                overrides = overrides | {"model": path.parent / model.relative_to(study.parent)}
+            yield resolve(overrides, study)
         except InputError as error:
             raise InputError(str(error).replace(folder, str(path))) from None

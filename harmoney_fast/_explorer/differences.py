@@ -3,6 +3,7 @@
 from .._errors import listed
 from .._model.harmoney.parameters import BARE_OF, BARE_PARAMETERS
 from .._study.distributions import DRAW
+from .._study.factors import number_name
 from .names import overlap, targets_of
 from .settings import Number, PlainChange, Settings, numbers_in
 from .spreads import MEMBERS, PERCENT, exact, shape_of
@@ -58,9 +59,9 @@ def _numbers(settings: Settings, changed: str) -> dict[str, Number]:
     numbers: dict[str, Number] = {}
     change = settings.changes.get(changed, {})
     for key in numbers_in(change):
-        names = (f"{name}_{key}" for name in (changed, BARE_OF.get(changed, changed)))
+        names = (number_name(name, key) for name in (changed, BARE_OF.get(changed, changed)))
         spreads = (settings.vary[name] for name in names if settings.is_uncertain(name))
-        numbers[f"{changed}_{key}"] = next(spreads, change[key])
+        numbers[number_name(changed, key)] = next(spreads, change[key])
     return numbers
 
 
@@ -109,7 +110,7 @@ def _correlations(one: Settings, other: Settings) -> list[str]:
 
 def differ_in_dates(one: Settings, other: Settings) -> bool:
     """Whether only one of them has the opened members' own years zero."""
-    return "year_zero" in one.carried and one.has_given_members != other.has_given_members
+    return one.members_years_zero is not None and one.has_given_members != other.has_given_members
 
 
 def draws_of(settings: Settings) -> dict[str, int]:

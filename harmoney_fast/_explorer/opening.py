@@ -13,14 +13,14 @@ from .._errors import InputError, about, listed, show
 from .._model.harmoney.parameters import targets_of
 from .._model.harmoney.scenarios import SCENARIOS
 from .._results.front import is_search
-from .._results.observed import YEAR
 from .._results.result import reading
-from .._run.resolve import Resolved, is_result, resolve, spelt
+from .._results.stored import is_result
+from .._run.resolve import Resolved, resolve, spelt
 from .._storage import files
 from .._study import limits
-from .._study.check import ONE_MEMBER
 from .._study.distributions import DRAW, parse_distribution
-from .._study.factors import is_state
+from .._study.factors import is_state, number_name
+from .._study.members import ONE_MEMBER
 from .._study.options import SETTINGS, Keywords, Role
 from .._study.sampling import draw_sample, with_seed
 from .._study.study import EXPLICIT, Study
@@ -71,7 +71,7 @@ def _changes(study: Study, scenario: str) -> dict[str, PlainChange]:
             plain.setdefault("years", 0.0)
         if change.kind == "noise":
             plain.setdefault("memory", 0.0)
-            is_drawn = any(f"{own}_{DRAW}" in study.design.factors for own in (name, target))
+            is_drawn = any(number_name(own, DRAW) in study.design.factors for own in (name, target))
             if plain.get(DRAW) is None or (is_drawn and change.takes(DRAW)):
                 plain.pop(DRAW, None)
         changes[name if is_whole else target] = plain
@@ -96,8 +96,8 @@ def _stated(cases: dict[str, Case], study: Study) -> dict[str, Case]:
         factor = study.factors[name]
         if factor.key == DRAW:
             continue
-        if factor.key and study.given_sample is not None:
-            centres |= dict.fromkeys(factor.targets, np.median(study.given_sample[:, place]))
+        if factor.key and study.members is not None:
+            centres |= dict.fromkeys(factor.targets, np.median(study.members.values[:, place]))
         elif factor.key and distribution:
             centres |= dict.fromkeys(factor.targets, distribution.quantile(np.array(0.5)))
     for case in cases.values():
@@ -132,7 +132,7 @@ def _charts(study: Study, has_chosen: bool, notes: list[str]) -> tuple[str, ...]
 
 def _fitted_first(study: Study, charts: tuple[str, ...]) -> tuple[str, ...]:
     series = (*study.solving.model.outputs, *dict(study.solving.formulas))
-    fitted = [name for name in series if f"observed_{name}" in study.carried]
+    fitted = [name for name in series if study.members and name in study.members.fitted]
     return tuple(dict.fromkeys((*fitted, *charts)))[: max(len(charts), MOST_CHARTS)]
 
 
@@ -143,11 +143,8 @@ def _with_members(settings: Settings, study: Study, notes: list[str]) -> Setting
         rows = np.sort(np.random.default_rng(0).choice(total, USUAL_MEMBERS, replace=False))
         notes.append(f"{USUAL_MEMBERS} of its {total:,} members are shown, picked at random.")
     table = dict(zip(study.design.factors, sample[rows].T, strict=True))
-    carried = {
-        name: one._replace(values=one.values[rows]) if one.dimension == "member" else one
-        for name, one in settings.carried.items()
-    }
-    settings = replace(settings, table=table, carried=carried, n=len(rows))
+    members = study.members_with(sample).some(rows)
+    settings = replace(settings, table=table, members=members, n=len(rows))
     spreads = {name: given_spread(column) for name, column in table.items()}
     streams = {name: place for place, name in enumerate(table)}
     return replace(settings, vary=spreads, streams=streams)
@@ -162,7 +159,7 @@ def _can_be_drawn_again(study: Study) -> bool:
     factors = {
         name: parse_distribution(name, spec, float, study.factors) for name, spec in specs.items()
     }
-    fresh = replace(study, design=replace(design, factors=dict(factors)), given_sample=None)
+    fresh = replace(study, design=replace(design, factors=dict(factors)), members=None)
     return np.array_equal(draw_sample(fresh), draw_sample(study))
 
 
@@ -170,7 +167,7 @@ def _with_design(settings: Settings, study: Study, notes: list[str]) -> Settings
     design = study.design
     vary = {name: dict(d.spec) for name, d in design.factors.items() if d}
     if design.kind == EXPLICIT or any(shape_of(spread) == "custom" for spread in vary.values()):
-        if study.given_sample is None:
+        if study.members is None:
             raise InputError(
                 "the explorer cannot draw from a distribution of your own; run the ensemble, "
                 "and open its result"
@@ -182,7 +179,7 @@ def _with_design(settings: Settings, study: Study, notes: list[str]) -> Settings
         for name in vary:  # how a single run is saved
             settings = settings.with_spread(name, None)
         return settings
-    if study.given_sample is not None and not _can_be_drawn_again(study):
+    if study.members is not None and not _can_be_drawn_again(study):
         return _with_members(replace(settings, vary={}), study, notes)
     if foreign := [name for name in vary if shape_of(vary[name]) not in (*SHAPES, DRAW)]:
         whose = "SciPy's" if all("name" in vary[name] for name in foreign) else "The"
@@ -231,7 +228,7 @@ def _settings(study: Study, has_chosen_outputs: bool, notes: list[str]) -> Setti
         summaries=tuple(name for name, request in solving.requests.items() if request.kind),
         single_numbers=solving.numbers,
         correlations=study.design.correlations,
-        carried={name: one for name, one in study.carried.items() if name != "member"},
+        members=study.members,
     )
     settings = _with_design(settings, study, notes)
     cases = {name: case._replace(vary=settings.vary) for name, case in cases.items()}
@@ -248,8 +245,8 @@ def _is_policy(settings: Settings, name: str) -> bool:
     zero = 0.0 if settings.year_zero is None else float(np.median(settings.year_zero))
     start = change["path"][0][0] if "path" in change else change["start"]
     start += 0.0 if "calendar" in change else zero
-    if settings.has_data:
-        return bool(start > settings.carried[YEAR].values.max())
+    if settings.end_of_data is not None:
+        return bool(start > settings.end_of_data)
     return "path" in change or bool(start > zero)
 
 
@@ -272,7 +269,7 @@ def _result_notes(source: object, study: Study) -> list[str]:
                 "It holds only some of its times. The members are solved again, and shown and "
                 f"saved for all their {study.solving.t_end:g} years."
             )
-    if YEAR in study.carried:
+    if study.members and study.members.fitted:
         notes.append(
             "These are fitted members, and are not fitted again as you move sliders. A series with "
             "data is in the data's unit, and the others are in the model's. This is no forecast."
@@ -317,9 +314,10 @@ def _opened(resolved: Resolved, name: str) -> Opened:
             "This is a search, and its futures are shown with the changes as they are stated. The "
             "levers and goals are not used or saved; `harmoney optimize` runs the search."
         )
-    study = resolved.study(USUAL_MEMBERS, **amended)
+    resolved = replace(resolved.amended(**amended), usual_n=USUAL_MEMBERS)
+    study = resolved.study()
     if given.get("vary") is None and study.design.draws:  # noise alone makes an ensemble
-        study = resolved.study(USUAL_MEMBERS, **amended | {"vary": {}, "n": given.get("n")})
+        study = resolved.amended(vary={}, n=given.get("n")).study()
     notes += [] if resolved.source is None else _result_notes(resolved.source, study)
     with about(resolved.path):
         now, baseline = _policy_and_baseline(_settings(study, "outputs" in given, notes), study)

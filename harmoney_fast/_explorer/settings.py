@@ -14,12 +14,18 @@ from .._errors import InputError, listed
 from .._model.definition import Definition
 from .._model.harmoney.parameters import BARE_OF, BARE_PARAMETERS
 from .._model.quantities import INITIAL, Form, Range
-from .._results.observed import YEAR
 from .._study.changes import KINDS, WORDS
 from .._study.correlations import Pairs
 from .._study.distributions import A_DRAW, DRAW
-from .._study.factors import Factors, factors_of, is_state, states_named
-from .._study.study import Carried
+from .._study.factors import (
+    Factors,
+    factors_of,
+    is_state,
+    number_name,
+    split_number_name,
+    states_named,
+)
+from .._study.members import Members
 from . import spreads
 from .names import BARE_STARTS, overlap, targets_of
 from .spreads import MEMBERS, SliderRange, Spread, shape_of, slider_range, tidy
@@ -97,8 +103,8 @@ class Settings:
     single_numbers: frozenset[str] = frozenset()  # the formulas that are no series
     correlations: Pairs = ()  # as they were opened; see `correlated`
     table: dict[str, Array] = field(default_factory=dict, compare=False)
-    # The year zero of each member in the table, and the scales and data of a fit.
-    carried: dict[str, Carried] = field(default_factory=dict, compare=False)
+    # Those of the table, for their year zero and the scales and data of a fit.
+    members: Members | None = field(default=None, compare=False)
     # Each uncertainty keeps its random stream for good, so no edit redraws another's members.
     streams: dict[str, int] = field(default_factory=dict, compare=False)
     # What was there before a switch, so that switching back is exact: see `_switched`.
@@ -117,7 +123,7 @@ class Settings:
     def factors(self) -> Factors:
         """They include the uncertain numbers of changes that only another scenario has."""
         known = factors_of(self.model)
-        named = {name.rpartition("_")[0]: "" for name in self.vary if name not in known}
+        named = {split_number_name(name)[0]: "" for name in self.vary if name not in known}
         named |= {name: change["of"] for name, change in self.changes.items() if "of" in change}
         return factors_of(self.model, tuple(named.items()))
 
@@ -139,14 +145,24 @@ class Settings:
 
     @property
     def has_data(self) -> bool:
-        return YEAR in self.carried
+        return self.end_of_data is not None
+
+    @property
+    def end_of_data(self) -> float | None:
+        if self.members is None or self.members.data_years is None:
+            return None
+        return float(self.members.data_years.values.max())
+
+    @property
+    def members_years_zero(self) -> Array | None:
+        return None if self.members is None else self.members.year_zero
 
     @property
     def year_zero(self) -> Array | None:
         """Of each opened member, or one for all. Their median stands in once they are gone."""
-        if "year_zero" not in self.carried:
+        years = self.members_years_zero
+        if years is None:
             return np.array([self.others["year_zero"]]) if "year_zero" in self.others else None
-        years = self.carried["year_zero"].values.astype(float)
         return years if self.has_given_members else np.median(years, keepdims=True)
 
     @cached_property
@@ -263,7 +279,7 @@ class Settings:
 
     def numbers_of(self, changed: str) -> list[str]:
         """The names of the numbers of a change, but for any that a user's parameter has taken."""
-        names = (f"{changed}_{key}" for key in numbers_in(self.changes[changed]))
+        names = (number_name(changed, key) for key in numbers_in(self.changes[changed]))
         return [name for name in names if self.factors[name].key]
 
     def _is_split(self, bare: str) -> bool:
@@ -330,7 +346,7 @@ class Settings:
             moved = spreads.moved(spread, old, value)
             edited, number = self._switched((name, "centre"), old, spread, value, moved)
         for changed in self._changes_with(name) if self.factors[name].key == "start" else ():
-            if (until := f"{changed}_until") in self.numbers_of(changed):
+            if (until := number_name(changed, "until")) in self.numbers_of(changed):
                 end = self.value(until)
                 later = tidy(end + value - old)
                 edited, end = edited._switched((until, "start"), old, end, value, later)
@@ -424,7 +440,7 @@ class Settings:
         for changed, change in self.changes.items():
             drawn = (self.factors[name].change for name in self.draws)
             lacks = _takes(change, DRAW) and not any(overlap(changed, other) for other in drawn)
-            if lacks and self.factors[name := f"{changed}_{DRAW}"].key:
+            if lacks and self.factors[name := number_name(changed, DRAW)].key:
                 edited = edited._with_number(name, dict(A_DRAW.spec))
         return edited
 
@@ -462,7 +478,8 @@ class Settings:
         if not (is_calendar and self.calendar_years):
             return float(f"{self.t_end / 3:.2g}")
         first, last = self.calendar_years
-        if self.has_data and first < (end := float(self.carried[YEAR].values.max())) < last - 1:
+        end = self.end_of_data
+        if end is not None and first < end < last - 1:
             first = end
         return float(round(first + (last - first) / 3))
 
@@ -529,7 +546,9 @@ class Settings:
         stem = f"{subject}_{'jump' if is_jump else 'change'}"
         taken = {*self.changes, *(name for case in self.cases.values() for name in case.changes)}
         names = (stem if place == 1 else f"{stem}_{place}" for place in count(1))
-        name = next(n for n in names if n not in taken and f"{n}_start" not in self.factors)
+        name = next(
+            n for n in names if n not in taken and number_name(n, "start") not in self.factors
+        )
         # A factor keeps the course that the earlier ones give, as a new value would not.
         kind = "factor" if is_jump or self.value(subject) else "by"
         fresh = self._new_change(name, kind, {"of": subject} | self._new_words)
@@ -540,7 +559,7 @@ class Settings:
         change = {key: value for key, value in old.items() if key not in ENDS}
         change = _with(change, "fixed", [k for k in old.get("fixed", ()) if k in change] or None)
         if ends:
-            ramp = self.value(f"{name}_years") if "years" in change else 0.0
+            ramp = self.value(number_name(name, "years")) if "years" in change else 0.0
             change["lasts"] = tidy(ramp + self.t_end / 10)
         return self._switch_change((name, "ends"), is_temporary(old), ends, change)
 
@@ -550,7 +569,9 @@ class Settings:
         Where the study itself varies one of those times, `until` keeps its meaning.
         """
         change, opened = self.changes.get(name, {}), self.cases[self.scenario].vary
-        is_varied = f"{name}_start" in opened or any(f"{name}_{key}" in self.vary for key in ENDS)
+        is_varied = number_name(name, "start") in opened or any(
+            number_name(name, key) in self.vary for key in ENDS
+        )
         if is_varied or not is_temporary(change):
             return self
         if is_used and "until" in change:
@@ -572,7 +593,7 @@ class Settings:
                 bare = BARE_OF.get(name, name)
                 changed += [bare, *targets_of(bare)]
             numbers += [
-                f"{name}_{k}" for k in first.keys() & second.keys() if first[k] != second[k]
+                number_name(name, k) for k in first.keys() & second.keys() if first[k] != second[k]
             ]
         changes = _swapped(self.changes, last.changes, changed)
         for _ in last.changes:  # a change needs its leader, and that one its own

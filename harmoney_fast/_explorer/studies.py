@@ -10,8 +10,10 @@ from .._errors import InputError
 from .._model.harmoney.parameters import BARE_PARAMETERS
 from .._model.schedule import PATH
 from .._model.summaries import parse_request
-from .._study.check import ONE_MEMBER, Inheritance, check_study
-from .._study.members import Members
+from .._study.check import check_draft, check_study
+from .._study.draft import Inheritance, draft_of
+from .._study.factors import number_name
+from .._study.members import ONE_MEMBER, Members
 from .._study.options import Keywords
 from .._study.sampling import draw_sample
 from .._study.scenarios import split_fixed
@@ -41,7 +43,7 @@ def _fixed(settings: Settings) -> dict[str, float]:
 def _plain_change(settings: Settings, name: str) -> PlainChange:
     """A ramp of no years is a step."""
     change = settings.changes[name]
-    is_step = change.get("years") == 0 and not settings.is_uncertain(f"{name}_years")
+    is_step = change.get("years") == 0 and not settings.is_uncertain(number_name(name, "years"))
     return {key: value for key, value in change.items() if not (key == "years" and is_step)}
 
 
@@ -91,11 +93,12 @@ def _as_table(settings: Settings) -> Members:
         idle = idle_partners(settings)
         drawn = _keywords(settings, _drawing(settings, added | centres | idle) | {"n": count})
         inheritance = Inheritance(bool(idle), (), tuple(idle))
-        sample = draw_sample(check_study(**drawn, inheritance=inheritance, model=settings.model))
+        draft = replace(draft_of(drawn | {"model": settings.model}), inheritance=inheritance)
+        sample = draw_sample(check_draft(draft))
         columns |= dict(zip(added, sample.T[: len(added)], strict=True))
     values = np.column_stack(list(columns.values()))
-    zero = settings.year_zero if given and "year_zero" in settings.carried else None
-    return Members(list(columns), values, "member", range(count), zero)
+    zero = settings.members_years_zero if given else None
+    return Members(list(columns), values, zero)
 
 
 def summaries_of(settings: Settings) -> list[str]:
@@ -133,12 +136,16 @@ def keywords_of(settings: Settings) -> Keywords:
 def study_of(settings: Settings, keywords: Keywords) -> Study:
     """With the scales and data of a fit. Other members than its own get the median scales."""
     study = check_study(**keywords, model=settings.model)
-    carried = {name: one for name, one in settings.carried.items() if name != "year_zero"}
-    for name, one in carried.items():
-        if one.dimension == "member" and not settings.has_given_members:
-            median = np.median(one.values.astype(float))
-            carried[name] = one._replace(values=np.full(study.design.members, median))
-    return replace(study, carried=study.carried | carried) if carried else study
+    if settings.members is None or not settings.members.fitted:
+        return study
+    fitted = dict(settings.members.fitted)
+    if not settings.has_given_members:
+        for name, series in fitted.items():
+            medians = np.full(study.design.members, np.median(series.scale.values))
+            fitted[name] = series._replace(scale=series.scale._replace(values=medians))
+    members = study.members_with(draw_sample(study))
+    members = replace(members, fitted=fitted, data_years=settings.members.data_years)
+    return replace(study, members=members)
 
 
 class Checked(NamedTuple):
@@ -176,7 +183,7 @@ def checked(settings: Settings) -> Checked:
         study = study_of(settings, keywords_of(solved))
     _check_size(study)
     cautions = [one.text for one in met]
-    if "year_zero" in settings.carried and not settings.has_given_members:
+    if settings.members_years_zero is not None and not settings.has_given_members:
         cautions.append(
             f"The opened members are switched off, so {medians_in_words(settings)} apply."
         )

@@ -16,6 +16,7 @@ from .._errors import InputError, listed
 from .._model.outcomes import OK
 from .._model.summaries import AT, FORMULA
 from .._storage import files, opening
+from .._study.members import observed_name, scale_name
 from .interpolation import STENCIL, Stencil, interpolated, nearest, stencil_at
 from .lazy import OnDemand
 from .observed import fitted_names, per_member
@@ -180,7 +181,7 @@ def _with_series(result: Result, calendar: _Calendar, is_scaled: bool, is_lazy: 
     series = {}
     for name in (name for name in timed if name in ds.data_vars):
         result.require_plain("calendar", ds[name])
-        scale = ds[f"scale_{name}"] if name in scaled else xr.DataArray(1.0)
+        scale = ds[scale_name(name)] if name in scaled else xr.DataArray(1.0)
         series[name] = ds[name].variable, per_member(scale, calendar.members)
     converted = {name: _Series(calendar, *own, ds).as_variable() for name, own in series.items()}
     if series and not is_lazy:
@@ -191,14 +192,14 @@ def _with_series(result: Result, calendar: _Calendar, is_scaled: bool, is_lazy: 
             )
     for name, variable in converted.items():
         variable.attrs = dict(ds[name].attrs)
-        if name in scaled and (unit := ds[f"observed_{name}"].attrs.get("units")) is not None:
+        if name in scaled and (unit := ds[observed_name(name)].attrs.get("units")) is not None:
             meaning = str(variable.attrs.get("long_name", name))
             meaning = meaning.replace("the prices of t = 0", "constant prices")  # the data's own
             variable.attrs |= {"long_name": meaning, "units": unit}
     time = "time", calendar.years, {"long_name": "calendar year", "units": "year"}
     t_stop = ds.t_stop.variable + ds.year_zero.variable
     t_stop.attrs = {"long_name": "calendar year when the member ended", "units": "year"}
-    dropped = [*timed, *(f"scale_{name}" for name in fitted_names(ds) if name not in scaled)]
+    dropped = [*timed, *(scale_name(name) for name in fitted_names(ds) if name not in scaled)]
     dated = ds.drop_vars(dropped).assign_coords(time=time).assign(converted | {"t_stop": t_stop})
     dated.encoding = {}
     return dated.assign_attrs({CALENDAR_YEARS: calendar.years[[0, -1]].astype("int32")})

@@ -7,12 +7,11 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from .._arrays import Array, Mask
-from .._study.study import Carried
+from .._study.members import YEAR, Coordinate, FittedSeries, observed_name, scale_name
 
 if TYPE_CHECKING:
     import xarray as xr
 
-YEAR = "year"
 ATTRIBUTE = "calibration"
 
 
@@ -30,12 +29,14 @@ class Data(NamedTuple):
 
 def fitted_names(ds: "xr.Dataset") -> list[str]:
     """The series that have a scale and data."""
-    names = (str(name).removeprefix("observed_") for name in ds.coords if name != "observed_")
-    return [name for name in names if {f"observed_{name}", f"scale_{name}"} <= ds.coords.keys()]
+    prefix = observed_name("")
+    observed = (str(name) for name in ds.coords if str(name).startswith(prefix))
+    names = (name.removeprefix(prefix) for name in observed)
+    return [name for name in names if name and scale_name(name) in ds.coords]
 
 
 def _fitted_years(ds: "xr.Dataset", name: str) -> dict[str, float]:
-    said = ds[f"observed_{name}"].attrs
+    said = ds[observed_name(name)].attrs
     try:
         record = json.loads(ds.attrs[ATTRIBUTE])
         since, until = float(record["since"]), record["until"]
@@ -48,7 +49,7 @@ def _fitted_years(ds: "xr.Dataset", name: str) -> dict[str, float]:
 def data_of(ds: "xr.Dataset") -> dict[str, Data]:
     found = {}
     for name in fitted_names(ds):
-        observed = ds[f"observed_{name}"]
+        observed = ds[observed_name(name)]
         if YEAR not in observed.coords or set(observed.dims) - {YEAR}:  # of several fits
             continue
         years, values = (np.ravel(v.values).astype(float) for v in (observed[YEAR], observed))
@@ -73,13 +74,20 @@ def per_member(values: "xr.DataArray", count: int) -> Array:
     return np.broadcast_to(column, count).astype(float)
 
 
-def carried_data(ds: "xr.Dataset", count: int) -> dict[str, Carried]:
+def fitted_series(ds: "xr.Dataset", count: int) -> dict[str, FittedSeries]:
     """What a run on these members keeps of their fit."""
-    carried = {}
+    fitted = {}
     for name in data_of(ds):
-        observed, scale = ds[f"observed_{name}"], ds[f"scale_{name}"]
-        said = observed.attrs | _fitted_years(ds, name)
-        carried[YEAR] = Carried(np.ravel(ds[YEAR].values), dict(ds[YEAR].attrs), YEAR)
-        carried[f"observed_{name}"] = Carried(np.ravel(observed.values), said, YEAR)
-        carried[f"scale_{name}"] = Carried(per_member(scale, count), dict(scale.attrs))
-    return carried
+        observed = ds[observed_name(name)]
+        scale = ds[scale_name(name)]
+        fitted[name] = FittedSeries(
+            Coordinate(np.ravel(observed.values), observed.attrs | _fitted_years(ds, name)),
+            Coordinate(per_member(scale, count), dict(scale.attrs)),
+        )
+    return fitted
+
+
+def data_years(ds: "xr.Dataset") -> Coordinate | None:
+    if not data_of(ds):
+        return None
+    return Coordinate(np.ravel(ds[YEAR].values), dict(ds[YEAR].attrs))

@@ -85,7 +85,7 @@ class Result:
     def draws(self) -> list[str]:
         """Those of the parameters that only pick a path of noise: their order means nothing."""
         known = self.study.factors
-        return [name for name in self.parameters if name in known and known[name].key == "draw"]
+        return [name for name in self.parameters if name in known and known[name].is_draw]
 
     def per_member(self, name: str) -> Array:
         """The one value that each member has of a parameter."""

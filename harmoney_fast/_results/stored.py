@@ -2,6 +2,8 @@
 
 import json
 import math
+import os
+import sys
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -17,7 +19,7 @@ from .._model.summaries import RESERVED_SUMMARIES, reserved_request
 from .._storage import files, opening
 from .._storage.schema import FORMAT_VERSION
 from .._study.changes import NUMBERS
-from .._study.factors import factors_of
+from .._study.factors import factors_of, split_number_name
 from .._study.options import Keywords
 from .._study.study import Study
 from .masks import is_steady
@@ -37,6 +39,14 @@ def is_netcdf(path: Path) -> bool:
             return file.read(4) in _SIGNATURES
     except OSError:
         return False
+
+
+def is_result(source: object) -> bool:
+    """Whether an argument is meant as a result: a Dataset, or the path of a NetCDF file."""
+    if isinstance(source, (str, os.PathLike)):
+        path = Path(os.path.expanduser(source))
+        return "\0" not in str(path) and (path.suffix == ".nc" or is_netcdf(path))
+    return "xarray" in sys.modules and isinstance(source, sys.modules["xarray"].Dataset)
 
 
 def _check_ours(ds: "xr.Dataset", label: str, takes_search: bool = False) -> None:
@@ -123,7 +133,7 @@ def _stored_model(ds: "xr.Dataset", plain: Keywords) -> Definition:
         name: {"default": math.nan, "unit": "", "meaning": ""}
         for name in plain["vary"]
         if name not in factors_of(HARMONEY) and not inputs
-        if ds.attrs["format_version"] < 3 or name.rpartition("_")[2] not in NUMBERS
+        if ds.attrs["format_version"] < 3 or split_number_name(name)[1] not in NUMBERS
     }
     parameters, states = [], []
     for name, row in inputs.items():

@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Any, ParamSpec
 from .._diagnostics import warn
 from .._errors import InputError
 from .._results.front import is_search
-from .._study.check import ONE_MEMBER
+from .._results.stored import is_result
+from .._study.members import ONE_MEMBER
 from .._study.options import DEFAULTS, Keywords
 from . import driver
-from .resolve import is_result, resolve
+from .resolve import resolve
 
 if TYPE_CHECKING:
     import xarray as xr

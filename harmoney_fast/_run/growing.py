@@ -11,7 +11,7 @@ from .._model.outcomes import ORIGIN
 from .._results.result import Result, reading
 from .._storage import capacity, schema
 from .._study import limits
-from .._study.check import Inheritance
+from .._study.members import Members
 from .._study.options import DEFAULTS, Keywords
 from .._study.sampling import draw_sample
 from .._study.study import EXPLICIT, Study
@@ -19,7 +19,8 @@ from .._study.values import whole_number
 from . import driver
 from .api import PathLike
 from .evaluator import Earlier
-from .resolve import model_of, on_stored
+from .reruns import model_of
+from .resolve import with_new_draws
 from .tasks import Results
 
 if TYPE_CHECKING:
@@ -58,13 +59,12 @@ def _grown(study: Study, result: Result, n: int) -> Study:
         raise InputError(f"a result holds at most {limits.MEMBERS:,} members; lower n")
     capacity.check_memory(replace(study, design=whole), copies=0)
     if design.kind == "sobol":
-        new = draw_sample(replace(study, design=whole, given_sample=None))[len(old) :]
+        new = draw_sample(replace(study, design=whole))[len(old) :]
     else:
         seed = int(np.random.SeedSequence([design.seed or 0, len(old)]).generate_state(1, "u8")[0])
-        new = draw_sample(replace(study, design=replace(design, n=n, seed=seed), given_sample=None))
-    carried = {name: one for name, one in study.carried.items() if one.dimension == "scenario"}
+        new = draw_sample(replace(study, design=replace(design, n=n, seed=seed)))
     sample = np.asfortranarray(np.vstack([old, new]))
-    return replace(study, design=whole, given_sample=sample, carried=carried)
+    return replace(study, design=whole, members=Members(list(design.factors), sample))
 
 
 def grow(source: object, n: object, given: Keywords, announce: bool = True) -> driver.Run:
@@ -72,15 +72,10 @@ def grow(source: object, n: object, given: Keywords, announce: bool = True) -> d
     count = whole_number(n, "n", 1)
     with reading(source) as result:
         _require_drawn(result)
-        ds, stored = result.ds, result.study.to_dict()
-        given = given | {"model": model_of(result, given.get("model"))}
+        ds = result.ds
+        model = model_of(result, given.get("model"))
         with collecting():  # the first run has warned of its input already
-            resolved = on_stored(stored, given, result)
-            resolved = replace(
-                resolved,
-                source=source,
-                inheritance=Inheritance(True, (), tuple(result.design.factors)),
-            )
+            resolved = replace(with_new_draws(result, given, model), source=source)
             study = resolved.study()
         kept = {name: v.dtype for name, v in schema.variables(study).items() if name != ORIGIN}
         if lacking := [name for name in kept if name not in ds]:
@@ -89,7 +84,7 @@ def grow(source: object, n: object, given: Keywords, announce: bool = True) -> d
             raise InputError(f"this result was made with other equations; {_AGAIN}")
         result.require_own_settings("add_members")
         study = _grown(study.only([*map(result.as_run, result.scenarios)]), result, count)
-        ours = {*kept, ORIGIN, *schema.coordinates(study, np.empty((0, len(study.design.factors))))}
+        ours = {*kept, ORIGIN, *schema.coordinates(study, draw_sample(study))}
         if added := [str(name) for name in ds.variables if name not in ours and name != "scenario"]:
             warn(
                 "left-out",

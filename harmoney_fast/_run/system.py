@@ -12,7 +12,8 @@ from .._model.definition import Definition
 from .._model.inputs import Inputs
 from .._model.linear import linearise
 from .._model.quantities import INITIAL, Form
-from .._study.check import ONE_MEMBER, check_study
+from .._study.check import check_study
+from .._study.members import ONE_MEMBER
 from .._study.options import DEFAULTS
 from .._study.values import flag
 

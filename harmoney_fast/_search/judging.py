@@ -1,7 +1,7 @@
 """Solve policies in futures, and judge a front on fresh ones."""
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,9 +14,10 @@ from .._results.outputs import values_of
 from .._results.result import Result
 from .._run.evaluator import evaluate
 from .._storage.schema import bytes_per_run
-from .._study.study import Design, Study
+from .._study.members import Members
+from .._study.study import Study
 from .goals import Measure, Values
-from .problem import Futures, Problem
+from .problem import Problem
 
 _BYTES_AT_ONCE = 2**25
 _RESAMPLES, _CELLS_AT_ONCE = 200, 2**21
@@ -27,57 +28,58 @@ ENDED = " ended"  # among the values, under a name that no formula can hold
 class Judge:
     """The values that goals and limits read, for any policies in one set of futures."""
 
-    def __init__(self, problem: Problem, futures: Futures, n_jobs: int) -> None:
+    def __init__(self, problem: Problem, futures: Members, n_jobs: int) -> None:
         self._problem, self._futures, self._n_jobs = problem, futures, n_jobs
         self.units: dict[str, str] = {}
-        study, factors = problem.study, dict.fromkeys(problem.uncertain)
-        own = {study.scenarios[0]: without_policy(study, problem.levers)}
-        design = Design(study.design.kind, 1, factors, None)
-        plain = replace(study, fixed={}, changes={}, named=own, design=design)
-        self.no_policy = self._solved(plain, np.empty((1, 0)))
+        study = problem.study
+        scenario = {study.scenarios[0]: without_policy(study, problem.levers)}
+        plain = replace(study, fixed={}, changes={}, named=scenario)
+        self.no_policy = self._solved(plain, [], np.empty((1, 0)))
         for name in problem.spelt:  # a change that is not made has no numbers
             self.no_policy.setdefault(name, np.full((1, 1), np.nan))
 
-    def _solved(self, study: Study, policies: Array) -> dict[str, Array]:
-        count, problem = len(self._futures.sample), self._problem
+    def _solved(self, study: Study, levers: list[str], policies: Array) -> dict[str, Array]:
+        """Each value over (policy, future). `policies` is over (policy, lever)."""
+        problem = self._problem
+        count = self._futures.count
         futures = self._futures.some(np.tile(np.arange(count), len(policies)))
-        sample = np.hstack([futures.sample, np.repeat(policies, count, axis=0)])
-        zero = {name: own for name, own in futures.carried.items() if name == "year_zero"}
-        study = study.with_members(np.asfortranarray(sample), zero)
+        runs = futures.with_columns(levers, np.repeat(policies, count, axis=0))
+        study = study.with_members(
+            Members(runs.names, np.asfortranarray(runs.values), runs.year_zero)
+        )
         solved = evaluate(study, self._n_jobs, will_repeat=True)
-        result, found = Result(solved.finish(), study), dict[str, Any]()
-        found[ENDED] = solved.arrays["status"] > OK
+        result = Result(solved.finish(), study)
+        values = {ENDED: solved.arrays["status"] > OK}
         with collecting():  # what a result would warn of is counted here
             dated = in_calendar_years(result) if problem.dated else result
             for name, proper in problem.spelt.items():
-                if (
-                    proper in problem.levers
-                    and problem.study.factors[proper].key
-                    and not policies.size
-                ):
+                is_unmade = proper in problem.levers and problem.study.factors[proper].key
+                if is_unmade and not levers:
                     continue
-                values = values_of(dated if proper in problem.dated else result, proper)
-                found[name], self.units[name] = values.values, values.attrs.get("units", "")
-                scale = futures.carried.get(f"scale_{proper.rpartition('_at_')[0]}")
-                if scale and proper in problem.dated:
-                    found[name], self.units[name] = (
-                        found[name] * scale.values,
-                        scale.attributes["units"],
-                    )
-        shaped = {k: np.reshape(v, (len(policies), count)).astype(float) for k, v in found.items()}
-        return {
-            k: v[:, :1] if problem.spelt.get(k) in problem.levers else v for k, v in shaped.items()
-        }
+                array = values_of(dated if proper in problem.dated else result, proper)
+                values[name] = array.values
+                self.units[name] = array.attrs.get("units", "")
+                fitted = futures.fitted.get(problem.dated.get(proper, ""))
+                if fitted:
+                    values[name] = values[name] * fitted.scale.values
+                    self.units[name] = fitted.unit
+        shaped = {}
+        for name, column in values.items():
+            table = np.reshape(column, (len(policies), count)).astype(float)
+            is_lever = problem.spelt.get(name) in problem.levers
+            shaped[name] = table[:, :1] if is_lever else table
+        return shaped
 
     def batches(self, policies: Array) -> list[Array]:
         """Few enough at once for memory."""
-        each = len(self._futures.sample) * (bytes_per_run(self._problem.study) + 500)
+        each = self._futures.count * (bytes_per_run(self._problem.study) + 500)
         return np.array_split(
             policies, min(len(policies), -(-len(policies) * each // _BYTES_AT_ONCE))
         )
 
     def values(self, policies: Array) -> Values:
-        return Values(self._solved(self._problem.study, policies), self.no_policy)
+        solved = self._solved(self._problem.study, list(self._problem.levers), policies)
+        return Values(solved, self.no_policy)
 
     def scores(self, policies: Array) -> tuple[Array, Array, Array]:
         """Over the policies: each goal, each limit, and the share of futures that lack a value."""

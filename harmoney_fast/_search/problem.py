@@ -2,9 +2,8 @@
 
 import re
 import secrets
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,27 +15,17 @@ from .._model.summaries import AT, match_request, parse_request
 from .._results.front import COLUMNS, PARTS
 from .._run.resolve import Resolved
 from .._study import limits
-from .._study.check import read_vary
 from .._study.distributions import Distribution
-from .._study.members import Members
+from .._study.members import ONE_MEMBER, Members
 from .._study.options import DEFAULTS, Keywords, Role, only
 from .._study.outputs import parse_outputs
 from .._study.sampling import draw_sample
-from .._study.study import YEAR_ZERO, Carried, Design, Sample, Study
-from .._study.values import as_list, input_name, input_names, mapping, whole_number
+from .._study.study import Design, Study
+from .._study.values import as_list, input_names, mapping, whole_number
 from .goals import Measure
 
 USUAL_FUTURES, USUAL_EVALUATIONS = 64, 6400
 FRESH = 10  # fresh futures for each that the search sees
-
-
-class Futures(NamedTuple):
-    sample: Sample
-    carried: dict[str, Carried]  # over these futures
-
-    def some(self, rows: Any) -> "Futures":
-        carried = {name: c._replace(values=c.values[rows]) for name, c in self.carried.items()}
-        return Futures(self.sample[rows], carried)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,10 +35,10 @@ class Problem:
     goals: dict[str, Measure]
     limits: list[Measure]
     spelt: dict[str, str]  # the proper spelling of each name that these read
-    dated: set[str]  # those of them that are at a calendar year
-    searched: Futures
-    fresh: Futures
-    given: Futures | None  # the members that both were drawn from, if there are any
+    dated: dict[str, str]  # those of them that are at a calendar year, each with its series
+    searched: Members  # the futures that the search sees
+    fresh: Members  # and those that judge its front
+    given: Members | None  # the members that both were drawn from, if there are any
     evaluations: int
     seed: int
 
@@ -96,48 +85,71 @@ def _limits(given: object) -> list[Measure]:
     return measures
 
 
-def _study(resolved: Resolved, levers: Keywords) -> tuple[Study, Members | None]:
-    """One in which futures and levers all vary, so that every pairing of them is checked."""
-    keywords, amended = resolved.keywords, dict[str, Any]()
-    vary, names = keywords.get("vary"), resolved.factors()
-    futures = (
-        [] if vary is None or (isinstance(vary, Mapping) and not vary) else read_vary(vary, names)
-    )
-    if isinstance(futures, Members):
-        columns = zip(futures.names, futures.values.T, strict=True)
-        entries = {name: {"values": [column.min(), column.max()]} for name, column in columns}
-        if futures.year_zero is not None:
-            amended["zero_range"] = futures.year_zero.min(), futures.year_zero.max()
-    else:
-        entries = {entry.name: entry.distribution for entry in futures}
-    uncertain = {t for name in entries for t in names[input_name(name, names)].targets}
-    for name in levers:
-        if isinstance(levers[name], Mapping) and "weights" in levers[name]:
+def _check_keywords(keywords: Keywords) -> None:
+    for key, value in only(Role.DRAWS | Role.FIT, keywords).items():
+        is_unused = value is None or key in ("vary", "n", "seed", "correlations")
+        if not is_unused and value not in (DEFAULTS[key], {}):
+            raise InputError(f"{key} does not apply to a search, which draws its own futures")
+
+
+def _stated_levers(given: object) -> Keywords:
+    levers = mapping(given, "levers")
+    if not 0 < len(levers) <= limits.LEVERS:
+        raise InputError(
+            f'a search takes 1 to {limits.LEVERS} levers, as in {{"kappa_1": (1.1, 1.8)}}; '
+            f"this has {len(levers):,}"
+        )
+    for name, reach in levers.items():
+        if isinstance(reach, Mapping) and "weights" in reach:
             raise InputError(f"a lever is chosen, not drawn, so {name} can have no weights")
-        if uncertain.intersection(names[input_name(name, names)].targets):
-            raise InputError(
-                f"{name} is both a lever and uncertain. Take it out of one; or move each "
-                'future\'s own value, by a change with "by" or "factor" whose size is the lever'
-            )
-    amended |= {"vary": entries | levers, "levers": list(levers), "n": 1, "design": "lhs"}
-    study = replace(resolved, design=None, carried={}).study(**amended, outputs=[])
+    return levers
+
+
+def _study(resolved: Resolved, levers: Keywords) -> Study:
+    """The study of the futures, with the levers as further factors. Every pairing is checked.
+
+    `n` is left out, since a search takes it as the number of futures to draw or to choose.
+    """
+    draft = resolved.amended(n=None, design="lhs", outputs=[])
+    study = replace(draft, levers=levers, usual_n=USUAL_FUTURES).study()
     if len(study.scenarios) > 1:
         raise InputError("a search is of one scenario; name one, and put the doubts in vary")
-    return replace(study, has_scenario_axis=False), futures if isinstance(
-        futures, Members
-    ) else None
+    return replace(study, has_scenario_axis=False)
 
 
-def _drawn(study: Study, names: list[str], kind: str, n: int, seed: int) -> Futures:
+def _levers(study: Study, stated: Keywords) -> dict[str, Distribution]:
+    correlated = {name for pair in study.design.correlations for name in pair[:2]}
+    levers = {}
+    for name in input_names(stated, study.factors):
+        lever = study.design.factors[name]
+        if not lever or not lever.has_ends:
+            raise InputError(f"the lever {name} takes a range or values, and no distribution")
+        if name in correlated:
+            raise InputError(f"{name} is a lever, which has no correlations")
+        levers[name] = lever
+    return levers
+
+
+def _check_names_of_goals(goals: Collection[str], levers: Collection[str]) -> None:
+    taken = [squash(name) for name in (*levers, *COLUMNS)]
+    for name in goals:
+        taken += [squash(name + part) for part in PARTS]
+    for name in goals:
+        if any(taken.count(squash(name + part)) > 1 for part in PARTS):
+            raise InputError(f"the name of the goal {name} is taken in the result; choose another")
+
+
+def _drawn(study: Study, names: list[str], kind: str, n: int, seed: int) -> Members:
+    if not names:
+        return ONE_MEMBER
     factors = {name: study.design.factors[name] for name in names}
     design = Design(kind, n, factors, seed, correlations=study.design.correlations)
-    sample = draw_sample(replace(study, design=design)) if names else None
-    return Futures(np.empty((1, 0)) if sample is None else sample, {})
+    return Members(names, draw_sample(replace(study, design=design, members=None)))
 
 
-def _from_members(given: Futures, n: int, seeds: list[int]) -> tuple[Futures, Futures, Futures]:
+def _from_members(given: Members, n: int, seeds: list[int]) -> tuple[Members, Members, Members]:
     """Those kept, and among them the searched and the fresh. Drawing from the kept changes none."""
-    count = len(given.sample)
+    count = given.count
     if 2 * n > count:
         raise InputError(
             f"n = {n:,} leaves too few of the {count:,} members as fresh futures; take at most half"
@@ -150,8 +162,23 @@ def _from_members(given: Futures, n: int, seeds: list[int]) -> tuple[Futures, Fu
         )
     first, second = map(np.random.default_rng, seeds)
     kept = given.some(np.sort(first.permutation(count)[: (1 + FRESH) * n]))
-    order = second.permutation(len(kept.sample))
+    order = second.permutation(kept.count)
     return kept, kept.some(order[:n]), kept.some(order[n:])
+
+
+def _futures(
+    study: Study, uncertain: list[str], n: int, seed: int
+) -> tuple[Members | None, Members, Members]:
+    """The members that were kept, if any are given; the searched futures; and the fresh ones."""
+    seeds = np.random.SeedSequence(seed).generate_state(2).tolist()
+    members = study.members
+    if members is None or not uncertain:
+        # The fresh ones are independent, as the bootstrap of their intervals assumes.
+        searched = _drawn(study, uncertain, "lhs", n, seeds[0])
+        return None, searched, _drawn(study, uncertain, "random", FRESH * n, seeds[1])
+    draws = uncertain[len(members.names) :]
+    paths = _drawn(study, draws, "random", members.count, seed)
+    return _from_members(members.with_columns(draws, paths.values), n, seeds)
 
 
 def _spelling(name: str, study: Study) -> str:
@@ -171,9 +198,11 @@ def _spelling(name: str, study: Study) -> str:
     return proper
 
 
-def _with_outputs(study: Study, names: set[str], zeros: Array | None) -> tuple[Study, set[str]]:
+def _with_outputs(
+    study: Study, names: set[str], zeros: Array | None
+) -> tuple[Study, dict[str, str]]:
     """A year after t_end is a calendar year, where the futures have a year zero."""
-    solving, outputs, dated = study.solving, [], set()
+    solving, outputs, dated = study.solving, [], {}
     series = solving.model.series | dict(solving.formulas)
     for name in sorted(names - {*study.design.factors, *solving.model.inputs}):
         if not (request := parse_request(name, series)):
@@ -184,97 +213,64 @@ def _with_outputs(study: Study, names: set[str], zeros: Array | None) -> tuple[S
                     f"{name}: all futures reach only the calendar years {np.ceil(zeros.max()):.0f} "
                     f"to {np.floor(zeros.min() + solving.t_end):.0f}; raise t_end"
                 )
-            dated.add(name)
+            dated[name] = request.series
         outputs.append(request.series if name in dated else name)
     return study.solved(outputs=parse_outputs(outputs, solving, solving.formulas, ())), dated
 
 
-def check_problem(resolved: Resolved) -> Problem:
-    keywords = resolved.keywords
-    for key, value in only(Role.DRAWS | Role.FIT, keywords).items():
-        if key not in ("vary", "n", "seed", "correlations") and value not in (
-            None,
-            DEFAULTS[key],
-            {},
-        ):
-            raise InputError(f"{key} does not apply to a search, which draws its own futures")
-    given = mapping(keywords.get("levers"), "levers")
-    if not 0 < len(given) <= limits.LEVERS:
-        raise InputError(
-            f'a search takes 1 to {limits.LEVERS} levers, as in {{"kappa_1": (1.1, 1.8)}}; '
-            f"this has {len(given):,}"
-        )
-    goals, bounds = _goals(keywords), _limits(keywords.get("subject_to"))
-    study, members = _study(resolved, given)
-    levers: dict[str, Distribution] = {}
-    for name in input_names(given, study.factors):
-        if not (lever := study.design.factors[name]) or not lever.has_ends:
-            raise InputError(f"the lever {name} takes a range or values, and no distribution")
-        levers[name] = lever
-    uncertain = [name for name in study.design.factors if name not in levers]
-    in_order = {name: study.design.factors[name] for name in (*uncertain, *levers)}
-    study = replace(study, design=replace(study.design, factors=in_order))
-    for name in {name for pair in study.design.correlations for name in pair[:2]} & {*levers}:
-        raise InputError(f"{name} is a lever, which has no correlations")
-    if members and study.design.correlations:
-        raise InputError("members that are given cannot take correlations")
-    taken = [
-        *map(squash, (*levers, *COLUMNS)),
-        *(squash(name + p) for name in goals for p in PARTS),
-    ]
-    for name in (name for name in goals if any(taken.count(squash(name + p)) > 1 for p in PARTS)):
-        raise InputError(f"the name of the goal {name} is taken in the result; choose another")
-
+def _spellings(
+    study: Study, measures: list[tuple[str, Measure]], levers: Collection[str]
+) -> dict[str, str]:
+    """The proper spelling of each name that the goals and limits read."""
+    has_futures = len(study.design.factors) > len(levers)
     spelt: dict[str, str] = {}
-    for label, measure in (*goals.items(), *((one.text, one) for one in bounds)):
+    for label, measure in measures:
         with about(f"the {'limit' if measure.sign is None else 'goal'} {show(label)}"):
             spelt |= {name: _spelling(name, study) for name in measure.names}
-            fixed = [k for k, v in spelt.items() if v in levers]
-            for name in measure.loose(fixed) if uncertain else ():
+            loose = list(measure.loose([name for name in spelt if spelt[name] in levers]))
+            if loose and has_futures:
                 raise InputError(
-                    f"{name} differs between the futures; reduce it with mean, median, quantile, "
-                    f"lowest, highest or share, as in mean({name})"
+                    f"{loose[0]} differs between the futures; reduce it with mean, median, "
+                    f"quantile, lowest, highest or share, as in mean({loose[0]})"
                 )
+    return spelt
 
-    usual = min(USUAL_FUTURES, max(len(members.values) // 2, 1)) if members else USUAL_FUTURES
-    n = whole_number(usual if keywords.get("n") is None else keywords["n"], "n", 1)
-    if not uncertain and keywords.get("n") not in (None, 1):
+
+def _sizes(keywords: Keywords, study: Study, has_futures: bool) -> tuple[int, int]:
+    """How many futures the search sees, and how many policies it may try."""
+    n = keywords.get("n")
+    if not has_futures and n not in (None, 1):
         raise InputError("without vary there is one future; leave n out, or say what is uncertain")
-    evaluations = keywords.get("evaluations")
-    evaluations = whole_number(
-        USUAL_EVALUATIONS if evaluations is None else evaluations, "evaluations", 1
-    )
+    if n is None and study.members:
+        n = min(USUAL_FUTURES, max(study.members.count // 2, 1))
+    n = whole_number(USUAL_FUTURES if n is None else n, "n", 1)
+    stated = keywords.get("evaluations")
+    evaluations = whole_number(USUAL_EVALUATIONS if stated is None else stated, "evaluations", 1)
     if n > limits.FUTURES or evaluations > limits.POLICIES or n * evaluations > limits.MEMBERS:
         raise InputError(
             f"a search takes up to {limits.FUTURES:,} futures, {limits.POLICIES:,} policies and "
             f"{limits.MEMBERS:,} runs; lower n or evaluations"
         )
+    return n, evaluations
+
+
+def check_problem(resolved: Resolved) -> Problem:
+    keywords = resolved.keywords
+    _check_keywords(keywords)
+    stated = _stated_levers(keywords.get("levers"))
+    goals = _goals(keywords)
+    bounds = _limits(keywords.get("subject_to"))
+    study = _study(resolved, stated)
+    levers = _levers(study, stated)
+    _check_names_of_goals(goals, levers)
+    spelt = _spellings(study, [*goals.items(), *((limit.text, limit) for limit in bounds)], levers)
+
+    uncertain = [name for name in study.design.factors if name not in levers]
+    n, evaluations = _sizes(keywords, study, bool(uncertain))
     seed = secrets.randbits(63) if study.design.seed is None else study.design.seed
-    seeds = np.random.SeedSequence(seed).generate_state(2).tolist()
-    kept, zeros = None, None if study.year_zero is None else np.array([study.year_zero])
-    if members and uncertain:
-        carried = {k: c for k, c in resolved.carried.items() if k.startswith("scale_")}
-        for name, scale in carried.items():  # from here on it tells the unit of the data
-            if data := resolved.carried.get(name.replace("scale_", "observed_", 1)):
-                carried[name] = scale._replace(
-                    attributes={"units": data.attributes.get("units", "")}
-                )
-        if members.year_zero is not None:
-            zeros = members.year_zero
-            carried["year_zero"] = Carried(zeros, YEAR_ZERO)
-        draws = uncertain[len(members.names) :]
-        paths = (
-            _drawn(study, draws, "random", len(members.values), seed).sample
-            if draws
-            else members.values[:, :0]
-        )
-        futures = Futures(np.hstack([members.values, paths]), carried)
-        kept, searched, fresh = _from_members(futures, n, seeds)
-    else:
-        # The fresh ones are independent, as the bootstrap of their intervals assumes.
-        searched = _drawn(study, uncertain, "lhs", n, seeds[0])
-        fresh = _drawn(study, uncertain, "random", FRESH * n, seeds[1])
-    study, dated = _with_outputs(study, set(spelt.values()), zeros)
+    kept, searched, fresh = _futures(study, uncertain, n, seed)
+    study, dated = _with_outputs(study, set(spelt.values()), study.years_zero)
+    study = replace(study, design=replace(study.design, n=searched.count))
     return Problem(
         study, levers, goals, bounds, spelt, dated, searched, fresh, kept, evaluations, seed
     )

@@ -2,7 +2,7 @@
 
 import json
 import time
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
@@ -16,15 +16,22 @@ from .._diagnostics import Diagnostic, collecting
 from .._errors import InputError, about, listed
 from .._model.summaries import OF_A_PART
 from .._results.front import LEVER, is_search, reading_front
-from .._results.stored import SEARCH
+from .._results.stored import SEARCH, is_result
 from .._run.driver import Progress, RunOptions, check_options
-from .._run.resolve import Resolved, is_result, model_of, on_stored, resolve
+from .._run.reruns import model_of
+from .._run.resolve import Resolved, on_stored, resolve
 from .._signals import saving_before_the_end
 from .._storage import files, schema
-from .._study.check import Inheritance
-from .._study.members import Members
+from .._study.draft import Inheritance
+from .._study.members import (
+    ABOUT_YEAR_ZERO,
+    YEAR_ZERO,
+    Coordinate,
+    FittedSeries,
+    Members,
+    scale_name,
+)
 from .._study.options import Keywords
-from .._study.study import Carried
 from .evolution import Archive, Evolution, thinned
 from .goals import Values
 from .judging import Judge, Verdict, verdict_on
@@ -47,39 +54,47 @@ class Searched(NamedTuple):
         return f"{line}\nwrote {self.out}" if self.out else line
 
 
-def _of_saved(path: Path, overrides: Keywords) -> Resolved:
+def _recorded_members(table: Keywords) -> Members:
+    """The inverse of `_members_record`."""
+    year_zero = None
+    fitted = {}
+    for name, (values, attributes) in table["carried"].items():
+        column = np.array(values, float)
+        if name == YEAR_ZERO:
+            year_zero = column
+        else:  # of the data, only their unit is kept
+            observed = Coordinate(np.empty(0), attributes)
+            series = name.removeprefix(scale_name(""))
+            fitted[series] = FittedSeries(observed, Coordinate(column, {}))
+    return Members(table["names"], np.array(table["sample"], float), year_zero, fitted=fitted)
+
+
+def _of_saved(path: Path, overrides: Keywords, adding: Collection[str]) -> Resolved:
     with reading_front(path) as front:
-        model, record = model_of(front, overrides.get("model"), path), front.record
+        model = model_of(front, overrides.get("model"), path)
     try:
-        stored = front.study.to_dict() | {"model": model, "outputs": None, "design": "lhs"}
+        stored = front.study.to_dict() | {"outputs": None, "design": "lhs"}
         keys = ("levers", "maximize", "minimize", "subject_to", "evaluations", "vary", "n", "seed")
-        stored |= {key: record[key] for key in keys}
-        carried = {}
-        if (table := record["members"]) and "vary" not in overrides:
-            carried = {
-                k: Carried(np.array(v, float), said) for k, (v, said) in table["carried"].items()
-            }
-            zero = carried.pop("year_zero").values.astype(float) if "year_zero" in carried else None
-            sample = np.array(table["sample"], float)
-            stored["vary"] = Members(table["names"], sample, "member", range(len(sample)), zero)
+        stored |= {key: front.record[key] for key in keys}
+        if front.record["members"]:
+            stored["vary"] = _recorded_members(front.record["members"])
     except (AttributeError, KeyError, TypeError, ValueError):
         raise InputError(f"the `{SEARCH}` attribute of this result is damaged") from None
     inheritance = Inheritance(True, (), tuple(front.study.design.factors))
-    return replace(
-        on_stored(stored, overrides), carried=carried, inheritance=inheritance, path=path
-    )
+    return replace(on_stored(stored, overrides, model, adding), inheritance=inheritance, path=path)
 
 
-def resolve_search(file: object, overrides: Keywords, defaults: Keywords) -> Resolved:
+def resolve_search(
+    file: object, overrides: Keywords, defaults: Keywords, adding: Collection[str] = ()
+) -> Resolved:
     """Gather a search from a study file, or from a saved search that is to be run again."""
     path = files.as_path(file, "the study")
     if not is_result(path):
-        return resolve(overrides, path, defaults)
+        return resolve(overrides, path, defaults, adding)
     if not is_search(path):
         return resolve({"vary": path} | overrides, None, defaults)
     with about(path):
-        resolved = _of_saved(path, overrides)
-    return replace(resolved, keywords=defaults | resolved.keywords)
+        return _of_saved(path, overrides, adding).with_defaults(defaults)
 
 
 def _evolve(evolution: Evolution, problem: Problem, shown: bool) -> str:
@@ -115,14 +130,19 @@ def _work_of_levers(front: Archive, problem: Problem, judge: Judge) -> dict[str,
     return work
 
 
+def _members_record(members: Members) -> Keywords:
+    carried: Keywords = {}
+    for name, series in members.fitted.items():
+        carried[scale_name(name)] = series.scale.values.tolist(), {"units": series.unit}
+    if members.year_zero is not None:
+        carried[YEAR_ZERO] = members.year_zero.tolist(), ABOUT_YEAR_ZERO
+    return {"names": members.names, "sample": members.values.tolist(), "carried": carried}
+
+
 def _record(problem: Problem) -> Keywords:
     """With the attribute `study`, all that running it again needs."""
     specs = {name: own and own.spec for name, own in problem.study.design.factors.items()}
-    members = problem.given and {
-        "names": problem.uncertain,
-        "sample": problem.given.sample.tolist(),
-        "carried": {k: (c.values.tolist(), c.attributes) for k, c in problem.given.carried.items()},
-    }
+    members = problem.given and _members_record(problem.given)
     return {
         "levers": {name: specs[name] for name in problem.levers},
         "maximize": {name: goal.text for name, goal in problem.goals.items() if goal.sign == -1},
@@ -131,8 +151,8 @@ def _record(problem: Problem) -> Keywords:
         "evaluations": problem.evaluations,
         "vary": None if members else {name: specs[name] for name in problem.uncertain},
         "members": members,
-        "n": len(problem.searched.sample),
-        "fresh": len(problem.fresh.sample),
+        "n": problem.searched.count,
+        "fresh": problem.fresh.count,
         "seed": problem.seed,
     }
 

@@ -29,10 +29,9 @@ def _inputs(study: Study, scenario: str) -> dict[str, object]:
     changes = study.changes_in(scenario)
     if any(change.of for change in changes.values()):
         inputs["the order of the changes"] = ", ".join(changes)
-    if "year_zero" in study.carried and any(change.calendar for change in changes.values()):
-        inputs["the digest of year_zero"] = sample_digest(
-            study.carried["year_zero"].values[:, None]
-        )
+    year_zero = study.members.year_zero if study.members else None
+    if year_zero is not None and any(change.calendar for change in changes.values()):
+        inputs["the digest of year_zero"] = sample_digest(year_zero[:, None])
     return inputs
 
 
@@ -56,7 +55,7 @@ def sample_digest(sample: NDArray[Any]) -> str:
 
 def has_other_members(stored: dict[str, Any], study: Study) -> bool:
     """A table, or a distribution of the user's own, can change under the same description."""
-    is_open = study.given_sample is not None or any(
+    is_open = study.members is not None or any(
         factor and factor.kind == "custom" for factor in study.design.factors.values()
     )
     return is_open and sample_digest(draw_sample(study)) != stored["sample"]

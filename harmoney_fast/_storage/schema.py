@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 from .._model.definition import HARMONEY, Definition
 from .._model.outcomes import END_TYPES, IN_DOUBLE, ORIGIN, STATUSES
 from .._model.summaries import describe
+from .._study.members import ABOUT_YEAR_ZERO, YEAR_ZERO
 from .._study.options import Solving
-from .._study.study import YEAR_ZERO, Study
+from .._study.study import Study
 from .._version import __version__
 
 FORMAT_VERSION = 3
@@ -108,10 +109,9 @@ def coordinates(study: Study, sample: NDArray[Any]) -> dict[str, tuple[str, Any,
     def along(dimension: str, values: Any, meaning: str, unit: str = "1") -> Any:
         return dimension, values, {"long_name": meaning, "units": unit}
 
-    labels = study.carried.get("member")
-    numbered = labels.values if labels else np.arange(len(sample), dtype="int32")
+    members = study.members_with(sample)
     result = {
-        "member": along("member", numbered, "ensemble member"),
+        "member": along("member", members.numbers, "ensemble member"),
         "time": time_coordinate(study.solving),
     }
     if study.has_scenario_axis:
@@ -120,10 +120,14 @@ def coordinates(study: Study, sample: NDArray[Any]) -> dict[str, tuple[str, Any,
     known = study.factors
     for name, column in zip(study.design.factors, sample.T, strict=True):
         result[name] = along("member", column, known[name].meaning, known[name].unit)
-    for name, (values, attributes, dimension) in study.carried.items():
+    if members.year_zero is not None:
+        result[YEAR_ZERO] = "member", members.year_zero, dict(ABOUT_YEAR_ZERO)
+    for name, (dimension, (values, attributes)) in members.fit_coordinates().items():
         result.setdefault(name, (dimension, values, dict(attributes)))
+    for name, (values, attributes) in study.policy_levers.items():
+        result.setdefault(name, ("scenario", values, dict(attributes)))
     if study.year_zero is not None:
-        result["year_zero"] = "member", np.full(len(sample), study.year_zero), dict(YEAR_ZERO)
+        result[YEAR_ZERO] = "member", np.full(len(sample), study.year_zero), dict(ABOUT_YEAR_ZERO)
     return result
 
 

@@ -14,7 +14,15 @@ from .._model.harmoney.parameters import targets_of
 from .._model.harmoney.states import BARE_STATES
 from .._model.quantities import ANY, Form
 from . import limits
-from .factors import CHANGE_TIMES, OF_NOISE, factors_of, is_start_state, is_state, states_named
+from .factors import (
+    CHANGE_TIMES,
+    OF_NOISE,
+    factors_of,
+    is_start_state,
+    is_state,
+    number_name,
+    states_named,
+)
 from .paths import Points, read_path
 from .values import as_list, flag, input_name, mapping, names_an_input, number
 
@@ -35,14 +43,6 @@ class Override(Enum):
     ADDS = auto()
     RESTATES = auto()
     ERASES = auto()  # it replaces one that the members were made or fitted with
-
-
-class OverridingChange(dict[Any, object]):
-    """A change as the user wrote it, marked by the resolver."""
-
-    def __init__(self, given: Mapping[Any, object], override: Override) -> None:
-        super().__init__(given)
-        self.override = override
 
 
 @dataclass(frozen=True)
@@ -77,6 +77,14 @@ class Change:
             raise ValueError(f"{show(plain)} is no change")
         words = str(plain.get("of", "")), str(plain.get("with", "")), bool(plain.get("calendar"))
         return cls(numbers, path, tuple(plain.get("fixed", ())), *words)
+
+    def states_the_same(self, other: "Change") -> bool:
+        """Whether the two are equal, but for the numbers that they leave to `vary`."""
+        ours, theirs = (
+            {key: value for key, value in change.to_dict().items() if value is not None}
+            for change in (self, other)
+        )
+        return ours == theirs
 
     def takes(self, key: str) -> bool:
         """Whether a varied number of that key is used."""
@@ -151,7 +159,8 @@ def _parse(name: str, given: object, of: str) -> Change:
     for key, value in entries.items():
         if isinstance(value, (tuple, list, Mapping)) or (isinstance(value, str) and "%" in value):
             raise InputError(
-                f"{key} is one number, not {show(value)}; for a range, put {name}_{key} in vary"
+                f"{key} is one number, not {show(value)}; for a range, put "
+                f"{number_name(name, key)} in vary"
             )
     # Whether the parameter stays in its range is judged on the schedule, which knows the year.
     numbers = {
@@ -202,7 +211,7 @@ def _name_and_subject(name: object, given: object, model: Definition) -> tuple[s
 
 def _check_numbers_are_free(name: str, change: Change, model: Definition) -> None:
     for key in change.numbers:
-        if (taken := f"{name}_{key}") in factors_of(model) or taken in model.series:
+        if (taken := number_name(name, key)) in factors_of(model) or taken in model.series:
             raise InputError(f"its {key} would be {taken}, which is taken; choose another name")
 
 
@@ -217,8 +226,7 @@ def parse_changes(changes: object, model: Definition) -> dict[str, Change]:
             if (other := spellings.setdefault(squash(target), spelt)) != spelt:
                 raise InputError(f"{target} is given twice, as {other} and as {spelt}")
         with about(Change({}, of=of).called(name)):
-            override = entry.override if isinstance(entry, OverridingChange) else None
-            parsed[name] = change = replace(_parse(name, entry, of), override=override)
+            parsed[name] = change = _parse(name, entry, of)
             if of:
                 _check_numbers_are_free(name, change, model)
             if is_state(of, model):

@@ -2,25 +2,24 @@
 
 import os
 import sys
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from functools import lru_cache, partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from .._diagnostics import emit
+from .._diagnostics import emit, warn
 from .._errors import InputError, about, match_name, show
 from .._graph.expressions import parse
-from .._model.custom.argument import definition_of
 from .._model.definition import Definition
 from .._model.harmoney.parameters import BARE_PARAMETERS, targets_of
 from .._model.quantities import Range
 from .._model.schedule import PATH
 from .._tables.read import Table
 from . import limits, salib
-from .changes import parse_changes
+from .changes import Change
 from .conflicts import (
     base_value,
     check_all_have_effect,
@@ -33,26 +32,17 @@ from .conflicts import (
 from .constraints import check_constraints
 from .correlations import check_correlations, parse_correlations
 from .distributions import A_DRAW, Distribution, parse_distribution
-from .factors import Factors
-from .members import Members, members_from_frame, members_from_table
-from .options import SETTINGS, Keywords, Role, Solving, with_defaults
+from .draft import Draft, draft_of
+from .factors import Factors, number_name
+from .member_tables import members_from_frame, members_from_table
+from .members import Members
+from .options import DEFAULTS, SETTINGS, Keywords, Role, Solving, with_defaults
 from .outputs import parse_formulas, parse_outputs
 from .parameter_file import read_vary_file
 from .salib import Entry
-from .scenarios import UNPRINTABLE, parse_fixed, parse_scenarios
-from .study import DRAWN_DESIGNS, EXPLICIT, YEAR_ZERO, Carried, Design, Study
+from .scenarios import UNPRINTABLE, check_bases, parse_scenarios
+from .study import DRAWN_DESIGNS, EXPLICIT, Design, Study
 from .values import input_names, mapping, number, whole_number
-
-# What a run of one member, with nothing varied, passes as `vary`.
-ONE_MEMBER = Members([], np.empty((1, 0)), "member", [0])
-
-
-class Inheritance(NamedTuple):
-    """What a study has from a stored one, on top of which it was given."""
-
-    is_result: bool = False  # then its changes are complete, and some factors may be idle
-    assigned: tuple[str, ...] = ()  # the factors that are new: columns added to the result
-    varied: tuple[str, ...] = ()  # the stored study's factors, whose changes may be gone
 
 
 def _solving(given: Keywords, model: Definition) -> Solving:
@@ -109,13 +99,17 @@ def _missing_draws(study: Study, varied: Collection[str]) -> list[str]:
     given = {target for name in varied for target in study.factors[name].targets}
     missing = []
     for name, change in (item for layer in study.change_layers for item in layer.items()):
-        is_noise = "noise" in change.numbers or (not change.kind and f"{name}_noise" in varied)
-        if is_noise and change.numbers.get("draw") is None:
-            if not (draw := study.factors[f"{name}_draw"]).key:
-                raise InputError(f"{name}_draw is a parameter; give that noise another name")
-            lacking = [target for target in draw.targets if target not in given]
-            missing += [f"{name}_draw"] if len(lacking) == len(draw.targets) else lacking
-            given.update(lacking)
+        has_varied_size = not change.kind and number_name(name, "noise") in varied
+        is_noise = "noise" in change.numbers or has_varied_size
+        if not is_noise or change.numbers.get("draw") is not None:
+            continue
+        draw = number_name(name, "draw")
+        if not study.factors[draw].is_draw:
+            raise InputError(f"{draw} is a parameter; give that noise another name")
+        targets = study.factors[draw].targets
+        lacking = [target for target in targets if target not in given]
+        missing += [draw] if len(lacking) == len(targets) else lacking
+        given.update(lacking)
     return missing
 
 
@@ -135,13 +129,20 @@ def read_vary(vary: object, known: Factors) -> Members | list[Entry]:
     return [Entry(name, given) for name, given in vary.items()]
 
 
-def _drawn_design(study: Study, entries: list[Entry], kind: Any, n: Any, groups: Any) -> Design:
+def _distributions(study: Study, entries: list[Entry]) -> dict[str, Distribution]:
+    """By the proper name of each."""
     names = input_names((entry.name for entry in entries), study.factors)
-    factors: dict[str, Distribution] = {}
+    factors = {}
     for name, entry in zip(names, entries, strict=True):
         with about(entry.source.removesuffix(": ")):
             base = partial(base_value, study, name)
             factors[name] = parse_distribution(name, entry.distribution, base, study.factors)
+    return factors
+
+
+def _drawn_design(study: Study, entries: list[Entry], kind: Any, n: Any, groups: Any) -> Design:
+    factors = _distributions(study, entries)
+    names = list(factors)
     grouped = {name: e.group for name, e in zip(names, entries, strict=True) if e.group}
     for name, group in mapping(groups, "groups").items():
         grouped[match_name(name, names, "varied parameter")] = str(group)
@@ -169,7 +170,7 @@ def _explicit_design(members: Members, kind: object, n: object, known: Factors) 
     for name, column in zip(members.names, members.values.T, strict=True):
         valid = known[name].valid
         for row in np.flatnonzero(~valid.holds(column))[:1]:
-            where = f"{members.source} {members.labels[row]}, column {name}"
+            where = f"{members.where(row)}, column {name}"
             if np.isnan(column[row]):
                 raise InputError(f"{where}: the cell is empty (valid range: {valid})")
             number(column[row], where, valid)
@@ -206,98 +207,157 @@ def _streams(given: object, design: Design) -> dict[str, int]:
     return streams
 
 
-def _with_design(
-    study: Study, vary: Members | list[Entry], draws: list[str], given: Keywords, n: int | None
-) -> Study:
-    """`n` is for a drawn design that states none."""
+def _design(
+    study: Study, vary: Members | list[Entry], draws: list[str], draft: Draft, given: Keywords
+) -> Design:
+    """Its factors are those of `vary`, then the draws of noise, and then any levers."""
+    added = [Entry(name, A_DRAW.spec) for name in draws]
+    added += [Entry(name, reach) for name, reach in draft.levers.items()]
     if isinstance(vary, Members):
         design = _explicit_design(vary, given["design"], given["n"], study.factors)
-        design = replace(design, factors=design.factors | dict.fromkeys(draws, A_DRAW))
+        design = replace(design, factors=design.factors | _distributions(study, added))
     else:
-        size = n if given["n"] is None else given["n"]
-        entries = [*vary, *(Entry(name, A_DRAW.spec) for name in draws)]
-        design = _drawn_design(study, entries, given["design"], size, given["groups"])
+        n = draft.usual_n if given["n"] is None else given["n"]
+        design = _drawn_design(study, [*vary, *added], given["design"], n, given["groups"])
     for name in (name for name in design.factors if " " in name):
         raise InputError(
             f"NetCDF cannot hold a coordinate {show(name)}; name that change without spaces"
         )
     if given["second_order"] and design.kind != "sobol":
         raise InputError('second_order needs design = "sobol"')
-    seed, streams = _seed(given["seed"]), _streams(given["streams"], design)
-    design = replace(design, seed=seed, second_order=given["second_order"], streams=streams)
+    design = replace(
+        design,
+        seed=_seed(given["seed"]),
+        second_order=given["second_order"],
+        streams=_streams(given["streams"], design),
+    )
     design = replace(design, correlations=parse_correlations(given["correlations"], design))
     check_correlations(design)
-    sample = vary.values if isinstance(vary, Members) else None
-    if isinstance(vary, Members) and vary.year_zero is not None:
-        if study.year_zero is not None:
-            raise InputError("these members have a year_zero of their own; leave the keyword out")
-        study = replace(study, carried={"year_zero": Carried(vary.year_zero, YEAR_ZERO)})
-    return replace(study, design=design, given_sample=sample)
+    return design
 
 
-def study_without_members(given: Keywords, inherited: Sequence[str] = ()) -> Study:
-    """What the keywords set and change, each checked by itself. It knows what could be varied."""
+def _study_without_members(draft: Draft, given: Keywords) -> Study:
+    """What the draft sets and changes. It knows what could be varied."""
     if not isinstance(given["title"], str) or len(given["title"]) > limits.TITLE_CHARACTERS:
         raise InputError(f"title must be text of at most {limits.TITLE_CHARACTERS:,} characters")
-    model = definition_of(given["model"])
-    names, named = parse_scenarios(given["scenario"], model)
+    layer = draft.layer
+    scenarios = layer.scenarios or parse_scenarios(DEFAULTS["scenario"], draft.model)
+    check_bases(scenarios)
     return Study(
-        names,
-        not isinstance(given["scenario"], str),
-        parse_fixed(given["params"], given["initial"], model),
-        Design(EXPLICIT, 1, dict.fromkeys(inherited), None),
-        _solving(given, model),
+        scenarios.names,
+        scenarios.has_axis,
+        layer.fixed,
+        Design(EXPLICIT, 1, dict.fromkeys(draft.inheritance.varied), None),
+        _solving(given, draft.model),
         UNPRINTABLE.sub(" ", given["title"]),
-        changes=parse_changes(given["changes"], model),
-        named=named,
+        changes=layer.changes or {},
+        named=scenarios.named,
         year_zero=given["year_zero"],
+        year_zero_range=draft.year_zero_range,
     )
 
 
-def check_study(
-    vary: Any = None,
-    n: Any = None,
-    *,
-    usual_n: int | None = None,
-    chosen: list[str] | None = None,
-    inheritance: Inheritance = Inheritance(),  # noqa: B008 - it is immutable
-    zero_range: tuple[float, float] | None = None,
-    levers: Collection[str] = (),
-    **keywords: Any,
-) -> Study:
-    """Return the study that the keywords describe, or raise an InputError that says why not.
+def factors_of_draft(draft: Draft) -> Factors:
+    """All that its study could vary."""
+    return _study_without_members(draft, with_defaults(Role.STUDY, draft.keywords)).factors
 
-    Only the `chosen` scenarios are run, but on the sample and with the changes that all would have.
-    `zero_range` holds the year zero of any member that a calibration may try. `levers` are the
-    entries of `vary` that a search moves: these may be set too, for when there is no policy.
-    """
-    given = with_defaults(Role.STUDY, keywords | {"n": n})
-    study = study_without_members(given, inheritance.varied)
-    if zero_range:
-        study = replace(study, carried={"year_zero": Carried(np.array(zero_range), YEAR_ZERO)})
-    stated, vary = vary, read_vary({} if vary is None else vary, study.factors)
+
+def _check_levers_are_certain(study: Study, levers: list[str], uncertain: list[str]) -> None:
+    known = study.factors
+    varied = {target for name in uncertain for target in known[name].targets}
+    for name in levers:
+        if varied.intersection(known[name].targets):
+            raise InputError(
+                f"{name} is both a lever and uncertain. Take it out of one; or move each "
+                'future\'s own value, by a change with "by" or "factor" whose size is the lever'
+            )
+
+
+def _with_members(study: Study, draft: Draft, given: Keywords) -> Study:
+    """With its design, any given members, and the numbers that these give to its changes."""
+    known = study.factors
+    vary = read_vary({} if given["vary"] is None else given["vary"], known)
     members = vary if isinstance(vary, Members) else None
-    varied = input_names(
-        vary.names if isinstance(vary, Members) else (e.name for e in vary), study.factors
-    )
-    draws, levers = _missing_draws(study, varied), input_names(levers, study.factors)
-    if not members and not varied and not draws:
-        raise _nothing_to_vary(stated)
-    varied, new = [*varied, *draws], (*inheritance.assigned, *levers, *draws)
+    stated = vary.names if isinstance(vary, Members) else [entry.name for entry in vary]
+    uncertain = input_names(stated, known)
+    levers = input_names(draft.levers, known)
+    _check_levers_are_certain(study, levers, uncertain)
+    draws = _missing_draws(study, [*uncertain, *levers])
+    varied = [*uncertain, *levers, *draws]
+    if not members and not varied:
+        raise _nothing_to_vary(given["vary"])
+
+    inheritance = draft.inheritance
+    new = (*inheritance.assigned, *levers, *draws)
     inherited = [name for name in varied if name not in new]
     study = with_complete_changes(study, varied, inherited, inheritance.is_result)
     check_all_have_effect(study, new if inheritance.is_result else varied)
-    study = _with_design(study, vary, draws, given, usual_n)
-    study = with_leaders(study)
-    study = study.only(chosen) if chosen else study
+    design = _design(study, vary, draws, draft, given)
+    if members and members.year_zero is not None and study.year_zero is not None:
+        raise InputError("these members have a year_zero of their own; leave the keyword out")
+    return replace(study, design=design, members=members)
+
+
+def _check_size(study: Study) -> None:
     if study.runs > limits.MEMBERS:
         size = f"{study.runs:,}" if study.runs < 10**20 else "more than 10^20"
         raise InputError(
             f"this study has {size} members, and the limit is {limits.MEMBERS:,}; "
             "lower n, or split it into studies with different seeds"
         )
-    check_none_is_fixed(study, levers)
-    study = _with_outputs(study, given["outputs"], given["formulas"])
-    check_constraints(study, members)
-    emit(overruled_input(study, inheritance.is_result))
+
+
+def _warn_of_noise_in_fitted_years(study: Study) -> None:
+    noises: dict[str, Change] = {}
+    for layer in study.change_layers:
+        noises |= {name: change for name, change in layer.items() if change.kind == "noise"}
+    for name, change in noises.items():
+        if change.numbers.get("start") == 0:
+            warn(
+                "replaced-change",
+                f"the noise {name} begins at t = 0, so it also shakes the years that were fitted; "
+                "to keep them, give it calendar = true and a start after the data",
+            )
+
+
+def _with_inheritance(study: Study, draft: Draft) -> Study:
+    """Add what its result is to keep of an earlier one: a fit's data, levers and a design."""
+    members = study.members
+    if members and members.fit_coordinates().keys() & study.solving.outputs:
+        study = replace(study, members=members.without_fit())  # a name of the user's wins
+    elif members and members.data_years is not None:
+        _warn_of_noise_in_fitted_years(study)
+    levers = {}
+    for name, lever in draft.policy_levers.items():
+        if study.has_scenario_axis and lever.values.keys() >= set(study.scenarios):
+            levers[name] = lever.over(study.scenarios)
+    if levers:
+        study = replace(study, policy_levers=levers)
+    if draft.inheritance.design and not study.design.draws and not draft.levers:
+        study = replace(study, design=draft.inheritance.design)
     return study
+
+
+def check_draft(draft: Draft) -> Study:
+    """Return the study that a draft describes, or raise an InputError that says why not.
+
+    Where only some scenarios are chosen, they run on the sample and with the changes that all
+    would have.
+    """
+    given = with_defaults(Role.STUDY, draft.keywords)
+    study = _study_without_members(draft, given)
+    study = _with_members(study, draft, given)
+    study = with_leaders(study)
+    if draft.layer.scenarios and draft.layer.scenarios.chosen:
+        study = study.only(list(draft.layer.scenarios.chosen))
+    _check_size(study)
+    check_none_is_fixed(study, input_names(draft.levers, study.factors))
+    study = _with_outputs(study, given["outputs"], given["formulas"])
+    check_constraints(study)
+    emit(overruled_input(study, draft.inheritance.is_result))
+    return _with_inheritance(study, draft)
+
+
+def check_study(vary: Any = None, n: Any = None, **keywords: Any) -> Study:
+    """The study of one call of `run_ensemble`, with no file and no result under it."""
+    return check_draft(draft_of(keywords | {"vary": vary, "n": n}))

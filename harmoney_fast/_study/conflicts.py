@@ -8,7 +8,7 @@ from .._errors import InputError, about, listed, match_name, show
 from .._model.harmoney.parameters import BARE_OF, targets_of
 from .._model.quantities import INITIAL
 from .changes import NUMBERS, Change, Override, completed
-from .factors import CHANGE_TIMES
+from .factors import CHANGE_TIMES, number_name
 from .study import Study
 
 
@@ -24,15 +24,18 @@ def with_complete_changes(
         for names in (varied, inherited)
     )
     stated = {
-        f"{target}_{key}"
+        number_name(target, key)
         for layer in study.change_layers
         for name, change in layer.items()
         for target in targets_of(name)
         for key in change.numbers
     }
 
+    def numbers_called(name: str, key: str) -> list[str]:
+        return [number_name(target, key) for target in targets_of(name)]
+
     def keys_among(name: str, numbers: set[str]) -> set[str]:
-        return {key for key in NUMBERS if all(f"{t}_{key}" in numbers for t in targets_of(name))}
+        return {key for key in NUMBERS if numbers.issuperset(numbers_called(name, key))}
 
     def complete(layer: dict[str, Change], where: str = "") -> dict[str, Change]:
         unclaimed = given - stated - (old if is_result else set())
@@ -115,15 +118,11 @@ def check_all_have_effect(study: Study, varied: Iterable[str]) -> None:
             continue  # a stored study's, and what the call made idle is only warned of
         if factor.key:
             stacks = (study.stacks_in(scenario) for scenario in study.scenarios)
-            others = [
-                key
-                for own in stacks
-                for key in own.get(factor.targets[0][: -len(factor.key) - 1], ())
-            ]
+            others = [key for own in stacks for key in own.get(targets_of(factor.change)[0], ())]
             if not changes and others:
                 raise InputError(
                     f"the change of {factor.change} has a name of its own, so in place of {name} "
-                    f"vary {others[0]}_{factor.key}"
+                    f"vary {number_name(others[0], factor.key)}"
                 )
             if not changes:
                 raise InputError(
@@ -133,7 +132,8 @@ def check_all_have_effect(study: Study, varied: Iterable[str]) -> None:
             if not any(factor.key in change.numbers for change in changes):
                 way_out = f"it has {', '.join(changes[0].to_dict())}"
                 if (leader := changes[0].leader) and factor.key in CHANGE_TIMES:
-                    way_out = f"its times are those of {leader}, so vary {leader}_{factor.key}"
+                    theirs = number_name(leader, factor.key)
+                    way_out = f"its times are those of {leader}, so vary {theirs}"
                 raise InputError(
                     f"{name} is varied, but {changes[0].called(factor.change)} has no "
                     f"{factor.key}; {way_out}"

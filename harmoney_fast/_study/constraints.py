@@ -20,8 +20,8 @@ from .._model.harmoney.parameters import ORDERED_PAIRS
 from .._model.noise import MOST_DEVIATIONS
 from .._model.schedule import Schedule, Stack
 from .changes import Change, Values
-from .factors import CHANGE_TIMES, factors_of, is_state
-from .members import Members
+from .factors import CHANGE_TIMES, factors_of, is_state, number_name
+from .members import YEAR_ZERO, Members
 from .study import Study
 from .timing import Numbers, stack_of
 
@@ -48,21 +48,23 @@ def _rows(study: Study, scenario: str, keys: Sequence[str], members: Members) ->
     values = study.values(scenario, members.values)
 
     def where(row: int) -> str:
-        own = f"{members.source} {members.labels[row]}: " if members.names else ""
+        own = f"{members.where(row)}: " if members.names else ""
         return study.opening(scenario) + own
 
     return _Cases(values, {key: study.numbers_of(scenario, key, values) for key in keys}, where)
 
 
-def _ends(study: Study, members: Members | None, is_moving: bool) -> dict[str, tuple[float, float]]:
-    if members is None:
-        drawn = {name: d for name, d in study.design.factors.items() if d}
-        ends = {name: d.reach if is_moving else (d.low, d.high) for name, d in drawn.items()}
-    else:
-        columns = zip(members.names, members.values.T, strict=True)
-        ends = {name: (column.min(), column.max()) for name, column in columns}
-    if zero := study.carried.get("year_zero"):
-        ends["year_zero"] = float(zero.values.min()), float(zero.values.max())
+def _ends(study: Study, is_moving: bool) -> dict[str, tuple[float, float]]:
+    """The least and the greatest value of each factor, and of any year zero."""
+    ends = {}
+    if study.members is not None:
+        for name, column in zip(study.members.names, study.members.values.T, strict=True):
+            ends[name] = float(column.min()), float(column.max())
+    for name, drawn in study.design.factors.items():
+        if drawn:
+            ends[name] = drawn.reach if is_moving else (drawn.low, drawn.high)
+    if study.year_zero is None and study.years_zero is not None:
+        ends[YEAR_ZERO] = float(study.years_zero.min()), float(study.years_zero.max())
     return ends
 
 
@@ -84,12 +86,12 @@ def _corners(
     """For these parameters and these changes."""
     changes = study.changes_in(scenario)
     timing = {key: study.timed_by(scenario, key) for key in keys}
-    read = {f"{k}_{part}" for k in keys for part in changes[k].numbers} | {*targets}
-    read |= {f"{k}_{part}" for k in timing.values() for part in CHANGE_TIMES}
+    read = {number_name(k, part) for k in keys for part in changes[k].numbers} | {*targets}
+    read |= {number_name(k, part) for k in timing.values() for part in CHANGE_TIMES}
     read |= {"year_zero" for first in timing.values() if changes[first].calendar}
     ends = {
         name: pair
-        for name, pair in _ends(study, members, bool(keys)).items()
+        for name, pair in _ends(study, bool(keys)).items()
         if not read.isdisjoint(study.factors[name].targets if name in study.factors else [name])
     }
     shocks = [
@@ -98,9 +100,8 @@ def _corners(
         if len(keys) > 1 and ("lasts" in changes[first].numbers or changes[first].calendar)
     ]
     noises = [key for key in keys if changes[key].kind == "noise"]
-    ends = {
-        name: pair for name, pair in ends.items() if not name.endswith("_draw") or name in targets
-    }
+    draws = {name for name in ends if name in study.factors and study.factors[name].is_draw}
+    ends = {name: pair for name, pair in ends.items() if name not in draws}
     count = len(ends) + len(shocks) + len(noises)
     if 2**count > _MOST_CORNERS:
         sides = np.random.default_rng(0).integers(2, size=(_MOST_CORNERS, count))
@@ -122,7 +123,7 @@ def _corners(
             numbers[key] = _held(own, held[timing[key]])
 
     def where(row: int) -> str:
-        dates = {f"{key}_start" for key, side in held.items() if side[row]}
+        dates = {number_name(key, "start") for key, side in held.items() if side[row]}
         stated = (
             f"{name} at some of its values"
             if name in dates or (dates and name == "year_zero")
@@ -283,9 +284,9 @@ def _warn_if_late(change: Change, called: str, numbers: Numbers, t_end: float) -
 def _check_change(study: Study, scenario: str, key: str, members: Members | None) -> None:
     """What a change must meet by itself."""
     name, change = study.changes_as_named(scenario)[key]
-    called, has_zero = change.called(name), "year_zero" in study.carried
+    called = change.called(name)
     is_dated = study.changes_in(scenario)[study.timed_by(scenario, key)].calendar
-    if is_dated and study.year_zero is None and not has_zero:
+    if is_dated and study.years_zero is None:
         raise InputError(
             f"{study.opening(scenario)}{called} is in calendar years, and this study has no year "
             "zero; give year_zero, the calendar year of t = 0, or run it on the members of a fit"
@@ -297,7 +298,9 @@ def _check_change(study: Study, scenario: str, key: str, members: Members | None
     _check_times(name, called, numbers, where)
     _warn_if_late(change, called, numbers, study.solving.t_end)
     if is_state(change.of, study.solving.model):
-        own = factors_of(study.solving.model, ((name, change.of),))[f"{name}_{change.kind}"]
+        own = factors_of(study.solving.model, ((name, change.of),))[
+            number_name(name, str(change.kind))
+        ]
         size = numbers[own.key]
         for row, (wrong,) in _first_row(~np.asarray(own.valid.holds(size)), size):
             raise InputError(
@@ -379,8 +382,15 @@ def _check_pair(
         )
 
 
-def check_constraints(study: Study, members: Members | None) -> None:
-    """`members` is the table of a study that has one."""
+def _table_of(study: Study) -> Members | None:
+    """Its members, if their rows say all that varies, apart from the paths of noise."""
+    design = study.design
+    has_ranges = any(design.factors[name] for name in design.factors if name not in design.draws)
+    return None if has_ranges else study.members
+
+
+def check_constraints(study: Study) -> None:
+    members = _table_of(study)
     for scenario in study.scenarios:
         stacks = study.stacks_in(scenario)
         names = (*study.design.factors, *study.fixed_in(scenario), *stacks)

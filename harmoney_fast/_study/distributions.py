@@ -13,7 +13,7 @@ from .._errors import InputError, match_name, show
 from .._model.noise import DRAWS
 from .._model.quantities import NOT_NEGATIVE, Range
 from .._tables.cells import to_number
-from .factors import Factors
+from .factors import Factors, split_number_name
 from .values import as_list, mapping, number
 
 Spec = dict[str, Any]
@@ -301,7 +301,7 @@ def _parse(name: str, given: Any, base: Callable[[], float], valid: Range) -> Di
                 number(value, name)  # refuses it for its quotes
     if isinstance(given, Mapping):
         keys = {str(key).strip().lower(): value for key, value in mapping(given, name).items()}
-        if keys == A_DRAW.spec and name.endswith("_draw"):
+        if keys == A_DRAW.spec and split_number_name(name)[1] == DRAW:
             return A_DRAW
         if "weights" in keys and "values" not in keys:
             raise InputError(f"{name}: weights need `values`")

@@ -22,6 +22,22 @@ class Factor(NamedTuple):
     key: str = ""  # and start
     of: str = ""  # and the parameter or state that changes
 
+    @property
+    def is_draw(self) -> bool:
+        """Whether it only picks a path of noise."""
+        return self.key == "draw"
+
+
+def number_name(change: str, key: str) -> str:
+    """The name under which a number of a change is varied: slump_start."""
+    return f"{change}_{key}"
+
+
+def split_number_name(name: str) -> tuple[str, str]:
+    """The change and the key, for a number whose change is not at hand."""
+    change, _, key = name.rpartition("_")
+    return change, key
+
 
 class Factors(dict[str, Factor]):
     """By name."""
@@ -70,10 +86,11 @@ def _numbers_of_a_change(name: str, of: str, model: Definition) -> dict[str, Fac
         "memory": (OF_NOISE["memory"], "year", f"memory of the noise in {of}{under}"),
         "draw": (OF_NOISE["draw"], "1", f"chance: which path the noise in {of} takes"),
     }
-    return {
-        f"{name}_{key}": Factor(*row, tuple(f"{t}_{key}" for t in targets_of(name)), name, key, of)
-        for key, row in described.items()
-    }
+    factors = {}
+    for key, row in described.items():
+        targets = tuple(number_name(target, key) for target in targets_of(name))
+        factors[number_name(name, key)] = Factor(*row, targets, name, key, of)
+    return factors
 
 
 @lru_cache(maxsize=64)

@@ -1,148 +1,103 @@
-"""Explicit members: a table with a column per parameter and a row per member."""
+"""Members that are given, and all that belongs to each: label, year zero and scales."""
 
-import re
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
-from pathlib import Path
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._diagnostics import warn
-from .._errors import InputError, show
-from .._tables.cells import GAP_CODES, gap_codes, has_numbers, to_number
-from .._tables.header import REMARK, Layout, check_unit, find_layout, without_unit
-from .._tables.read import Table, cell_at
-from .factors import Factors
-from .values import input_names, names_an_input, number
+from .._arrays import Array, Labels
 
-# What pandas, R and people call a column that only numbers the rows.
-_ROW_LABEL = re.compile(r"|unnamed: ?\d+|\.\.\.1|x|index|id|member|run|row", re.IGNORECASE)
+YEAR = "year"  # the dimension of a fit's data
+YEAR_ZERO = "year_zero"
+ABOUT_YEAR_ZERO = {"long_name": "calendar year of t = 0", "units": "year"}
+
+
+class Coordinate(NamedTuple):
+    """Values for a result, with their NetCDF attributes."""
+
+    values: NDArray[Any]
+    attributes: Mapping[str, Any]
+
+
+class FittedSeries(NamedTuple):
+    """A series that the members were fitted to."""
+
+    observed: Coordinate  # over the years of the data
+    scale: Coordinate  # over the members: data for each unit of the model's
+
+    @property
+    def unit(self) -> str:
+        return str(self.observed.attributes.get("units", ""))
+
+
+def scale_name(series: str) -> str:
+    return f"scale_{series}"
+
+
+def observed_name(series: str) -> str:
+    return f"observed_{series}"
 
 
 @dataclass(frozen=True)
 class Members:
+    """A row for each member. The draw of a noise is a column like any other."""
+
     names: list[str]
-    values: NDArray[np.float64]  # (member, name)
-    source: str  # with a label, this says where a member stands: "table.csv, line 7"
-    labels: Sequence[Any]
-    year_zero: NDArray[np.float64] | None = None  # as a fit's members have it
+    values: Array  # (member, name)
+    year_zero: Array | None = None
+    labels: NDArray[np.int32] | None = None  # in a result; without them they are counted from 0
+    fitted: Mapping[str, FittedSeries] = field(default_factory=dict)
+    data_years: Coordinate | None = None
+    # For messages. Together they say where a member stands: "table.csv, line 7".
+    source: str = "member"
+    places: Sequence[Any] | None = None
+
+    @property
+    def count(self) -> int:
+        return len(self.values)
+
+    @property
+    def numbers(self) -> NDArray[np.int32]:
+        """The label of each."""
+        if self.labels is None:
+            return np.arange(self.count, dtype="int32")
+        return self.labels
+
+    def where(self, row: int) -> str:
+        places = self.numbers if self.places is None else self.places
+        return f"{self.source} {places[row]}"
+
+    def some(self, rows: Labels) -> "Members":
+        """These rows, in this order. They may repeat."""
+        fitted = {}
+        for name, series in self.fitted.items():
+            scale = series.scale._replace(values=series.scale.values[rows])
+            fitted[name] = series._replace(scale=scale)
+        year_zero = None if self.year_zero is None else self.year_zero[rows]
+        labels = self.numbers[rows]
+        return Members(self.names, self.values[rows], year_zero, labels, fitted, self.data_years)
+
+    def with_columns(self, names: Sequence[str], values: Array) -> "Members":
+        """The same members with further columns. `values` is over (member, name)."""
+        if not names:
+            return self
+        return replace(self, names=[*self.names, *names], values=np.hstack([self.values, values]))
+
+    def without_fit(self) -> "Members":
+        """They keep their year zero."""
+        return replace(self, fitted={}, data_years=None)
+
+    def fit_coordinates(self) -> dict[str, tuple[str, Coordinate]]:
+        """What a result holds of the fit, each with its dimension."""
+        if self.data_years is None:
+            return {}
+        coordinates = {YEAR: (YEAR, self.data_years)}
+        for name, series in self.fitted.items():
+            coordinates[observed_name(name)] = (YEAR, series.observed)
+            coordinates[scale_name(name)] = ("member", series.scale)
+        return coordinates
 
 
-def _column_names(headings: list[Any], factors: Factors) -> list[str]:
-    proper = iter(input_names((name for name in headings if name != "year_zero"), factors))
-    return [name if name == "year_zero" else next(proper) for name in headings]
-
-
-def _checked(members: Members) -> Members:
-    """Warn of a value such as -9999, which a parameter's valid range may let through."""
-    if "year_zero" in members.names:
-        place = members.names.index("year_zero")
-        names = [name for i, name in enumerate(members.names) if i != place]
-        values, years = np.delete(members.values, place, 1), members.values[:, place]
-        members = replace(members, names=names, values=values, year_zero=years)
-    for name, values in zip(members.names, members.values.T, strict=True):
-        if np.isin(values, list(GAP_CODES)).any():
-            outcome = f"but is run as {name}"
-            gap_codes(values.tolist(), lambda i: f"{members.source} {members.labels[i]}", outcome)
-    return members
-
-
-def _is_read(name: object, cells: Iterable[object], factors: Factors) -> bool:
-    """Labels and words are left out. Other numbers may be a misspelt parameter, so they are not."""
-    if names_an_input(name, factors):
-        return True
-    numbers = (x for cell in cells if (x := to_number(str(cell))) is not None)
-    if _ROW_LABEL.fullmatch(str(name)):
-        if not all(x.is_integer() for x in numbers):
-            warn("left-out", f"the column {show(name)} names no parameter, and is left out")
-        return False
-    if REMARK.fullmatch(str(name)) or next(numbers, None) is None:
-        warn("left-out", f"the column {show(name)} holds no numbers to run, and is left out")
-        return False
-    return True
-
-
-def _with_row_names(layout: Layout, path: Path) -> Layout:
-    """Give the header a cell for the names of the rows, where R's write.table gives it none."""
-    rows, labels, width = [row for _, row in layout.body], layout.column(0), len(layout.header)
-    if not (
-        all(len(row) == width + 1 and row[-1] for row in rows)
-        and (width == 1 or any(has_numbers(row[-2:]) for row in rows))  # not a remark
-        and len(set(labels)) == len(rows)
-        and all(label.isdigit() or to_number(label) is None for label in labels)
-    ):
-        return layout
-    if labels[0].isdigit() and (not layout.counts_rows(0) or len(labels) == 1):
-        guess = "the rows have a cell more than the header, and the first is taken as their name"
-        warn("guessed", f"{path}: {guess}; or is a heading missing, or is there a decimal comma?")
-    metadata = [["", *row][-width - 1 :] for row in layout.metadata]
-    return replace(layout, header=["", *layout.header], metadata=metadata)
-
-
-def count_names(row: list[str], factors: Factors) -> int:
-    names = {without_unit(cell.rstrip(",;"))[0] for cell in row[:1000]}
-    return sum(names_an_input(name, factors) for name in names)
-
-
-def members_from_table(table: Table, factors: Factors) -> Members:
-    layout = find_layout(
-        table, has_numbers, lambda row: count_names(row, factors), skips_words=False
-    )
-    path, body = table.path, layout.body
-    if layout.header and not body:
-        raise InputError(f"{path} has a header in line {layout.line}, but no members under it")
-    layout = _with_row_names(layout, path) if layout.header else layout
-    headings = [without_unit(heading.rstrip(",;")) for heading in layout.header]
-    header = [name for name, _ in headings]
-    columns = [i for i, name in enumerate(header) if _is_read(name, layout.column(i), factors)]
-    try:
-        names = _column_names([header[column] for column in columns], factors)
-        for name, column in zip(names, columns, strict=True):
-            layout.check_units(column, name, headings[column][1])
-    except InputError as error:
-        raise InputError(f"{path}, line {layout.line}: {error}") from None
-    if not {*names} - {"year_zero"}:
-        raise InputError(f"{path} has no header row that names the parameters")
-
-    ends_in_remark = columns[-1] < len(header) - 1 and not _ROW_LABEL.fullmatch(header[-1])
-    read, values = table.number_reader(), np.empty((len(body), len(names)))
-    readers = [read.for_column(layout.column(column)) for column in columns]
-    for member, (line, row) in enumerate(body):
-        # A remark at the end may hold the delimiter. A number there is one that has slipped.
-        if ends_in_remark and not has_numbers([cell_at(row, len(header) - 1)]):
-            row = row[: len(header)]
-        for column in range(columns[0], len(row)):
-            if row[column] and not cell_at(header, column):
-                raise InputError(f"{path}, line {line}: column {column + 1} has no header")
-        for place, column in enumerate(columns):
-            try:
-                values[member, place] = readers[place](cell_at(row, column))
-            except InputError as error:
-                where = f"{path}, line {line} (row {member + 1}), column {names[place]}"
-                raise InputError(f"{where}: {error}") from None
-    return _checked(Members(names, values, f"{path}, line", [line for line, _ in body]))
-
-
-def members_from_frame(frame: Any, factors: Factors) -> Members:
-    labels, index = frame.index, frame.index.names
-    if indexed := [n for n in index if names_an_input(n, factors) and n not in frame.columns]:
-        frame = frame.reset_index(indexed)  # as after set_index, or a product of levels
-    headings = [without_unit(name) if isinstance(name, str) else (name, "") for name in frame]
-    columns = [
-        i for i, (name, _) in enumerate(headings) if _is_read(name, frame.iloc[:, i], factors)
-    ]
-    names = _column_names([headings[column][0] for column in columns], factors)
-    for name, column in zip(names, columns, strict=True):
-        check_unit(headings[column][1], name)
-    if not {*names} - {"year_zero"} or not len(frame):
-        raise InputError("the table of members is empty")
-    values = np.empty((len(frame), len(names)))
-    for place, (name, column) in enumerate(zip(names, columns, strict=True)):
-        cells = frame.iloc[:, column]
-        if cells.dtype.kind in "fiu":
-            values[:, place] = cells.to_numpy(float, na_value=np.nan)
-        else:
-            values[:, place] = [number(x, f"row {row}, column {name}") for row, x in cells.items()]
-    return _checked(Members(names, values, "row", labels))
+ONE_MEMBER = Members([], np.empty((1, 0)))  # the `vary` of a single run

@@ -1,221 +1,249 @@
-"""Put a call's keywords on top of those of a study file or a result."""
+"""Put one layer on top of another: a call on a study file or a result.
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+docs/studies.md has the table of precedence that this module follows.
+"""
+
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import replace
+from enum import Enum, auto
+from typing import TypeVar
 
 from .._diagnostics import emit, warn
-from .._errors import InputError, match_name, squash
-from .._model.harmoney.parameters import BARE_PARAMETERS, targets_of
-from .._model.harmoney.scenarios import SCENARIOS
-from .._model.harmoney.states import BARE_STATES
+from .._errors import squash
+from .._model.harmoney.parameters import targets_of
 from .._model.quantities import INITIAL
-from .changes import Override, OverridingChange
+from .changes import Change, Override
 from .conflicts import hidden_by_scenarios
+from .layer import Layer
 from .options import KEYWORDS, Keywords
+from .scenarios import NamedScenario, Scenarios
 from .values import mapping
 
+Entry = TypeVar("Entry")
+Changes = dict[str, Change]
+
 BY_NAME = [name for name, row in KEYWORDS.items() if row.by_name]
-_BARE = {squash(name): targets_of(name) for name in BARE_PARAMETERS}
-_BARE_STATES = {squash(name): pair for name, pair in BARE_STATES.items()}
+_OF_VARY = ("groups", "streams", "correlations")  # these go with a replaced `vary`
+_OF_DESIGN = ("second_order", "streams")  # and these with a replaced `design`
 
 
-class OnTop(dict[Any, object]):
-    """Entries to add to a stored mapping. A plain mapping replaces it."""
+class Origin(Enum):
+    """What the lower layer is."""
+
+    STUDY_FILE = auto()
+    RESULT = auto()
+    FIT = auto()
 
 
-class Overridden(NamedTuple):
-    keywords: Keywords
-    chosen: list[str] | None  # the scenarios to run, where that is not all of them
+def single_values(names: Iterable[str]) -> set[str]:
+    """What these names set or change, with each sector on its own, and whatever its spelling."""
+    return {squash(target) for name in names for target in targets_of(name)}
 
 
-def _targets(*names: object, bares: Mapping[str, tuple[str, ...]] = _BARE) -> set[str]:
-    """The single values that some names set, however they are spelt."""
-    texts = (squash(str(name).removeprefix(INITIAL)) for name in names)
-    return {squash(target) for text in texts for target in bares.get(text, [text])}
+def _overlaps(name: str, others: Iterable[str]) -> bool:
+    return not single_values([name]).isdisjoint(single_values(others))
 
 
-def _layered(key: str, under: object, over: Mapping[Any, object]) -> dict[Any, object]:
-    """`mu_e` on top of `mu` leaves `mu_g` as it was. A change takes the replaced one's place."""
-    stored = mapping(under, key)
-    if key == "formulas":
-        return stored | dict(over)
-    bares = _BARE | (_BARE_STATES if key == "initial" else {})
-    covered, kept = _targets(*over, bares=bares), {}
-    for name, value in stored.items():
-        if covered.isdisjoint(own := _targets(name, bares=bares)):
-            kept[name] = value
+def without(entries: Mapping[str, Entry], names: Iterable[str]) -> dict[str, Entry]:
+    """Taking `mu_e` from `mu` leaves `mu_g`."""
+    taken = single_values(names)
+    kept = {}
+    for name, entry in entries.items():
+        left = [target for target in targets_of(name) if squash(target) not in taken]
+        if len(left) == len(targets_of(name)):
+            kept[name] = entry
+        else:
+            kept |= dict.fromkeys(left, entry)
+    return kept
+
+
+def values_on_top(lower: Mapping[str, float], upper: Mapping[str, float]) -> dict[str, float]:
+    return without(lower, upper) | dict(upper)
+
+
+def _changes_on_top(lower: Changes, upper: Changes) -> Changes:
+    """A change of the same name takes the earlier one's place in the order. Others come last."""
+    covered = single_values(upper)
+    merged: Changes = {}
+    for name, change in lower.items():
+        if covered.isdisjoint(single_values([name])):
+            merged[name] = change
             continue
-        pair = bares.get(squash(str(name).removeprefix(INITIAL)), ())
-        prefix = INITIAL if str(name).startswith(INITIAL) else ""
-        kept |= {prefix + target: value for target in pair if squash(target) not in covered}
-        if key == "changes":
-            kept |= {new: over[new] for new in over if own & _targets(new)}
-    return kept | dict(over)
+        merged |= without({name: change}, upper)
+        merged |= {new: upper[new] for new in upper if _overlaps(new, [name])}
+    return merged | upper
 
 
 def _correlations_kept(stored: object, vary: object) -> list[object]:
     """Those between names that a new `vary` still draws."""
-    names = {squash(str(name)) for name in vary} if isinstance(vary, Mapping) else set()
+    drawn = set()
+    if isinstance(vary, Mapping):
+        drawn = {squash(str(name)) for name in vary}
     kept: list[object] = []
     for entry in stored if isinstance(stored, list) else ():
         pair = [str(name) for name in entry[:2]] if isinstance(entry, list | tuple) else []
-        if names >= {*map(squash, pair)}:
+        if drawn.issuperset(map(squash, pair)):
             kept.append(entry)
         else:
             warn("left-out", f"the new vary ends the correlation of {' and '.join(pair)}")
     return kept
 
 
-def _merged(stored: Keywords, overrides: Keywords) -> Keywords:
-    """Settings that belong to a replaced `vary` or `design` go with it."""
-    dropped = {"groups", "streams", "correlations"} if "vary" in overrides else set()
-    dropped |= {"second_order", "streams"} if "design" in overrides else set()
-    keywords = {key: value for key, value in stored.items() if key not in dropped} | overrides
-    if "correlations" in dropped - overrides.keys() and stored.get("correlations"):
-        keywords["correlations"] = (
-            _correlations_kept(stored["correlations"], overrides["vary"]) or None
-        )
-    for key, value in overrides.items():
-        if isinstance(value, OnTop):
-            keywords[key] = _layered(key, stored.get(key), value)
-    added, outputs = overrides.get("formulas"), stored.get("outputs")
-    if (
-        isinstance(added, Mapping)
-        and "outputs" not in overrides
-        and isinstance(outputs, str | list)
-    ):
-        new = (name for name in added if name not in mapping(stored.get("formulas"), "formulas"))
-        keywords["outputs"] = [*([outputs] if isinstance(outputs, str) else outputs), *new]
-    return keywords
+def _merged_keywords(lower: Keywords, upper: Keywords, adds_formulas: bool) -> Keywords:
+    """Each replaces the lower one whole. A new formula is also kept as an output."""
+    dropped: set[str] = set()
+    if "vary" in upper:
+        dropped.update(_OF_VARY)
+    if "design" in upper:
+        dropped.update(_OF_DESIGN)
+    merged = {key: value for key, value in lower.items() if key not in dropped} | upper
+    if "vary" in upper and "correlations" not in upper and lower.get("correlations"):
+        merged["correlations"] = _correlations_kept(lower["correlations"], upper["vary"]) or None
+
+    earlier = mapping(lower.get("formulas"), "formulas")
+    formulas = mapping(upper.get("formulas"), "formulas")
+    if adds_formulas and "formulas" in upper:
+        merged["formulas"] = earlier | formulas
+    outputs = lower.get("outputs")
+    if formulas and "outputs" not in upper and isinstance(outputs, str | list):
+        listed = [outputs] if isinstance(outputs, str) else outputs
+        merged["outputs"] = [*listed, *(name for name in formulas if name not in earlier)]
+    return merged
 
 
-def _chosen_scenarios(stored: object, given: object) -> list[str] | None:
-    """The user's own scenarios that `given` picks, or None where it means something else."""
-    listed = [given] if isinstance(given, str) else given
-    if not isinstance(stored, Mapping) or not isinstance(listed, (list, tuple)) or not listed:
-        return None
-    known = [*(name for name in SCENARIOS if squash(name) not in map(squash, stored)), *stored]
-    names = list(dict.fromkeys(match_name(name, known, "scenario") for name in listed))
-    own = [name for name in names if name in stored]
-    if own and own != names:
-        raise InputError("choose either among the study's own scenarios, or among the published")
-    return own or None
-
-
-def _entry(scenario: object) -> Keywords:
-    """What a scenario sets, under the proper keys. check.py refuses what is none."""
-    if not isinstance(scenario, Mapping):
-        return {"base": scenario}
-    return {squash(str(key)): value for key, value in scenario.items()}
-
-
-def _stated(change: object) -> object:
-    if not isinstance(change, Mapping):
-        return change
-    return {key: value for key, value in change.items() if value is not None}
-
-
-def _marked(given: object, in_place: Keywords, erased: Keywords) -> object:
-    """Say of each new change whether it restates one `in_place`, or replaces one of `erased`."""
-    if not isinstance(given, Mapping):
-        return given
-    marked = OnTop(given) if isinstance(given, OnTop) else dict(given)
-    for name, change in given.items():
-        if isinstance(change, Mapping):
-            override = Override.ERASES if _targets(name) & _targets(*erased) else Override.ADDS
-            if _stated(change) == _stated(in_place.get(name)):
-                override = Override.RESTATES
-            marked[name] = OverridingChange(change, override)
+def _marked(changes: Changes, in_place: Changes, replaceable: Collection[str]) -> Changes:
+    """Say of each change whether it restates one `in_place`, or erases a `replaceable` one."""
+    marked = {}
+    for name, change in changes.items():
+        if name in in_place and change.states_the_same(in_place[name]):
+            override = Override.RESTATES
+        elif _overlaps(name, replaceable):
+            override = Override.ERASES
+        else:
+            override = Override.ADDS
+        marked[name] = replace(change, override=override)
     return marked
 
 
-def _new_scenarios(
-    given: Mapping[Any, Any],
-    stored: object,
-    start: Keywords,
-    erased: Keywords | None,
-    added: Keywords,
-) -> dict[Any, Any]:
-    """Let a call's scenarios begin from `start`, the one that is stored, and mark their changes.
+class _Merge:
+    """The steps of `merged`, which share what they know of the two layers."""
 
-    Those with a base of their own get the `added` changes, which `start` has already.
+    def __init__(self, lower: Layer, upper: Layer, origin: Origin) -> None:
+        self.origin = origin
+        self.keeps_members = "vary" not in upper.keywords
+        self.stored = lower.scenarios
+        self.new = upper.scenarios
+        if self.stored and self.new and self.new.is_choice:
+            self.stored = self.stored.choosing(self.new)
+            self.new = None
+        self.running = self.stored.running() if self.stored else {}
+
+        # The only scenario is where new ones begin, and its changes are the members' own.
+        only = next(iter(self.running.values())) if len(self.running) == 1 else None
+        self.members_changes = (lower.changes or {}) | (only.changes if only else {})
+        if upper.changes and self.keeps_members:
+            fitted = self.members_changes if origin is Origin.FIT else {}
+            upper = replace(upper, changes=_marked(upper.changes, self.members_changes, fitted))
+        self.upper = upper
+        self.start = self._under_the_call(only) if only else None
+        self.later = self._later_changes()
+
+    def _under_the_call(self, scenario: NamedScenario) -> NamedScenario:
+        """A scenario that runs alone would otherwise hide what the call sets."""
+        fixed = scenario.fixed
+        if any(not name.startswith(INITIAL) for name in fixed):
+            fixed = values_on_top(fixed, self.upper.params or {})
+        if any(name.startswith(INITIAL) for name in fixed):
+            fixed = values_on_top(fixed, self.upper.fixed_starts)
+        changes = scenario.changes
+        if changes:
+            changes = _changes_on_top(changes, self.upper.changes or {})
+        return NamedScenario(scenario.base, fixed, changes)
+
+    def _later_changes(self) -> Changes:
+        """The call's changes, where they must follow those that a result's scenarios bring.
+
+        They then go into each scenario, since the changes for all scenarios come first.
+        """
+        added = self.upper.changes or {}
+        brought = [change for own in self.running.values() for change in own.changes.values()]
+        if self.origin is Origin.STUDY_FILE or not brought:
+            return {}
+        if self.new and not (self.start and self.new.named):
+            return {}
+        order_matters = any(change.of for change in (*added.values(), *brought))
+        return added if order_matters else {}
+
+    def scenarios(self) -> Scenarios | None:
+        if self.new:
+            named = {name: self._new_scenario(name, own) for name, own in self.new.named.items()}
+            return replace(self.new, named=named)
+        if self.stored is None or not self.stored.named:
+            return self.stored
+        if self.start:
+            updated = dict.fromkeys(self.running, self.start)
+        else:
+            updated = {name: self._with_later(own) for name, own in self.running.items()}
+            self._warn_of_hidden_settings()
+        return replace(self.stored, named=self.stored.named | updated)
+
+    def _new_scenario(self, name: str, scenario: NamedScenario) -> NamedScenario:
+        """One without a base begins from the stored scenario."""
+        before: Changes = {}
+        if self.stored and name in self.stored.named:
+            before = self.stored.named[name].changes
+        changes = scenario.changes
+        if self.keeps_members and changes != before:
+            made_with = {} if self.origin is Origin.STUDY_FILE else self.members_changes
+            changes = _marked(changes, before, made_with)
+        if not scenario.base and self.start:
+            fixed = values_on_top(self.start.fixed, scenario.fixed)
+            changes = _changes_on_top(self.start.changes, changes)
+            return NamedScenario(self.start.base, fixed, changes)
+        return replace(scenario, changes=_changes_on_top(self.later, changes))
+
+    def _with_later(self, scenario: NamedScenario) -> NamedScenario:
+        """Its own changes hide those of their names."""
+        own = scenario.changes
+        later = {name: change for name, change in self.later.items() if not _overlaps(name, own)}
+        return replace(scenario, changes=own | later)
+
+    def _warn_of_hidden_settings(self) -> None:
+        for name in self.upper.fixed:
+            self._warn_if_hidden(name, {key: own.fixed for key, own in self.running.items()})
+        for name in self.upper.changes or {}:
+            self._warn_if_hidden(name, {key: own.changes for key, own in self.running.items()})
+
+    @staticmethod
+    def _warn_if_hidden(name: str, settings: Mapping[str, Iterable[str]]) -> None:
+        hiding = [scenario for scenario, own in settings.items() if _overlaps(name, own)]
+        if hiding:
+            emit([hidden_by_scenarios(name.removeprefix(INITIAL), hiding)])
+
+
+def _merged_values(
+    lower: dict[str, float] | None, upper: dict[str, float] | None, adds: bool
+) -> dict[str, float] | None:
+    if upper is None:
+        return lower
+    return values_on_top(lower or {}, upper) if adds else upper
+
+
+def merged(lower: Layer, upper: Layer, origin: Origin, adding: Collection[str] = ()) -> Layer:
+    """The one layer that says what `upper` on top of `lower` does.
+
+    A keyword of `upper` replaces the lower one whole. But those of BY_NAME that are listed in
+    `adding` replace only the entries that they name.
     """
-    scenarios = dict(given)
-    for name, own in given.items():
-        own = _entry(own) if added and isinstance(own, str) else own
-        if not isinstance(own, Mapping) or len(entry := _entry(own)) < len(own):
-            continue
-        before = _entry(stored.get(name) if isinstance(stored, Mapping) else None)
-        if erased is not None and "changes" in entry and entry["changes"] != before.get("changes"):
-            entry["changes"] = _marked(entry["changes"], before.get("changes", {}), erased)
-        if "base" not in entry and start:
-            on_top = {key: OnTop(mapping(entry[key], key)) for key in entry.keys() & BY_NAME}
-            entry = _merged(start, entry | on_top)
-        elif added:
-            entry["changes"] = _layered("changes", added, mapping(entry.get("changes"), "changes"))
-        scenarios[name] = entry
-    return scenarios
+    merge = _Merge(lower, upper, origin)
+    changes = lower.changes
+    if merge.upper.changes is not None:
+        for_all = {} if merge.later else merge.upper.changes
+        changes = _changes_on_top(changes or {}, for_all) if "changes" in adding else for_all
 
-
-def _is_stacked(*layers: Mapping[Any, object]) -> bool:
-    """Whether some change has a name of its own, so that their order matters."""
-    changes = (change for layer in layers for change in layer.values())
-    return any("of" in _entry(change) for change in changes)
-
-
-def _with_later(entry: Keywords, added: Keywords) -> Keywords:
-    """A stored scenario, with a call's changes after its own. Its own hide those of their names."""
-    own = mapping(entry.get("changes"), "changes")
-    return entry | {
-        "changes": own | {k: v for k, v in added.items() if not _targets(k) & _targets(*own)}
-    }
-
-
-def overridden(
-    stored: Keywords, overrides: Keywords, present: list[str] | None = None, is_fit: bool = False
-) -> Overridden:
-    """Apply the overrides. `present` are the scenarios that a result holds."""
-    overrides, own = dict(overrides), stored.get("scenario")
-    if present and isinstance(own, list):
-        own = present
-    if chosen := _chosen_scenarios(own, overrides.get("scenario")):
-        del overrides["scenario"]
-    if isinstance(own, Mapping):
-        chosen = chosen or present
-        entries = {name: _entry(own[name]) for name in chosen or own}
-    else:
-        entries = {str(name): _entry(name) for name in (own if isinstance(own, list) else [own])}
-    start = next(iter(entries.values())) if len(entries) == 1 and own else {}
-    shared = mapping(stored.get("changes"), "changes")
-    changes = shared | mapping(start.get("changes"), "changes")
-    keeps_members = "vary" not in overrides
-    if "changes" in overrides and keeps_members:
-        overrides["changes"] = _marked(overrides["changes"], changes, changes if is_fit else {})
-    given = {key: mapping(overrides[key], key) for key in overrides.keys() & BY_NAME}
-    # A scenario that runs alone would otherwise hide what the call sets.
-    start = _merged(start, {key: OnTop(given[key]) for key in start.keys() & given})
-    # Changes for all scenarios come first. But the call's must follow those that a result brings.
-    brought = [mapping(entry.get("changes"), "changes") for entry in entries.values()]
-    added = given.get("changes", {}) if present and any(brought) else {}
-    added = added if _is_stacked(added, *brought) else {}
-    if "scenario" in overrides and not (start and isinstance(overrides["scenario"], Mapping)):
-        added = {}
-    if added:
-        overrides["changes"] = type(overrides["changes"])()
-    if "scenario" in overrides:
-        if isinstance(new := overrides["scenario"], Mapping):
-            erased = (changes if present else {}) if keeps_members else None
-            overrides["scenario"] = _new_scenarios(new, own, start, erased, added)
-        return Overridden(_merged(stored, overrides), None)
-    if isinstance(own, Mapping) and len(entries) == 1:
-        own = {**own, **dict.fromkeys(entries, start)}
-    elif isinstance(own, Mapping):
-        own = {**own, **{name: _with_later(e, added) for name, e in entries.items() if added}}
-        for key, name in [(part, name) for part, names in given.items() for name in names]:
-            hiding = (
-                k
-                for k, e in entries.items()
-                if _targets(name) & _targets(*mapping(e.get(key), key))
-            )
-            emit([hidden_by_scenarios(name, names)] if (names := list(hiding)) else [])
-    return Overridden(_merged(stored | ({"scenario": own} if own else {}), overrides), chosen)
+    params = _merged_values(lower.params, upper.params, "params" in adding)
+    initial = _merged_values(lower.initial, upper.initial, "initial" in adding)
+    if initial and upper.params:  # a start state may stand under either keyword
+        initial = without(initial, upper.params)
+    keywords = _merged_keywords(lower.keywords, upper.keywords, "formulas" in adding)
+    return Layer(keywords, params, initial, changes, merge.scenarios())

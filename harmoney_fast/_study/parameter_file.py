@@ -10,7 +10,8 @@ from .._tables.cells import NumberReader, has_numbers, is_figure, to_number
 from .._tables.header import REMARK, Layout, check_unit, find_layout, is_unit, without_unit
 from .._tables.read import Row, Table, cell_at, read_table, words_of
 from .factors import Factors
-from .members import Members, count_names, members_from_table
+from .member_tables import count_names, members_from_table
+from .members import Members
 from .salib import COUNTS, NO_GROUP, SPELT_OUT, Entry, kind_of, translate
 from .values import input_name
 

@@ -131,8 +131,8 @@ def from_unit_cube(
 def _shares(study: Study) -> Iterator[Array]:
     """For each factor; a table's own columns stand as they are."""
     design, moved = study.design, study.design.moved
-    if study.given_sample is not None:
-        placed = iter(study.given_sample.T)
+    if study.members is not None:
+        placed = iter(study.members.values.T)
     else:
         placed = _SAMPLERS[design.kind](design, np.random.default_rng(design.seed))
     for place, name in enumerate(design.factors):
@@ -145,9 +145,9 @@ def _shares(study: Study) -> Iterator[Array]:
 
 def draw_sample(study: Study) -> Array:
     """The value of each factor for each member, as (member, factor)."""
-    design, given = study.design, study.given_sample
-    if given is not None and given.shape[1] == len(design.factors):
-        return given
+    design = study.design
+    if study.members is not None and len(study.members.names) == len(design.factors):
+        return study.members.values
     copula = Copula(design)
     sample = from_unit_cube(study, _shares(study), design.members, copula.reordered, copula.columns)
     for values, (name, distribution) in zip(sample.T, design.factors.items(), strict=True):

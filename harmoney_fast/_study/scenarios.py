@@ -1,11 +1,11 @@
 """What a study sets: fixed values, and the user's own scenarios on top of the published ones."""
 
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-from .._errors import InputError, about, match_name, show
+from .._errors import InputError, about, match_name, show, squash
 from .._model.definition import Definition
 from .._model.harmoney.scenarios import SCENARIOS
 from .._model.harmoney.states import BARE_STATES
@@ -21,7 +21,7 @@ _KEYS = ("base", "params", "initial", "changes")
 
 @dataclass(frozen=True)
 class NamedScenario:
-    base: str
+    base: str  # a published scenario; empty while a lower layer may yet give it
     fixed: dict[str, float] = field(default_factory=dict)
     changes: dict[str, Change] = field(default_factory=dict)
 
@@ -41,6 +41,31 @@ class NamedScenario:
         fixed = {name: float(value) for name, value in (plain.get("params", {}) | starts).items()}
         changes = {name: Change.from_dict(own) for name, own in plain.get("changes", {}).items()}
         return cls(str(plain["base"]), fixed, changes)
+
+
+@dataclass(frozen=True)
+class Scenarios:
+    """What the keyword `scenario` says."""
+
+    names: tuple[str, ...]
+    named: dict[str, NamedScenario] = field(default_factory=dict)  # empty for published names
+    has_axis: bool = True  # whether the result gets the dimension scenario
+    chosen: tuple[str, ...] = ()  # those of `named` to run, where that is not all of them
+    is_choice: bool = False  # the names are those of a lower layer's own scenarios
+
+    def running(self) -> dict[str, NamedScenario]:
+        if self.named:
+            return {name: self.named[name] for name in self.chosen or self.names}
+        return {name: NamedScenario(name) for name in self.names}
+
+    def choosing(self, choice: "Scenarios") -> "Scenarios":
+        return replace(self, chosen=choice.names, has_axis=choice.has_axis)
+
+    def holding(self, present: tuple[str, ...], has_axis: bool) -> "Scenarios":
+        """Those of a result, of which its Dataset holds only some."""
+        if self.named:
+            return replace(self, chosen=present, has_axis=has_axis)
+        return replace(self, names=present, has_axis=has_axis)
 
 
 def plain_changes(changes: Mapping[str, Change]) -> dict[str, object]:
@@ -85,10 +110,8 @@ def _named(given: object, model: Definition) -> NamedScenario:
     entries = {match_name(key, _KEYS, "key"): value for key, value in given.items()}
     if len(entries) < len(given):
         raise InputError("a key is given twice")
-    if "base" not in entries:
-        raise InputError('it needs a base: the published scenario to start from, such as "MC-100"')
     return NamedScenario(
-        match_name(entries["base"], SCENARIOS, "scenario"),
+        match_name(entries["base"], SCENARIOS, "scenario") if "base" in entries else "",
         parse_fixed(entries.get("params"), entries.get("initial"), model),
         parse_changes(entries.get("changes"), model),
     )
@@ -116,15 +139,31 @@ def _all_named(given: Mapping[object, object], model: Definition) -> dict[str, N
     return named
 
 
-def parse_scenarios(
-    scenario: object, model: Definition
-) -> tuple[tuple[str, ...], dict[str, NamedScenario]]:
-    """The names, and what the user's own names stand for."""
+def parse_scenarios(scenario: object, model: Definition, own: Collection[str] = ()) -> Scenarios:
+    """`own` are the user's scenarios in a lower layer, which names may choose among."""
     if isinstance(scenario, Mapping):
         named = _all_named(scenario, model)
-        return tuple(named), named
-    listed = [scenario] if isinstance(scenario, str) else as_list(scenario, "scenario")
-    names = tuple(match_name(name, SCENARIOS, "scenario") for name in listed)
+        return Scenarios(tuple(named), named)
+    has_axis = not isinstance(scenario, str)
+    listed = as_list(scenario, "scenario") if has_axis else [scenario]
+    spellings = set(map(squash, own))
+    known = [*(name for name in SCENARIOS if squash(name) not in spellings), *own]
+    names = tuple(match_name(name, known, "scenario") for name in listed)
+    if any(name in own for name in names):
+        if not all(name in own for name in names):
+            raise InputError(
+                "choose either among the study's own scenarios, or among the published"
+            )
+        return Scenarios(tuple(dict.fromkeys(names)), has_axis=has_axis, is_choice=True)
     if not names or len(set(names)) < len(names):
         raise InputError(f"scenario must list each scenario once, and at least one: {show(listed)}")
-    return names, {}
+    return Scenarios(names, has_axis=has_axis)
+
+
+def check_bases(scenarios: Scenarios) -> None:
+    for name, scenario in scenarios.named.items():
+        if not scenario.base:
+            raise InputError(
+                f"scenario {show(name)}: it needs a base: the published scenario to start from, "
+                'such as "MC-100"'
+            )

@@ -6,10 +6,9 @@ import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .._arrays import Array, Labels
 from .._errors import show
@@ -18,7 +17,16 @@ from .._model.harmoney.parameters import BARE_OF, targets_of
 from .._model.inputs import Inputs
 from .changes import Change, Values
 from .distributions import DRAW, Distribution
-from .factors import CHANGE_TIMES, Factor, Factors, factors_of, is_state
+from .factors import (
+    CHANGE_TIMES,
+    Factor,
+    Factors,
+    factors_of,
+    is_state,
+    number_name,
+    split_number_name,
+)
+from .members import YEAR_ZERO, Coordinate, Members
 from .options import DEFAULTS, KEYWORDS, SETTINGS, Keywords, Solving
 from .scenarios import NamedScenario, plain_changes, split_fixed
 from .timing import Numbers, jumps_of, stack_of
@@ -28,7 +36,6 @@ Sample = Array  # (member, factor)
 DRAWN_DESIGNS = ("lhs", "random", "sobol", "morris", "grid")
 EXPLICIT = "members"
 _ALL = slice(None)
-YEAR_ZERO = {"long_name": "calendar year of t = 0", "units": "year"}
 
 
 @dataclass(frozen=True)
@@ -83,14 +90,6 @@ class Design:
         return math.prod(self.grid_shape) if self.kind == "grid" else self.n * self.group_size
 
 
-class Carried(NamedTuple):
-    """A coordinate that is no factor, such as `year_zero`, or the data of a fit."""
-
-    values: NDArray[np.generic]
-    attributes: dict[str, Any]
-    dimension: str = "member"
-
-
 @dataclass(frozen=True)
 class Study:
     scenarios: tuple[str, ...]
@@ -99,11 +98,24 @@ class Study:
     design: Design
     solving: Solving
     title: str = ""
-    given_sample: Sample | None = field(default=None, compare=False)
+    members: Members | None = field(default=None, compare=False)  # None where they are to be drawn
     changes: dict[str, Change] = field(default_factory=dict)
     named: dict[str, NamedScenario] = field(default_factory=dict)  # empty for published names
-    carried: dict[str, Carried] = field(default_factory=dict, compare=False)
-    year_zero: float | None = None  # of all members; a fit's have their own, which are carried
+    year_zero: float | None = None  # of all members; those of a fit have their own
+    year_zero_range: tuple[float, float] | None = field(
+        default=None, compare=False
+    )  # a fit's prior
+    # Where the scenarios are the policies of a search: each lever, over the scenarios.
+    policy_levers: Mapping[str, Coordinate] = field(default_factory=dict, compare=False)
+
+    @property
+    def years_zero(self) -> Array | None:
+        """Each member's year zero, or one for all, or the two ends of a fit's prior."""
+        if self.members is not None and self.members.year_zero is not None:
+            return self.members.year_zero
+        if self.year_zero_range is not None:
+            return np.array(self.year_zero_range)
+        return None if self.year_zero is None else np.array([self.year_zero])
 
     @cached_property
     def factors(self) -> Factors:
@@ -113,7 +125,8 @@ class Study:
         )
         known = factors_of(self.solving.model, held := tuple(dict.fromkeys(named)))
         # Members keep their numbers of a change when the scenario that had it is left out.
-        idle = [(name.rpartition("_")[0], "") for name in self.design.factors if name not in known]
+        unknown = (name for name in self.design.factors if name not in known)
+        idle = [(split_number_name(name)[0], "") for name in unknown]
         return factors_of(self.solving.model, (*held, *idle)) if idle else known
 
     @property
@@ -124,17 +137,25 @@ class Study:
         """The same study with other fields of its Solving, which are not checked."""
         return replace(self, solving=replace(self.solving, **settings))
 
-    def with_members(self, sample: Sample, carried: dict[str, Carried] | None = None) -> "Study":
+    def with_members(self, members: Members) -> "Study":
+        """The same study on other members, which are not checked. Their columns are its factors."""
+        design = Design(EXPLICIT, members.count, dict.fromkeys(members.names), self.design.seed)
+        return replace(self, design=design, members=members, year_zero_range=None)
+
+    def with_sample(self, sample: Sample, year_zero: Array | None = None) -> "Study":
         """The same study on these values of its factors, which are not checked."""
-        factors = dict.fromkeys(self.design.factors)
-        design = Design(EXPLICIT, len(sample), factors, self.design.seed)
-        return replace(self, design=design, given_sample=sample, carried=carried or {})
+        return self.with_members(Members(list(self.design.factors), sample, year_zero))
+
+    def members_with(self, sample: Sample) -> Members:
+        """Its own members, once their sample has been drawn."""
+        names = list(self.design.factors)
+        if self.members is None:
+            return Members(names, sample)
+        return replace(self.members, names=names, values=sample)
 
     def with_some(self, sample: Sample, rows: Labels) -> "Study":
         """The same study on some rows of its sample."""
-        zero = self.carried.get("year_zero")
-        carried = {"year_zero": zero._replace(values=zero.values[rows])} if zero else None
-        return self.with_members(sample[rows], carried)
+        return self.with_members(self.members_with(sample).some(rows))
 
     def only(self, names: list[str]) -> "Study":
         """The same study in some of its scenarios."""
@@ -231,7 +252,7 @@ class Study:
         """Every parameter and start state, the varied numbers of changes, and any `year_zero`."""
         values: dict[str, Values] = {**self.base_values[scenario]}
         if self.year_zero is not None:
-            values["year_zero"] = self.year_zero
+            values[YEAR_ZERO] = self.year_zero
         for name, column in columns.items():
             targets = self.factors[name].targets if name in self.factors else ()
             for target in targets if name in self.solving.model.inputs else (*targets, name):
@@ -244,14 +265,14 @@ class Study:
         """As `with_columns`, from `sample`, which holds these of the study's members."""
         # A table that is being checked does not have its draws yet.
         columns = {} if sample is None else dict(zip(self.design.factors, sample.T, strict=False))
-        if sample is not None and "year_zero" in self.carried:
-            columns["year_zero"] = self.carried["year_zero"].values[members]
+        if sample is not None and self.members and self.members.year_zero is not None:
+            columns[YEAR_ZERO] = self.members.year_zero[members]
         return self.with_columns(scenario, columns)
 
     def _own_numbers(self, key: str, change: Change, values: Numbers) -> dict[str, Values]:
         numbers = {}
         for part, stated in change.numbers.items():
-            name = f"{key}_{part}"
+            name = number_name(key, part)
             is_varied = change.takes(part) and name not in self.solving.model.inputs
             given = values.get(name, stated) if is_varied else stated
             numbers[part] = math.nan if given is None else given
@@ -269,7 +290,7 @@ class Study:
             shared = {"start"} if is_state(changes[key].of, self.solving.model) else shared
             numbers |= {part: value for part, value in theirs.items() if part in shared}
         if changes[first].calendar:
-            zero = numbers["year_zero"] = values["year_zero"]
+            zero = numbers[YEAR_ZERO] = values[YEAR_ZERO]
             numbers |= {
                 part: numbers[part] - zero for part in ("start", "until") if part in numbers
             }

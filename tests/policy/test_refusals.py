@@ -6,7 +6,8 @@ import pytest
 from hypothesis import given, settings, strategies as st
 
 import harmoney_fast as hf
-from harmoney_fast._study.check import ONE_MEMBER, check_study
+from harmoney_fast._study.check import check_study
+from harmoney_fast._study.members import ONE_MEMBER
 from tests.policy import piecewise
 
 STEP = {"start": 80, "to": 0.08}

@@ -79,6 +79,6 @@ def test_missing_groups_of_a_problem_are_not_one_group():
 def test_a_frame_keeps_the_parameters_in_its_index_and_may_have_units():
     frame = pd.DataFrame({"r_l": [0.03, 0.05], "mu": [0.1, 0.12]})
     for given in (frame.set_index("r_l"), frame.rename(columns={"r_l": "r_l [1/yr]"})):
-        np.testing.assert_array_equal(check_study(given).given_sample, frame)
+        np.testing.assert_array_equal(check_study(given).members.values, frame)
     with pytest.raises(hf.InputError, match="convert it"):
         check_study(frame.rename(columns={"r_l": "r_l [%]"}))

@@ -9,7 +9,7 @@ import harmoney_fast as hf
 from harmoney_fast._model.custom.argument import definition_of
 from harmoney_fast._model.definition import HARMONEY
 from harmoney_fast._study.factors import factors_of
-from harmoney_fast._study.members import members_from_frame
+from harmoney_fast._study.member_tables import members_from_frame
 from harmoney_fast._study.parameter_file import read_vary_file
 from harmoney_fast._study.paths import read_path
 from harmoney_fast._tables.cells import typed_number

@@ -55,7 +55,7 @@ def _require_same_run(one: Result, study: Study, purpose: str) -> None:
     """
     if (
         one.origins
-        or one.is_calendar
+        or one.time_axis.is_calendar
         or not study.solving.model.agrees_with(one.ds.attrs.get("equations"))
     ):
         return
@@ -69,7 +69,7 @@ def _require_same_run(one: Result, study: Study, purpose: str) -> None:
         if one.requests[name].kind is None:
             if "time" not in one.ds[name].coords:
                 continue
-            result = np.ravel(one.ds.time) if one.is_cut_in_time else times
+            result = np.ravel(one.ds.time) if one.time_axis.is_cut else times
             kept = np.isin(result, times) & ((status == OK) | (result < _NEAR_THE_END * t_stop))
             stored, fresh = stored[kept], fresh[np.searchsorted(times, result[kept])]
         if _differ(stored, fresh, tolerance):
@@ -285,7 +285,7 @@ def accounts(
         one = _one_run(result, member, scenario)
         study = study_of(one, model)
         _require_same_run(one, study, "accounts")
-        zero = float(one.ds.year_zero.item()) if one.is_calendar else 0.0
+        zero = np.ravel(one.time_axis.offset).item() if one.time_axis.is_calendar else 0.0
     solving, definition = study.solving, study.solving.model
     balances = [sector + BALANCE for sector in definition.sectors]
     amounts = [part.name for payment in definition.payments for part in payment.parts()]

@@ -28,9 +28,12 @@ def _median_year(some: Result, outcome: str) -> float | None:
     """Of members that all had it. They are solved again where their series cannot tell."""
     ds, zero = some.ds, per_member(some.ds.year_zero, some.ds.sizes["member"])
     if outcome == "failed":
-        return float(np.median(ds.t_stop.values + (0 if some.is_calendar else zero)))
-    name, shift = FLAG_SERIES[outcome], 0 * zero if some.is_calendar else zero - some.time_shift
-    if name not in ds or some.is_calendar or some.is_cut_in_time:
+        return float(np.median(ds.t_stop.values + (0 if some.time_axis.is_calendar else zero)))
+    name, shift = (
+        FLAG_SERIES[outcome],
+        0 * zero if some.time_axis.is_calendar else zero - some.time_axis.shift,
+    )
+    if name not in ds or some.time_axis.is_calendar or some.time_axis.is_cut:
         with suppress(InputError):  # a user's model is never run unasked
             ds, shift = evaluate(study_of(some, None, outputs=[name], dt=1)).finish(), zero
     if name not in ds or "time" not in ds[name].dims:

@@ -264,7 +264,7 @@ def _policy_and_baseline(first: Settings, study: Study) -> tuple[Settings, Setti
 def _result_notes(source: object, study: Study) -> list[str]:
     notes = []
     with reading(source) as result:
-        if result.is_cut_in_time:
+        if result.time_axis.is_cut:
             notes.append(
                 "It holds only some of its times. The members are solved again, and shown and "
                 f"saved for all their {study.solving.t_end:g} years."

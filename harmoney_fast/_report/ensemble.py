@@ -57,7 +57,7 @@ def _selection(result: Result) -> list[str]:
         notes.append(
             f"this Dataset has {count:,} members, and its study drew {result.design.members:,}"
         )
-    if result.is_cut_in_time:
+    if result.time_axis.is_cut:
         first, last = result.ds.time.values.min(), result.ds.time.values.max()
         notes.append(
             f"this Dataset holds only some times, from t = {first:g} to {last:g}. Summaries are of "

@@ -63,7 +63,7 @@ def outputs_of(result: Result) -> Outputs:
 
 def outcomes(result: Result, outputs: Outputs, tabulated: Result) -> Section:
     section, rows = Section(), []
-    if result.is_calendar:
+    if result.time_axis.is_calendar:
         scaled = listed(fitted_names(result.ds))
         units = (
             f" The data's units are those of {scaled}; all else has the model's." if scaled else ""

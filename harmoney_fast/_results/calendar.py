@@ -17,6 +17,7 @@ from .._model.outcomes import OK
 from .._model.summaries import AT, FORMULA
 from .._storage import files, opening
 from .._study.members import observed_name, scale_name
+from .._study.time_axis import TimeAxis
 from .interpolation import STENCIL, Stencil, interpolated, nearest, stencil_at
 from .lazy import OnDemand
 from .observed import fitted_names, per_member
@@ -36,7 +37,7 @@ def _even_times(result: Result) -> Array:
     """The model's times, without a short last gap."""
     if "time" not in result.ds.dims:
         raise InputError("calendar needs series over time, and this Dataset has none")
-    time = result.ds.time.values.astype(float) - result.time_shift
+    time = result.ds.time.values.astype(float) - result.time_axis.shift
     gaps = np.diff(time)
     even = time[:-1] if len(gaps) > 1 and gaps[-1] < gaps[0] * (1 - 1e-6) else time
     if len(even) < STENCIL or not np.allclose(np.diff(even), gaps[0], rtol=1e-6):
@@ -53,11 +54,13 @@ class _Calendar:
     def __init__(self, result: Result) -> None:
         ds, self.times = result.ds, _even_times(result)
         self.members, self.step = ds.sizes.get("member", 1), self.times[1] - self.times[0]
-        self.zero = per_member(ds.year_zero, self.members)
+        axis = result.time_axis
+        assert axis.year_zero is not None
+        self.zero = axis.year_zero
         if np.isnan(self.zero).any():
             raise InputError("some members have no year_zero, as after joining different runs")
-        first = math.ceil(self.zero.max() + self.times[0] - 1e-9)
-        last = math.floor(self.zero.min() + float(ds.time[-1]) - result.time_shift + 1e-9)
+        held = ds.time.values.astype(float) - axis.shift
+        first, last = TimeAxis(held, self.zero).whole_calendar_years()
         if first > last:
             raise InputError(
                 f"no calendar year is reached by all members: the latest starts in {first}, and "
@@ -206,12 +209,12 @@ def _with_series(result: Result, calendar: _Calendar, is_scaled: bool, is_lazy: 
 
 
 def has_calendar(result: Result) -> bool:
-    return "year_zero" in result.ds.variables
+    return result.time_axis.year_zero is not None
 
 
 def in_calendar_years(result: Result, keeps_summaries: bool = False) -> Result:
     """With `keeps_summaries`, those that cannot be taken anew stay as they are, and say so."""
-    if result.is_calendar:
+    if result.time_axis.is_calendar:
         return result
     if not has_calendar(result):
         raise InputError(

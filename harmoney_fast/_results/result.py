@@ -18,8 +18,11 @@ from .._arrays import Array
 from .._errors import InputError
 from .._model.outcomes import OK, OUTCOMES
 from .._model.summaries import Request
+from .._study.members import YEAR_ZERO
 from .._study.study import Study
+from .._study.time_axis import TimeAxis
 from .masks import is_present, per_run, unmasked
+from .observed import per_member
 from .outcomes import count_outcomes, outcome_of
 from .stored import opened, stored_origins, stored_study
 
@@ -137,14 +140,14 @@ class Result:
     def ended_early(self) -> int:
         """How many runs ended before the last time that is held."""
         early = per_run(self.ds, self.ds.status) > OK
-        if self.is_cut_in_time or (self.is_calendar and "time" in self.ds.coords):
+        if self.time_axis.is_cut or (self.time_axis.is_calendar and "time" in self.ds.coords):
             early = early & (per_run(self.ds, self.ds.t_stop) <= self.ds.time.values.max())
         return int(early.sum())
 
     def outcome(self, name: str) -> "xr.DataArray | None":
         """Whether each member had one of the OUTCOMES. None if the result cannot tell."""
         if name not in self._outcomes:
-            self._outcomes[name] = outcome_of(self.ds, name, self.is_cut_in_time)
+            self._outcomes[name] = outcome_of(self.ds, name, self.time_axis.is_cut)
         return self._outcomes[name]
 
     @cached_property
@@ -154,29 +157,19 @@ class Result:
 
     # Times
 
-    @property
-    def is_calendar(self) -> bool:
-        """Whether `calendar` made it: `time` and `t_stop` are then calendar years."""
-        return CALENDAR_YEARS in self.ds.attrs
-
     @cached_property
-    def is_cut_in_time(self) -> bool:
-        """Whether it holds other times than it was made with. Another zero is no cut."""
-        if "time" not in self.ds.coords:
-            return False
-        time, solving = np.ravel(self.ds.time.values), self.study.solving
-        if self.is_calendar:
-            first, last = self.ds.attrs[CALENDAR_YEARS]
-            return len(time) != last - first + 1
-        if time.dtype.kind not in "fiu" or len(time) != solving.n_times:
-            return True
-        return not np.allclose(time - time[0], solving.times, rtol=1e-6, atol=1e-6 * solving.dt)
-
-    @property
-    def time_shift(self) -> float:
-        """What the user has added to the times, and not to `t_stop`, as far as that is known."""
-        is_known = "time" in self.ds.dims and not (self.is_cut_in_time or self.is_calendar)
-        return float(self.ds.time[0]) if is_known else 0.0
+    def time_axis(self) -> TimeAxis:
+        """What its times mean, whatever the user has done to them."""
+        ds = self.ds
+        year_zero = None
+        if YEAR_ZERO in ds.variables:
+            year_zero = per_member(ds[YEAR_ZERO], ds.sizes.get("member", 1))
+        axis = TimeAxis(self.study.solving.times, year_zero)
+        time = ds.time.values if "time" in ds.coords else None
+        if CALENDAR_YEARS in ds.attrs:
+            first, last = ds.attrs[CALENDAR_YEARS]
+            return axis.in_calendar_years(first, last, None if time is None else time.size)
+        return axis if time is None else axis.as_held(time)
 
     # Scenarios
 

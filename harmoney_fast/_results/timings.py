@@ -56,12 +56,12 @@ def changes_from_json(text: str) -> list[ChangeTimes]:
 
 def changes_of(result: Result) -> list[ChangeTimes]:
     """Those of the scenarios held, on the Dataset's own time axis."""
-    shift: Values = result.time_shift
-    if result.is_calendar:
-        shift = per_member(result.ds.year_zero, result.ds.sizes.get("member", 1))
+    axis = result.time_axis
 
     def ends(years: Values) -> tuple[float, float]:
-        shifted = np.round(years + shift, 9)  # a calendar year, less year zero and plus it again
+        shifted = np.round(
+            years + axis.offset, 9
+        )  # a calendar year, less year zero and plus it again
         return float(np.min(shifted)), float(np.max(shifted))
 
     found = []
@@ -69,7 +69,7 @@ def changes_of(result: Result) -> list[ChangeTimes]:
         for name, change, numbers in changes_in(result, scenario):
             first, last = span_of(change, numbers)
             always_held = last is None and np.max(first) <= 0
-            if not (always_held and (result.is_calendar or change.kind == "noise")):
+            if not (always_held and (axis.is_calendar or change.kind == "noise")):
                 last_ends = None if last is None else ends(last)
-                found.append(ChangeTimes(name, ends(first), last_ends, result.is_calendar))
+                found.append(ChangeTimes(name, ends(first), last_ends, axis.is_calendar))
     return list(dict.fromkeys(found))

@@ -1,5 +1,6 @@
 """Look up a name or a formula in a result: what is stored, derived, summarised or was set."""
 
+from collections.abc import Mapping
 from contextlib import suppress
 
 import numpy as np
@@ -13,6 +14,7 @@ from .._model.harmoney.parameters import targets_of
 from .._model.outcomes import FLAGS, OK, OUTCOMES
 from .._model.schedule import PATH
 from .._model.summaries import AT, FORMULA, OF_A_PART, TIMES, Request, match_request, parse_request
+from .._study.evaluation import Evaluator
 from .arrays import as_numbers, combined, reduced
 from .observed import fitted_names
 from .outcomes import FLAG_SERIES
@@ -61,7 +63,7 @@ def _is_exact_on(request: Request, time: Array) -> bool:
 def on_stored_summary(result: Result, name: str) -> list[Diagnostic]:
     """Where it no longer follows from its series. The data cannot tell which was changed."""
     ds, request = result.ds, result.requests.get(name)
-    if request is None or name not in ds or request.series not in ds or result.is_cut_in_time:
+    if request is None or name not in ds or request.series not in ds or result.time_axis.is_cut:
         return []
     few = ds[[name, request.series]].isel(member=slice(_MEMBERS_CHECKED), missing_dims="ignore")
     stored, series = few[name], few[request.series]
@@ -98,33 +100,32 @@ def on_gaps(name: str, request: Request, time: Array) -> list[Diagnostic]:
 _LISTED = 20
 
 
-class Variables:
+class Variables(Evaluator[xr.DataArray]):
     """Looks up names in one result. `read` collects the variables that its answers rest on."""
 
     def __init__(self, result: Result) -> None:
-        self._result, self._ds = result, result.ds
-        self._formulas: dict[str, str] = dict(result.study.solving.formulas)
-        self._stored = [str(name) for name in result.ds.variables]
-        self._found: dict[str, xr.DataArray] = {}
-        self._underway: list[str] = []
+        solving = result.study.solving
+        self._declared = dict.fromkeys([*dict(solving.formulas), *result.model.series])
+        super().__init__(solving, dict.fromkeys(map(str, result.ds.data_vars)) | self._declared)
+        self._result = result
+        self._ds = result.ds
+        self._stored = dict.fromkeys(map(str, result.ds.variables))
         self.read: set[str] = set()
-        self._declared = dict.fromkeys([*self._formulas, *result.model.series])
-        self._series = dict.fromkeys(map(str, result.ds.data_vars)) | self._declared
 
     def values(self, text: str) -> xr.DataArray:
         """Those of a name, however it is spelt, or of a formula."""
         if text in self._stored:
-            return self._named(text)
+            return self.named(text)
         try:
             expression = parse(text)
             if expression.names == (text.strip(),):
-                return self._named(self._spelt(text.strip()))
-            return self._formula(expression).rename(text.strip())
+                return self.named(self._spelt(text.strip()))
+            return self._typed_formula(expression).rename(text.strip())
         except InputError as error:
             problem = error
         if not text.strip().startswith("-"):
             with suppress(InputError):  # "Debt ratio max" and "debt-ratio-max" are names
-                return self._named(self._spelt(text))
+                return self.named(self._spelt(text))
         raise problem
 
     def _contents(self) -> str:
@@ -135,37 +136,33 @@ class Variables:
         others = (*self._result.model.inputs, *OUTCOMES, *self._stored)
         if name in others:
             return name
-        return match_request(name, self._series, others, self._contents())
+        return match_request(name, self.series_names, others, self._contents())
 
-    def _named(self, name: str) -> xr.DataArray:
-        if name not in self._found:
-            if name in self._underway or len(self._underway) > 100:
-                raise InputError(f"{name} was not kept, and its formula cannot be worked out")
-            self._underway.append(name)
-            try:
-                self._found[name] = self._look_up(name).rename(name)
-            finally:
-                self._underway.pop()
-        return self._found[name]
+    def named(self, name: str) -> xr.DataArray:
+        values = super().named(name)
+        return values if values.name == name else values.rename(name)
 
-    def _look_up(self, name: str) -> xr.DataArray:
+    def request(self, name: str) -> Request | None:
+        """A stored summary is among the Dataset's variables, and still is no series."""
+        series = [other for other in self.series_names if other != name or name in self._declared]
+        return self.solving.requests.get(name) or parse_request(name, series)
+
+    def kept(self, name: str) -> xr.DataArray | None:
         if name in FLAGS:
             return self._outcome(name)
         if name in self._stored and not self.is_outdated(name):
             self.read.add(name)
             emit(on_stored_summary(self._result, name))
             return as_numbers(self._ds[name])
-        if name in self._formulas:
-            return self._kept_as_parts(name)
         if name in OUTCOMES and name not in (*self._declared, *self._result.model.inputs):
             return self._outcome(name)
-        series = [other for other in self._series if other != name or name in self._declared]
-        request = self._result.requests.get(name) or parse_request(name, series)
-        if name in self._result.model.inputs:
-            return own_value(self._result, name)
-        if request and request.kind:
-            return self._summary(name, request)
+        return None
+
+    def series(self, name: str) -> xr.DataArray:
         raise self._not_kept(name)
+
+    def own_value(self, name: str) -> xr.DataArray:
+        return own_value(self._result, name)
 
     def _not_kept(self, name: str) -> InputError:
         return InputError(
@@ -178,7 +175,7 @@ class Variables:
         request = self._result.requests.get(name)
         if not request or request.kind in (None, AT):
             return False
-        if not self._result.is_cut_in_time:  # but the years may be counted from another zero
+        if not self._result.time_axis.is_cut:  # but the years may be counted from another zero
             series = self._ds.get(request.series)
             has_times = series is not None and "time" in series.dims
             return request.kind in TIMES and has_times and self._ds.time.values[0] != 0
@@ -198,24 +195,25 @@ class Variables:
 
     def _reads_other_units(self, formula: str) -> bool:
         """Whether it would mean something else in calendar years and the data's units."""
-        read = [parse_request(word, self._series) for word in parse(self._formulas[formula]).names]
+        read = [
+            parse_request(word, self.series_names) for word in parse(self.formulas[formula]).names
+        ]
         scaled = fitted_names(self._ds)
-        if formula in scaled or "time" in parse(self._formulas[formula]).names:
+        if formula in scaled or "time" in parse(self.formulas[formula]).names:
             return True
         return any(one.series in scaled or one.kind == AT for one in read if one)
 
-    def _kept_as_parts(self, name: str) -> xr.DataArray:
-        if self._result.is_calendar and self._reads_other_units(name):
+    def declared_formula(self, name: str) -> xr.DataArray:
+        if self._result.time_axis.is_calendar and self._reads_other_units(name):
             raise self._not_kept(name)
         try:
-            is_series = name not in self._result.study.solving.numbers
-            return self._formula(parse(self._formulas[name]), is_series=is_series)
+            return super().declared_formula(name)
         except InputError:
             raise self._not_kept(name) from None
 
-    def _summary(self, name: str, request: Request) -> xr.DataArray:
+    def summary(self, name: str, request: Request) -> xr.DataArray:
         try:
-            series = self._named(request.series)
+            series = self.named(request.series)
         except InputError:
             if name not in self._stored:
                 raise self._not_kept(name) from None
@@ -247,17 +245,17 @@ class Variables:
 
     def _is_users(self, name: str) -> bool:
         """Whether a series may rest on a state of the user's."""
-        model, request = self._result.model, parse_request(name, self._series)
+        model, request = self._result.model, parse_request(name, self.series_names)
         series = request.series if request else name
-        if series in self._formulas:
-            return any(map(self._is_users, parse(self._formulas[series]).names))
+        if series in self.formulas:
+            return any(map(self._is_users, parse(self.formulas[series]).names))
         return bool(model.added_states) and series in model.own_outputs
 
     def _stops_early(self, name: str) -> xr.DataArray:
-        series, ds = self._named(name), self._ds
+        series, ds = self.named(name), self._ds
         reached = (ds.status == OK) * (series.sizes["time"] - 1)
-        if not self._result.is_cut_in_time:
-            years = series.time.values - self._result.time_shift
+        if not self._result.time_axis.is_cut:
+            years = series.time.values - self._result.time_axis.shift
             before_end = np.searchsorted(years, ds.t_stop.values) - 1
             reached = reached.where(ds.status == OK, before_end)
         timed = combined(
@@ -275,32 +273,37 @@ class Variables:
             lost &= xr.concat([self._stops_early(s.name) for s in states], "state").any("state")
         return lost
 
-    def _at_each_time(self, name: str) -> xr.DataArray:
-        """In a series, a parameter stands for its value at that time."""
-        if name.endswith(PATH) or not moves(self._result, name):
-            return self._named(name)
+    def at_each_time(self, name: str) -> xr.DataArray:
+        if not moves(self._result, name):
+            return self.named(name)
         if name + PATH not in self._stored:
             raise InputError(
                 f"{name} changes in time, and its path was not kept. Run the study again with "
                 f"{name + PATH} among its outputs"
             )
-        return self._named(name + PATH)
+        return self.named(name + PATH)
 
-    def _formula(self, expression: Expression, *, is_series: bool = False) -> xr.DataArray:
+    def _typed_formula(self, expression: Expression) -> xr.DataArray:
+        """It is a series if it reads one, even where the Dataset holds that at a single time."""
         spelt = {name: self._spelt(name) for name in expression.names}
-        operands = {name: self._named(proper) for name, proper in spelt.items()}
-        is_series = is_series or any("time" in values.dims for values in operands.values())
-        if is_series or any(
-            self._result.requests.get(name) == Request(name) for name in spelt.values()
-        ):
-            operands = {name: self._at_each_time(proper) for name, proper in spelt.items()}
+        is_series = False
+        for proper in spelt.values():
+            is_series |= "time" in self.named(proper).dims
+            is_series |= self.solving.requests.get(proper) == Request(proper)
+        return self.formula(expression, is_series, spelt)
+
+    def combine(
+        self, expression: Expression, operands: Mapping[str, xr.DataArray], is_series: bool
+    ) -> xr.DataArray:
         # Names that no formula can hold, for what decides where a member has no value.
-        operands |= {" status": self._ds.status, " end": self._ds.t_stop}
+        operands = {**operands, " status": self._ds.status, " end": self._ds.t_stop}
+        if is_series and "time" not in self._ds.coords:
+            raise InputError(f"{expression.text} is a series, and this Dataset has no times")
         if is_series:
-            if "time" not in self._ds.coords:
-                raise InputError(f"{expression.text} is a series, and this Dataset has no times")
-            time = self._ds.time - self._result.time_shift
-            has_unknown_zero = self._result.is_cut_in_time and not self._result.is_calendar
+            time = self._ds.time - self._result.time_axis.shift
+            has_unknown_zero = (
+                self._result.time_axis.is_cut and not self._result.time_axis.is_calendar
+            )
             has_unknown_zero &= bool(time.max() > self._result.study.solving.t_end)
             operands[" time"] = time * 0 if has_unknown_zero else time
 

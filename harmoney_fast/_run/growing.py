@@ -45,7 +45,7 @@ def _require_drawn(result: Result) -> None:
             "add_members needs the members as they were drawn, or the first of them in whole "
             "groups; pass the whole result, and select afterwards"
         )
-    if result.is_calendar or result.is_cut_in_time or result.time_shift or ds.status.isnull().any():
+    if not result.time_axis.is_as_run or ds.status.isnull().any():
         raise InputError(
             "add_members needs every time and run as it was made; pass the whole result"
         )

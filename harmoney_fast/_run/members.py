@@ -23,6 +23,7 @@ from .._model.outcomes import END_TYPES, IN_DOUBLE
 from .._model.quantities import Form, Output
 from .._model.schedule import PATH
 from .._model.summaries import FORMULA, OF_A_PART, Request, parse_request, reduce, weights
+from .._study.evaluation import Evaluator
 from .._study.options import Solving
 from . import single
 from .workload import Workload
@@ -152,56 +153,75 @@ def plan(solving: Solving) -> tuple[OutputPlan, ...]:
 Arrays = dict[Recording, NDArray[Any]]
 
 
-class _Derived:
-    """Nominal money and formulas, from recorded series. Each is computed when first read."""
+class _FromKernel(Evaluator[Array]):
+    """Names, from the series that the kernel has recorded in one pass.
 
-    def __init__(self, outputs: OutputPlan, arrays: Arrays, inputs: Inputs, batch: Batch) -> None:
-        self.outputs, self.arrays, self.inputs = outputs, arrays, inputs
-        self.reached, self.given_up = batch.reached, batch.given_up
-        self.known: dict[str, Array] = {}
-        self.summaries: Mapping[str, Array] = {}  # from an earlier pass
+    A series is over (member, time), and anything else over (member, 1).
+    """
+
+    def __init__(
+        self,
+        solving: Solving,
+        outputs: OutputPlan,
+        arrays: Arrays,
+        inputs: Inputs,
+        batch: Batch,
+        earlier: Mapping[str, Array],
+    ) -> None:
+        """`earlier` has the summaries of a pass before this one."""
+        super().__init__(solving, outputs.table.names)
+        self._table = outputs.table
+        self._times = outputs.times
+        self._arrays = arrays
+        self._values = inputs.values
+        self._batch = batch
+        self._earlier = earlier
+
+    def output(self, name: str, request: Request) -> Array:
+        """As a result holds it."""
+        values = self.named(name)
+        return values[:, 0] if request.kind else values
+
+    def kept(self, name: str) -> Array | None:
+        if name in self._table.names and name not in self._table.numbers:
+            return None
+        if name == "time":
+            return self._times
+        if name in self._earlier:
+            return self._earlier[name][:, None]
+        if name in self._values:  # also the varied numbers of changes
+            return np.reshape(self._values[name], (-1, 1))
+        return None
 
     def series(self, name: str) -> Array:
-        if name not in self.known:
-            self.known[name] = self._compute(name)
-        return self.known[name]
-
-    def _compute(self, name: str) -> Array:
-        table = self.outputs.table
-        if name in table.formulas:
-            alive = np.arange(len(self.outputs.times)) < self.reached[:, None]
-            return np.where(alive, table.formulas[name].evaluate(self._word), np.nan)
-        values, form = self.arrays[Recording(name)], table.rows[name].form
+        values = self._arrays[Recording(name)]
+        form = self._table.rows[name].form
         if form is Form.IN_GOODS:
-            return np.where(values == 0, 0.0, values * self.series("price_g"))  # prices may be inf
+            return np.where(values == 0, 0.0, values * self.named("price_g"))  # prices may be inf
         return np.exp(values) if form is Form.AS_LOG else values
 
-    def _word(self, name: str) -> Array:
-        request = self.outputs.table.request(name)
-        if request is None:
-            return (
-                self.outputs.times
-                if name == "time"
-                else np.reshape(self.inputs.values[name], (-1, 1))
-            )
-        if name in self.summaries and request.kind:
-            return self.summaries[name][:, None]
-        return self.answer(request)[:, None] if request.kind else self.series(request.series)
+    def own_value(self, name: str) -> Array:
+        return np.reshape(self._values[targets_of(name)[0]], (-1, 1))
 
-    def _number(self, name: str) -> Array:
-        request = self.outputs.table.request(name)
-        if request and request.kind:
-            return self._word(name)
-        return np.reshape(self.inputs.values[targets_of(name)[0]], (-1, 1))
+    def at_each_time(self, name: str) -> Array:
+        return self.named(name + PATH if name + PATH in self._table.rows else name)
 
-    def answer(self, request: Request) -> Array:
-        if request.kind == FORMULA:
-            return self.outputs.table.formulas[request.series].evaluate(self._number)[:, 0]
-        values = reduce(request, self.series(request.series), self.outputs.times)
+    def summary(self, name: str, request: Request) -> Array:
+        values = reduce(request, self.named(request.series), self._times)
         if request.kind in OF_A_PART:
-            for source in self.given_up.keys() & self.outputs.table.sources(request.series):
-                values = np.where(self.given_up[source], np.nan, values)
-        return values
+            given_up = self._batch.given_up
+            for source in given_up.keys() & self._table.sources(request.series):
+                values = np.where(given_up[source], np.nan, values)
+        return values[:, None]
+
+    def combine(
+        self, expression: Expression, operands: Mapping[str, Array], is_series: bool
+    ) -> Array:
+        values = expression.evaluate(operands.__getitem__)
+        if not is_series:
+            return np.asarray(values)
+        is_alive = np.arange(len(self._times)) < self._batch.reached[:, None]
+        return np.where(is_alive, values, np.nan)
 
 
 def _job(
@@ -300,8 +320,8 @@ def solve_members(
         arrays = _new_arrays(job.recordings, (count, len(outputs.times)), given)
         batch = solve_batch(job, inputs, count, outputs.times, arrays, outputs.weights, cancel)
         _refine_passive_states(job, outputs, inputs, arrays, batch, cancel)
-        derived = _Derived(outputs, arrays, inputs, batch)
-        derived.summaries = results if solving.chosen_times else {}
+        earlier = dict(results) if solving.chosen_times else {}
+        derived = _FromKernel(solving, outputs, arrays, inputs, batch, earlier)
         with np.errstate(all="ignore"):  # members that ended are NaN, and money may overflow
             for name, request in outputs.requests.items():
                 if name in written:
@@ -310,7 +330,7 @@ def solve_members(
                 if name in outputs.direct:
                     values = _tallied(request, outputs.direct[name], batch, outputs.times)
                 else:
-                    values = derived.answer(request)
+                    values = derived.output(name, request)
                 results[name] = _placed(values, solving.dtype, into.get(name))
     ends = batch.ends | {"feasible": batch.ends["infeasible"] == 0}
     ordered = {name: results[name] for name in solving.outputs}

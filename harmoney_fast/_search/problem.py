@@ -7,11 +7,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._arrays import Array
 from .._diagnostics import warn
 from .._errors import InputError, about, show, squash
 from .._model.outcomes import END_TYPES, OUTCOMES
-from .._model.summaries import AT, match_request, parse_request
+from .._model.summaries import match_request, parse_request
 from .._results.front import COLUMNS, PARTS
 from .._run.resolve import Resolved
 from .._study import limits
@@ -198,23 +197,28 @@ def _spelling(name: str, study: Study) -> str:
     return proper
 
 
-def _with_outputs(
-    study: Study, names: set[str], zeros: Array | None
-) -> tuple[Study, dict[str, str]]:
-    """A year after t_end is a calendar year, where the futures have a year zero."""
-    solving, outputs, dated = study.solving, [], {}
+def _with_outputs(study: Study, names: set[str]) -> tuple[Study, dict[str, str]]:
+    """The study that keeps what these names need, and the series of each at a calendar year."""
+    solving = study.solving
+    axis = study.time_axis
     series = solving.model.series | dict(solving.formulas)
+    outputs = []
+    dated = {}
     for name in sorted(names - {*study.design.factors, *solving.model.inputs}):
-        if not (request := parse_request(name, series)):
+        request = parse_request(name, series)
+        if request is None:
             continue
-        if request.kind == AT and zeros is not None and (year := request.year or 0) > solving.t_end:
-            if not zeros.max() <= year <= zeros.min() + solving.t_end:
-                raise InputError(
-                    f"{name}: all futures reach only the calendar years {np.ceil(zeros.max()):.0f} "
-                    f"to {np.floor(zeros.min() + solving.t_end):.0f}; raise t_end"
-                )
-            dated[name] = request.series
-        outputs.append(request.series if name in dated else name)
+        if request.year is None or not axis.reads_as_calendar_year(request.year):
+            outputs.append(name)
+            continue
+        first, last = axis.calendar_span()
+        if not first <= request.year <= last:
+            raise InputError(
+                f"{name}: all futures reach only the calendar years {np.ceil(first):.0f} to "
+                f"{np.floor(last):.0f}; raise t_end"
+            )
+        dated[name] = request.series
+        outputs.append(request.series)
     return study.solved(outputs=parse_outputs(outputs, solving, solving.formulas, ())), dated
 
 
@@ -269,7 +273,7 @@ def check_problem(resolved: Resolved) -> Problem:
     n, evaluations = _sizes(keywords, study, bool(uncertain))
     seed = secrets.randbits(63) if study.design.seed is None else study.design.seed
     kept, searched, fresh = _futures(study, uncertain, n, seed)
-    study, dated = _with_outputs(study, set(spelt.values()), study.years_zero)
+    study, dated = _with_outputs(study, set(spelt.values()))
     study = replace(study, design=replace(study.design, n=searched.count))
     return Problem(
         study, levers, goals, bounds, spelt, dated, searched, fresh, kept, evaluations, seed

@@ -29,6 +29,7 @@ from .factors import (
 from .members import YEAR_ZERO, Coordinate, Members
 from .options import DEFAULTS, KEYWORDS, SETTINGS, Keywords, Solving
 from .scenarios import NamedScenario, plain_changes, split_fixed
+from .time_axis import TimeAxis
 from .timing import Numbers, jumps_of, stack_of
 
 Sample = Array  # (member, factor)
@@ -116,6 +117,10 @@ class Study:
         if self.year_zero_range is not None:
             return np.array(self.year_zero_range)
         return None if self.year_zero is None else np.array([self.year_zero])
+
+    @property
+    def time_axis(self) -> TimeAxis:
+        return TimeAxis(self.solving.times, self.years_zero)
 
     @cached_property
     def factors(self) -> Factors:

@@ -141,7 +141,11 @@ def draw_bands(
     if len(time) > 1:
         axis.set_xlim(time[0], time[-1])
     mark_changes(axis, changes_of(result))
-    if result.is_calendar and (end := end_of_data(result.ds)) and time[0] <= end < time[-1]:
+    if (
+        result.time_axis.is_calendar
+        and (end := end_of_data(result.ds))
+        and time[0] <= end < time[-1]
+    ):
         axis.axvline(end, color=GREY, linewidth=1, label=f"the data end in {end:g}")
     remarks += [f"{off:,} go off the scale at some time"] if off else []
     return remarks, "; ".join(filter(None, key))

@@ -241,7 +241,7 @@ def analyse_part(
             "away or died off and the others, so its indices mainly say what leads to that",
         )
     if values.name in (*OUTCOMES, *END_TYPES) and values.name not in result.requests:
-        if result.is_cut_in_time:
+        if result.time_axis.is_cut:
             part.note(
                 "partial-run", f"{values.name} is of the whole run, not of the times selected"
             )

@@ -138,7 +138,7 @@ def solver_of(
     outputs = [name for name in result.requests if name in names.read]
     if not outputs or names.read - {*outputs, *result.ds.coords, "status", "t_stop"}:
         return None
-    if result.is_calendar:  # its summaries are taken from its series
+    if result.time_axis.is_calendar:  # its summaries are taken from its series
         kept = [result.requests[name].series for name in outputs]
         outputs = list(dict.fromkeys([*outputs, *(name for name in kept if name in result.ds)]))
 
@@ -146,10 +146,10 @@ def solver_of(
         solved = evaluate(
             study_of(few, model, outputs=outputs, dtype="float64", **keywords)
         ).finish()
-        if result.is_calendar:
+        if result.time_axis.is_calendar:
             with collecting():
                 solved = in_calendar_years(Result(solved), keeps_summaries=True).ds
-        if result.is_cut_in_time or result.is_calendar:
+        if result.time_axis.is_cut or result.time_axis.is_calendar:
             solved = solved.sel(time=result.ds.time.values, method="nearest")
         if "time" in result.ds.coords:
             solved = solved.assign_coords(time=result.ds.time.variable)

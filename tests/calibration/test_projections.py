@@ -112,6 +112,7 @@ def test_a_member_that_ends_has_no_value_afterwards():
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("all_files_are_large")
 def test_a_file_is_converted_as_it_is_read(tried, monkeypatch):
     many = tried.isel(member=np.arange(4200) % 60, scenario=[0, 1]).assign_coords(
         member=np.arange(4200)

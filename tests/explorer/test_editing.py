@@ -4,8 +4,10 @@ import tomllib
 
 import numpy as np
 import pytest
+from bokeh import models
 
 import harmoney_fast as hf
+from harmoney_fast._explorer.ui.sliders import _set_range
 from tests.explorer.driving import Visitor, eventually
 from tests.support import ROOT
 
@@ -121,9 +123,22 @@ def test_a_slider_and_the_baseline_return_to_how_they_were_opened(user):
         user.press("pin")
         user.press(undo)
         slider_ends_at(0.15)
-        # The box hears of it after the slider, and that would overwrite what is typed next.
         eventually(lambda: np.testing.assert_equal(user.number("r_l value"), 0.05))
     user.shows(ensemble(), ["real_gdp"], "baseline")
+
+
+def test_a_slider_is_never_outside_its_ends_while_they_move():
+    """A browser would move it to the nearer end, and send that back as the user's own value."""
+    slider, inside = models.Slider(start=0, end=1, value=0.5), []
+    for field in ("start", "end", "value"):
+        slider.on_change(
+            field, lambda attr, old, new: inside.append(slider.start <= slider.value <= slider.end)
+        )
+    for low, high, value in ((0, 12, 8), (0, 0.15, 0.05), (5, 6, 5.5), (-2, -1, -1.5)):
+        _set_range(slider, low, high, value)
+        assert (slider.start, slider.end, slider.value) == (low, high, value)
+    assert len(inside) == 10
+    assert all(inside)
 
 
 def test_the_link_with_baseline_stays_and_says_why_it_is_disabled(user):

@@ -105,6 +105,16 @@ def _correlations(settings: Settings, name: str) -> str:
     )
 
 
+def _set_range(slider: Widget, low: float, high: float, value: float) -> None:
+    """Keep the value within the ends at each step, or Bokeh moves it and reports an edit."""
+    if low < slider.start:
+        slider.start = low
+    if high > slider.end:
+        slider.end = high
+    slider.value = value
+    update(slider, start=low, end=high)
+
+
 class Slider:
     def __init__(
         self, widgets: Widgets, name: str, settings: Settings, in_change: bool = False
@@ -173,7 +183,8 @@ class Slider:
             return
         self._scaled_for = scaled_for
         low, high, step = settings.scale(self.name)
-        slider.update(start=low, end=high, step=step, value=min(max(value, low), high))
+        _set_range(slider, low, high, min(max(value, low), high))
+        slider.step = step
         if not settings.factors[self.name].key:
             place = min(max((published - low) / (high - low), 0), 1)
             slider.styles = {"--published": f"{place:.2%}", "--tick": "block"}

@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Any
 
 from ._diagnostics import emit
 from ._errors import InputError
-from ._results.front import is_search
-from ._results.stored import is_result, opened
+from ._results.stored import is_result, kind_in
 from ._run import driver
 from ._run.api import PathLike
 from ._run.driver import Run
 from ._run.resolve import resolve, spelt
 from ._storage import files
+from ._storage.kinds import RUNS, Kind, require_kind
 from ._study.options import Keywords, Role, only
 from ._study.study_file import top_keys
 
@@ -23,13 +23,32 @@ if TYPE_CHECKING:
     from ._search.searching import Searched
 
 
-def _is_fit(path: Path) -> bool:
-    with opened(path) as ds:
-        return "calibration" in ds.attrs and "log_likelihood" in ds.variables
+def kind_of_file(path: Path) -> Kind:
+    """Of a result, or of what a study file would make."""
+    kind = kind_in(path)
+    if kind is not None:
+        return kind
+    keys = top_keys(path)
+    if "levers" in keys:
+        return Kind.SEARCH
+    return Kind.FIT if "observed" in keys else Kind.ENSEMBLE
 
 
-def holds_search(path: Path) -> bool:
-    return is_search(path) if is_result(path) else "levers" in top_keys(path)
+def _is_to_be_fitted(path: Path, kind: Kind, overrides: Keywords) -> bool:
+    if not is_result(path):
+        return kind is Kind.FIT or "observed" in overrides
+    changes_the_fit = bool(only(Role.DRAWS | Role.FIT, overrides)) or "year_zero" in overrides
+    return kind is Kind.FIT and changes_the_fit
+
+
+def _check_is_an_ensemble(path: Path, keywords: Keywords) -> None:
+    for role, owner in (
+        (Role.FIT, "a calibration, which needs [observed]"),
+        (Role.SEARCH, "a search, which needs [levers]"),
+    ):
+        strays = list(only(role, keywords))
+        if strays:
+            raise InputError(f"{path}: {strays[0]} is a keyword of {owner}")
 
 
 def run_file(
@@ -40,32 +59,29 @@ def run_file(
     adding: Collection[str] = (),
 ) -> "Run | Fitted | Searched":
     """A fit's members are solved again; it is fitted anew only if a keyword of the fit changes."""
-    path, overrides = files.as_path(file, "the study"), spelt(overrides)
-    if "levers" in overrides or holds_search(path):
+    path = files.as_path(file, "the study")
+    overrides = spelt(overrides)
+    kind = kind_of_file(path)
+    if "levers" in overrides or kind is Kind.SEARCH:
         from ._search.searching import resolve_search, search
 
         searched = search(resolve_search(path, overrides, defaults, adding))
         emit(searched.diagnostics)
         return searched
-    if is_result(path):
-        is_fit = _is_fit(path)
-        fits = is_fit and bool(only(Role.DRAWS | Role.FIT, overrides) or "year_zero" in overrides)
-    else:
-        fits = is_fit = "observed" in {*top_keys(path), *overrides}
-    if is_fit and (fits or not only(Role.SETS, overrides)):
+    if "outputs" not in overrides:  # with them, the members of a steady state are run through time
+        require_kind(str(path), kind, (*RUNS, Kind.SEARCH))
+    if _is_to_be_fitted(path, kind, overrides):
         from ._calibration import fitting
-        from ._calibration.fitting import resolve_fit
 
-        if not fits:
-            return fitting.solve_again(resolve(overrides, path, defaults, adding))
-        fitted = fitting.fit(resolve_fit(path, overrides, defaults, adding), announce)
+        fitted = fitting.fit(fitting.resolve_fit(path, overrides, defaults, adding), announce)
         emit(fitted.diagnostics)
         return fitted
     resolved = resolve(overrides, path, defaults, adding)
-    for key in only(Role.FIT, resolved.keywords):
-        raise InputError(f"{path}: {key} is a keyword of a calibration, which needs [observed]")
-    for key in only(Role.SEARCH, resolved.keywords):
-        raise InputError(f"{path}: {key} is a keyword of a search, which needs [levers]")
+    if kind is Kind.FIT and not only(Role.SETS, overrides):
+        from ._calibration import fitting
+
+        return fitting.solve_again(resolved)
+    _check_is_an_ensemble(path, resolved.keywords)
     return driver.run(resolved.study(), resolved.run_options(), announce)
 
 

@@ -21,6 +21,7 @@ from .._results.result import Result, reading
 from .._results.variables import Variables
 from .._run.evaluator import evaluate
 from .._run.resolve import study_of
+from .._storage.kinds import RUNS
 from .._study.study import Study
 from .._study.values import number
 
@@ -281,7 +282,7 @@ def accounts(
     True
     """
 
-    with reading(run) as result:
+    with reading(run, RUNS) as result:
         one = _one_run(result, member, scenario)
         study = study_of(one, model)
         _require_same_run(one, study, "accounts")

@@ -4,7 +4,8 @@ import gzip
 import json
 import math
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -14,17 +15,26 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from .._diagnostics import warn
-from .._errors import InputError
+from .._errors import InputError, match_name
 from .._model.outcomes import ORIGIN, STATUSES
 from .._results.arrays import member_slabs
 from .._results.masks import is_present
 from .._results.outputs import OutputLike, ResultLike, free_name, values_of
 from .._results.result import AXES, Result, reading
+from .._results.stored import opened
 from .._results.variables import Variables
 from .._storage import files
+from .._storage.kinds import ANY_KIND, MEMBERS, Kind, kind_of
+from .._study.values import as_list
 
 Outputs = OutputLike | Sequence[OutputLike] | Mapping[str, OutputLike] | None
 
+Row = tuple[str, ...]
+Settings = Iterable[tuple[str, str]]
+
+_DESCRIBING = """kind model_name source references harmoney_fast_version library_versions equations
+    method output""".split()
+_SIDE_BY_SIDE = ("eigenvalue", "other")
 _DIGESTS = (ORIGIN, f"fit_{ORIGIN}")  # of settings: they mean nothing outside a result
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _BYTES_PER_CELL = 32  # a table in the making holds several copies of each value
@@ -111,25 +121,60 @@ def _tables(data: xr.Dataset) -> Iterator[pd.DataFrame]:
             yield table.assign(status=status.where(status.notna(), table["status"]))
 
 
-def _about(result: Result, data: xr.Dataset) -> Iterator[tuple[str, ...]]:
+def _settings(result: Result) -> Iterator[tuple[str, str]]:
+    if result.has_other_settings:
+        yield "note", "These rows join several runs, and the settings below are the first one's."
+    for key, value in result.study.to_dict().items():
+        for part, entry in value.items() if isinstance(value, dict) else [("", value)]:
+            text = entry if isinstance(entry, str) else json.dumps(entry)
+            yield f"{key}: {part}" if part else key, text
+
+
+def _about(data: xr.Dataset, attributes: Mapping[Any, Any], settings: Settings) -> Iterator[Row]:
     """The rows of the sheet that says what the numbers are."""
     yield "column", "unit", "meaning"
     for name, values in (*data.coords.items(), *data.data_vars.items()):
         yield str(name), *(str(values.attrs.get(key, "")) for key in ("units", "long_name"))
     yield ()
     yield "setting", "value"
-    said = result.ds.attrs
-    for key in ("model_name", "source", "references", "harmoney_fast_version", "equations"):
-        yield from [(key, str(said[key]))] if key in said else []
-    if result.has_other_settings:
-        yield "note", "These rows join several runs, and the settings below are the first one's."
-    for key, value in result.study.to_dict().items():
-        for part, entry in value.items() if isinstance(value, dict) else [("", value)]:
-            text = entry if isinstance(entry, str) else json.dumps(entry)
-            yield f"{key}: {part}" if part else key, text[:_CELL_CHARACTERS]
+    for key in _DESCRIBING:
+        if key in attributes:
+            yield key, str(attributes[key])
+    for key, text in settings:
+        yield key, text[:_CELL_CHARACTERS]
 
 
-def _write_workbook(result: Result, data: xr.Dataset, path: Path) -> None:
+def _side_by_side(ds: xr.Dataset) -> xr.Dataset:
+    """A column for each eigenvalue and each second parameter, which would multiply the rows."""
+    for dimension in _SIDE_BY_SIDE:
+        along = [name for name in ds.data_vars if dimension in ds[name].dims]
+        columns = {}
+        for name in along:
+            for place, label in enumerate(ds[dimension].values):
+                columns[f"{name}_{label}"] = ds[name].isel({dimension: place}, drop=True)
+        ds = ds.drop_dims(dimension, errors="ignore").assign(columns)
+    return ds
+
+
+def _chosen_variables(ds: xr.Dataset, outputs: Outputs) -> xr.Dataset:
+    """Of a result that has no members: there an output is the name of a variable."""
+    if outputs is None:
+        return ds
+    known = list(map(str, ds.data_vars))
+    if isinstance(outputs, Mapping):
+        named = {name: ds[match_name(output, known, "output")] for name, output in outputs.items()}
+        return xr.Dataset(named)
+    listed = [outputs] if isinstance(outputs, str) else as_list(outputs, "outputs")
+    return ds[[match_name(output, known, "output") for output in listed]]
+
+
+def flat_table(ds: xr.Dataset) -> pd.DataFrame:
+    """A row for each point of a Dataset's dimensions, of which it may have none."""
+    spread = ds if ds.dims else ds.expand_dims(run=[0])
+    return spread.to_dataframe().reset_index()
+
+
+def _write_workbook(tables: Iterable[pd.DataFrame], description: Iterable[Row], path: Path) -> None:
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
 
@@ -147,12 +192,12 @@ def _write_workbook(result: Result, data: xr.Dataset, path: Path) -> None:
         exact.data_type = "s" if is_text else "n"
         return exact
 
-    for number, table in enumerate(_tables(data)):
+    for number, table in enumerate(tables):
         for row in (*([table.columns] if number == 0 else []), *table.itertuples(index=False)):
             sheet.append([cell(value) for value in row])
     for column, width in zip("ABC", (28, 28, 70), strict=True):
         about.column_dimensions[column].width = width
-    for row in _about(result, data):
+    for row in description:
         about.append([cell(value) for value in row])
     book.save(path)
 
@@ -167,8 +212,36 @@ def _format_of(path: Path) -> tuple[str, bool]:
     return ending, is_compressed
 
 
+def _check_fits_a_sheet(data: xr.Dataset) -> None:
+    rows = math.prod(data.sizes.values())
+    if rows > _SHEET_ROWS:
+        raise InputError(
+            f"this table has {rows:,} rows, and a workbook holds {_SHEET_ROWS:,}; write "
+            "a .csv file, or name only summaries such as debt_ratio_max"
+        )
+
+
+@contextmanager
+def _as_tables(
+    source: ResultLike, outputs: Outputs
+) -> Iterator[tuple[xr.Dataset, Iterable[pd.DataFrame], Iterable[Row]]]:
+    """The chosen data of any kind of result, its rows in slabs, and the rows that describe it."""
+    with opened(source.ds if isinstance(source, Result) else source, ANY_KIND) as ds:
+        if kind_of(ds) not in MEMBERS:
+            data = _side_by_side(_chosen_variables(ds, outputs))
+            yield data, [flat_table(data)], _about(data, ds.attrs, ())
+            return
+        result = source if isinstance(source, Result) else Result(ds)
+        if result.kind is Kind.STEADY_STATE and outputs is None:
+            result = Result(_side_by_side(ds), result.study)
+        data = _chosen(result, outputs)
+        yield data, _tables(data), _about(data, ds.attrs, _settings(result))
+
+
 def to_csv(ds: ResultLike, path: Any, outputs: Outputs = None, *, overwrite: bool = False) -> None:
     """Write a result as a table with a row per scenario, member and time.
+
+    Any other kind of result has rows along its own dimensions, such as policies or parameters.
 
     Parameters
     ----------
@@ -183,22 +256,18 @@ def to_csv(ds: ResultLike, path: Any, outputs: Outputs = None, *, overwrite: boo
     overwrite : bool
         Replace an existing file.
     """
-    kind, is_compressed = _format_of(files.as_path(path, "the output"))
+    ending, is_compressed = _format_of(files.as_path(path, "the output"))
     path = files.check_output(path, overwrite)
     files.refuse_source(path, ds)
-    with reading(ds) as result, files.replacing(path) as draft:
-        data = _chosen(result, outputs)
-        if kind == ".xlsx":
-            if (rows := math.prod(data.sizes.values())) > _SHEET_ROWS:
-                raise InputError(
-                    f"this table has {rows:,} rows, and a workbook holds {_SHEET_ROWS:,}; write "
-                    "a .csv file, or name only summaries such as debt_ratio_max"
-                )
-            _write_workbook(result, data, draft)
+    with _as_tables(ds, outputs) as (data, tables, description), files.replacing(path) as draft:
+        if ending == ".xlsx":
+            _check_fits_a_sheet(data)
+            _write_workbook(tables, description, draft)
             return
+        separator = "\t" if ending == ".tsv" else ","
         with (gzip.open if is_compressed else open)(draft, "wt", encoding="utf-8") as file:
-            for number, table in enumerate(_tables(data)):
-                file.write(csv_text(table, number == 0, "\t" if kind == ".tsv" else ","))
+            for number, table in enumerate(tables):
+                file.write(csv_text(table, number == 0, separator))
 
 
 def to_ema(ds: ResultLike, outputs: Outputs = None) -> tuple[pd.DataFrame, dict[str, NDArray[Any]]]:

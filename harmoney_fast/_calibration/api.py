@@ -6,7 +6,7 @@ from typing import Any
 import xarray as xr
 
 from .._diagnostics import emit
-from .._run.api import Changes, Correlations, PathLike, Scenarios
+from .._run.api import Changes, Correlations, PathLike, Scenarios, Seed
 from .._run.resolve import resolve, spelt
 from .._study.options import DEFAULTS
 from . import fitting
@@ -25,7 +25,7 @@ def calibrate(
     scale: float | str | Mapping[str, float | str] | None = None,
     error: float | Mapping[str, float] | None = None,
     log: bool | Mapping[str, bool] | None = None,
-    seed: int | None = None,
+    seed: Seed | None = None,
     correlations: Correlations | None = None,
     params: Mapping[str, float] | None = None,
     initial: Mapping[str, float] | None = None,

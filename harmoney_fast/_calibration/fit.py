@@ -16,8 +16,8 @@ import xarray as xr
 
 from .._arrays import Array, Mask
 from .._errors import InputError
-from .._results.observed import ATTRIBUTE
 from .._results.result import Result, reading
+from .._storage.kinds import FIT_RECORD, Kind, identity, wrong_kind
 from .._study.members import YEAR, observed_name
 from .._study.options import Keywords
 from .likelihood import ErrorDraw
@@ -152,7 +152,8 @@ def as_fit(
     attributes = {"long_name": "digest of the priors and settings of the fit", "units": "1"}
     coordinates[FIT_ORIGIN] = "member", np.full(count, _origin(record), "int32"), attributes
     ds = ds.assign_coords(coordinates).assign(log_likelihood=likelihood)
-    return ds.assign_attrs({"log_evidence": population.log_evidence, ATTRIBUTE: json.dumps(record)})
+    own = {"log_evidence": population.log_evidence, FIT_RECORD: json.dumps(record)}
+    return ds.assign_attrs(identity(Kind.FIT) | own)
 
 
 def with_fit_of(ds: xr.Dataset, fit: "Fit") -> xr.Dataset:
@@ -164,7 +165,7 @@ def with_fit_of(ds: xr.Dataset, fit: "Fit") -> xr.Dataset:
         *(f"{part}_{series.name}" for series in fit.series for part in PARTS),
     ]
     ds = ds.assign_coords({name: old[name].variable.compute() for name in names})
-    attributes = {key: old.attrs[key] for key in ("log_evidence", ATTRIBUTE)}
+    attributes = identity(Kind.FIT) | {key: old.attrs[key] for key in ("log_evidence", FIT_RECORD)}
     return ds.assign(log_likelihood=old.log_likelihood.variable.compute()).assign_attrs(attributes)
 
 
@@ -172,11 +173,12 @@ class Fit:
     """What a fit holds, after whatever slicing and masking."""
 
     def __init__(self, result: Result, purpose: str) -> None:
-        if ATTRIBUTE not in result.ds.attrs:
-            raise InputError(
-                f"{purpose} needs a result of calibrate (`harmoney calibrate`), and this is an "
-                "ordinary run; a run on fitted members is one too"
+        if result.kind is not Kind.FIT:
+            needed = (
+                "a result of calibrate (`harmoney calibrate`). An ordinary run is none, even on "
+                "fitted members"
             )
+            raise wrong_kind(f"what {purpose} was given", result.kind, needed)
         result.require_plain(purpose)
         result.require_own_settings(purpose)
         self.result, self._purpose, self._ds = result, purpose, result.ds
@@ -185,7 +187,7 @@ class Fit:
         self.log_likelihood = self._read("log_likelihood", "member")
         self.years = self._read(YEAR, YEAR)
         try:
-            self._record = record = json.loads(result.ds.attrs[ATTRIBUTE])
+            self._record = record = json.loads(result.ds.attrs[FIT_RECORD])
             origin = _origin(record)
             self.log_evidence = float(result.ds.attrs["log_evidence"])
             self.since = float(record["since"])
@@ -197,7 +199,7 @@ class Fit:
         except InputError:
             raise
         except (AttributeError, KeyError, TypeError, ValueError):
-            raise InputError(f"the `{ATTRIBUTE}` attribute of this fit is damaged") from None
+            raise InputError(f"the `{FIT_RECORD}` attribute of this fit is damaged") from None
         if (self._read(FIT_ORIGIN, "member") != origin).any():
             raise InputError(
                 f"this Dataset joins fits with different priors or settings; {purpose} takes one "
@@ -252,7 +254,7 @@ class Fit:
         """Those of `calibrate` that the stored study does not hold. None of them names a file."""
         record = self._record
         if not isinstance(record.get("vary"), dict):
-            raise InputError(f"the `{ATTRIBUTE}` attribute of this fit is damaged")
+            raise InputError(f"the `{FIT_RECORD}` attribute of this fit is damaged")
         observed = {
             s.name if s.label == s.name else s.label: {
                 "data": dict(zip(self.years.tolist(), s.observed.tolist(), strict=True)),

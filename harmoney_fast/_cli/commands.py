@@ -44,11 +44,12 @@ def _default_output(args: Namespace) -> dict[str, str]:
 
 def run(args: Namespace) -> None:
     from .._run.workers import dask_cluster
-    from .._run_study import holds_search, run_file
+    from .._run_study import kind_of_file, run_file
     from .._storage.files import as_path
+    from .._storage.kinds import Kind
     from .advice import next_steps
 
-    if holds_search(as_path(args.study, "the study")):
+    if kind_of_file(as_path(args.study, "the study")) is Kind.SEARCH:
         raise InputError(f"{args.study} is a search; use `harmoney optimize`")
     with dask_cluster(args.scheduler) if args.scheduler else nullcontext():
         done = run_file(

@@ -21,10 +21,9 @@ def _keywords(args: Namespace) -> Keywords:
 
 def _table_writer(ds: Any) -> Callable[[Path], object]:
     def write(path: Path) -> None:
-        from .._analysis.export import csv_text
+        from .._analysis.export import csv_text, flat_table
 
-        flat = ds.drop_dims("eigenvalue", errors="ignore")
-        table = (flat if flat.dims else flat.expand_dims(run=[0])).to_dataframe().reset_index()
+        table = flat_table(ds.drop_dims("eigenvalue", errors="ignore"))
         path.write_text(csv_text(table), encoding="utf-8", newline="")
 
     return write

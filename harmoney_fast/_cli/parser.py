@@ -59,6 +59,11 @@ def _model(command: Any, purpose: str = "your own equations; the file is run") -
     command.add_argument("--model", metavar="FILE.py", help=purpose)
 
 
+def _year_zero(command: Any) -> None:
+    text = "the calendar year of t = 0, for changes in calendar years"
+    command.add_argument("--year-zero", type=float, metavar="YEAR", help=text)
+
+
 def _settings(command: Any) -> None:
     text = "set a parameter, or initial_<state>; may be repeated"
     command.add_argument("--set", action="append", default=[], metavar="NAME=VALUE", help=text)
@@ -116,7 +121,7 @@ def _running(commands: Any) -> None:
     simulate = _command(
         commands, "simulate", "run one scenario once", "MC-100 --set kappa_1=1.3 --plot run.png"
     )
-    simulate.add_argument("scenario", help="see `harmoney list scenarios`")
+    simulate.add_argument("scenario", help="see `harmoney list scenarios`; or one member's file")
     _settings(simulate)
     _experiment(simulate)
     _output(simulate, "OUT.nc|OUT.csv", "write every series")
@@ -129,9 +134,8 @@ def _running(commands: Any) -> None:
         ("--rtol", "the solver's tolerance", defaults.RTOL),
     ):
         simulate.add_argument(flag, type=float, help=f"{meaning} (default: {default:g})")
-    for command in (run, simulate):
-        text = "the calendar year of t = 0, for changes in calendar years"
-        command.add_argument("--year-zero", type=float, metavar="YEAR", help=text)
+    _year_zero(run)
+    _year_zero(simulate)
     run.add_argument("--t-end", type=float, help="last year")
 
 
@@ -166,6 +170,7 @@ def _searching(commands: Any) -> None:
     search.add_argument("--evaluations", type=_whole, metavar="N", help="the most policies to try")
     search.add_argument("--scenario", metavar="NAME", help="search in this one")
     _experiment(search, keeps_outputs=False)
+    _year_zero(search)
 
 
 def _dynamics(commands: Any) -> None:
@@ -200,6 +205,7 @@ def _dynamics(commands: Any) -> None:
     for command in (steady, follow, local):
         _settings(command)
         _experiment(command, keeps_outputs=False, has_formulas=command is local)
+        _year_zero(command)
         _output(command, "OUT.nc|OUT.csv", "write all of it")
 
 

@@ -5,7 +5,7 @@ unstable eigenvalues is placed by bisection. Their methods assume smooth equatio
 tangent is taken anew beyond a kink, where the branch may turn sharply.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
 from itertools import islice
@@ -21,12 +21,13 @@ from .._errors import InputError, show
 from .._model.harmoney.states import STATES
 from .._results.outputs import free_name
 from .._run.api import Changes
-from .._run.resolve import resolve
+from .._run.resolve import resolve_one_run
 from .._storage import schema
+from .._storage.kinds import Kind, identity
 from .._study.factors import is_start_state
 from .._study.options import DEFAULTS
 from .._study.study import Study
-from .._study.values import input_name, number
+from .._study.values import input_name, is_pair, number
 from .elasticities import stated_value
 from .rests import LongRun, Stability, described, last_values, newton_step, resting_outputs
 from .steady import REASONS, find_rests
@@ -225,8 +226,8 @@ def _start(study: Study, values: list[float], low: float, high: float) -> tuple[
 
 def continuation(
     parameter: str,
-    bounds: tuple[float, float],
-    scenario: str = DEFAULTS["scenario"],
+    bounds: Sequence[float] | Array,
+    scenario: Any = DEFAULTS["scenario"],
     params: Mapping[str, float] | None = None,
     *,
     initial: Mapping[str, float] | None = None,
@@ -261,13 +262,10 @@ def continuation(
     ['crossing']
     """
     given = {"params": params, "initial": initial, "changes": changes, "model": model}
-    if not isinstance(bounds, (tuple, list)) or len(bounds) != 2 or not isinstance(scenario, str):
-        raise InputError(
-            f"continuation takes a range (low, high) and one scenario, "
-            f"not {show(bounds)} and {show(scenario)}"
-        )
+    if not is_pair(bounds):
+        raise InputError(f"continuation takes a range (low, high), not {show(bounds)}")
     ends = sorted(number(end, "an end of the range") for end in bounds)
-    resolved = resolve(given | {"scenario": scenario, "year_zero": year_zero})
+    resolved = resolve_one_run(scenario, given | {"year_zero": year_zero}, "continuation")
     study = replace(resolved.amended(n=1, seed=0, outputs=[]), levers={parameter: ends}).study()
     name, (low, high) = input_name(parameter, study.factors), ends
     if is_start_state(name, study.solving.model) or study.noises:
@@ -316,6 +314,7 @@ def continuation(
             for key, (v, about) in variables.items()
         },
         {name: ("point", values, {"long_name": factor.meaning, "units": factor.unit})},
-        {"continued": name}
+        identity(Kind.CONTINUATION)
+        | {"continued": name}
         | {key: said[key] for key in ("title", "source", "history", "references", "study")},
     )

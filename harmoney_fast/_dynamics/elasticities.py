@@ -15,10 +15,11 @@ from .._graph.expressions import parse
 from .._model.harmoney.parameters import BARE_OF, targets_of
 from .._model.summaries import TIMES
 from .._results.outputs import free_name
-from .._run.api import Changes
+from .._run.api import Changes, Seed
 from .._run.evaluator import evaluate
-from .._run.resolve import study_of_runs
+from .._run.resolve import require_one_run_in, require_one_scenario, study_of_runs
 from .._storage import schema
+from .._storage.kinds import Kind, identity
 from .._study.members import Members
 from .._study.options import DEFAULTS
 from .._study.sampling import draw_sample
@@ -117,6 +118,17 @@ def _derivatives(y: Array, sizes: Array, is_valid: Mask) -> tuple[Array, Mask, M
     return np.where(jumps, np.nan, found), differ & ~jumps, jumps
 
 
+def _check_is_one_number(study: Study, output: str) -> None:
+    require_one_scenario(study.scenarios, "elasticities")
+    if not study.solving.outputs:
+        raise InputError(
+            f"{output} tells how a run ended, and has no derivative. Use a summary such as "
+            "debt_ratio_max, or give an ensemble to hf.sensitivity"
+        )
+    if len(study.solving.outputs) > 1:
+        raise InputError(f"elasticities are of one series or summary, and {output} names several")
+
+
 def elasticities(
     output: str,
     scenario: Any = DEFAULTS["scenario"],
@@ -131,7 +143,7 @@ def elasticities(
     t_end: float | None = None,
     dt: float | None = None,
     spin_up: float | None = None,
-    seed: int | None = None,
+    seed: Seed | None = None,
 ) -> xr.Dataset:
     """Find by how many percent an output of one run moves with 1% more of each parameter.
 
@@ -142,8 +154,8 @@ def elasticities(
     ----------
     output : str
         A series, a summary or a formula.
-    scenario : str or Dataset
-        One of `scenarios()`, or one run of a result.
+    scenario : str, mapping, Dataset or path
+        As in `simulate`, for one scenario.
     parameters : str or list of str, optional
         Default: every parameter, with a bare name for both sectors. Start states and the numbers
         of changes may be named too.
@@ -167,11 +179,9 @@ def elasticities(
     if parse(output).names != (text,):
         name = free_name(_OUTPUT, mapping(formulas, "formulas"))
         given["formulas"] = mapping(formulas, "formulas") | {name: text}
+    require_one_run_in(scenario, "elasticities")
     study = study_of_runs(scenario, given | {"outputs": [name]})
-    if study.runs != 1 or len(study.solving.outputs) != 1:
-        raise InputError(
-            "elasticities are of one series or summary, in one run; choose one scenario and member"
-        )
+    _check_is_one_number(study, text)
     (name,), values = study.solving.outputs, study.values(study.scenarios[0], draw_sample(study))
     names = _names(study, parameters, values)
     nudged, sizes, is_valid = _nudged(study, names, values)
@@ -216,6 +226,7 @@ def elasticities(
         },
         {"parameter": ("parameter", names, {"meanings": meanings}), "at": ("parameter", at)},
         {
+            **identity(Kind.ELASTICITIES),
             "method": "elasticities",
             "output": text,
             "output_meaning": said["long_name"],

@@ -14,9 +14,11 @@ from .._model.definition import Definition
 from .._model.outcomes import COLLAPSED, END_TYPES, OK, ORIGIN, RUNAWAY_DEBT_RATIO
 from .._model.quantities import INITIAL, Form, both
 from .._results.outputs import free_name
+from .._results.stored import opened
 from .._run.api import Changes
 from .._run.evaluator import evaluate
-from .._run.resolve import study_of_runs
+from .._run.resolve import holds_members, study_of_runs
+from .._storage.kinds import Kind, identity
 from .._storage.memory import MemoryStore
 from .._storage.schema import Blocks
 from .._study.check import check_study
@@ -291,6 +293,13 @@ def _variables(rests: Rests) -> dict[str, Any]:
     }
 
 
+def _is_one_member(scenario: object) -> bool:
+    if not holds_members(scenario):
+        return False
+    with opened(scenario) as ds:
+        return "member" not in ds.dims
+
+
 def steady_state(
     scenario: Any = DEFAULTS["scenario"],
     params: Mapping[str, float] | None = None,
@@ -356,5 +365,5 @@ def steady_state(
         dims = (*ds.status.dims, "eigenvalue")[: ds.status.ndim + first.ndim - 1]
         variables[name] = dims, values.reshape(ds.status.shape + first.shape[1:]), attributes
     ds = ds.assign(variables)[[*variables, *ds.data_vars]].assign_coords(ds.coords)
-    is_one = isinstance(scenario, xr.Dataset) and "member" not in scenario.dims
-    return ds.isel(member=0, missing_dims="ignore") if is_one else ds
+    ds = ds.assign_attrs(identity(Kind.STEADY_STATE))
+    return ds.isel(member=0, missing_dims="ignore") if _is_one_member(scenario) else ds

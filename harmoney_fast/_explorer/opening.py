@@ -12,11 +12,11 @@ from .._diagnostics import collecting
 from .._errors import InputError, about, listed, show
 from .._model.harmoney.parameters import targets_of
 from .._model.harmoney.scenarios import SCENARIOS
-from .._results.front import is_search
 from .._results.result import reading
-from .._results.stored import is_result
+from .._results.stored import is_result, kind_in
 from .._run.resolve import Resolved, resolve, spelt
 from .._storage import files
+from .._storage.kinds import Kind
 from .._study import limits
 from .._study.distributions import DRAW, parse_distribution
 from .._study.factors import is_state, number_name
@@ -280,11 +280,12 @@ def _result_notes(source: object, study: Study) -> list[str]:
 def _resolved(source: object, path: Path | None, overrides: Keywords) -> Resolved:
     if is_result(source):
         with about(path):
-            if is_search(source):
+            if kind_in(source) is Kind.SEARCH:
                 raise InputError(
                     "this is a search, which holds policies and no members. Run some policies with "
                     'scenario=found in Python or scenario = "search.nc" in a study file, and '
-                    "explore that study or its result; `harmoney report` shows the front"
+                    "explore that study or its result; hf.report and `harmoney report` show "
+                    "the front"
                 )
             return replace(resolve({"vary": source} | overrides), path=path)
     if path and path.suffix.lower() == ".py":

@@ -12,11 +12,13 @@ from .._cores import one_blas_thread, side_by_side
 from .._diagnostics import collecting, emit
 from .._errors import InputError, counted
 from .._results.calendar import has_calendar, in_calendar_years
-from .._results.front import is_search, reading_front
+from .._results.front import reading_front
 from .._results.outputs import ResultLike
 from .._results.result import Result, reading
+from .._results.stored import kind_in
 from .._results.variables import on_stored_summary
 from .._storage import files
+from .._storage.kinds import RUNS, Kind
 from ..plot._style import off_screen
 from . import page
 from .effects import effects
@@ -194,11 +196,16 @@ def report(ds: ResultLike, path: Any, *, overwrite: bool = False) -> Path:
     if files.promises_other(target, files.PAGE):
         raise InputError(f"cannot write {target}: a report is a web page, so end its name in .html")
     files.refuse_source(target, ds)
-    if not isinstance(ds, Result) and is_search(ds):
+    if kind_in(ds) is Kind.SEARCH:
         with reading_front(ds) as front, off_screen():
             page.write_page(target, str(front.ds.attrs["title"]), search_sections(front))
         return target
-    with reading(ds) as result, off_screen(), one_blas_thread(), collecting() as met:
+    with (
+        reading(ds, (*RUNS, Kind.SEARCH)) as result,
+        off_screen(),
+        one_blas_thread(),
+        collecting() as met,
+    ):
         result.require_ensemble("a report")
         page.write_page(target, _title(result), _sections(result))
     emit(met)

@@ -12,8 +12,9 @@ from .._calibration.diagnostics import (
 from .._calibration.fit import Fit
 from .._diagnostics import collecting
 from .._errors import InputError
-from .._results.observed import ATTRIBUTE, data_of, end_of_data
+from .._results.observed import data_of, end_of_data
 from .._results.result import Result
+from .._storage.kinds import Kind
 from ..plot._fits import MOST_PAIRED, draw_fit, draw_pairs, draw_projection, projected_series
 from . import page
 
@@ -122,7 +123,7 @@ def _projection(result: Result) -> list[str]:
 
 def fit_sections(result: Result) -> dict[str, list[str]]:
     """The parts under each heading. A result without data has none."""
-    if ATTRIBUTE not in result.ds.attrs:
+    if result.kind is not Kind.FIT:
         return {"Beside the data": _projection(result)} if data_of(result.ds) else {}
     try:
         fit = Fit(result, "this part of the report")

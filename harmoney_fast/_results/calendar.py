@@ -16,6 +16,7 @@ from .._errors import InputError, listed
 from .._model.outcomes import OK
 from .._model.summaries import AT, FORMULA
 from .._storage import files, opening
+from .._storage.kinds import RUNS
 from .._study.members import observed_name, scale_name
 from .._study.time_axis import TimeAxis
 from .interpolation import STENCIL, Stencil, interpolated, nearest, stencil_at
@@ -292,9 +293,9 @@ def calendar(ds: ResultLike) -> xr.Dataset:
     [1901.0, 2000.0]
     """
     if isinstance(ds, (str, os.PathLike)):
-        source = open_result(files.as_path(ds, "a result"))
+        source = open_result(files.as_path(ds, "a result"), RUNS)
         dated = calendar(source)
         dated.set_close(source.close)
         return dated
-    with reading(ds) as result:
+    with reading(ds, RUNS) as result:
         return in_calendar_years(result).ds

@@ -7,12 +7,11 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from .._arrays import Array, Mask
+from .._storage.kinds import FIT_RECORD
 from .._study.members import YEAR, Coordinate, FittedSeries, observed_name, scale_name
 
 if TYPE_CHECKING:
     import xarray as xr
-
-ATTRIBUTE = "calibration"
 
 
 class Data(NamedTuple):
@@ -38,7 +37,7 @@ def fitted_names(ds: "xr.Dataset") -> list[str]:
 def _fitted_years(ds: "xr.Dataset", name: str) -> dict[str, float]:
     said = ds[observed_name(name)].attrs
     try:
-        record = json.loads(ds.attrs[ATTRIBUTE])
+        record = json.loads(ds.attrs[FIT_RECORD])
         since, until = float(record["since"]), record["until"]
         return {"fitted_since": since, "fitted_until": math.inf if until is None else float(until)}
     except (KeyError, TypeError, ValueError):  # a run on a fit says so beside the data

@@ -7,7 +7,7 @@ holds is worked out here from its data.
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -18,6 +18,7 @@ from .._arrays import Array
 from .._errors import InputError
 from .._model.outcomes import OK, OUTCOMES
 from .._model.summaries import Request
+from .._storage.kinds import MEMBERS, Kind, kind_of
 from .._study.members import YEAR_ZERO
 from .._study.study import Study
 from .._study.time_axis import TimeAxis
@@ -44,6 +45,7 @@ class Result:
         self.given, self.study = given, study or stored_study(given)
         self.design, self.requests = self.study.design, self.study.solving.requests
         self.model = self.study.solving.model
+        self.kind = kind_of(given) or Kind.ENSEMBLE
         self.ds, self.kept = unmasked(given, self.study.solving.series)
         self.summaries: dict[Request, xr.DataArray] = {}  # that have been derived from series
         self._outcomes: dict[str, xr.DataArray | None] = {}
@@ -60,7 +62,11 @@ class Result:
             )
         self.require_plain(purpose)
         if "member" not in self.ds.status.dims:
-            raise InputError(f"{purpose} needs an ensemble with members, not a single run")
+            one = "the steady state of one" if self.kind is Kind.STEADY_STATE else "a single run"
+            raise InputError(
+                f"{purpose} needs an ensemble with members, not {one}; hf.summary and hf.to_csv "
+                "take that"
+            )
 
     def require_plain(self, purpose: str, values: "xr.DataArray | None" = None) -> None:
         for dim in (self.ds.status if values is None else values).dims:
@@ -127,7 +133,8 @@ class Result:
 
     @property
     def is_fit(self) -> bool:
-        return "log_likelihood" in self.ds.variables
+        """Whether it is a fit, and still holds what makes it one."""
+        return self.kind is Kind.FIT and "log_likelihood" in self.ds.variables
 
     # Outcomes
 
@@ -256,10 +263,10 @@ class Result:
 
 
 @contextmanager
-def reading(source: object) -> Iterator[Result]:
-    """The Result of an argument that is a Dataset or a path."""
+def reading(source: object, takes: Collection[Kind] = MEMBERS) -> Iterator[Result]:
+    """The Result of an argument that is a Dataset or a path, if it is of these kinds."""
     if isinstance(source, Result):
         yield source
     else:
-        with opened(source) as ds:
+        with opened(source, takes) as ds:
             yield Result(ds)

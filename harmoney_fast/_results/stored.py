@@ -7,7 +7,7 @@ import sys
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
@@ -17,7 +17,15 @@ from .._model.outcomes import END_TYPES, FLAGS
 from .._model.quantities import ANY, INITIAL, Output, Parameter, State
 from .._model.summaries import RESERVED_SUMMARIES, reserved_request
 from .._storage import files, opening
-from .._storage.schema import FORMAT_VERSION
+from .._storage.kinds import (
+    ANY_KIND,
+    FIT_RECORD,
+    FORMAT_VERSION,
+    MEMBERS,
+    Kind,
+    kind_of,
+    require_kind,
+)
 from .._study.changes import NUMBERS
 from .._study.factors import factors_of, split_number_name
 from .._study.options import Keywords
@@ -27,7 +35,7 @@ from .masks import is_steady
 if TYPE_CHECKING:
     import xarray as xr
 
-SEARCH = "search"  # the attribute that only the result of a search has
+DatasetOrPath: TypeAlias = "xr.Dataset | str | os.PathLike[str]"
 _SIGNATURES = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
 
 
@@ -49,29 +57,25 @@ def is_result(source: object) -> bool:
     return "xarray" in sys.modules and isinstance(source, sys.modules["xarray"].Dataset)
 
 
-def _check_ours(ds: "xr.Dataset", label: str, takes_search: bool = False) -> None:
-    version = ds.attrs.get("format_version")
-    if "harmoney_fast_version" not in ds.attrs or not isinstance(version, (int, np.integer)):
+def _check_ours(ds: "xr.Dataset", label: str, takes: Collection[Kind]) -> None:
+    kind = kind_of(ds)
+    version = ds.attrs.get("format_version", None if kind in MEMBERS else 1)
+    if kind is None or not isinstance(version, (int, np.integer)):
         raise InputError(f"{label} is not a result of harmoney_fast: it lacks its attributes")
     if version > FORMAT_VERSION:
         raise InputError(
             f"{label} has format version {version}, and this harmoney_fast reads up to "
             f"{FORMAT_VERSION}; upgrade harmoney_fast"
         )
-    if SEARCH in ds.attrs and takes_search:
-        return
-    if SEARCH in ds.attrs:
-        raise InputError(
-            f"{label} is a search, which holds policies and no members; run them first, as in "
-            "run_ensemble(vary, n, scenario=found)"
-        )
+    require_kind(label, kind, takes)
     required = [name for name in END_TYPES if name not in FLAGS]  # format 1 has no flags
-    if missing := [name for name in required if name not in ds.variables]:
+    missing = [name for name in required if name not in ds.variables]
+    if missing and kind in MEMBERS:
         raise InputError(f"{label} has lost {', '.join(missing)}; pass the whole result")
 
 
 def open_result(
-    path: Path, takes_search: bool = False, *, is_handed_out: bool = True
+    path: Path, takes: Collection[Kind] = MEMBERS, *, is_handed_out: bool = True
 ) -> "xr.Dataset":
     """The Dataset of a file. If it is large, it reads from the file as it is needed."""
     if not is_netcdf(path):
@@ -88,29 +92,46 @@ def open_result(
             f"{path} is cut short or damaged; copy or run it again ({error})"
         ) from None
     try:
-        _check_ours(ds, str(path), takes_search)
+        _check_ours(ds, str(path), takes)
     except InputError:
         ds.close()
         raise
+    ds.attrs["kind"] = str(kind_of(ds))  # an older file does not say
     return ds
 
 
 @contextmanager
-def opened(source: Any, takes_search: bool = False) -> Iterator["xr.Dataset"]:
-    """The Dataset behind an argument that is a Dataset or a path."""
+def opened(source: Any, takes: Collection[Kind] = MEMBERS) -> Iterator["xr.Dataset"]:
+    """The Dataset behind an argument that is a Dataset or a path, if it is of these kinds."""
     import xarray as xr
 
     if isinstance(source, xr.Dataset):
-        _check_ours(source, "this Dataset", takes_search)
+        _check_ours(source, "this Dataset", takes)
         yield source
     else:
         path = files.as_path(source, "a result that is not a Dataset")
-        with open_result(path, takes_search, is_handed_out=False) as ds:
+        with open_result(path, takes, is_handed_out=False) as ds:
             per_run = [values for values in ds.variables.values() if "time" not in values.dims]
             if sum(values.nbytes for values in per_run) <= opening.MOST_LOADED:
                 for values in per_run:  # every analysis reads them again and again
                     values.load()
             yield ds
+
+
+def kind_in(source: object) -> Kind | None:
+    """The kind of result that an argument is. None if it is not meant as one."""
+    if not is_result(source):
+        return None
+    with opened(source, ANY_KIND) as ds:
+        kind = kind_of(ds)
+        is_whole_fit = FIT_RECORD in ds.attrs and "log_likelihood" in ds.variables
+    return Kind.ENSEMBLE if kind is Kind.FIT and not is_whole_fit else kind
+
+
+def loaded(source: object, takes: Collection[Kind]) -> "xr.Dataset":
+    """As `opened`, for the kinds that are small, and that need no file afterwards."""
+    with opened(source, takes) as ds:
+        return ds.compute()
 
 
 def _own_outputs(ds: "xr.Dataset", plain: Keywords, known: Collection[str]) -> Iterator[str]:

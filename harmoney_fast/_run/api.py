@@ -6,14 +6,15 @@ import os
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ParamSpec
 
+import numpy as np
+
 from .._diagnostics import warn
-from .._errors import InputError
-from .._results.front import is_search
 from .._results.stored import is_result
+from .._storage.kinds import Kind, identity
 from .._study.members import ONE_MEMBER
 from .._study.options import DEFAULTS, Keywords
 from . import driver
-from .resolve import resolve
+from .resolve import holds_members, require_one_member, resolve
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 PathLike = str | os.PathLike[str]
 Scenarios = str | Sequence[str] | Mapping[str, str | Mapping[str, object]]
 Changes = Mapping[str, Mapping[str, object]]
+Seed = int | np.random.Generator
 Correlations = Sequence[tuple[str, str, float]]
 _Arguments = ParamSpec("_Arguments")
 
@@ -30,16 +32,16 @@ def _run(given: Keywords) -> "xr.Dataset":
     return driver.run(resolved.study(), resolved.run_options()).ds
 
 
+def _as_single_run(ds: "xr.Dataset") -> "xr.Dataset":
+    return ds.isel(member=0, missing_dims="ignore").assign_attrs(identity(Kind.RUN))
+
+
 def _one_member(given: Keywords) -> "xr.Dataset":
-    member = given.pop("scenario")
-    if member.sizes.get("member", 1) != 1:
-        raise InputError(
-            f"simulate solves one member, and this result has {member.sizes['member']:,}; choose "
-            "one, as in .isel(member=7), or give them all to run_ensemble"
-        )
-    given["outputs"] = "all" if given.get("outputs") is None else given["outputs"]
-    ds = _run(given | {"vary": member, "n_jobs": 1, "progress": False})
-    return ds.isel(member=0, missing_dims="ignore")
+    source = given.pop("scenario")
+    require_one_member(source, "simulate")
+    if given.get("outputs") is None:
+        given["outputs"] = "all"
+    return _as_single_run(_run(given | {"vary": source, "n_jobs": 1, "progress": False}))
 
 
 def _also_on_results(
@@ -51,8 +53,7 @@ def _also_on_results(
         @functools.wraps(run)
         def call(*arguments: _Arguments.args, **keywords: _Arguments.kwargs) -> "xr.Dataset":
             source = arguments[0] if arguments else keywords.get(first)
-            is_name = first == "scenario" and isinstance(source, (str, os.PathLike))
-            if not is_name and is_result(source) and (first == "vary" or not is_search(source)):
+            if is_result(source) if first == "vary" else holds_members(source):
                 return solve(inspect.signature(run).bind(*arguments, **keywords).arguments)
             return run(*arguments, **keywords)
 
@@ -63,7 +64,7 @@ def _also_on_results(
 
 @_also_on_results("scenario", _one_member)
 def simulate(
-    scenario: "Scenarios | xr.Dataset" = DEFAULTS["scenario"],
+    scenario: "Scenarios | xr.Dataset | PathLike" = DEFAULTS["scenario"],
     params: Mapping[str, float] | None = None,
     *,
     initial: Mapping[str, float] | None = None,
@@ -76,7 +77,7 @@ def simulate(
     formulas: Mapping[str, str] | None = None,
     model: object = None,
     year_zero: float | None = None,
-    seed: int | None = None,
+    seed: Seed | None = None,
 ) -> "xr.Dataset":
     """Run the model once.
 
@@ -135,7 +136,7 @@ def simulate(
     alone = {"vary": ONE_MEMBER, "n_jobs": 1, "progress": False}
     ds = _run(given | alone | {"outputs": "all" if outputs is None else outputs})
     if "member" in ds.dims:  # the draw of a noise
-        return ds.isel(member=0).drop_vars("member")
+        return _as_single_run(ds).drop_vars("member")
     if seed is not None:
         warn("no-effect", "seed picks the path of a noise, and this run has none")
     return ds
@@ -146,11 +147,11 @@ def run_ensemble(
     vary: Any,
     n: int | None = None,
     *,
-    scenario: "Scenarios | xr.Dataset" = DEFAULTS["scenario"],
+    scenario: "Scenarios | xr.Dataset | PathLike" = DEFAULTS["scenario"],
     params: Mapping[str, float] | None = None,
     initial: Mapping[str, float] | None = None,
     design: str = DEFAULTS["design"],
-    seed: int | None = None,
+    seed: Seed | None = None,
     outputs: str | Sequence[str] | None = None,
     t_end: float = DEFAULTS["t_end"],
     dt: float = DEFAULTS["dt"],
@@ -196,7 +197,7 @@ def run_ensemble(
         Values that replace the scenario's parameters and start states, by name.
     design : {"lhs", "random", "sobol", "morris", "grid"}
         How the sample is drawn.
-    seed : int, optional
+    seed : int or numpy.random.Generator, optional
         Makes the sample repeatable. Without it one is drawn, and stored in the result.
     outputs : str or list of str, optional
         Names from `outputs()` give series, and ``"all"`` gives every one. With `_final`,

@@ -10,6 +10,7 @@ from .._errors import InputError, listed
 from .._model.outcomes import ORIGIN
 from .._results.result import Result, reading
 from .._storage import capacity, schema
+from .._storage.kinds import RUNS
 from .._study import limits
 from .._study.members import Members
 from .._study.options import DEFAULTS, Keywords
@@ -37,7 +38,7 @@ def _require_drawn(result: Result) -> None:
         what = "a grid" if design.kind == "grid" else "a fit" if result.is_fit else "given"
         raise InputError(
             f"these members are {what}, so no more can be drawn like them; "
-            "run it again with a larger n"
+            "run it again with a larger n, as in hf.run_study(file, n=...)"
         )
     labels = ds.member.values
     if not np.array_equal(labels, np.arange(len(labels))) or len(labels) % design.group_size:
@@ -70,7 +71,7 @@ def _grown(study: Study, result: Result, n: int) -> Study:
 def grow(source: object, n: object, given: Keywords, announce: bool = True) -> driver.Run:
     """`given` has the model, and the options of running."""
     count = whole_number(n, "n", 1)
-    with reading(source) as result:
+    with reading(source, RUNS) as result:
         _require_drawn(result)
         ds = result.ds
         model = model_of(result, given.get("model"))

@@ -4,13 +4,14 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import TypeVar
 
-from .._results.front import LEVER, reading_front, whole_scenario
+from .._results.front import LEVER, reading_front
 from .._results.result import Result
 from .._results.stored import is_result
 from .._study.draft import Draft, PolicyLever
 from .._study.layer import Layer
 from .._study.options import Keywords
 from .._study.overrides import Origin, merged
+from .._study.policy import whole_scenario
 from .._study.scenarios import NamedScenario, Scenarios, parse_scenarios
 from .._study.study import Study
 from .reruns import model_of

@@ -13,6 +13,7 @@ from .._model.outcomes import RESERVED_NAMES
 from .._results.front import LEVER, Front
 from .._results.observed import data_years, fitted_series, per_member
 from .._results.result import Result
+from .._storage.kinds import Kind
 from .._study.factors import Factors
 from .._study.members import YEAR_ZERO, Members
 from .._version import __version__
@@ -86,6 +87,8 @@ def members_of(result: Result) -> Members:
 def _added_names(result: Result) -> list[str]:
     """The variables that the user has added to a result, with one number for each member."""
     ours = {*RESERVED_NAMES, *result.parameters, *result.requests}
+    if result.kind is Kind.STEADY_STATE:  # its variables are where the members settle
+        ours.update(map(str, result.ds.data_vars))
     added = []
     for name, variable in result.ds.variables.items():
         is_per_member = set(variable.dims) <= {"member", "scenario"}

@@ -16,17 +16,20 @@ from .._diagnostics import collecting, warn
 from .._errors import InputError, about, match_name, show
 from .._model.custom.argument import definition_of
 from .._model.definition import Definition
-from .._results.front import is_search
+from .._model.harmoney.scenarios import SCENARIOS
 from .._results.result import Result, reading
-from .._results.stored import is_result
+from .._results.stored import is_result, kind_in
 from .._storage import files
+from .._storage.kinds import Kind, in_words, wrong_kind
 from .._study.check import check_draft
 from .._study.draft import Draft, Inheritance
 from .._study.layer import PARSED, Layer, parse_layer
 from .._study.members import ONE_MEMBER
 from .._study.options import DEFAULTS, Keywords, Role, keywords_for, only
 from .._study.overrides import BY_NAME, Origin, merged
-from .._study.sampling import with_seed
+from .._study.policy import with_values
+from .._study.sampling import draw_sample, with_seed
+from .._study.scenarios import Scenarios
 from .._study.study import EXPLICIT, Study
 from .._study.study_file import read_study_file
 from .._study.values import whole_number
@@ -169,6 +172,8 @@ def _rerun(
         members = replace(members, year_zero=None)
     elif members.year_zero is not None:
         own["year_zero"] = None
+    if result.kind is Kind.STEADY_STATE:  # it kept no series, and a run is to have the usual ones
+        own["outputs"] = None
     lower = _layer_of(result, model, own | {"vary": members})
     resolved = _on_result(result, lower, upper, model, adding)
     resolved = replace(resolved, inheritance=Inheritance(True, (), varied))
@@ -272,10 +277,65 @@ def study_of(result: Result, model: object, **keywords: object) -> Study:
         return _rerun(result, upper, definition, (), takes_assigned=False).study()
 
 
-def study_of_runs(source: object, given: Keywords) -> Study:
-    """From a scenario or a result, for an analysis that makes its own runs. None is not given."""
-    given = {key: value for key, value in given.items() if value is not None}
-    is_name = isinstance(source, str) and not os.path.splitext(source)[1]
-    if not is_name and is_result(source) and not is_search(source):
-        return with_seed(resolve(given | {"vary": source}).study())
-    return with_seed(resolve({"scenario": source, "vary": ONE_MEMBER} | given).study())
+def holds_members(scenario: object) -> bool:
+    """Whether a `scenario` is a result whose members are to be run, and no name and no search."""
+    is_name = isinstance(scenario, str) and scenario in SCENARIOS
+    return not is_name and kind_in(scenario) not in (None, Kind.SEARCH)
+
+
+def _stated(given: Keywords) -> Keywords:
+    return {key: value for key, value in given.items() if value is not None}
+
+
+def study_of_runs(scenario: object, given: Keywords) -> Study:
+    """From any form of `scenario`, for an analysis that makes its own runs. None is not given."""
+    if holds_members(scenario):
+        return with_seed(resolve(_stated(given) | {"vary": scenario}).study())
+    return with_seed(resolve({"scenario": scenario, "vary": ONE_MEMBER} | _stated(given)).study())
+
+
+def require_one_member(scenario: object, function: str) -> None:
+    """`scenario` may have any of its forms."""
+    if not holds_members(scenario):
+        return
+    with reading(scenario) as result:
+        count = result.ds.sizes.get("member", 1)
+    if count != 1:
+        raise InputError(
+            f"{function} solves one member, and this is {in_words(result.kind)} that has {count:,}; "
+            "choose one, as in .isel(member=7), or give them all to hf.run_ensemble"
+        )
+
+
+def require_one_run_in(scenario: object, function: str) -> None:
+    """As `require_one_member`. A search is refused too, as it always gives several scenarios."""
+    if kind_in(scenario) is Kind.SEARCH:
+        raise wrong_kind("this", Kind.SEARCH, "one scenario")
+    require_one_member(scenario, function)
+
+
+def require_one_scenario(names: Collection[str], function: str) -> None:
+    if len(names) != 1:
+        raise InputError(
+            f"{function} takes one scenario, and this has {len(names):,}; name or select one"
+        )
+
+
+def resolve_one_run(scenario: object, given: Keywords, function: str) -> Resolved:
+    """From any form of `scenario` that is one run. A member's own values become settings."""
+    require_one_run_in(scenario, function)
+    if not holds_members(scenario):
+        resolved = resolve({"scenario": scenario} | _stated(given))
+        assert resolved.layer.scenarios is not None
+        require_one_scenario(resolved.layer.scenarios.names, function)
+        return resolved
+    resolved = resolve(_stated(given) | {"vary": scenario, "outputs": []})
+    study = with_seed(resolved.study())
+    require_one_scenario(study.scenarios, function)
+    values = dict(zip(study.design.factors, draw_sample(study)[0].tolist(), strict=True))
+    (name,) = study.scenarios
+    scenarios = Scenarios((name,), {name: with_values(study, values)}, has_axis=False)
+    keywords = study.solving.settings | {"title": study.title}
+    if study.years_zero is not None:
+        keywords["year_zero"] = study.years_zero.item()
+    return Resolved(Layer(keywords, scenarios=scenarios), resolved.model)

@@ -7,15 +7,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import Array
-from .._errors import InputError, show
+from .._diagnostics import warn
+from .._errors import InputError
 from .._model.definition import Definition
 from .._model.inputs import Inputs
 from .._model.linear import linearise
 from .._model.quantities import INITIAL, Form
-from .._study.check import check_study
 from .._study.members import ONE_MEMBER
 from .._study.options import DEFAULTS
 from .._study.values import flag
+from .resolve import resolve_one_run
 
 
 class System:
@@ -124,7 +125,7 @@ class System:
 
 
 def system(
-    scenario: str = DEFAULTS["scenario"],
+    scenario: Any = DEFAULTS["scenario"],
     params: Mapping[str, float] | None = None,
     *,
     initial: Mapping[str, float] | None = None,
@@ -137,8 +138,8 @@ def system(
 
     Parameters
     ----------
-    scenario : str
-        One of `scenarios()`.
+    scenario : str, mapping, Dataset or path
+        As in `simulate`, for one scenario.
     params, initial : mapping, optional
         Values that replace the scenario's parameters and start states, by name.
     changes : mapping, optional
@@ -163,17 +164,11 @@ def system(
     >>> solve_ivp(equations.rates, (0, 10), equations.start, rtol=1e-6).success
     True
     """
-    if not isinstance(scenario, str):
-        raise InputError(f"a system is that of one scenario, not of {show(scenario)}")
-    study = check_study(
-        ONE_MEMBER,
-        scenario=scenario,
-        params=params,
-        initial=initial,
-        changes=changes,
-        model=model,
-        year_zero=year_zero,
-    )
+    given = {"params": params, "initial": initial, "changes": changes, "model": model}
+    resolved = resolve_one_run(scenario, given | {"year_zero": year_zero}, "system")
+    study = resolved.amended(vary=ONE_MEMBER).study()
+    if study.solving.spin_up:
+        warn("no-effect", "this member had a spin-up, and `start` is its state before that")
     if study.noises:
         raise InputError("a system takes no noise; give one member's <parameter>_path as a path")
     inputs = study.inputs(study.scenarios[0])

@@ -6,7 +6,7 @@ from typing import Any
 import xarray as xr
 
 from .._diagnostics import emit
-from .._run.api import Changes, Correlations, PathLike, Scenarios
+from .._run.api import Changes, Correlations, PathLike, Scenarios, Seed
 from .._run.resolve import resolve
 from .._study.options import DEFAULTS
 from .searching import search
@@ -24,7 +24,7 @@ def optimize(
     n: int | None = None,
     correlations: Correlations | None = None,
     evaluations: int | None = None,
-    seed: int | None = None,
+    seed: Seed | None = None,
     scenario: Scenarios | None = None,
     params: Mapping[str, float] | None = None,
     initial: Mapping[str, float] | None = None,
@@ -66,7 +66,7 @@ def optimize(
         The futures that the search sees (default 64). Ten times as many judge its front.
     evaluations : int, optional
         The most policies to try (default 6,400). It ends sooner if the front stops improving.
-    seed : int, optional
+    seed : int or numpy.random.Generator, optional
         Makes the search repeatable, whatever `n_jobs`. Without it one is drawn, and stored.
     scenario, params, initial, changes, formulas, model, year_zero, correlations : optional
         As in `run_ensemble`, with its defaults or those of the result in `vary`. One scenario.

@@ -9,12 +9,12 @@ from .._arrays import Array, Labels, Mask
 from .._diagnostics import collecting
 from .._model.outcomes import OK
 from .._results.calendar import in_calendar_years
-from .._results.front import without_policy
 from .._results.outputs import values_of
 from .._results.result import Result
 from .._run.evaluator import evaluate
 from .._storage.schema import bytes_per_run
 from .._study.members import Members
+from .._study.policy import without_policy
 from .._study.study import Study
 from .goals import Measure, Values
 from .problem import Problem

@@ -15,13 +15,14 @@ from .._cores import one_blas_thread
 from .._diagnostics import Diagnostic, collecting
 from .._errors import InputError, about, listed
 from .._model.summaries import OF_A_PART
-from .._results.front import LEVER, is_search, reading_front
-from .._results.stored import SEARCH, is_result
+from .._results.front import LEVER, reading_front
+from .._results.stored import is_result, kind_in
 from .._run.driver import Progress, RunOptions, check_options
 from .._run.reruns import model_of
 from .._run.resolve import Resolved, on_stored, resolve
 from .._signals import saving_before_the_end
 from .._storage import files, schema
+from .._storage.kinds import SEARCH_RECORD, Kind, identity
 from .._study.draft import Inheritance
 from .._study.members import (
     ABOUT_YEAR_ZERO,
@@ -79,7 +80,7 @@ def _of_saved(path: Path, overrides: Keywords, adding: Collection[str]) -> Resol
         if front.record["members"]:
             stored["vary"] = _recorded_members(front.record["members"])
     except (AttributeError, KeyError, TypeError, ValueError):
-        raise InputError(f"the `{SEARCH}` attribute of this result is damaged") from None
+        raise InputError(f"the `{SEARCH_RECORD}` attribute of this result is damaged") from None
     inheritance = Inheritance(True, (), tuple(front.study.design.factors))
     return replace(on_stored(stored, overrides, model, adding), inheritance=inheritance, path=path)
 
@@ -91,7 +92,7 @@ def resolve_search(
     path = files.as_path(file, "the study")
     if not is_result(path):
         return resolve(overrides, path, defaults, adding)
-    if not is_search(path):
+    if kind_in(path) is not Kind.SEARCH:
         return resolve({"vary": path} | overrides, None, defaults)
     with about(path):
         return _of_saved(path, overrides, adding).with_defaults(defaults)
@@ -299,7 +300,8 @@ def _search(problem: Problem, options: RunOptions, met: list[Diagnostic]) -> Sea
     ds.attrs = {
         k: v for k, v in about_study.items() if k not in ("origins", "design", "Conventions")
     }
-    ds.attrs |= {"seed": str(problem.seed), SEARCH: json.dumps(_record(problem))}
+    ds.attrs |= identity(Kind.SEARCH)
+    ds.attrs |= {"seed": str(problem.seed), SEARCH_RECORD: json.dumps(_record(problem))}
     ds.attrs |= {
         "evaluations": np.int32(evolution.evaluations),
         "stopped": stopped,

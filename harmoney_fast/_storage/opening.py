@@ -7,11 +7,12 @@ fails where HDF5 cannot lock; so it only reads what h5netcdf cannot, all at once
 result, a small one is read whole and let go, and a large one is guarded for as long as it is open.
 """
 
+import io
 import os
 import threading
 import weakref
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from functools import cache, cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -163,6 +164,19 @@ def _by_netcdf4(path: str) -> "xr.Dataset":
     return ds
 
 
+def _open_classic(path: str) -> "xr.Dataset":
+    """From memory, netCDF4 reads past the end of a file that is mostly attributes, and fails."""
+    import xarray as xr
+
+    try:
+        return _by_netcdf4(path)
+    except PermissionError as error:
+        content = io.BytesIO(Path(path).read_bytes())
+        with suppress(LookupError, TypeError, ValueError):  # it really is cut short
+            return xr.load_dataset(content, engine="scipy", **_AS_NUMBERS)
+        raise error
+
+
 def _with_foreign_filters(path: str, codes: set[int]) -> "xr.Dataset":
     try:
         return _by_netcdf4(path)
@@ -218,7 +232,7 @@ def open_file(given: Path, is_handed_out: bool) -> "xr.Dataset":
     path = str(given.absolute())
     with given.open("rb") as file:
         is_classic = file.read(3) == b"CDF"
-    ds = _by_netcdf4(path) if is_classic else _open_hdf5(path, is_handed_out)
+    ds = _open_classic(path) if is_classic else _open_hdf5(path, is_handed_out)
     _decode_dates(ds)
     for variable in ds.variables.values():
         restore_units(variable.attrs)

@@ -1,4 +1,4 @@
-"""What a result holds in format 3, and in which blocks. Memory and files are built from this."""
+"""What a result holds, and in which blocks. Memory and files are built from this."""
 
 import json
 import math
@@ -16,8 +16,8 @@ from .._study.members import ABOUT_YEAR_ZERO, YEAR_ZERO
 from .._study.options import Solving
 from .._study.study import Study
 from .._version import __version__
+from .kinds import Kind, identity
 
-FORMAT_VERSION = 3
 REFERENCE = (
     "Carey W. King (2021), Interdependence of Growth, Structure, Size and Resource Consumption "
     "During an Economic Growth Cycle, arXiv:2106.02512"
@@ -147,7 +147,7 @@ def _of_own_model(model: Definition) -> dict[str, str]:
 
 
 def global_attributes(study: Study) -> dict[str, Any]:
-    """Nothing here depends on when or how a run was made, so equal runs give equal Datasets."""
+    """Nothing here depends on when a run was made, or on how many workers made it."""
     seed = {} if study.design.seed is None else {"seed": str(study.design.seed)}  # may be huge
     model = study.solving.model
     return {
@@ -156,8 +156,7 @@ def global_attributes(study: Study) -> dict[str, Any]:
         "source": f"{model.name}, solved by harmoney_fast",
         "history": f"made by harmoney_fast {__version__}",
         "references": REFERENCE,
-        "format_version": np.int32(FORMAT_VERSION),
-        "harmoney_fast_version": __version__,
+        **identity(Kind.ENSEMBLE if study.design.factors else Kind.RUN),
         "equations": model.fingerprint,
         "model_name": model.name,
         **({} if model.is_default else _of_own_model(model)),

@@ -178,6 +178,8 @@ def _explicit_design(members: Members, kind: object, n: object, known: Factors) 
 
 
 def _seed(seed: Any) -> int | None:
+    if isinstance(seed, np.random.Generator):  # a result stores a number
+        return int(seed.integers(2**63))
     if seed is not None and whole_number(seed, "seed", 0).bit_length() > limits.SEED_BITS:
         raise InputError(f"seed must be under 2**{limits.SEED_BITS}")
     return None if seed is None else int(seed)

@@ -71,6 +71,11 @@ def as_list(value: Any, what: str) -> list[Any]:
     return list(value.tolist() if isinstance(value, np.ndarray) and value.ndim else value)
 
 
+def is_pair(value: Any) -> bool:
+    """Whether it may be a range: a tuple, a list or an array of two."""
+    return (isinstance(value, (tuple, list)) or getattr(value, "ndim", 0) == 1) and len(value) == 2
+
+
 def input_name(name: object, known: Factors) -> str:
     """The proper name of a parameter, a start state or a number of a change."""
     if isinstance(name, str) and name in known:

@@ -9,6 +9,8 @@ from matplotlib.figure import Figure
 
 from .._errors import InputError, match_name
 from .._graph.expressions import parse
+from .._results.stored import DatasetOrPath, loaded
+from .._storage.kinds import Kind
 from ._publication import publishable
 from ._style import COLOURS, SLATE, label, legend, panels
 
@@ -29,23 +31,20 @@ def _values(line: xr.Dataset, output: str) -> xr.DataArray:
 
 
 @publishable
-def continuation(line: xr.Dataset, output: str = "population", *, ax: Any = None) -> Figure:
+def continuation(line: DatasetOrPath, output: str = "population", *, ax: Any = None) -> Figure:
     """Plot an output at rest along a parameter: solid where it is stable, and dashed where not.
 
     Parameters
     ----------
-    line : xarray.Dataset
+    line : xarray.Dataset or path
         What `hf.continuation` returned.
     output : str
         One of its outputs, `leading_rate`, or a formula of these.
     ax : matplotlib.axes.Axes, optional
         Where to draw.
     """
-    if (
-        not isinstance(line, xr.Dataset)
-        or "continued" not in line.attrs
-        or "point" not in line.dims
-    ):
+    line = loaded(line, [Kind.CONTINUATION])
+    if "point" not in line.dims:
         raise InputError("pass what hf.continuation returned")
     across, up = line[line.attrs["continued"]], _values(line, output)
     x, y, transitions = across.values, up.values.astype(float), line.transition.values

@@ -10,6 +10,8 @@ from matplotlib.ticker import PercentFormatter
 
 from .._errors import InputError
 from .._results.arrays import by_scenario
+from .._results.stored import DatasetOrPath, loaded
+from .._storage.kinds import Kind
 from ._publication import publishable, words_for
 from ._style import SLATE, heading, line_style, overall_heading, panels, plain, words_and_unit
 
@@ -28,15 +30,16 @@ def _draw(
 
 
 @publishable
-def convergence(found: xr.Dataset) -> Figure:
+def convergence(found: DatasetOrPath) -> Figure:
     """Plot an output's quantiles and the leading parameters' shares against n, with 95% intervals.
 
     Parameters
     ----------
-    found : xarray.Dataset
+    found : xarray.Dataset or path
         What `hf.convergence` returned, for up to four scenarios.
     """
-    if not isinstance(found, xr.Dataset) or "verdict" not in found.attrs or "n" not in found.dims:
+    found = loaded(found, [Kind.CONVERGENCE])
+    if "n" not in found.dims:
         raise InputError("pass what hf.convergence returned")
     if len(parts := list(by_scenario(found))) > _MOST_SCENARIOS:
         raise InputError(f"select up to {_MOST_SCENARIOS} scenarios, as in .isel(scenario=[0, 1])")

@@ -17,6 +17,7 @@ from .._results.observed import end_of_data
 from .._results.outputs import OutputLike, ResultLike, parts_of, scenario_of, series_of, summary_of
 from .._results.result import Result, reading
 from .._results.timings import changes_of
+from .._storage.kinds import RUNS
 from ._publication import is_for_publication, publishable
 from ._scales import Window, window_for_lines
 from ._scenarios import lines_of, mean_of, ranking_title
@@ -187,7 +188,7 @@ def fan(ds: ResultLike, output: OutputLike, *, by: Any = None, ax: Any = None) -
     ax : matplotlib.axes.Axes, optional
         Where to draw.
     """
-    with reading(ds) as result:
+    with reading(ds, RUNS) as result:
         result.require_ensemble("a fan chart")
         series = series_of(result, output, "this plot")
         if by is not None:

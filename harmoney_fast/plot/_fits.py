@@ -13,9 +13,10 @@ from matplotlib.ticker import MaxNLocator
 from .._analysis.fates import late_fates
 from .._errors import InputError, listed, match_name
 from .._results.calendar import in_calendar_years
-from .._results.observed import ATTRIBUTE, data_of
+from .._results.observed import data_of
 from .._results.outputs import series_of
 from .._results.result import Result, reading
+from .._storage.kinds import RUNS, Kind
 from .._study.values import switch
 from ._fans import draw_bands
 from ._publication import is_for_publication, publishable, words_for
@@ -203,8 +204,8 @@ def fit(
     from .._calibration.fit import reading_fit
 
     log, trend = switch(log, "log"), switch(trend, "trend")
-    with reading(fit) as result:
-        if ATTRIBUTE not in result.ds.attrs and data_of(result.ds):
+    with reading(fit, RUNS) as result:
+        if result.kind is not Kind.FIT and data_of(result.ds):
             return draw_projection(result, series, log, ax)
         with reading_fit(result, "plot.fit") as fit:
             return draw_fit(fit, series, log, trend, ax)

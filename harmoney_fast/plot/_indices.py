@@ -22,7 +22,9 @@ from .._analysis.sensitivity.rankings import (
 from .._errors import InputError, match_name
 from .._results.arrays import by_scenario
 from .._results.outputs import scenario_of
+from .._results.stored import DatasetOrPath, loaded
 from .._results.timings import changes_from_json
+from .._storage.kinds import INDICES, Kind, kind_of
 from .._study.values import whole_number
 from ._publication import is_for_publication, publishable, spelt_out, words_for
 from ._scenarios import mean_of, on_panels, panels_for
@@ -47,8 +49,8 @@ from ._style import (
 _SHARES = ("share", "S1", "ST")
 
 
-def _leading(result: object, *, over_time: bool) -> str:
-    if not isinstance(result, xr.Dataset) or result.attrs.get("method") not in METHODS:
+def _leading(result: xr.Dataset, *, over_time: bool) -> str:
+    if result.attrs.get("method") not in METHODS:
         raise InputError("pass what hf.sensitivity returned")
     if "parameter" not in result.dims:
         raise InputError(
@@ -175,8 +177,8 @@ def _draw_bars(ax: Axes, part: xr.Dataset, leading: str) -> None:
     ax.set_xlabel("share of the variance" if with_first else _axis_words(part, leading, 56))
 
 
-def _is_local(result: object) -> bool:
-    return isinstance(result, xr.Dataset) and result.attrs.get("method") == "elasticities"
+def _is_local(result: xr.Dataset) -> bool:
+    return kind_of(result) is Kind.ELASTICITIES
 
 
 def _elasticities(local: xr.Dataset, top: int, ax: Any, index: str = "elasticity") -> Figure:
@@ -215,7 +217,7 @@ def _elasticities(local: xr.Dataset, top: int, ax: Any, index: str = "elasticity
 
 
 @publishable
-def indices(result: xr.Dataset, *, top: int = 15, ax: Any = None) -> Figure:
+def indices(result: DatasetOrPath, *, top: int = 15, ax: Any = None) -> Figure:
     """Plot sensitivity indices as ranked bars, with their 95% intervals.
 
     The bars are shares of the variance wherever the method gives them. The words beside a bar say
@@ -223,13 +225,14 @@ def indices(result: xr.Dataset, *, top: int = 15, ax: Any = None) -> Figure:
 
     Parameters
     ----------
-    result : xarray.Dataset
+    result : xarray.Dataset or path
         From `sensitivity` or `elasticities`, for a summary or one time. Each scenario gets a panel.
     top : int
         How many parameters to show.
     ax : matplotlib.axes.Axes, optional
         Where to draw a single panel.
     """
+    result = loaded(result, INDICES)
     if _is_local(result) and "time" in result.dims:
         raise InputError("these vary in time; use plot.indices_over_time, or .sel(time=)")
     if _is_local(result):
@@ -254,13 +257,13 @@ def indices(result: xr.Dataset, *, top: int = 15, ax: Any = None) -> Figure:
 
 @publishable
 def indices_over_time(
-    result: xr.Dataset, index: str | None = None, *, top: int = 6, ax: Any = None
+    result: DatasetOrPath, index: str | None = None, *, top: int = 6, ax: Any = None
 ) -> Figure:
     """Plot how the leading parameters' indices change over time, with their 95% intervals.
 
     Parameters
     ----------
-    result : xarray.Dataset
+    result : xarray.Dataset or path
         From `sensitivity` or `elasticities`, for a series. Each scenario gets a panel.
     index : str, optional
         Which index. Default: the one that ranks, such as `share`.
@@ -269,7 +272,10 @@ def indices_over_time(
     ax : matplotlib.axes.Axes, optional
         Where to draw a single panel.
     """
-    if _is_local(result) and "time" in result.dims:
+    result = loaded(result, INDICES)
+    if _is_local(result) and "time" not in result.dims:
+        raise InputError("these elasticities are of a summary; use plot.indices, or take a series")
+    if _is_local(result):
         return _elasticities(result, top, ax, index or "elasticity")
     leading = _leading(result, over_time=True)
     known = [str(name) for name in result if f"{name}_conf" in result and name != "S2"]
@@ -300,18 +306,19 @@ def indices_over_time(
 
 
 @publishable
-def morris(result: xr.Dataset, *, top: int = 10, ax: Any = None) -> Figure:
+def morris(result: DatasetOrPath, *, top: int = 10, ax: Any = None) -> Figure:
     """Plot the Morris plane: far right is influential; high up is nonlinear or interacting.
 
     Parameters
     ----------
-    result : xarray.Dataset
+    result : xarray.Dataset or path
         From `sensitivity` on a Morris design, for a summary or one time.
     top : int
         How many parameters to name.
     ax : matplotlib.axes.Axes, optional
         Where to draw a single panel.
     """
+    result = loaded(result, [Kind.SENSITIVITY])
     if _leading(result, over_time=False) != "mu_star":
         raise InputError('the Morris plane needs the indices of a run with design="morris"')
     names = _strongest(result.mu_star, top)

@@ -18,6 +18,8 @@ from .._model.outcomes import OUTCOMES
 from .._results.arrays import quantiles
 from .._results.outputs import OutputLike, ResultLike, parts_of, scenario_of, summary_of
 from .._results.result import Result, reading
+from .._results.stored import kind_in
+from .._storage.kinds import wrong_kind
 from ._fans import count_in_words
 from ._publication import is_for_publication, publishable, words_for
 from ._scales import Window, fit_parameter_axis, window_for_points
@@ -232,6 +234,9 @@ def boxes(found: Discovery, *, ax: Any = None) -> Figure:
     ax : matplotlib.axes.Axes, optional
         Where to draw; then only the first box is drawn.
     """
+    kind = kind_in(found)
+    if kind is not None:
+        raise wrong_kind("this", kind, "what hf.discover returned")
     if not isinstance(found, Discovery) or not found.boxes:
         raise InputError("pass what hf.discover returned; it must have found a box")
     points = found.points.iloc[_some(len(found.points))]

@@ -16,6 +16,7 @@ from .._results.outputs import OutputLike, series_of
 from .._results.result import Result, reading
 from .._results.timings import changes_of
 from .._run.api import simulate
+from .._storage.kinds import RUNS, in_words
 from .._study.values import switch
 from ._publication import is_for_publication, publishable, words_for
 from ._scales import Window, use_log_axis, window_for_lines
@@ -49,10 +50,13 @@ def _named_runs(runs: object) -> dict[str, Result]:
         return named
     if isinstance(runs, str) and "." not in runs and not os.path.isfile(runs):
         runs = simulate(runs)
-    with reading(runs) as result:
+    with reading(runs, RUNS) as result:
         result.require_plain("a plot of runs")
         if result.ds.sizes.get("member", 1) > 1:
-            raise InputError("this is an ensemble; use plot.fan, or pick one with .isel(member=0)")
+            raise InputError(
+                f"this is {in_words(result.kind)}; use hf.plot.fan, or pick one member with "
+                ".isel(member=0)"
+            )
         single = Result(result.ds.isel(member=0, missing_dims="ignore").compute(), result.study)
     return {name or (one.scenarios or ["run"])[0]: one for name, one in single.by_scenario.items()}
 

@@ -145,7 +145,7 @@ def test_a_morris_sample_from_salib_gives_salibs_indices(levels):
 
 
 def test_the_members_of_a_fit_are_said_to_be_correlated(thousand):
-    fit = thousand.assign(log_likelihood=xr.zeros_like(thousand.t_stop))
+    fit = thousand.assign(log_likelihood=xr.zeros_like(thousand.t_stop)).assign_attrs(kind="fit")
     for method in ("prcc", "pawn"):
         assert "a fit, so their parameters are correlated" in analysed(fit, PEAK, method)[1]
 

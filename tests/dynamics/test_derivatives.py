@@ -141,7 +141,7 @@ def test_names():
     for keywords, message in (
         ({"parameters": "r_l_start"}, "no number of the changes"),
         ({"parameters": "mu", "params": {"mu_e": 0.2}}, "differs between the sectors"),
-        ({"scenario": ["FC-000", "MC-100"]}, "in one run"),
+        ({"scenario": ["FC-000", "MC-100"]}, "takes one scenario"),
     ):
         with pytest.raises(hf.InputError, match=message):
             hf.elasticities("real_gdp_final", **keywords)

@@ -26,7 +26,7 @@ def test_the_shape_of_an_ensemble():
     np.testing.assert_allclose(ds.population[:, 0], ds.initial_population)
     assert ds.status.flag_meanings == "ok collapsed diverged step_limit"
     assert ds.status.flag_values.tolist() == [0, 1, 2, 3]
-    assert (ds.format_version, ds.harmoney_fast_version) == (3, hf.__version__)
+    assert (ds.format_version, ds.harmoney_fast_version) == (4, hf.__version__)
 
 
 def test_a_single_run_has_every_output_with_unit_and_meaning():

@@ -111,7 +111,7 @@ def test_a_loguniform_parameter_gets_a_log_axis(half_collapsed):
 
 def test_the_wrong_kind_of_input_is_explained(healthy):
     for draw, message in (
-        (lambda: hf.plot.compare(healthy), "use plot.fan"),
+        (lambda: hf.plot.compare(healthy), "use hf.plot.fan"),
         (lambda: hf.plot.fan(hf.simulate(), "capital"), "not a single run"),
         (lambda: hf.plot.fan(healthy, "capital_max"), "needs a series"),
         (lambda: hf.plot.indices(healthy), "what hf.sensitivity returned"),

@@ -9,6 +9,7 @@ from ..._errors import InputError
 from ..._results.arrays import quantiles
 from ..._results.outputs import OutputLike, ResultLike, parts_of, summary_of
 from ..._results.result import Result, reading
+from ..._storage.kinds import Kind, identity
 from .estimators import Z_95, bin_numbers
 from .indices import analyse
 from .methods import choose_method
@@ -158,7 +159,8 @@ def convergence(ds: ResultLike, output: OutputLike) -> xr.Dataset:
         found = found.assign_coords(scenario=values.scenario.values)
     emit(diagnostics)
     needed = sizes[-1] if growth <= 1 else round(1.2 * growth * sizes[-1])
-    found.attrs = {"verdict": verdict, "settled": np.int32(growth <= 1), "n_needed": needed}
+    found.attrs = identity(Kind.CONVERGENCE)
+    found.attrs |= {"verdict": verdict, "settled": np.int32(growth <= 1), "n_needed": needed}
     return found.assign_attrs(
         output=str(values.name), output_meaning=str(values.attrs.get("long_name", ""))
     )

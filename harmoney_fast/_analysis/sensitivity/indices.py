@@ -10,6 +10,7 @@ from ..._errors import InputError
 from ..._results.outputs import OutputLike, ResultLike, parts_of, scenario_of, values_of
 from ..._results.result import Result, reading
 from ..._results.timings import changes_of
+from ..._storage.kinds import Kind, identity
 from ..._study.values import switch
 from . import checks
 from .chance import chance_in
@@ -79,6 +80,7 @@ def analyse(
         diagnostics.append(Diagnostic("small-sample", text))
     subsets = [part.result for part in parts.values()]
     indices.attrs = {
+        **identity(Kind.SENSITIVITY),
         "output": str(values.name),
         "output_meaning": str(values.attrs.get("long_name", "")),
         "method": chosen.name,

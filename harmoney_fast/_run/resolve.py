@@ -302,8 +302,8 @@ def require_one_member(scenario: object, function: str) -> None:
         count = result.ds.sizes.get("member", 1)
     if count != 1:
         raise InputError(
-            f"{function} solves one member, and this is {in_words(result.kind)} that has {count:,}; "
-            "choose one, as in .isel(member=7), or give them all to hf.run_ensemble"
+            f"{function} solves one member, and this is {in_words(result.kind)} that has "
+            f"{count:,}; choose one, as in .isel(member=7), or give them all to hf.run_ensemble"
         )
 
 

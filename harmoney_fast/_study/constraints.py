@@ -1,13 +1,14 @@
 """What must hold at every time, for every member that could be drawn.
 
-A table of members is judged row by row. A drawn design is judged at the corners of its ranges: at
-any one time a parameter is monotonic in its own value and in each number of its changes. The one
-exception is the date of a shock that keeps its length, which `_held` deals with.
+Interval arithmetic (`bounds.py`) clears most studies at once. Where its bounds are too wide, a
+table of members is judged row by row, and a drawn design at the corners of its ranges: at any one
+time a parameter is monotonic in its own value and in each number of its changes. The one exception
+is the date of a shock that keeps its length, which `_held` deals with. With too many corners to
+try, the bounds decide.
 """
 
 import itertools
 import math
-import re
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
@@ -19,6 +20,7 @@ from .._errors import InputError, listed
 from .._model.harmoney.parameters import ORDERED_PAIRS
 from .._model.noise import MOST_DEVIATIONS
 from .._model.schedule import Schedule, Stack
+from .bounds import Ends, Interval, bounded_changes, bounds_over_time, cells_of_time
 from .changes import Change, Values
 from .factors import CHANGE_TIMES, factors_of, is_state, number_name
 from .members import YEAR_ZERO, Members
@@ -28,8 +30,14 @@ from .timing import Numbers, stack_of
 Test = Callable[..., Mask]
 
 _CELLS_AT_ONCE = 2**20  # members times years
-_MOST_CORNERS = 2**14  # of more, a fixed random choice is judged
+_MOST_CORNERS = 2**14
+_LARGEST = 1e290  # beyond this, the slope of a ramp may overflow
+_MOST_LISTED = 8
 _SUBDIVISIONS = 64  # a product of ramps and growths can peak between two corners
+
+
+class _TooManyCorners(Exception):
+    """The ranges have more corners than can be tried."""
 
 
 class _Cases(NamedTuple):
@@ -54,18 +62,34 @@ def _rows(study: Study, scenario: str, keys: Sequence[str], members: Members) ->
     return _Cases(values, {key: study.numbers_of(scenario, key, values) for key in keys}, where)
 
 
-def _ends(study: Study, is_moving: bool) -> dict[str, tuple[float, float]]:
+class _Ends(NamedTuple):
     """The least and the greatest value of each factor, and of any year zero."""
-    ends = {}
+
+    at_rest: Ends  # of a parameter that does not change: an endless distribution has no ends
+    moving: Ends  # of one that does: there it ends at its farthest draw
+
+
+def _ends_of(study: Study) -> _Ends:
+    given = {}
     if study.members is not None:
         for name, column in zip(study.members.names, study.members.values.T, strict=True):
-            ends[name] = float(column.min()), float(column.max())
-    for name, drawn in study.design.factors.items():
-        if drawn:
-            ends[name] = drawn.reach if is_moving else (drawn.low, drawn.high)
+            given[name] = float(column.min()), float(column.max())
     if study.year_zero is None and study.years_zero is not None:
-        ends[YEAR_ZERO] = float(study.years_zero.min()), float(study.years_zero.max())
-    return ends
+        given[YEAR_ZERO] = float(study.years_zero.min()), float(study.years_zero.max())
+    drawn = {name: spread for name, spread in study.design.factors.items() if spread}
+    at_rest = {name: (spread.low, spread.high) for name, spread in drawn.items()}
+    if not any(study.change_layers):
+        return _Ends(given | at_rest, {})
+    return _Ends(given | at_rest, given | {name: spread.reach for name, spread in drawn.items()})
+
+
+class _Scope(NamedTuple):
+    """One scenario of a study, and what varies in it."""
+
+    study: Study
+    scenario: str
+    members: Members | None  # where their rows say all that varies
+    ends: _Ends
 
 
 def _held(numbers: dict[str, Values], is_held: Array) -> dict[str, Values]:
@@ -76,14 +100,9 @@ def _held(numbers: dict[str, Values], is_held: Array) -> dict[str, Values]:
     return numbers | {"until": until}
 
 
-def _corners(
-    study: Study,
-    scenario: str,
-    targets: Sequence[str],
-    keys: Sequence[str],
-    members: Members | None,
-) -> _Cases:
+def _corners(scope: _Scope, targets: Sequence[str], keys: Sequence[str]) -> _Cases:
     """For these parameters and these changes."""
+    study, scenario, _, all_ends = scope
     changes = study.changes_in(scenario)
     timing = {key: study.timed_by(scenario, key) for key in keys}
     read = {number_name(k, part) for k in keys for part in changes[k].numbers} | {*targets}
@@ -91,7 +110,7 @@ def _corners(
     read |= {"year_zero" for first in timing.values() if changes[first].calendar}
     ends = {
         name: pair
-        for name, pair in _ends(study, bool(keys)).items()
+        for name, pair in (all_ends.moving if keys else all_ends.at_rest).items()
         if not read.isdisjoint(study.factors[name].targets if name in study.factors else [name])
     }
     shocks = [
@@ -104,11 +123,8 @@ def _corners(
     ends = {name: pair for name, pair in ends.items() if name not in draws}
     count = len(ends) + len(shocks) + len(noises)
     if 2**count > _MOST_CORNERS:
-        sides = np.random.default_rng(0).integers(2, size=(_MOST_CORNERS, count))
-    else:
-        sides = np.array(list(itertools.product((0, 1), repeat=count)), int).reshape(
-            2**count, count
-        )
+        raise _TooManyCorners
+    sides = np.array(list(itertools.product((0, 1), repeat=count)), int).reshape(2**count, count)
     held = dict(zip(shocks, sides.T, strict=False))
     columns = {
         name: np.take(pair, side)
@@ -139,15 +155,10 @@ def _has_noise(study: Study, scenario: str, keys: Sequence[str]) -> bool:
     return any(study.changes_in(scenario)[key].kind == "noise" for key in keys)
 
 
-def _cases(
-    study: Study,
-    scenario: str,
-    targets: Sequence[str],
-    keys: Sequence[str],
-    members: Members | None,
-) -> _Cases:
+def _cases(scope: _Scope, targets: Sequence[str], keys: Sequence[str]) -> _Cases:
+    study, scenario, members, _ = scope
     if members is None or _has_noise(study, scenario, keys):
-        return _corners(study, scenario, targets, keys, members)
+        return _corners(scope, targets, keys)
     return _rows(study, scenario, keys, members)
 
 
@@ -281,8 +292,9 @@ def _warn_if_late(change: Change, called: str, numbers: Numbers, t_end: float) -
         )
 
 
-def _check_change(study: Study, scenario: str, key: str, members: Members | None) -> None:
+def _check_change(scope: _Scope, key: str) -> None:
     """What a change must meet by itself."""
+    study, scenario, _, _ = scope
     name, change = study.changes_as_named(scenario)[key]
     called = change.called(name)
     is_dated = study.changes_in(scenario)[study.timed_by(scenario, key)].calendar
@@ -291,7 +303,7 @@ def _check_change(study: Study, scenario: str, key: str, members: Members | None
             f"{study.opening(scenario)}{called} is in calendar years, and this study has no year "
             "zero; give year_zero, the calendar year of t = 0, or run it on the members of a fit"
         )
-    _, all_numbers, where = _cases(study, scenario, [], [key], members)
+    _, all_numbers, where = _cases(scope, [], [key])
     numbers = all_numbers[key]
     if is_dated:
         _check_calendar(change, called, numbers, where)
@@ -311,32 +323,81 @@ def _check_change(study: Study, scenario: str, key: str, members: Members | None
 
 def _range_breach(study: Study, scenario: str, target: str, cases: _Cases) -> _Breach | None:
     stack, t_end = cases.stack(study, scenario, target), study.solving.t_end
-    # A value that the user states must be valid whenever it comes; growth ends with the run.
     grows = any("growth" in numbers for numbers in cases.numbers.values())
     horizon = t_end if grows else max(t_end, stack.corners.max())
     return _first_breach([stack], study.solving.model.inputs[target].valid.holds, horizon)
 
 
-def _check_stack(study: Study, scenario: str, target: str, members: Members | None) -> None:
-    changes, named = study.stacks_in(scenario)[target], study.changes_as_named(scenario)
-    keys, first = list(changes), next(iter(changes.values()))
-    called = first.called(named[keys[0]][0])
+def _subject(study: Study, scenario: str, target: str) -> str:
+    """The changes of a parameter, as the subject of "... out of its valid range"."""
+    named = study.changes_as_named(scenario)
+    name, first = named[next(iter(study.stacks_in(scenario)[target]))]
+    names = [named[key][0] for key in study.stacks_in(scenario)[target]]
+    verb = "take" if len(names) > 1 else "takes"
+    if _has_noise(study, scenario, list(study.stacks_in(scenario)[target])):
+        verb = "could take"
+    if len(names) > 1:
+        return f"the changes {listed(names, most=_MOST_LISTED)} together {verb} {target}"
+    return f"{first.called(name)} {verb} {first.of or 'it'}"
+
+
+def _first_cell(is_wrong: Mask, cells: Interval) -> tuple[int, str]:
+    """Its place, and in words when it is and why the bounds were not narrowed."""
+    cell = int(is_wrong.argmax())
+    year = max(float(np.ravel(cells.low)[cell]), 0.0)
+    return cell, (
+        f"from t = {year:.6g}, if each varied number may be at its worst: there are too many to "
+        "try them together"
+    )
+
+
+def _check_stack(scope: _Scope, target: str) -> None:
+    """A value that the user states must be valid whenever it comes; growth ends with the run."""
+    study, scenario, _, ends = scope
+    own, changes = bounded_changes(study, scenario, [target], ends.moving)
+    stack = changes[target]
+    grows = any(bounded.change.kind == "growth" for bounded in stack)
+    cells = cells_of_time(stack, study.solving.t_end, to_the_last=not grows)
+    low, high = map(np.asarray, bounds_over_time(own[target], stack, cells))
+    valid = study.solving.model.inputs[target].valid
+    is_too_low = ~np.asarray(valid.holds(low)) | (low < -_LARGEST)
+    is_wrong = is_too_low | ~np.asarray(valid.holds(high)) | (high > _LARGEST)
+    if is_wrong.any():
+        try:
+            _check_stack_closely(scope, target)
+        except _TooManyCorners:
+            cell, when = _first_cell(is_wrong, cells)
+            raise InputError(
+                f"{study.opening(scenario)}{_subject(study, scenario, target)} out of its valid "
+                f"range ({valid}) {when}. It reaches {(low if is_too_low[cell] else high)[cell]:g}"
+            ) from None
+    first = stack[0].change
+    if first.kind in ("factor", "growth", "noise") and not any(own[target]):
+        key = next(iter(study.stacks_in(scenario)[target]))
+        name = first.of or study.changes_as_named(scenario)[key][0]
+        warn("no-effect", f"{name} is 0, so its change by {first.kind} does nothing; use to or by")
+
+
+def _check_stack_closely(scope: _Scope, target: str) -> None:
+    study, scenario, members, _ = scope
+    changes = study.stacks_in(scenario)[target]
+    keys = list(changes)
+    first = changes[keys[0]]
+    targets = [] if first.path else [target]
     # Where a table's bounds pass, its rows need no look, and a long table would be slow.
-    choose = _corners if len(keys) > 1 or first.path else _cases
-    cases = choose(study, scenario, [] if first.path else [target], keys, members)
-    breach = _range_breach(study, scenario, target, cases)
-    if breach and members and len(keys) > 1:
-        cases = _cases(study, scenario, [target], keys, members)
+    try:
+        cases = (_corners if len(keys) > 1 or first.path else _cases)(scope, targets, keys)
+        breach = _range_breach(study, scenario, target, cases)
+        needs_rows = breach is not None and members is not None and len(keys) > 1
+    except _TooManyCorners:
+        needs_rows = True
+    if needs_rows:
+        cases = _cases(scope, [target], keys)
         breach = _range_breach(study, scenario, target, cases)
     if breach:
-        subject = f"{called} takes {first.of or 'it'}"
-        if len(keys) > 1:
-            subject = (
-                f"the changes {listed([named[key][0] for key in keys])} together take {target}"
-            )
+        subject = _subject(study, scenario, target)
         year, later = breach.in_words(cases)
         if _has_noise(study, scenario, keys):
-            subject = re.sub(r" takes? (?=\S+$)", " could take ", subject)
             later += f" at {MOST_DEVIATIONS:g} standard deviations of the noise; make that smaller"
         raise InputError(
             f"{cases.where(breach.row)}{subject} out of its valid range "
@@ -345,20 +406,46 @@ def _check_stack(study: Study, scenario: str, target: str, members: Members | No
         )
     schedules = cases.stack(study, scenario, target).schedules
     if not all(np.isfinite(schedule.slope).all() for schedule in schedules):
+        called = first.called(study.changes_as_named(scenario)[keys[0]][0])
         raise InputError(f"{called} is too steep to be represented")
-    if first.kind in ("factor", "growth", "noise") and not schedules[0].value.any():
-        name = first.of or named[keys[0]][0]
-        warn("no-effect", f"{name} is 0, so its change by {first.kind} does nothing; use to or by")
 
 
-def _check_pair(
-    study: Study, scenario: str, pair: tuple[str, str, bool], members: Members | None
-) -> None:
+def _rule(pair: tuple[str, str, bool]) -> str:
+    lower, upper, may_equal = pair
+    return f"{lower} must stay {'at or under' if may_equal else 'under'} {upper}"
+
+
+def _check_pair(scope: _Scope, pair: tuple[str, str, bool]) -> None:
+    study, scenario, _, ends = scope
+    lower, upper, may_equal = pair
+    if study.stacks_in(scenario).keys().isdisjoint([lower, upper]):
+        _check_pair_closely(scope, pair)
+        return
+    own, changes = bounded_changes(study, scenario, [lower, upper], ends.moving)
+    cells = cells_of_time([*changes[lower], *changes[upper]], study.solving.t_end, False)
+    highest = np.asarray(bounds_over_time(own[lower], changes[lower], cells).high)
+    lowest = np.asarray(bounds_over_time(own[upper], changes[upper], cells).low)
+    is_wrong = ~(highest <= lowest if may_equal else highest < lowest)
+    is_wrong[0] &= study.solving.spin_up > 0  # else there is no time before 0
+    if not is_wrong.any():
+        return
+    try:
+        _check_pair_closely(scope, pair)
+    except _TooManyCorners:
+        cell, when = _first_cell(is_wrong, cells)
+        raise InputError(
+            f"{study.opening(scenario)}{_rule(pair)}, but does not {when}. {lower} reaches "
+            f"{highest[cell]:g} and {upper} {lowest[cell]:g}"
+        ) from None
+
+
+def _check_pair_closely(scope: _Scope, pair: tuple[str, str, bool]) -> None:
+    study, scenario, _, _ = scope
     lower, upper, may_equal = pair
     holds = np.less_equal if may_equal else np.less
-    rule = f"{lower} must stay {'at or under' if may_equal else 'under'} {upper}"
+    rule = _rule(pair)
     keys = [key for name in (lower, upper) for key in study.stacks_in(scenario).get(name, ())]
-    values, _, where = cases = _cases(study, scenario, [lower, upper], keys, members)
+    values, _, where = cases = _cases(scope, [lower, upper], keys)
     if not keys:
         for row, (low, high) in _first_row(
             ~holds(values[lower], values[upper]), values[lower], values[upper]
@@ -368,10 +455,6 @@ def _check_pair(
             )
         return
     stacks = [cases.stack(study, scenario, name) for name in (lower, upper)]
-    under, *others = (schedule for stack in stacks for schedule in stack.schedules)
-    is_straight = len(others) == 1 and not (under.growth.any() or others[0].growth.any())
-    if is_straight and holds(under.value.max(), others[0].value.min()):
-        return
     if breach := _first_breach(stacks, holds, study.solving.t_end, study.solving.spin_up > 0):
         (low, high), (year, later) = breach.values, breach.in_words(cases)
         causes = f", under the changes {listed(keys)}" if {*keys} - {lower, upper} else ""
@@ -391,15 +474,17 @@ def _table_of(study: Study) -> Members | None:
 
 def check_constraints(study: Study) -> None:
     members = _table_of(study)
+    ends = _ends_of(study)
     for scenario in study.scenarios:
+        scope = _Scope(study, scenario, members, ends)
         stacks = study.stacks_in(scenario)
         names = (*study.design.factors, *study.fixed_in(scenario), *stacks)
         touched = {target for name in names for target in study.factors[name].targets}
         with np.errstate(all="ignore"):
             for key in study.changes_in(scenario):
-                _check_change(study, scenario, key, members)
+                _check_change(scope, key)
             for target in stacks:
-                _check_stack(study, scenario, target, members)
+                _check_stack(scope, target)
             for pair in ORDERED_PAIRS:
                 if not touched.isdisjoint(pair[:2]):
-                    _check_pair(study, scenario, pair, members)
+                    _check_pair(scope, pair)

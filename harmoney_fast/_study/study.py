@@ -3,10 +3,10 @@
 import hashlib
 import math
 import zlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -89,6 +89,32 @@ class Design:
     @cached_property
     def members(self) -> int:
         return math.prod(self.grid_shape) if self.kind == "grid" else self.n * self.group_size
+
+
+class _Plan(NamedTuple):
+    """The changes of one scenario, by their keys. `Study` has a method for each field."""
+
+    as_named: dict[str, tuple[str, Change]]
+    changes: dict[str, Change]
+    stacks: dict[str, dict[str, Change]]
+    jumps: dict[str, Change]
+
+
+def _plan_of(named: Iterable[tuple[str, Change]], model: Definition) -> _Plan:
+    plan = _Plan({}, {}, {}, {})
+    for name, change in named:
+        for key in targets_of(name):
+            plan.as_named[key] = name, change
+            plan.changes[key] = change
+    for key, change in plan.changes.items():
+        if is_state(change.of, model):
+            plan.jumps[key] = change
+            continue
+        for target in targets_of(change.of or key):
+            if change.path or target not in plan.stacks:
+                plan.stacks[target] = {}
+            plan.stacks[target][key] = change
+    return plan
 
 
 @dataclass(frozen=True)
@@ -179,34 +205,38 @@ class Study:
         layers = (*self.fixed.items(), *self.scenario_named(scenario).fixed.items())
         return {target: value for name, value in layers for target in targets_of(name)}
 
-    def changes_as_named(self, scenario: str) -> dict[str, tuple[str, Change]]:
+    @cached_property
+    def _plans(self) -> dict[str, _Plan]:
+        return {}
+
+    def _plan(self, scenario: str) -> _Plan:
+        """Remembered, since each change asks for it and there may be hundreds."""
+        if scenario not in self._plans:
+            layers = (*self.changes.items(), *self.scenario_named(scenario).changes.items())
+            self._plans[scenario] = _plan_of(layers, self.solving.model)
+        return self._plans[scenario]
+
+    def changes_as_named(self, scenario: str) -> Mapping[str, tuple[str, Change]]:
         """Each change with its name, in the order in which they apply.
 
         A change's key is its name, or that of each sector's parameter where its name is bare.
         """
-        layers = (*self.changes.items(), *self.scenario_named(scenario).changes.items())
-        return {target: (name, change) for name, change in layers for target in targets_of(name)}
+        return self._plan(scenario).as_named
 
     @property
     def change_layers(self) -> list[Mapping[str, Change]]:
         """The changes for all scenarios, and then each scenario's own."""
         return [self.changes, *(own.changes for own in self.named.values())]
 
-    def changes_in(self, scenario: str) -> dict[str, Change]:
-        return {target: change for target, (_, change) in self.changes_as_named(scenario).items()}
+    def changes_in(self, scenario: str) -> Mapping[str, Change]:
+        return self._plan(scenario).changes
 
-    def stacks_in(self, scenario: str) -> dict[str, dict[str, Change]]:
+    def stacks_in(self, scenario: str) -> Mapping[str, Mapping[str, Change]]:
         """For each parameter that changes, the changes that act on it. A path ends the earlier."""
-        stacks: dict[str, dict[str, Change]] = {}
-        for key, change in self.changes_in(scenario).items():
-            if not is_state(change.of, self.solving.model):
-                for target in targets_of(change.of or key):
-                    stacks[target] = ({} if change.path else stacks.get(target, {})) | {key: change}
-        return stacks
+        return self._plan(scenario).stacks
 
-    def jumps_in(self, scenario: str) -> dict[str, Change]:
-        changes = self.changes_in(scenario).items()
-        return {key: change for key, change in changes if is_state(change.of, self.solving.model)}
+    def jumps_in(self, scenario: str) -> Mapping[str, Change]:
+        return self._plan(scenario).jumps
 
     @property
     def noises(self) -> list[str]:
@@ -225,8 +255,9 @@ class Study:
         """The key of the change that states a change's times: its own, unless it has `with`."""
         changes = self.changes_in(scenario)
         for _ in changes:
-            if leader := changes[key].leader:
-                key = targets_of(leader)[0]
+            if not changes[key].leader:
+                break
+            key = targets_of(changes[key].leader)[0]
         return key
 
     def idle_in(self, scenario: str) -> list[str]:

@@ -43,7 +43,8 @@ class CacheWarning(HarmoneyWarning, RuntimeWarning):
 
 # The codes, by what they undermine. docs/warnings.md explains each.
 _CODES: dict[type[HarmoneyWarning], str] = {
-    InputWarning: "left-out guessed no-effect replaced-change unbalanced-design one-draw",
+    InputWarning: """left-out guessed no-effect replaced-change unbalanced-design one-draw
+        other-settings""",
     ResultWarning: """missing-values other-equations stale-summary time-gap start-prices
         unbalanced-accounts renamed-column partial-run no-variance constant-parameter
         heavy-tail mixed-runs repeated-members other-method single-precision

@@ -20,6 +20,7 @@ from .._results.outputs import ResultLike
 from .._results.result import Result, reading
 from .._results.variables import Variables
 from .._run.evaluator import evaluate
+from .._run.reruns import gives_same_numbers
 from .._run.resolve import study_of
 from .._storage.kinds import RUNS
 from .._study.study import Study
@@ -54,11 +55,7 @@ def _require_same_run(one: Result, study: Study, purpose: str) -> None:
 
     Single runs and results of format 1 have no `origin`, so after a join only their numbers tell.
     """
-    if (
-        one.origins
-        or one.time_axis.is_calendar
-        or not study.solving.model.agrees_with(one.ds.attrs.get("equations"))
-    ):
+    if one.origins or one.time_axis.is_calendar or not gives_same_numbers(study.solving.model, one):
         return
     status, t_stop = one.ds.status.item(), float(one.ds.t_stop.item())
     names, times = _comparable(one, study, status != OK), study.solving.times

@@ -7,15 +7,16 @@ import xarray as xr
 
 from .._arrays import Array
 from .._diagnostics import Diagnostic, emit, warn
-from .._errors import InputError, listed, match_name
-from .._graph.expressions import parse
+from .._errors import InputError, counted, listed, match_name
 from .._model.harmoney.outputs import OUTPUTS
+from .._model.outcomes import OK
 from .._model.quantities import INITIAL, Form
-from .._model.summaries import TIMES, parse_request
+from .._model.summaries import OF_A_PART, TIMES
 from .._results.arrays import combined, quantiles
 from .._results.outputs import OutputLike, ResultLike, summary_of, values_of
 from .._results.result import AXES, Result, reading
 from .._results.variables import own_value
+from .._study.evaluation import requests_behind
 from .._study.values import flag
 
 _ERROR_OVER_RTOL = 50  # the solver's error adds up over the steps of a run
@@ -29,20 +30,31 @@ _AT_OWN_PRICES = {
 
 
 def _series_behind(result: Result, text: str) -> set[str]:
-    """Through summaries and stored formulas."""
+    """Those whose unit reaches the value, as it does not through a time or a share."""
+    behind = requests_behind(text, dict(result.study.solving.formulas), OUTPUTS)
+    return {one.series for one in behind.values() if one.kind not in (*TIMES, "drawdown")}
+
+
+def on_early_ends(result: Result, text: str) -> list[Diagnostic]:
+    """A maximum of a run that ended early is of fewer years than the one that it is set against."""
     formulas = dict(result.study.solving.formulas)
-    texts, found = [text], set[str]()
-    while texts:
-        try:
-            names = parse(texts.pop()).names
-        except InputError:
-            continue
-        for name in names:
-            request = parse_request(name, {*OUTPUTS, *formulas})
-            if request and request.kind not in (*TIMES, "drawdown") and request.series not in found:
-                found.add(request.series)
-                texts += [formulas[request.series]] if request.series in formulas else []
-    return found
+    behind = requests_behind(text, formulas, result.model.series)
+    partial = [name for name, request in behind.items() if request.kind in OF_A_PART]
+    ds = result.ds
+    if not partial or "scenario" not in ds.status.dims:
+        return []
+    last = ds.time.values.max() - result.time_axis.shift if "time" in ds.coords else np.inf
+    has_ended = (ds.status > OK) & (ds.t_stop < last)
+    is_uneven = has_ended & (ds.t_stop < ds.t_stop.max("scenario"))
+    names = [name for name in result.scenarios if is_uneven.sel(scenario=name).any()]
+    if not names:
+        return []
+    text = (
+        f"{counted(int(is_uneven.sum()), 'run')} of {listed(names, most=6)} ended sooner than the "
+        f"same member in another scenario, and {listed(partial, most=6)} covers only the part that "
+        "ran, which can flatter it"
+    )
+    return [Diagnostic("ends-early", text, "ds.where(ds.status == 0) leaves such runs out")]
 
 
 def starts_apart(result: Result, against: str, states: tuple[str, ...]) -> list[str]:
@@ -139,6 +151,7 @@ def difference(
     with reading(ds) as result:
         effect = effect_of(result, output, against, flag(relative, "relative")).compute()
         emit(on_prices(result, effect.attrs["difference_of"], effect.attrs["against"]))
+        emit(on_early_ends(result, effect.attrs["difference_of"]))
     return effect
 
 
@@ -170,6 +183,7 @@ def regret(ds: ResultLike, output: OutputLike, best: str) -> xr.DataArray:
     with reading(ds) as result:
         values = _of_scenarios(result, output, "regret").compute().astype(float)
         emit(on_prices(result, str(values.name), str(values.scenario.values[0])))
+        emit(on_early_ends(result, str(values.name)))
     shortfall = (sign * values - (sign * values).min("scenario")).rename(f"{values.name}_regret")
     lost = shortfall.isnull().any("time") if "time" in shortfall.dims else shortfall.isnull()
     if count := int(lost.sum()):

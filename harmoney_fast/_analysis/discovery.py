@@ -57,13 +57,19 @@ def _merit(limits: Limits, x: Array, hit: Any) -> float:
     return float(score - _PRICE_OF_AN_EDGE * edges)
 
 
-def _nodes(tree: Any, node: int, limits: Limits) -> Iterator[Limits]:
+def _nodes(tree: Any, node: int, limits: Limits, x: Array, ranks: Array) -> Iterator[Limits]:
+    """The box of each node. `x` and `ranks` are of the points in this one."""
     yield limits
-    if tree.children_left[node] >= 0:
-        column, cut = int(tree.feature[node]), float(tree.threshold[node])
-        low, high = limits.get(column, _OPEN)
-        yield from _nodes(tree, tree.children_left[node], limits | {column: (low, cut)})
-        yield from _nodes(tree, tree.children_right[node], limits | {column: (cut, high)})
+    if tree.children_left[node] < 0:
+        return
+    column = int(tree.feature[node])
+    is_left = ranks[:, column] <= tree.threshold[node]
+    cut = float(x[is_left, column].max() + x[~is_left, column].min()) / 2
+    low, high = limits.get(column, _OPEN)
+    left = limits | {column: (low, cut)}
+    right = limits | {column: (cut, high)}
+    yield from _nodes(tree, tree.children_left[node], left, x[is_left], ranks[is_left])
+    yield from _nodes(tree, tree.children_right[node], right, x[~is_left], ranks[~is_left])
 
 
 def _moved_edges(limits: Limits, column: int, side: int, x: Array, hit: Any) -> Iterator[Limits]:
@@ -86,7 +92,12 @@ def _best_box(x: Array, hit: Any) -> Limits:
     from sklearn.tree import DecisionTreeClassifier
 
     tree = DecisionTreeClassifier(max_leaf_nodes=_LEAVES, min_samples_leaf=3, random_state=0)
-    box = max(_nodes(tree.fit(x, hit).tree_, 0, {}), key=lambda box: _merit(box, x, hit))
+    # The tree works in single precision, which holds every rank but not every value.
+    ranks = np.empty_like(x)
+    for column, values in enumerate(x.T):
+        ranks[:, column] = np.unique(values, return_inverse=True)[1]
+    proposed = _nodes(tree.fit(ranks, hit).tree_, 0, {}, x, ranks)
+    box = max(proposed, key=lambda box: _merit(box, x, hit))
     for _ in range(3):
         for column, side in np.ndindex(x.shape[1], 2):
             candidates = [box, *_moved_edges(box, column, side, x, hit)]

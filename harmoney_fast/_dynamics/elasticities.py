@@ -18,7 +18,7 @@ from .._results.outputs import free_name
 from .._run.api import Changes, Seed
 from .._run.evaluator import evaluate
 from .._run.resolve import require_one_run_in, require_one_scenario, study_of_runs
-from .._storage import schema
+from .._storage import capacity, schema
 from .._storage.kinds import Kind, identity
 from .._study.members import Members
 from .._study.options import DEFAULTS
@@ -31,6 +31,7 @@ _RTOL = 1e-12
 _NUDGE, _NUDGE_OF_ZERO, _NUDGE_OF_A_TIME = 3e-5, 2e-5, 1e-3  # a share; else absolute
 _NUDGES = np.array([-2, -1, 1, 2])
 _NOISE = 1e-10  # of the output
+_COPIES = 5  # of the runs' values, while the derivatives are taken
 _OUTPUT = "output"
 
 
@@ -185,7 +186,9 @@ def elasticities(
     (name,), values = study.solving.outputs, study.values(study.scenarios[0], draw_sample(study))
     names = _names(study, parameters, values)
     nudged, sizes, is_valid = _nudged(study, names, values)
-    solved = evaluate(nudged.solved(rtol=_RTOL, precision="double", dtype="float64"))
+    nudged = nudged.solved(rtol=_RTOL, precision="double", dtype="float64")
+    capacity.check_memory(nudged, copies=_COPIES, way_out="raise dt, or name fewer parameters")
+    solved = evaluate(nudged)
     y, text = (
         solved.arrays[name].reshape(len(solved.sample), -1),
         name if text.isidentifier() else text,

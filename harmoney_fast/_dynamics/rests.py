@@ -17,6 +17,7 @@ from .._model.outcomes import RUNAWAY_DEBT_RATIO
 from .._model.quantities import INITIAL, Form, State, both
 from .._model.schedule import PATH
 from .._results.outputs import free_name
+from .._study import limits
 from .._study.study import Sample, Study
 
 LONG_RUN = 1e9  # years: forcing has its last value by then
@@ -86,6 +87,11 @@ def last_values(study: Study, scenario: str, sample: Sample) -> tuple[dict[str, 
         last = max(last, float(stack.corners.max()))
     if inputs.jumps is not None:
         last = max(last, float(inputs.jumps.time.max()))
+    if last > limits.LAST_CHANGE:
+        raise InputError(
+            f"a steady state is sought after the last change, and that comes in year {last:g}; "
+            f"the limit is {limits.LAST_CHANGE:,}"
+        )
     return {name: np.broadcast_to(value, len(sample)) for name, value in values.items()}, last
 
 

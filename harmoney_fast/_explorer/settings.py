@@ -19,10 +19,9 @@ from .._study.correlations import Pairs
 from .._study.distributions import A_DRAW, DRAW
 from .._study.factors import (
     Factors,
-    factors_of,
+    factors_with_idle,
     is_state,
     number_name,
-    split_number_name,
     states_named,
 )
 from .._study.members import Members
@@ -122,10 +121,8 @@ class Settings:
     @cached_property
     def factors(self) -> Factors:
         """They include the uncertain numbers of changes that only another scenario has."""
-        known = factors_of(self.model)
-        named = {split_number_name(name)[0]: "" for name in self.vary if name not in known}
-        named |= {name: change["of"] for name, change in self.changes.items() if "of" in change}
-        return factors_of(self.model, tuple(named.items()))
+        named = [(name, change["of"]) for name, change in self.changes.items() if "of" in change]
+        return factors_with_idle(self.model, tuple(named), self.vary)
 
     @cached_property
     def bare_of(self) -> dict[str, str]:

@@ -31,8 +31,16 @@ def _normals(draws: Array, salt: int, count: int) -> Array:
     return np.asarray(ndtri(((bits >> np.uint64(12)).view(np.int64) + 0.5) * 2.0**-52))
 
 
+def noise_factor(size: Array | float, z: Array | float) -> Array:
+    """Its mean is 1, where z is standard normal."""
+    return np.asarray(np.exp(size * z - size**2 / 2))
+
+
 class Noise(NamedTuple):
-    """It multiplies by exp(size * z - size**2 / 2). Arrays are over the members, or of length 1."""
+    """A factor with the mean 1. Arrays are over the members, or of length 1.
+
+    Each year it is exp(size * z - size**2 / 2), and between them it runs straight.
+    """
 
     start: Array
     until: Array
@@ -46,7 +54,7 @@ class Noise(NamedTuple):
         return Noise(start, until, size, memory, draw, self.salt)
 
     def segments(self, horizon: float) -> tuple[Array, Array, Array, Array]:
-        """The exponent's start, value, slope and growth, over (member, segment)."""
+        """The factor's start, value, slope and growth, over (member, segment)."""
         members = max(map(len, self[:-1]))
         years = max(math.floor(np.max(np.minimum(self.until, horizon) - self.start)) + 1, 1)
         z = _normals(np.broadcast_to(self.draw, members), self.salt, years + 1)
@@ -56,10 +64,12 @@ class Noise(NamedTuple):
             z[1:] *= np.sqrt(1 - kept * kept)
             for year in range(1, years + 1):
                 z[year] += kept * z[year - 1]
-        exponent = self.size * np.clip(z, -MOST_DEVIATIONS, MOST_DEVIATIONS) - self.size**2 / 2
+        factor = noise_factor(self.size, np.clip(z, -MOST_DEVIATIONS, MOST_DEVIATIONS))
         table = np.zeros((4, years + 2, members))
         table[0, 1:-1] = np.minimum(self.start + np.arange(years)[:, None], self.until)
         table[0, -1] = self.until
-        table[1, 1:-1], table[2, 1:-1] = exponent[:-1], exponent[1:] - exponent[:-1]
+        table[1, [0, -1]] = 1.0
+        table[1, 1:-1] = factor[:-1]
+        table[2, 1:-1] = factor[1:] - factor[:-1]
         start, value, slope, growth = table.swapaxes(1, 2)
         return start, value, slope, growth

@@ -8,8 +8,8 @@ from .._arrays import Array, Labels
 from .noise import Noise
 
 PATH = "_path"  # after a parameter's name: its value over time
-# What a schedule does to the value that those before it give. The last multiplies by exp(its own).
-SETS, MULTIPLIES, ADDS, EXPONENT = range(4)
+# What a schedule does to the value that those before it give. Noise multiplies too.
+SETS, MULTIPLIES, ADDS, NOISE = range(4)
 
 
 class Schedule(NamedTuple):
@@ -56,15 +56,13 @@ class Stack(NamedTuple):
 
     schedules: tuple[Schedule, ...]
     operations: tuple[int, ...] = (SETS,)
-    noises: tuple[Noise, ...] = ()  # one for each EXPONENT, whose schedule only stands in for it
+    noises: tuple[Noise, ...] = ()  # one for each NOISE, whose schedule only stands in for it
 
     def with_noise(self, horizon: float) -> "Stack":
         """With each member's own path to that time, which is too large to keep."""
         noises = iter(self.noises)
         pairs = zip(self.schedules, self.operations, strict=True)
-        made = (
-            Schedule(*next(noises).segments(horizon)) if op == EXPONENT else s for s, op in pairs
-        )
+        made = (Schedule(*next(noises).segments(horizon)) if op == NOISE else s for s, op in pairs)
         return Stack(tuple(made), self.operations)
 
     @property
@@ -90,7 +88,6 @@ class Stack(NamedTuple):
     def value_at(self, times: Array, *, before: bool = False) -> Array:
         value, *later = (schedule.value_at(times, before=before) for schedule in self.schedules)
         for operation, operand in zip(self.operations[1:], later, strict=True):
-            operand = np.exp(operand) if operation == EXPONENT else operand
             value = value + operand if operation == ADDS else value * operand
         return value
 

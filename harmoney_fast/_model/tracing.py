@@ -237,7 +237,8 @@ class _Tracer:
                 "one-draw",
                 f"{equation.place.file}, line {equation.place.line}: a random number in an "
                 f"equation is one draw for all members and times{fresh}. To differ between "
-                "members, make it a parameter and vary that",
+                "members, make it a parameter and vary that. For random shocks through time, give "
+                'that parameter noise, as in changes={"shock": {"noise": 0.1}}',
             )
         return term
 

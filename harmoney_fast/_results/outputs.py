@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._diagnostics import warn
+from .._diagnostics import emit, warn
 from .._errors import InputError, show
 from .._model.outcomes import END_TYPES, OK, OUTCOMES
 from .arrays import as_numbers, by_scenario
+from .overflow import on_overflow
 from .result import Result, reading
 from .variables import Variables
 
@@ -95,7 +96,14 @@ def _aligned(result: Result, array: xr.DataArray) -> xr.DataArray:
 
 
 def values_of(result: Result, output: object) -> xr.DataArray:
-    """Lined up with the members of `held.ds`. A series is read only when it is used."""
+    """Lined up with the members of `result.ds`. A series is read only when it is used."""
+    values = _looked_up(result, output)
+    if result.study.solving.dtype == "float32" and "time" not in values.dims:
+        emit(on_overflow({str(values.name): values.values}))
+    return values
+
+
+def _looked_up(result: Result, output: object) -> xr.DataArray:
     if isinstance(output, str):
         values = Variables(result).values(output)
         if "member" in result.ds.dims and "member" not in values.dims:

@@ -19,6 +19,7 @@ from .._errors import InputError
 from .._model.outcomes import OK, OUTCOMES
 from .._model.summaries import Request
 from .._storage.kinds import MEMBERS, Kind, kind_of
+from .._storage.schema import EDITED, SAMPLE_DIGEST, digest_of_drawn
 from .._study.members import YEAR_ZERO
 from .._study.study import Study
 from .._study.time_axis import TimeAxis
@@ -130,6 +131,17 @@ class Result:
         return "member" in self.ds.dims and np.array_equal(
             self.ds.member.values, np.arange(self.design.members)
         )
+
+    @property
+    def has_edited_members(self) -> bool:
+        """Whether some values are known not to be those that the design drew.
+
+        Of a part of the members, or before format 4, the digest cannot tell.
+        """
+        digest = self.ds.attrs.get(SAMPLE_DIGEST)
+        if digest is None or not self.has_all_members:
+            return digest == EDITED
+        return bool(digest != digest_of_drawn(self.sample[:, : len(self.design.factors)]))
 
     @property
     def is_fit(self) -> bool:

@@ -14,7 +14,7 @@ from .._model.harmoney.parameters import targets_of
 from .._model.outcomes import FLAGS, OK, OUTCOMES
 from .._model.schedule import PATH
 from .._model.summaries import AT, FORMULA, OF_A_PART, TIMES, Request, match_request, parse_request
-from .._study.evaluation import Evaluator
+from .._study.evaluation import Evaluator, requests_behind
 from .arrays import as_numbers, combined, reduced
 from .observed import fitted_names
 from .outcomes import FLAG_SERIES
@@ -83,7 +83,39 @@ def on_stored_summary(result: Result, name: str) -> list[Diagnostic]:
     return [Diagnostic("stale-summary", text, f'ds.drop_vars("{name}") has it worked out anew')]
 
 
+def on_other_axis(result: Result, name: str) -> list[Diagnostic]:
+    """Where a stored value rests on the run's own times, and the Dataset holds others."""
+    axis = result.time_axis
+    if axis.is_as_run or axis.is_calendar:
+        return []
+    formulas = dict(result.study.solving.formulas)
+    behind = requests_behind(name, formulas, [*result.model.series, "time"]).values()
+    reads_years = any(one.kind in (AT, *TIMES) or one.series == "time" for one in behind)
+    if axis.shift and reads_years:
+        text = f"{name} is in the model's years, and this Dataset counts from {axis.shift:g}"
+        return [Diagnostic("stale-summary", text)]
+    reads_whole_run = any(one.kind not in (None, AT, "final") for one in behind)
+    if axis.is_cut and reads_whole_run:
+        text = f"{name} was stored from all times of the run, and this Dataset holds only some"
+        return [Diagnostic("stale-summary", text)]
+    return []
+
+
+def _on_year_between(name: str, year: float, time: Array) -> list[Diagnostic]:
+    if np.isclose(time, year, rtol=1e-9, atol=1e-9).any():
+        return []
+    after = int(np.searchsorted(time, year))
+    text = (
+        f"{name} is taken along a straight line from t = {time[after - 1]:g} to {time[after]:g}, "
+        "which misses any bend or step between them. For the exact value, list it among the "
+        "outputs of the run, or lower dt"
+    )
+    return [Diagnostic("time-gap", text)]
+
+
 def on_gaps(name: str, request: Request, time: Array) -> list[Diagnostic]:
+    if request.year is not None:
+        return _on_year_between(name, request.year, time)
     gaps = np.diff(time.astype(float))
     if request.kind not in ("mean", "total") or len(gaps) < 2:
         return []
@@ -153,6 +185,8 @@ class Variables(Evaluator[xr.DataArray]):
         if name in self._stored and not self.is_outdated(name):
             self.read.add(name)
             emit(on_stored_summary(self._result, name))
+            if name in self.solving.requests:
+                emit(on_other_axis(self._result, name))
             return as_numbers(self._ds[name])
         if name in OUTCOMES and name not in (*self._declared, *self._result.model.inputs):
             return self._outcome(name)
@@ -195,13 +229,15 @@ class Variables(Evaluator[xr.DataArray]):
 
     def _reads_other_units(self, formula: str) -> bool:
         """Whether it would mean something else in calendar years and the data's units."""
-        read = [
-            parse_request(word, self.series_names) for word in parse(self.formulas[formula]).names
-        ]
+        names = parse(self.formulas[formula]).names
         scaled = fitted_names(self._ds)
-        if formula in scaled or "time" in parse(self.formulas[formula]).names:
+        if formula in scaled or "time" in names:
             return True
-        return any(one.series in scaled or one.kind == AT for one in read if one)
+        read = [one for name in names if (one := parse_request(name, self.series_names))]
+        # A stored series keeps the summaries that it read, and these were of the model's years.
+        if formula not in self.solving.numbers and any(one.kind for one in read):
+            return True
+        return any(one.series in scaled or one.kind == AT for one in read)
 
     def declared_formula(self, name: str) -> xr.DataArray:
         if self._result.time_axis.is_calendar and self._reads_other_units(name):

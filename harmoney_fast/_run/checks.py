@@ -5,10 +5,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._arrays import Array
-from .._diagnostics import warn
+from .._diagnostics import emit, warn
 from .._errors import listed
 from .._model.outcomes import FLAGS, OK
 from .._model.schedule import PATH
+from .._results.overflow import on_overflow
 from .._study.study import Sample, Study
 from .evaluator import evaluate
 
@@ -42,6 +43,13 @@ def warn_of_gaps(study: Study, ds: "xr.Dataset") -> None:
             f"some runs that reached the end have NaN: {', '.join(gaps[:5])}. An equation of "
             "yours gave no number, or a state grew without bound or moved too fast to follow",
         )
+
+
+def warn_of_overflow(study: Study, ds: "xr.Dataset") -> None:
+    """Of the summaries alone, which take no time to look over."""
+    if study.solving.dtype == "float32":
+        summaries = [name for name, request in study.solving.requests.items() if request.kind]
+        emit(on_overflow({name: ds.variables[name].values for name in summaries}))
 
 
 _MEMBERS_CHECKED, _SCENARIOS_CHECKED = 32, 8

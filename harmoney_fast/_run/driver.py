@@ -20,7 +20,7 @@ from .._storage.memory import MemoryStore
 from .._study.options import Keywords, Role, with_defaults
 from .._study.sampling import draw_sample, with_seed
 from .._study.study import Study
-from .checks import warn_of_gaps, warn_of_rounding
+from .checks import warn_of_gaps, warn_of_overflow, warn_of_rounding
 from .evaluator import LANE_MULTIPLE, Earlier, fill, plan_blocks
 from .workers import Workers
 
@@ -146,6 +146,15 @@ def check_options(given: Keywords) -> RunOptions:
     return RunOptions(**options)
 
 
+def check_room(study: Study, options: RunOptions) -> None:
+    """Refuse a run that memory or the disk cannot hold, or whose output is in the way."""
+    out = options.out
+    if out is not None and not files.partial_folder(out).exists():  # else the store decides
+        files.check_output(out, options.overwrite)
+        capacity.check_disk(study, out.parent, options.compress)
+    capacity.check_memory(study, copies=int(out is None))
+
+
 def _fill(
     store: "MemoryStore | FileStore", workers: Workers, shown: bool, old: Earlier | None
 ) -> tuple[int, float]:
@@ -175,11 +184,9 @@ def run(
     study: Study, given: Keywords, announce: bool = True, earlier: Earlier | None = None
 ) -> Run:
     """`given` are the options of running. `announce` ends a visible run with a summary."""
-    n_jobs, out, overwrite, compress, shown = check_options(given)
-    if out is not None and not files.partial_folder(out).exists():  # else the store decides
-        files.check_output(out, overwrite)
-        capacity.check_disk(study, out.parent, compress)
-    capacity.check_memory(study, copies=int(out is None))
+    options = check_options(given)
+    check_room(study, options)
+    n_jobs, out, overwrite, compress, shown = options
     workers = Workers(n_jobs, is_small=study.runs <= LANE_MULTIPLE)
     if out is None:
         study = with_seed(study)
@@ -196,6 +203,7 @@ def run(
             ds, study, sample = open_result(out), store.study, store.sample
     done = Run(ds, out, solved, time.perf_counter() - started)
     warn_of_gaps(study, ds)
+    warn_of_overflow(study, ds)
     warn_of_rounding(study, sample, ds)
     if shown and announce:
         print(done.summary(), file=sys.stderr)

@@ -5,22 +5,23 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .._arrays import Array
 from .._diagnostics import collecting, warn
 from .._errors import InputError, listed
 from .._model.outcomes import ORIGIN
 from .._results.result import Result, reading
-from .._storage import capacity, schema
+from .._storage import schema
 from .._storage.kinds import RUNS
 from .._study import limits
 from .._study.members import Members
 from .._study.options import DEFAULTS, Keywords
 from .._study.sampling import draw_sample
-from .._study.study import EXPLICIT, Study
+from .._study.study import EXPLICIT, Design, Study
 from .._study.values import whole_number
 from . import driver
 from .api import PathLike
 from .evaluator import Earlier
-from .reruns import model_of
+from .reruns import gives_same_numbers, model_of
 from .resolve import with_new_draws
 from .tasks import Results
 
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
 
 
 _AGAIN = "run it again first, with run_ensemble(ds)"
+_FEWEST_TO_REORDER = 200  # members: putting fewer in order weakens their correlation
 
 
 def _require_drawn(result: Result) -> None:
@@ -52,20 +54,43 @@ def _require_drawn(result: Result) -> None:
         )
 
 
-def _grown(study: Study, result: Result, n: int) -> Study:
-    """A Sobol design goes on along its sequence. Another draws anew, from a seed of this step."""
-    design, old = study.design, result.sample[:, : len(study.design.factors)]
-    whole = replace(design, n=len(old) // design.group_size + n)
+def _require_unedited(result: Result, design: Design) -> None:
+    """The new members come from the study's ranges, so the old ones must be of these too."""
+    strays = []
+    for name, distribution in design.factors.items():
+        assert distribution is not None
+        values = result.per_member(name)
+        nearest = np.clip(values, distribution.low, distribution.high)
+        if not np.allclose(values, nearest, atol=0):
+            strays.append(name)
+    if strays or result.has_edited_members:
+        raise InputError(
+            f"{listed(strays) if strays else 'a parameter'} of these members was edited after they "
+            "were drawn, so no more can be drawn like them. Add members to the result as it was "
+            "drawn, and edit them all"
+        )
+
+
+def _larger(study: Study, members: int, n: int) -> Study:
+    """Before its sample is drawn."""
+    whole = replace(study.design, n=members // study.design.group_size + n)
     if whole.members * len(study.scenarios) > limits.MEMBERS:
         raise InputError(f"a result holds at most {limits.MEMBERS:,} members; lower n")
-    capacity.check_memory(replace(study, design=whole), copies=0)
+    return replace(study, design=whole)
+
+
+def _with_sample(study: Study, old: Array, n: int) -> Study:
+    """A Sobol design goes on along its sequence. Another draws anew, from a seed of this step."""
+    design = study.design
     if design.kind == "sobol":
-        new = draw_sample(replace(study, design=whole))[len(old) :]
+        sample = draw_sample(study)
     else:
         seed = int(np.random.SeedSequence([design.seed or 0, len(old)]).generate_state(1, "u8")[0])
-        new = draw_sample(replace(study, design=replace(design, n=n, seed=seed)))
-    sample = np.asfortranarray(np.vstack([old, new]))
-    return replace(study, design=whole, members=Members(list(design.factors), sample))
+        added = replace(study, design=replace(design, n=n, seed=seed))
+        sample = np.empty((design.members, len(design.factors)), order="F")
+        sample[len(old) :] = draw_sample(added, each_alone=n < _FEWEST_TO_REORDER)
+    sample[: len(old)] = old[:, : len(design.factors)]
+    return replace(study, members=Members(list(design.factors), sample))
 
 
 def grow(source: object, n: object, given: Keywords, announce: bool = True) -> driver.Run:
@@ -81,10 +106,14 @@ def grow(source: object, n: object, given: Keywords, announce: bool = True) -> d
         kept = {name: v.dtype for name, v in schema.variables(study).items() if name != ORIGIN}
         if lacking := [name for name in kept if name not in ds]:
             raise InputError(f"this result lacks {listed(lacking, most=6)}; {_AGAIN}")
-        if not study.solving.model.agrees_with(ds.attrs.get("equations")):
+        if not gives_same_numbers(model, result):
             raise InputError(f"this result was made with other equations; {_AGAIN}")
         result.require_own_settings("add_members")
-        study = _grown(study.only([*map(result.as_run, result.scenarios)]), result, count)
+        _require_unedited(result, study.design)
+        study = study.only([*map(result.as_run, result.scenarios)])
+        study = _larger(study, ds.sizes["member"], count)
+        driver.check_room(study, driver.check_options(resolved.run_options()))
+        study = _with_sample(study, result.sample, count)
         ours = {*kept, ORIGIN, *schema.coordinates(study, draw_sample(study))}
         if added := [str(name) for name in ds.variables if name not in ours and name != "scenario"]:
             warn(

@@ -14,9 +14,20 @@ from .._results.front import LEVER, Front
 from .._results.observed import data_years, fitted_series, per_member
 from .._results.result import Result
 from .._storage.kinds import Kind
-from .._study.factors import Factors
+from .._study.check import factors_of_draft
+from .._study.draft import Draft
 from .._study.members import YEAR_ZERO, Members
 from .._version import __version__
+
+
+def has_older_noise(result: Result | Front) -> bool:
+    """Before format 4, a path of noise took another course between its whole years."""
+    return bool(result.study.noises) and result.ds.attrs["format_version"] < 4
+
+
+def gives_same_numbers(model: Definition, result: Result) -> bool:
+    """Whether solving a result's members with this model gives what the result holds."""
+    return model.agrees_with(result.ds.attrs.get("equations")) and not has_older_noise(result)
 
 
 def model_of(result: Result | Front, model: object, label: object = "this result") -> Definition:
@@ -24,6 +35,12 @@ def model_of(result: Result | Front, model: object, label: object = "this result
     definition = definition_of(model)
     stored = result.study.solving.model
     attributes = result.ds.attrs
+    if has_older_noise(result):
+        warn(
+            "other-equations",
+            f"{label} was made with noise whose mean was a little under 1. The same draws now give "
+            "the mean 1, and so slightly other numbers",
+        )
     if definition.agrees_with(attributes.get("equations")):
         return definition
     is_same_text = (stored.name, stored.source) == (definition.name, definition.source)
@@ -81,6 +98,7 @@ def members_of(result: Result) -> Members:
         _usable_labels(result, count),
         fitted_series(ds, count),
         data_years(ds),
+        are_edited=result.has_edited_members,
     )
 
 
@@ -98,11 +116,18 @@ def _added_names(result: Result) -> list[str]:
     return added
 
 
-def assigned_columns(result: Result, known: Factors) -> Members | None:
-    """Variables such as `r_l_start`, by which the user gives each member a number of its own."""
+def assigned_columns(result: Result, draft: Draft) -> Members | None:
+    """Variables such as `r_l_start`, by which the user gives each member a number of its own.
+
+    `draft` is the study that is to run, whose changes may be new to the result.
+    """
+    added = _added_names(result)
+    if not added:
+        return None
+    known = factors_of_draft(draft)
     spellings = {squash(name): name for name in known}
     columns = {}
-    for name in _added_names(result):
+    for name in added:
         if name not in known:
             for close in difflib.get_close_matches(squash(name), spellings, 1, 0.8):
                 meant = spellings[close]

@@ -132,10 +132,13 @@ def _on_result(
     result: Result, lower: Layer, upper: Layer, model: Definition, adding: Collection[str]
 ) -> Resolved:
     origin = Origin.FIT if result.is_fit else Origin.RESULT
+    if policies.SEARCH in upper.keywords:
+        shared = merged(replace(lower, scenarios=None), upper, origin, adding)
+        return policies.put_in(Resolved(shared, model), lower.scenarios)
     resolved = Resolved(merged(lower, upper, origin, adding), model)
     if upper.scenarios is None or upper.scenarios.is_choice:
-        resolved = replace(resolved, policy_levers=policies.levers_of(result))
-    return policies.put_in(resolved, result.study)
+        return replace(resolved, policy_levers=policies.levers_of(result))
+    return resolved
 
 
 def with_new_draws(result: Result, given: Keywords, model: Definition) -> Resolved:
@@ -178,7 +181,7 @@ def _rerun(
     resolved = _on_result(result, lower, upper, model, adding)
     resolved = replace(resolved, inheritance=Inheritance(True, (), varied))
 
-    assigned = assigned_columns(result, result.study.factors) if takes_assigned else None
+    assigned = assigned_columns(result, resolved) if takes_assigned else None
     if assigned:
         members = members.with_columns(assigned.names, assigned.values)
     is_whole = is_drawn and result.has_all_members and members.names == list(varied)

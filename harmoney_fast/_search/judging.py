@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import Array, Labels, Mask
-from .._diagnostics import collecting
+from .._diagnostics import Diagnostic, collecting
 from .._model.outcomes import OK
 from .._results.calendar import in_calendar_years
 from .._results.outputs import values_of
@@ -29,7 +29,10 @@ class Judge:
     """The values that goals and limits read, for any policies in one set of futures."""
 
     def __init__(self, problem: Problem, futures: Members, n_jobs: int) -> None:
-        self._problem, self._futures, self._n_jobs = problem, futures, n_jobs
+        self._problem = problem
+        self._futures = futures
+        self._n_jobs = n_jobs
+        self.diagnostics: set[Diagnostic] = set()  # of how the values were read
         self.units: dict[str, str] = {}
         study = problem.study
         scenario = {study.scenarios[0]: without_policy(study, problem.levers)}
@@ -50,7 +53,7 @@ class Judge:
         solved = evaluate(study, self._n_jobs, will_repeat=True)
         result = Result(solved.finish(), study)
         values = {ENDED: solved.arrays["status"] > OK}
-        with collecting():  # what a result would warn of is counted here
+        with collecting() as met:
             dated = in_calendar_years(result) if problem.dated else result
             for name, proper in problem.spelt.items():
                 is_unmade = proper in problem.levers and problem.study.factors[proper].key
@@ -63,6 +66,8 @@ class Judge:
                 if fitted:
                     values[name] = values[name] * fitted.scale.values
                     self.units[name] = fitted.unit
+        # The verdict counts missing values and early ends by itself.
+        self.diagnostics.update(one for one in met if one.code == "time-gap")
         shaped = {}
         for name, column in values.items():
             table = np.reshape(column, (len(policies), count)).astype(float)

@@ -13,6 +13,7 @@ from .._model.outcomes import END_TYPES, OUTCOMES
 from .._model.summaries import match_request, parse_request
 from .._results.front import COLUMNS, PARTS
 from .._run.resolve import Resolved
+from .._storage import capacity
 from .._study import limits
 from .._study.distributions import Distribution
 from .._study.members import ONE_MEMBER, Members
@@ -175,9 +176,10 @@ def _futures(
         # The fresh ones are independent, as the bootstrap of their intervals assumes.
         searched = _drawn(study, uncertain, "lhs", n, seeds[0])
         return None, searched, _drawn(study, uncertain, "random", FRESH * n, seeds[1])
-    draws = uncertain[len(members.names) :]
-    paths = _drawn(study, draws, "random", members.count, seed)
-    return _from_members(members.with_columns(draws, paths.values), n, seeds)
+    # Each gets the paths of noise that a run with this seed would give it.
+    factors = {name: study.design.factors[name] for name in uncertain}
+    futures = replace(study, design=replace(study.design, factors=factors, seed=seed))
+    return _from_members(futures.members_with(draw_sample(futures)), n, seeds)
 
 
 def _spelling(name: str, study: Study) -> str:
@@ -275,6 +277,8 @@ def check_problem(resolved: Resolved) -> Problem:
     kept, searched, fresh = _futures(study, uncertain, n, seed)
     study, dated = _with_outputs(study, set(spelt.values()))
     study = replace(study, design=replace(study.design, n=searched.count))
+    # A policy meets all fresh futures at once, and a calendar copies their series.
+    capacity.check_memory(study.with_members(fresh), copies=2, way_out="lower n, or raise dt")
     return Problem(
         study, levers, goals, bounds, spelt, dated, searched, fresh, kept, evaluations, seed
     )

@@ -307,7 +307,8 @@ def _search(problem: Problem, options: RunOptions, met: list[Diagnostic]) -> Sea
         "stopped": stopped,
         "judged": np.int32(judged),
     }
-    diagnostics = [*met, *_diagnostics(problem, ds, plain, bool(front.miss[0] > 0))]
+    diagnostics = [*met, *sorted(judge.diagnostics)]
+    diagnostics += _diagnostics(problem, ds, plain, bool(front.miss[0] > 0))
     findings = {
         "work": work,
         "doubts": [one.text for one in diagnostics],

@@ -16,11 +16,12 @@ from .._study.sampling import draw_sample
 from .._study.study import Study
 from . import files
 
-VERSION = 2
+VERSION = 3
 _KEYS = "format_version study inputs equations compress sample block_size sizes".split()
 _ORDERED = ("vary", "scenario", "formulas")
 # What a manifest of version 1 leaves unsaid. One release wrote them, with results of format 1.
 _IN_VERSION_1 = {"releases": ["0.1.0"], "variables": None, "frame": None}
+_IN_VERSION_2 = {"members_given": None}  # and one of version 2
 
 
 def _inputs(study: Study, scenario: str) -> dict[str, object]:
@@ -42,6 +43,7 @@ def describe_run(study: Study, compress: bool) -> dict[str, Any]:
         "inputs": {scenario: _inputs(study, scenario) for scenario in study.scenarios},
         "equations": study.solving.model.fingerprint,
         "compress": compress,
+        "members_given": study.members is not None,
     }
     return dict(json.loads(json.dumps(description)))
 
@@ -53,12 +55,24 @@ def sample_digest(sample: NDArray[Any]) -> str:
     return digest.hexdigest()
 
 
-def has_other_members(stored: dict[str, Any], study: Study) -> bool:
-    """A table, or a distribution of the user's own, can change under the same description."""
-    is_open = study.members is not None or any(
-        factor and factor.kind == "custom" for factor in study.design.factors.values()
-    )
-    return is_open and sample_digest(draw_sample(study)) != stored["sample"]
+def has_other_members(path: Path, stored: dict[str, Any], study: Study) -> bool:
+    """The same description can stand for other members. `path` is that of the stored sample.
+
+    A table can change, and so can a user's own distribution. And members that were added to a
+    result are not those that one draw gives.
+    """
+    is_custom = any(one and one.kind == "custom" for one in study.design.factors.values())
+    if stored["members_given"] or study.members is not None or is_custom:
+        return sample_digest(draw_sample(study)) != stored["sample"]
+    may_be_added = stored["members_given"] is None and "0.3.0" in stored["releases"]
+    if may_be_added and study.design.kind in ("lhs", "random"):  # whose draws no library changes
+        return not np.allclose(stored_sample(path, stored, study), draw_sample(study), atol=0)
+    return False
+
+
+def has_older_noise(stored: dict[str, Any], study: Study) -> bool:
+    """Before version 3, a path of noise took another course between its whole years."""
+    return stored["format_version"] < 3 and bool(study.noises)
 
 
 def stored_sample(path: Path, stored: dict[str, Any], study: Study) -> Array:
@@ -83,7 +97,9 @@ def read(path: Path) -> dict[str, Any] | None:
             raise InputError(f"{path.parent} was started by a newer harmoney_fast; upgrade it")
         if manifest["format_version"] == 1:
             manifest |= _IN_VERSION_1
-        return {key: manifest[key] for key in (*_KEYS, *_IN_VERSION_1)}
+        if manifest["format_version"] <= 2:
+            manifest |= _IN_VERSION_2
+        return {key: manifest[key] for key in (*_KEYS, *_IN_VERSION_1, *_IN_VERSION_2)}
     except InputError:
         raise
     except (ValueError, KeyError, TypeError):

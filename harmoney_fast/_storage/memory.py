@@ -74,7 +74,7 @@ class MemoryStore:
         per_time = per_run | {"time": study.solving.n_times}
 
         coordinates = self._coordinates()
-        attributes = schema.global_attributes(study)
+        attributes = schema.global_attributes(study) | schema.sample_attributes(study, self.sample)
         values = {}
         for name, variable in self._variables.items():
             sizes = per_time if variable.is_series else per_run

@@ -67,6 +67,7 @@ class FileLayout:
 
     def attributes(self) -> dict[str, Any]:
         attributes = schema.global_attributes(self.study)
+        attributes |= schema.sample_attributes(self.study, self.sample)
         if is_format_1(self.manifest):
             attributes = {k: v for k, v in attributes.items() if k in _ATTRIBUTES_OF_FORMAT_1} | {
                 "format_version": np.int32(1),

@@ -7,6 +7,7 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
+import xxhash
 from numpy.typing import NDArray
 
 from .._model.definition import HARMONEY, Definition
@@ -14,7 +15,7 @@ from .._model.outcomes import END_TYPES, IN_DOUBLE, ORIGIN, STATUSES
 from .._model.summaries import describe
 from .._study.members import ABOUT_YEAR_ZERO, YEAR_ZERO
 from .._study.options import Solving
-from .._study.study import Study
+from .._study.study import EXPLICIT, Study
 from .._version import __version__
 from .kinds import Kind, identity
 
@@ -22,6 +23,9 @@ REFERENCE = (
     "Carey W. King (2021), Interdependence of Growth, Structure, Size and Resource Consumption "
     "During an Economic Growth Cycle, arXiv:2106.02512"
 )
+
+SAMPLE_DIGEST = "sample_digest"
+EDITED = "edited"  # stands for the digest, after a run of edited members
 
 _END_ATTRIBUTES: dict[str, dict[str, Any]] = {
     "status": {
@@ -144,6 +148,21 @@ def _of_own_model(model: Definition) -> dict[str, str]:
         "model_outputs": json.dumps([row.name for row in model.added_outputs]),
         "model_driven": json.dumps(model.driven),
     }
+
+
+def digest_of_drawn(sample: NDArray[Any]) -> str:
+    """Tells whether the members of a result are still those that its design drew."""
+    digest = xxhash.xxh3_64()
+    for column in sample.T:
+        digest.update(np.ascontiguousarray(column, "<f8").data)
+    return digest.hexdigest()
+
+
+def sample_attributes(study: Study, sample: NDArray[Any]) -> dict[str, str]:
+    if study.design.kind == EXPLICIT:
+        return {}
+    are_edited = study.members is not None and study.members.are_edited
+    return {SAMPLE_DIGEST: EDITED if are_edited else digest_of_drawn(sample)}
 
 
 def global_attributes(study: Study) -> dict[str, Any]:

@@ -116,7 +116,7 @@ class FileStore:
     def _is_same_run(self, stored: dict[str, Any]) -> bool:
         study = with_seed(self.study, stored["study"]["seed"])
         changes = manifest.differences(stored, study, self._compress)
-        if not changes and manifest.has_other_members(stored, study):
+        if not changes and manifest.has_other_members(self._folder / "sample.npy", stored, study):
             changes = ["the values of the members have changed"]
         if changes and not self._overwrite:
             raise InputError(
@@ -149,6 +149,9 @@ class FileStore:
             manifest.check_size(self._folder / name, size)
         if is_format_1(stored) and not means_the_same_in_format_1(study):
             say(f"The means in {self._folder} weigh uneven times alike: solving them again.")
+            return self._start(self.sample)
+        if manifest.has_older_noise(stored, study):
+            say(f"The noise in {self._folder} has a mean under 1: solving its members again.")
             return self._start(self.sample)
         if __version__ not in stored["releases"]:  # the attributes in `data` do not name this one
             stored |= {"releases": [*stored["releases"], __version__], "frame": None}

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import Array
-from .._model.noise import MOST_DEVIATIONS
+from .._model.noise import MOST_DEVIATIONS, noise_factor
 from .changes import Change
 from .members import YEAR_ZERO
 from .study import Study
@@ -142,8 +142,8 @@ def _after(value: Interval, bounded: BoundedChange, cells: Interval) -> Interval
     share = _share_in_effect(bounded, cells)
     if "noise" in numbers:  # both of its extremes grow with its size
         size = np.where(np.greater(share.high, 0), numbers["noise"].high, 0.0)
-        reach = MOST_DEVIATIONS * size
-        return _product(value, Interval(np.exp(-reach - size**2 / 2), np.exp(reach - size**2 / 2)))
+        least = noise_factor(size, -MOST_DEVIATIONS)
+        return _product(value, Interval(least, noise_factor(size, MOST_DEVIATIONS)))
     if "by" in numbers:
         added = _product(numbers["by"], share)
         return Interval(value.low + added.low, value.high + added.high)

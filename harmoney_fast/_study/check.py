@@ -23,7 +23,9 @@ from .changes import Change
 from .conflicts import (
     base_value,
     check_all_have_effect,
+    check_levers_act,
     check_none_is_fixed,
+    check_policies_hold,
     overruled_input,
     sectors_agree,
     with_complete_changes,
@@ -221,10 +223,6 @@ def _design(
     else:
         n = draft.usual_n if given["n"] is None else given["n"]
         design = _drawn_design(study, [*vary, *added], given["design"], n, given["groups"])
-    for name in (name for name in design.factors if " " in name):
-        raise InputError(
-            f"NetCDF cannot hold a coordinate {show(name)}; name that change without spaces"
-        )
     if given["second_order"] and design.kind != "sobol":
         raise InputError('second_order needs design = "sobol"')
     design = replace(
@@ -293,6 +291,7 @@ def _with_members(study: Study, draft: Draft, given: Keywords) -> Study:
     new = (*inheritance.assigned, *levers, *draws)
     inherited = [name for name in varied if name not in new]
     study = with_complete_changes(study, varied, inherited, inheritance.is_result)
+    check_levers_act(study, levers)
     check_all_have_effect(study, new if inheritance.is_result else varied)
     design = _design(study, vary, draws, draft, given)
     if members and members.year_zero is not None and study.year_zero is not None:
@@ -354,6 +353,7 @@ def check_draft(draft: Draft) -> Study:
         study = study.only(list(draft.layer.scenarios.chosen))
     _check_size(study)
     check_none_is_fixed(study, input_names(draft.levers, study.factors))
+    check_policies_hold(study, draft.policy_levers)
     study = _with_outputs(study, given["outputs"], given["formulas"])
     check_constraints(study)
     emit(overruled_input(study, draft.inheritance.is_result))

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
 
-from .._diagnostics import Diagnostic
+from .._diagnostics import Diagnostic, warn
 from .._errors import InputError, about, listed, match_name, show
 from .._model.harmoney.parameters import BARE_OF, targets_of
 from .._model.quantities import INITIAL
@@ -57,15 +57,23 @@ def with_complete_changes(
     return replace(study, changes=complete(study.changes), named=named)
 
 
+def _timing(change: Change) -> object:
+    """All that decides when it happens."""
+    times = {key: (change.numbers.get(key), change.takes(key)) for key in CHANGE_TIMES}
+    return times, change.leader, change.calendar, change.path
+
+
 def _leader(study: Study, scenario: str, key: str) -> str:
     """The proper name of the change that one is `with`."""
     named = study.changes_as_named(scenario)
     change, names = named[key][1], [name for name, _ in named.values()]
+    pairs = [BARE_OF[key] for key in named if key in BARE_OF]
+    names += [bare for bare in pairs if named.keys() >= set(targets_of(bare))]
     leader = match_name(change.leader, dict.fromkeys((*names, *named)), "change")
     first, *others = (named[target][1] for target in targets_of(leader))
     varied = (study.factors[name] for name in study.design.factors)
     is_split = any(one.key in CHANGE_TIMES and BARE_OF.get(one.change) == leader for one in varied)
-    if is_split or any(other != first for other in others):
+    if is_split or any(_timing(other) != _timing(first) for other in others):
         raise InputError(f"{leader} has other times in each sector; name {leader}_e or {leader}_g")
     if first.path:
         raise InputError(f"{leader} is a path, which has no start, ramp and end to share")
@@ -109,6 +117,39 @@ def _changes_of(study: Study, parameter: str) -> list[Change]:
     return [changes[t] for changes in found for t in targets_of(parameter) if t in changes]
 
 
+def _is_held(study: Study, name: str) -> str:
+    factor = study.factors[name]
+    called = _changes_of(study, factor.change)[0].called(factor.change)
+    return f"{called} holds its {factor.key} fixed; take {factor.key} out of its `fixed`"
+
+
+def check_levers_act(study: Study, levers: Iterable[str]) -> None:
+    """A policy is run as a change that states its levers' values, so it must be able to."""
+    named = {name for layer in study.change_layers for name in layer}
+    for name in levers:
+        factor = study.factors[name]
+        changes = _changes_of(study, factor.change) if factor.key else []
+        if any(factor.key in change.fixed for change in changes):
+            raise InputError(f"{name} cannot be moved, since {_is_held(study, name)}")
+        is_of_one_sector = factor.change in BARE_OF and factor.change not in named
+        if is_of_one_sector and any(change.kind == "noise" for change in changes):
+            bare = BARE_OF[factor.change]
+            raise InputError(
+                f"{name} is of one sector, and both share the noise of {bare}; move "
+                f"{number_name(bare, factor.key)}, or give each sector a noise of its own"
+            )
+
+
+def check_policies_hold(study: Study, levers: Iterable[str]) -> None:
+    """Where the scenarios are a search's policies, nothing varied may overrule their levers."""
+    known = study.factors
+    chosen = {target for name in levers if name in known for target in known[name].targets}
+    for name in study.design.factors:
+        is_overruling = known[name].key and not chosen.isdisjoint(known[name].targets)
+        if is_overruling and _changes_of(study, known[name].change):
+            raise InputError(f"{name} is both set by the policies and varied; choose one")
+
+
 def check_all_have_effect(study: Study, varied: Iterable[str]) -> None:
     known, has_changes = study.factors, bool(study.changes or study.named)
     for name in varied:
@@ -138,6 +179,8 @@ def check_all_have_effect(study: Study, varied: Iterable[str]) -> None:
                     f"{name} is varied, but {changes[0].called(factor.change)} has no "
                     f"{factor.key}; {way_out}"
                 )
+            if not any(change.takes(factor.key) for change in changes):
+                warn("no-effect", f"{name} is varied, but {_is_held(study, name)}")
         elif has_changes and all(
             study.follows_path(s, t) for s in study.scenarios for t in factor.targets
         ):

@@ -108,3 +108,24 @@ class Evaluator(ABC, Generic[Values]):
         self, expression: Expression, operands: Mapping[str, Values], is_series: bool
     ) -> Values:
         """Apply a formula. A series has no value after its member has ended."""
+
+
+def requests_behind(
+    text: str, formulas: Mapping[str, str], series_names: Collection[str]
+) -> dict[str, Request]:
+    """The series and summaries that a name or a formula reads, also through the study's own."""
+    known = {*series_names, *formulas}
+    found: dict[str, Request] = {}
+    texts = [text]
+    while texts:
+        try:
+            names = parse(texts.pop()).names
+        except InputError:  # the name of a user's array need be no formula
+            continue
+        for name in names:
+            request = parse_request(name, known)
+            if request and name not in found:
+                found[name] = request
+                if request.series in formulas:
+                    texts.append(formulas[request.series])
+    return found

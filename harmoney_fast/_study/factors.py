@@ -1,5 +1,6 @@
 """Whatever can be varied: parameters, start states, and the numbers of a change."""
 
+from collections.abc import Iterable
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
@@ -29,8 +30,11 @@ class Factor(NamedTuple):
 
 
 def number_name(change: str, key: str) -> str:
-    """The name under which a number of a change is varied: slump_start."""
-    return f"{change}_{key}"
+    """The name under which a number of a change is varied: slump_start.
+
+    It has no space, which neither a coordinate in NetCDF nor a formula can hold.
+    """
+    return f"{change}_{key}".replace(" ", "_")
 
 
 def split_number_name(name: str) -> tuple[str, str]:
@@ -100,7 +104,8 @@ def factors_of(model: Definition, named: tuple[tuple[str, str], ...] = ()) -> Fa
     A parameter of the user's that is spelt like a number of a change comes first.
     """
     if named:
-        found, own = Factors(factors_of(model)), dict[str, Factor]()
+        found = Factors(factors_of(model))
+        own: dict[str, Factor] = {}
         for change, of in named:
             for name, factor in _numbers_of_a_change(change, of, model).items():
                 # Scenarios may use one name for changes of different things.
@@ -122,3 +127,12 @@ def factors_of(model: Definition, named: tuple[tuple[str, str], ...] = ()) -> Fa
             for number, factor in _numbers_of_a_change(name, name, model).items():
                 found.setdefault(number, factor)
     return found
+
+
+def factors_with_idle(
+    model: Definition, named: tuple[tuple[str, str], ...], varied: Iterable[str]
+) -> Factors:
+    """Members keep their numbers of a change when the scenario that had it is left out."""
+    known = factors_of(model, named)
+    idle = [(split_number_name(name)[0], "") for name in varied if name not in known]
+    return factors_of(model, (*named, *idle)) if idle else known

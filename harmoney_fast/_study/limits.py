@@ -3,6 +3,7 @@
 MEMBERS = 100_000_000  # times the number of scenarios
 OUTPUT_TIMES = 1_000_001
 YEARS = 100_000  # of t_end, and of spin_up
+LAST_CHANGE = 1_000_000  # the year, where a steady state is sought
 SEED_BITS = 256
 STREAMS = 10_000
 RTOL = {"double": (1e-13, 1e-2), "single": (1e-6, 1e-2)}

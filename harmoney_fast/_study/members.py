@@ -50,6 +50,7 @@ class Members:
     labels: NDArray[np.int32] | None = None  # in a result; without them they are counted from 0
     fitted: Mapping[str, FittedSeries] = field(default_factory=dict)
     data_years: Coordinate | None = None
+    are_edited: bool = False  # a design drew them, and the user has changed some values
     # For messages. Together they say where a member stands: "table.csv, line 7".
     source: str = "member"
     places: Sequence[Any] | None = None

@@ -15,10 +15,12 @@ def whole_scenario(study: Study) -> NamedScenario:
     """
     (scenario,) = study.scenarios
     named = study.changes_as_named(scenario)
+    varied = {study.factors[name].change for name in study.design.factors}
     changes = {}
     for key, (name, change) in named.items():
         has_both_sectors = all(named[target][0] == name for target in targets_of(name))
-        is_shared_noise = change.kind == "noise" and has_both_sectors
+        are_alike = varied.isdisjoint(targets_of(name))
+        is_shared_noise = change.kind == "noise" and has_both_sectors and are_alike
         changes[name if is_shared_noise else key] = replace(change, override=None)
     return NamedScenario(study.scenario_named(scenario).base, study.fixed_in(scenario), changes)
 

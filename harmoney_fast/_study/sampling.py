@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._arrays import Array, Mask
 from .._diagnostics import warn
@@ -14,6 +15,7 @@ from .correlations import Copula
 from .study import EXPLICIT, Design, Study
 
 MORRIS_LEVELS = 4
+_FARTHEST_TO_DRAW = 2**21  # beyond it, a random stream is skipped and not drawn
 
 
 def with_seed(study: Study, seed: int | None = None) -> Study:
@@ -128,6 +130,19 @@ def from_unit_cube(
     return sample
 
 
+def _at_places(rng: Any, places: NDArray[np.int32]) -> Array:
+    """The numbers that stand at these places of a random stream."""
+    if places.min() >= 0 and places.max() < _FARTHEST_TO_DRAW + len(places):
+        return np.asarray(rng.random(int(places.max()) + 1)[places])
+    start = rng.bit_generator.state
+    numbers = np.empty(len(places))
+    for row, place in enumerate(places.tolist()):
+        rng.bit_generator.state = start
+        rng.bit_generator.advance(place % 2**32)
+        numbers[row] = rng.random()
+    return numbers
+
+
 def _shares(study: Study) -> Iterator[Array]:
     """For each factor; a table's own columns stand as they are."""
     design, moved = study.design, study.design.moved
@@ -138,18 +153,25 @@ def _shares(study: Study) -> Iterator[Array]:
     for place, name in enumerate(design.factors):
         if name in moved:
             yield next(placed)
+            continue
+        rng = np.random.default_rng(None if design.seed is None else [design.seed, place])
+        if study.members is not None:  # a path follows its member
+            yield _at_places(rng, study.members.numbers)
         else:  # one for each group, so that a trajectory keeps its path
-            rng = np.random.default_rng(None if design.seed is None else [design.seed, place])
             yield np.repeat(rng.random(design.members // design.group_size), design.group_size)
 
 
-def draw_sample(study: Study) -> Array:
-    """The value of each factor for each member, as (member, factor)."""
+def draw_sample(study: Study, each_alone: bool = False) -> Array:
+    """The value of each factor for each member, as (member, factor).
+
+    With `each_alone`, a member has the correlations by itself, and not by its rank in the sample.
+    """
     design = study.design
     if study.members is not None and len(study.members.names) == len(design.factors):
         return study.members.values
     copula = Copula(design)
-    sample = from_unit_cube(study, _shares(study), design.members, copula.reordered, copula.columns)
+    tie = copula.moved if each_alone else copula.reordered
+    sample = from_unit_cube(study, _shares(study), design.members, tie, copula.columns)
     for values, (name, distribution) in zip(sample.T, design.factors.items(), strict=True):
         if distribution and distribution.kind != "uniform":  # whose ends were checked
             valid = study.factors[name].valid

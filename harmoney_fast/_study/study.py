@@ -21,10 +21,9 @@ from .factors import (
     CHANGE_TIMES,
     Factor,
     Factors,
-    factors_of,
+    factors_with_idle,
     is_state,
     number_name,
-    split_number_name,
 )
 from .members import YEAR_ZERO, Coordinate, Members
 from .options import DEFAULTS, KEYWORDS, SETTINGS, Keywords, Solving
@@ -154,11 +153,8 @@ class Study:
         named = (
             (name, one.of) for layer in self.change_layers for name, one in layer.items() if one.of
         )
-        known = factors_of(self.solving.model, held := tuple(dict.fromkeys(named)))
-        # Members keep their numbers of a change when the scenario that had it is left out.
-        unknown = (name for name in self.design.factors if name not in known)
-        idle = [(split_number_name(name)[0], "") for name in unknown]
-        return factors_of(self.solving.model, (*held, *idle)) if idle else known
+        held = tuple(dict.fromkeys(named))
+        return factors_with_idle(self.solving.model, held, self.design.factors)
 
     @property
     def runs(self) -> int:
@@ -369,6 +365,8 @@ class Study:
             later["order"] = list(changes)
         if any(change.calendar for change in changes.values()):
             later["year_zero"] = self.year_zero
+        if any(change.kind == "noise" for change in changes.values()):
+            later["noise"] = "straight"  # so that a run before format 4 does not pass for this one
         settings = (
             self.scenario_named(scenario).base,
             sorted(self.fixed_in(scenario).items()),

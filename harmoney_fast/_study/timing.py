@@ -6,9 +6,9 @@ from functools import lru_cache
 import numpy as np
 
 from .._model.definition import Definition
-from .._model.noise import Noise
+from .._model.noise import Noise, noise_factor
 from .._model.quantities import Form
-from .._model.schedule import ADDS, EXPONENT, MULTIPLIES, SETS, Jumps, Schedule, Stack
+from .._model.schedule import ADDS, MULTIPLIES, NOISE, SETS, Jumps, Schedule, Stack
 from . import limits
 from .changes import Change, Values
 from .factors import states_named
@@ -86,8 +86,8 @@ def _first(own: Values, change: Change, numbers: Numbers) -> Schedule:
 def _later(numbers: Numbers) -> list[tuple[int, Schedule]]:
     """What a change does to a value that moves already."""
     if "noise" in numbers:  # a check holds `z` at its extremes
-        size = numbers["noise"]
-        return [(EXPONENT, _move(0.0, size * numbers.get("z", 0.0) - size**2 / 2, numbers))]
+        factor = noise_factor(numbers["noise"], numbers.get("z", 0.0))
+        return [(NOISE, _move(1.0, factor, numbers))]
     if "growth" in numbers:
         return [(MULTIPLIES, _growth(1.0, numbers))]
     if "to" in numbers:

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import harmoney_fast as hf
+from harmoney_fast._analysis.discovery import find_boxes
 
 
 @pytest.fixture(scope="module")
@@ -90,3 +91,14 @@ def test_the_printed_rule_of_a_narrow_range_picks_the_members_of_its_box():
     found = hf.discover(ds, "kappa_1 > 1.49995 and kappa_1 < 1.50004")
     picked = found.points.eval(str(found.boxes[0]))
     assert (picked == found.points.hit).mean() > 0.97
+
+
+@pytest.mark.parametrize(("low", "width"), [(0, 1e-8), (0, 1e40), (1e6, 1e-3)])
+def test_a_box_does_not_depend_on_the_scale_of_a_parameter(low, width):
+    x = np.random.default_rng(0).random((500, 3))
+    hit = (x[:, 0] > 0.6) & (x[:, 2] < 0.5)
+    (usual,) = find_boxes(x, hit, 3)
+    (scaled,) = find_boxes(low + width * x, hit, 3)
+    assert list(scaled) == list(usual) == [0, 2]
+    for column, ends in usual.items():
+        np.testing.assert_allclose((np.array(scaled[column]) - low) / width, ends, atol=1e-6)

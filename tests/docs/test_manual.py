@@ -151,6 +151,9 @@ assert list(hf.run_study("a.nc").time) == [150, 200, 250, 300]
 assert (abs(ds.kappa_1 - 1.5) > 0.05).mean() > 0.6
 found = hf.sensitivity(ds, "capital_max", "spearman")
 assert found.rho[0] > 0.99 > 0.3 > found.rho[1] and hf.plot.indices(found).axes
+rise = {"r_l": {"start": 5, "percent": 20}}
+ds = hf.run_ensemble({"r_l_percent": (10, 30)}, 4, changes=rise, outputs=["r_l_path_swing"])
+assert abs(ds.r_l_path_swing - 0.05 * ds.r_l_percent / 100).max() < 1e-12
 """)
 
 

@@ -118,7 +118,7 @@ def test_a_python_flag_joins_a_condition_as_in_numpy():
 def test_a_random_number_in_an_equation_is_warned_of(draw):
     model = hf.Model()
     model.output("luck")(draw)
-    with pytest.warns(hf.InputWarning, match="awkward_states.py, line .* one draw for all members"):
+    with pytest.warns(hf.InputWarning, match="awkward_states.py, line .* one draw .*noise"):
         hf.outputs(model)
 
 
@@ -130,3 +130,15 @@ def test_sums_up_to_the_limit_work():
     run = hf.simulate(model=model, t_end=5)
     np.testing.assert_allclose(run.r_l_path, 1e-12 * 501_500 * run.population)
     np.testing.assert_allclose(run.powers, (run.time.values[:, None] ** powers).sum(1))
+
+
+def test_one_sectors_original_rule_serves_in_any_equation():
+    model = hf.Model()
+    aim = model.original("utilization_e")
+    model.replaces("utilization_e")(lambda t, s, p, f: aim(t, s, p, f))
+    model.output("aim_e")(lambda t, s, p, f: aim(t, s, p, f))
+    run = hf.simulate(model=model, t_end=20, dt=0.01)
+    np.testing.assert_allclose(run.real_gdp, hf.simulate(t_end=20, dt=0.01).real_gdp, rtol=1e-6)
+    lag = hf.parameters().default["tau_cu_e"]
+    followed = run.cu_planned_e + lag * run.cu_planned_e.differentiate("time")
+    np.testing.assert_allclose(run.aim_e[1:-1], followed[1:-1], atol=2e-3)

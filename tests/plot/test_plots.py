@@ -114,7 +114,7 @@ def test_the_wrong_kind_of_input_is_explained(healthy):
         (lambda: hf.plot.compare(healthy), "use hf.plot.fan"),
         (lambda: hf.plot.fan(hf.simulate(), "capital"), "not a single run"),
         (lambda: hf.plot.fan(healthy, "capital_max"), "needs a series"),
-        (lambda: hf.plot.indices(healthy), "what hf.sensitivity returned"),
+        (lambda: hf.plot.indices(healthy), "needs a table of sensitivity indices"),
         (lambda: hf.plot.indices(hf.sensitivity(healthy, "capital")), "indices_over_time"),
         (lambda: hf.plot.compare("FC-000", ax=pyplot.gca()), "8 panels"),
     ):

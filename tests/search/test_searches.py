@@ -47,7 +47,7 @@ def test_the_same_front_for_any_workers_and_from_its_file(found):
         xr.testing.assert_identical(hf.run_study(name), found)
     assert not hf.run_study("ours.nc", seed=2).thrift_to.equals(found.thrift_to)
     assert list(found.to_dataframe().index) == list(found.policy)
-    with pytest.raises(hf.InputError, match="is a search, which holds policies"):
+    with pytest.raises(hf.InputError, match="is a search .* It holds policies"):
         hf.sensitivity(found, "output")
 
 

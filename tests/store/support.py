@@ -1,6 +1,7 @@
 """Ways to leave a run unfinished, and to damage it."""
 
 import threading
+from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
@@ -16,8 +17,9 @@ def cut_finely(patch):
     patch.setattr("harmoney_fast._run.evaluator._STEPS_FOR_A_THREAD", 1)
 
 
-def interrupt(blocks=2, **study):
-    """Leave an unfinished run in a.nc.partial, with some blocks done."""
+@contextmanager
+def interrupted(blocks=2):
+    """The run that is made within is left unfinished, with some blocks done."""
     put, calls, in_turn = stream.FileStore.put, iter(range(blocks)), threading.Lock()
 
     def put_some(*arguments):
@@ -29,6 +31,12 @@ def interrupt(blocks=2, **study):
     with pytest.MonkeyPatch.context() as patch, pytest.raises(KeyboardInterrupt):
         cut_finely(patch)
         patch.setattr(stream.FileStore, "put", put_some)
+        yield
+
+
+def interrupt(blocks=2, **study):
+    """Leave an unfinished run in a.nc.partial."""
+    with interrupted(blocks):
         hf.run_ensemble(**{"out": "a.nc"} | study)
 
 

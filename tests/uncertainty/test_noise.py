@@ -36,10 +36,12 @@ def test_its_mean_variance_and_memory(memory):
         outputs=["r_m_path", "s_path"],
     )
     z = z_of(ds.r_m_path, 2, 0.5)
-    np.testing.assert_allclose(z[:, 1::2], (z[:, :-1:2] + z[:, 2::2]) / 2, atol=1e-9)
+    path = ds.r_m_path.values
+    np.testing.assert_allclose(path[:, 1::2], (path[:, :-1:2] + path[:, 2::2]) / 2, rtol=1e-9)
     z, other = z[:, ::2], z_of(ds.s_path, hf.parameters().default["s"], 0.01)[:, ::2]
     assert min(stats.kstest(year, "norm").pvalue for year in z.T) > 1e-3
-    assert ds.r_m_path[:, ::2].mean() == pytest.approx(2, rel=0.02)
+    assert path[:, ::2].mean() == pytest.approx(2, rel=0.02)
+    assert path[:, 1::2].mean() == pytest.approx(2, rel=0.02)
     lags = abs(np.arange(13) - np.arange(13)[:, None])
     np.testing.assert_allclose(np.cov(z.T), np.exp(-lags / (memory or 1e-9)), atol=0.07)
     assert abs(np.corrcoef(z.T, other.T)[:13, 13:]).max() < 0.06
@@ -56,24 +58,14 @@ def test_against_the_plain_model_on_the_same_path():
     np.testing.assert_allclose(
         multiplier.where((run.time < 3.5) | (run.time >= 20), 1), 1, rtol=1e-12
     )
-    # Between two years it grows at a steady rate. The last half year tells the rate of its own.
-    logs = np.log(
-        hf.simulate(run, changes={"wear": changes["wear"] | {"until": 24, "draw": None}}).delta_path
-        / (0.03 * np.exp(0.01 * run.time))
-    )
-    knots = logs.sel(time=np.arange(3.5, 21)).values
-    plain = {
-        "delta": changes["delta"],
-        "jump": {"of": "delta", "start": 3.5, "factor": np.exp(knots[0])},
-    }
-    for year, rate in enumerate(np.diff(knots)):
-        plain[f"year{year}"] = {
-            "of": "delta",
-            "start": 3.5 + year,
-            "until": min(4.5 + year, 20),
-            "growth": rate,
-        }
-    plain["back"] = {"of": "delta", "start": 20, "factor": np.exp(-float(logs.sel(time=20)))}
+    # Between two years it runs straight, so the half year before its end needs the one after.
+    longer = hf.simulate(run, changes={"wear": changes["wear"] | {"until": 24, "draw": None}})
+    knots = (longer.delta_path / np.exp(0.01 * run.time)).sel(time=np.arange(3.5, 21)).values
+    plain = {"jump": {"of": "delta", "start": 3.5, "to": knots[0]}}
+    for year, knot in enumerate(knots[1:]):
+        plain[f"year{year}"] = {"of": "delta", "start": 3.5 + year, "years": 1, "to": knot}
+    plain["back"] = {"of": "delta", "start": 20, "to": 0.03}
+    plain["delta"] = changes["delta"]
     expected = piecewise.solve(
         hf.parameters().default.to_dict(), hf.states().FC.to_dict(), plain, run.time.values
     )

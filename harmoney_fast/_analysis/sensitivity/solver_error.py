@@ -20,6 +20,7 @@ from ..._results.outputs import values_of
 from ..._results.result import Result
 from ..._results.variables import Variables
 from ..._run.evaluator import evaluate
+from ..._run.reruns import gives_same_numbers, has_older_noise
 from ..._run.resolve import study_of
 from ..._study import limits
 from ..difference import effect_of
@@ -129,9 +130,9 @@ def solver_of(
     """
     if recipe is None:
         return None
-    if model is None and (
-        not result.model.is_default or not HARMONEY.agrees_with(result.ds.attrs.get("equations"))
-    ):
+    if has_older_noise(result):
+        return None
+    if model is None and not (result.model.is_default and gives_same_numbers(HARMONEY, result)):
         return None
     names = Variables(result)
     names.values(recipe.text)

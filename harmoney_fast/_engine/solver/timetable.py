@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..._jit import compiled, inlined
-from ..._model.schedule import ADDS, EXPONENT, MULTIPLIES
+from ..._model.schedule import ADDS, SETS
 from ..simd.lanes import exp, pick
 from ..workspace import WORKSPACE, Plan, Rows, Work, dtype_of
 
@@ -49,12 +49,10 @@ def set_moments(w: Work, tracks: Any, moments: Rows, count: int, rows: int) -> N
             value = level + slope * age
             if track.grows:
                 value = value * exp(w[track.row + GROWTH] * age)
-            if track.operation == MULTIPLIES:
-                value = value * moments[first + track.target]
-            elif track.operation == EXPONENT:
-                value = exp(value) * moments[first + track.target]
-            elif track.operation == ADDS:
+            if track.operation == ADDS:
                 value = value + moments[first + track.target]
+            elif track.operation != SETS:
+                value = value * moments[first + track.target]
             moments[first + track.target] = moments[first + track.twin] = value
 
 

@@ -262,11 +262,23 @@ class Model:
         return self._decorator("replaces", targets, origin)
 
     def original(self, rule: str) -> Callable[..., Any]:
-        """One of HARMONEY's rules as a function of ``(t, s, p, f)``, to build a new one on."""
+        """One of HARMONEY's rules as a function of ``(t, s, p, f)``, to build a new one on.
+
+        With `_e` or `_g`, it is that sector's in any equation.
+        """
         with _declaring():
-            name = match_name(rule, (*rules.ECONOMY_RULES, *rules.SECTOR_RULES), "rule")
-        function: Callable[..., Any] = own_functions()(getattr(rules, name))
-        return function
+            name = match_name(rule, (*rules.ECONOMY_RULES, *rules.SECTOR_RULES, *_RULES), "rule")
+        bare, sector = name, ""
+        if name in both(*rules.SECTOR_RULES):
+            bare, _, sector = name.rpartition("_")
+        function: Callable[..., Any] = own_functions()(getattr(rules, bare))
+        if not sector:
+            return function
+
+        def of_sector(t: Any, s: Any, p: Any, f: Any) -> Any:
+            return function(t, s[sector], p[sector], f[sector])
+
+        return of_sector
 
     @staticmethod
     def _described(name: str, unit: object, meaning: object, money: bool) -> tuple[str, str, Form]:

@@ -147,7 +147,7 @@ def test_scenarios_share_one_warning_at_the_users_line():
 
 @pytest.mark.slow
 def test_the_report_of_a_fit_says_once_that_its_members_are_one(healthy):
-    fit = healthy.assign(log_likelihood=healthy.t_stop)
+    fit = healthy.assign(log_likelihood=healthy.t_stop).assign_attrs(kind="fit")
     assert hf.report(fit, "a.html").read_text(encoding="utf-8").count("members are a fit") == 1
 
 

@@ -116,6 +116,11 @@ class Expression:
         """The names that it reads, each once, in the order of the text."""
         return tuple(dict.fromkeys(step.text for step in self._program if step.kind == "name"))
 
+    @property
+    def compares(self) -> bool:
+        """Whether it holds a comparison, and so can move in steps."""
+        return any(step.kind == "comparison" for step in self._program)
+
     def fold(
         self, number: Callable[[float], T], name: Callable[[str], T], apply: Callable[..., T]
     ) -> T:

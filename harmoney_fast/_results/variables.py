@@ -86,10 +86,20 @@ def on_stored_summary(result: Result, name: str) -> list[Diagnostic]:
 def on_other_axis(result: Result, name: str) -> list[Diagnostic]:
     """Where a stored value rests on the run's own times, and the Dataset holds others."""
     axis = result.time_axis
-    if axis.is_as_run or axis.is_calendar:
+    if axis.is_as_run:
         return []
     formulas = dict(result.study.solving.formulas)
     behind = requests_behind(name, formulas, [*result.model.series, "time"]).values()
+    if axis.is_calendar:
+        series = [one.series for one in behind if one.series not in result.study.solving.numbers]
+        switches = any(parse(formulas[own]).compares for own in series if own in formulas)
+        if not (switches and axis.is_interpolated):
+            return []
+        text = (
+            f"{name} rests on a condition that was judged at the model's output times, so it can "
+            "switch a calendar year early or late"
+        )
+        return [Diagnostic("time-gap", text, "type the condition here, in place of its name")]
     reads_years = any(one.kind in (AT, *TIMES) or one.series == "time" for one in behind)
     if axis.shift and reads_years:
         text = f"{name} is in the model's years, and this Dataset counts from {axis.shift:g}"

@@ -32,6 +32,14 @@ class TimeAxis:
             return self.year_zero
         return self.shift
 
+    @property
+    def is_interpolated(self) -> bool:
+        """Whether it holds calendar years that lie between the output times of some member."""
+        if not self.is_calendar or self.year_zero is None:
+            return False
+        steps = np.append(self.year_zero, 1.0) / (self.grid[1] - self.grid[0])
+        return not np.allclose(steps, np.rint(steps), rtol=0, atol=1e-6)
+
     def reads_as_calendar_year(self, year: float) -> bool:
         """Whether a year in a name, as in real_gdp_at_2050, can only be the calendar's."""
         return self.year_zero is not None and year > self.grid[-1]

@@ -52,18 +52,25 @@ def looked_up(ds, name):
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore::harmoney_fast.HarmoneyWarning")
 @pytest.mark.parametrize("axis", AXES)
 @settings(max_examples=12)
-@given(change=st.sampled_from(sorted(CHANGES)), dt=st.sampled_from([1, 5, 7.5, 10]), data=st.data())
-def test_stored_equals_derived_or_there_is_a_warning(axis, change, dt, data):
-    keywords = {"changes": CHANGES[change], "formulas": FORMULAS, "dt": dt, "year_zero": 1900.5}
+@given(change=st.sampled_from(sorted(CHANGES)), data=st.data())
+def test_stored_equals_derived_or_there_is_a_warning(axis, change, data):
+    # With longer steps, `calendar` itself always warns.
+    dt = data.draw(st.sampled_from([0.5, 1] if axis == "calendar" else [1, 5, 7.5, 10]))
+    keywords = {"changes": CHANGES[change], "formulas": FORMULAS, "dt": dt, "year_zero": 1900.3}
     keywords |= {"scenario": "MC-100", "t_end": 120, "seed": 1}
     run = hf.run_ensemble({"kappa_1": "10%"}, 4, outputs=[*SERIES, *NAMES], **keywords)
-    stored = AXES[axis](run)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        stored = AXES[axis](run)
+    if any(getattr(one.message, "code", "") == "time-gap" for one in caught):
+        assert change in ("jump", "noise")
+        return
     bare = stored.drop_vars(NAMES, errors="ignore")
     compared = 0
-    for name in data.draw(st.permutations(NAMES))[:40]:
+    summaries = st.lists(st.sampled_from(NAMES), min_size=30, max_size=30, unique=True)
+    for name in [*FORMULAS, *data.draw(summaries)]:
         first, second = looked_up(stored, name), looked_up(bare, name)
         if first is not None and second is not None:
             spread = np.ptp(np.nan_to_num(first))

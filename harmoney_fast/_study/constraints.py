@@ -1,241 +1,30 @@
 """What must hold at every time, for every member that could be drawn.
 
-Interval arithmetic (`bounds.py`) clears most studies at once. Where its bounds are too wide, a
-table of members is judged row by row, and a drawn design at the corners of its ranges: at any one
-time a parameter is monotonic in its own value and in each number of its changes. The one exception
-is the date of a shock that keeps its length, which `_held` deals with. With too many corners to
-try, the bounds decide.
+Interval arithmetic (`bounds.py`) clears most studies at once. Where its bounds are too wide, some
+cases (`cases.py`) are followed through time (`breaches.py`). With too many of them, the bounds
+decide.
 """
 
-import itertools
 import math
-from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from .._arrays import Array, Mask
+from .._arrays import Mask
 from .._diagnostics import warn
 from .._errors import InputError, listed
 from .._model.harmoney.parameters import ORDERED_PAIRS
 from .._model.noise import MOST_DEVIATIONS
-from .._model.schedule import Schedule, Stack
-from .bounds import Ends, Interval, bounded_changes, bounds_over_time, cells_of_time
+from .bounds import Interval, bounded_changes, bounds_over_time, cells_of_time
+from .breaches import Breach, first_breach
+from .cases import Cases, Scope, TooManyCorners, cases_of, corners_of, has_noise, scopes_of
 from .changes import Change, Values
-from .factors import CHANGE_TIMES, factors_of, is_state, number_name
-from .members import YEAR_ZERO, Members
+from .factors import factors_of, is_state, number_name
 from .study import Study
-from .timing import Numbers, stack_of
+from .timing import Numbers
 
-Test = Callable[..., Mask]
-
-_CELLS_AT_ONCE = 2**20  # members times years
-_MOST_CORNERS = 2**14
 _LARGEST = 1e290  # beyond this, the slope of a ramp may overflow
 _MOST_LISTED = 8
-_SUBDIVISIONS = 64  # a product of ramps and growths can peak between two corners
-
-
-class _TooManyCorners(Exception):
-    """The ranges have more corners than can be tried."""
-
-
-class _Cases(NamedTuple):
-    """The members to judge: `values` has numbers and columns, and `where` names a row."""
-
-    values: dict[str, Values]
-    numbers: dict[str, dict[str, Values]]  # of each change
-    where: Callable[[int], str]
-
-    def stack(self, study: Study, scenario: str, target: str) -> Stack:
-        changes = study.stacks_in(scenario).get(target, {})
-        return stack_of(self.values[target], [(c, self.numbers[k]) for k, c in changes.items()])
-
-
-def _rows(study: Study, scenario: str, keys: Sequence[str], members: Members) -> _Cases:
-    values = study.values(scenario, members.values)
-
-    def where(row: int) -> str:
-        own = f"{members.where(row)}: " if members.names else ""
-        return study.opening(scenario) + own
-
-    return _Cases(values, {key: study.numbers_of(scenario, key, values) for key in keys}, where)
-
-
-class _Ends(NamedTuple):
-    """The least and the greatest value of each factor, and of any year zero."""
-
-    at_rest: Ends  # of a parameter that does not change: an endless distribution has no ends
-    moving: Ends  # of one that does: there it ends at its farthest draw
-
-
-def _ends_of(study: Study) -> _Ends:
-    given = {}
-    if study.members is not None:
-        for name, column in zip(study.members.names, study.members.values.T, strict=True):
-            given[name] = float(column.min()), float(column.max())
-    if study.year_zero is None and study.years_zero is not None:
-        given[YEAR_ZERO] = float(study.years_zero.min()), float(study.years_zero.max())
-    drawn = {name: spread for name, spread in study.design.factors.items() if spread}
-    at_rest = {name: (spread.low, spread.high) for name, spread in drawn.items()}
-    if not any(study.change_layers):
-        return _Ends(given | at_rest, {})
-    return _Ends(given | at_rest, given | {name: spread.reach for name, spread in drawn.items()})
-
-
-class _Scope(NamedTuple):
-    """One scenario of a study, and what varies in it."""
-
-    study: Study
-    scenario: str
-    members: Members | None  # where their rows say all that varies
-    ends: _Ends
-
-
-def _held(numbers: dict[str, Values], is_held: Array) -> dict[str, Values]:
-    """A shock whose date varies can meet another change at any time from its earliest start to its
-    latest end. So in half of the cases the earliest is held for all of that time."""
-    is_first = numbers["start"] == np.min(numbers["start"])
-    until = np.where(is_first & (is_held > 0), np.max(numbers["until"]), numbers["until"])
-    return numbers | {"until": until}
-
-
-def _corners(scope: _Scope, targets: Sequence[str], keys: Sequence[str]) -> _Cases:
-    """For these parameters and these changes."""
-    study, scenario, _, all_ends = scope
-    changes = study.changes_in(scenario)
-    timing = {key: study.timed_by(scenario, key) for key in keys}
-    read = {number_name(k, part) for k in keys for part in changes[k].numbers} | {*targets}
-    read |= {number_name(k, part) for k in timing.values() for part in CHANGE_TIMES}
-    read |= {"year_zero" for first in timing.values() if changes[first].calendar}
-    ends = {
-        name: pair
-        for name, pair in (all_ends.moving if keys else all_ends.at_rest).items()
-        if not read.isdisjoint(study.factors[name].targets if name in study.factors else [name])
-    }
-    shocks = [
-        first
-        for first in dict.fromkeys(timing.values())
-        if len(keys) > 1 and ("lasts" in changes[first].numbers or changes[first].calendar)
-    ]
-    noises = [key for key in keys if changes[key].kind == "noise"]
-    draws = {name for name in ends if name in study.factors and study.factors[name].is_draw}
-    ends = {name: pair for name, pair in ends.items() if name not in draws}
-    count = len(ends) + len(shocks) + len(noises)
-    if 2**count > _MOST_CORNERS:
-        raise _TooManyCorners
-    sides = np.array(list(itertools.product((0, 1), repeat=count)), int).reshape(2**count, count)
-    held = dict(zip(shocks, sides.T, strict=False))
-    columns = {
-        name: np.take(pair, side)
-        for (name, pair), side in zip(ends.items(), sides.T[len(shocks) :], strict=False)
-    }
-    values = study.with_columns(scenario, columns)
-    numbers = {key: study.numbers_of(scenario, key, values) for key in keys}
-    for key, side in zip(noises, sides.T[::-1], strict=False):
-        numbers[key]["z"] = MOST_DEVIATIONS * (2.0 * side - 1)
-    for key, own in numbers.items():
-        if timing[key] in held and "until" in own and "growth" not in own:
-            numbers[key] = _held(own, held[timing[key]])
-
-    def where(row: int) -> str:
-        dates = {number_name(key, "start") for key, side in held.items() if side[row]}
-        stated = (
-            f"{name} at some of its values"
-            if name in dates or (dates and name == "year_zero")
-            else f"{name} = {column[row]:g}"
-            for name, column in columns.items()
-        )
-        return study.opening(scenario) + (f"with {', '.join(stated)}: " if ends and keys else "")
-
-    return _Cases(values, numbers, where)
-
-
-def _has_noise(study: Study, scenario: str, keys: Sequence[str]) -> bool:
-    return any(study.changes_in(scenario)[key].kind == "noise" for key in keys)
-
-
-def _cases(scope: _Scope, targets: Sequence[str], keys: Sequence[str]) -> _Cases:
-    study, scenario, members, _ = scope
-    if members is None or _has_noise(study, scenario, keys):
-        return _corners(scope, targets, keys)
-    return _rows(study, scenario, keys, members)
-
-
-def _closest_times(curved: Schedule, straight: Schedule, times: Array) -> Array:
-    """After each time, when a growing parameter moves as fast as one on a ramp."""
-    growth = curved.segments(curved.segment_at(times)).growth
-    slope = straight.segments(straight.segment_at(times)).slope
-    wait = np.log(slope / (growth * curved.value_at(times))) / growth
-    return np.asarray(times + np.where(np.isfinite(wait) & (wait > 0), wait, 0))
-
-
-def _is_curved(stacks: Sequence[Stack]) -> bool:
-    moving = [one for s in stacks for one in s.schedules if one.slope.any() or one.growth.any()]
-    return len(moving) > 1 and any(len(stack.schedules) > 1 for stack in stacks)
-
-
-def _telling_times(stacks: Sequence[Stack], horizon: float) -> Array:
-    """Between two neighbours of these times, a constraint cannot break and mend again."""
-    count = max(stack.members for stack in stacks)
-    starts = [np.broadcast_to(s.corners, (count, s.corners.shape[1])) for s in stacks]
-    times = np.sort(np.minimum(np.hstack([*starts, np.full((count, 1), horizon)]), horizon))
-    if _is_curved(stacks):
-        shares = np.arange(_SUBDIVISIONS) / _SUBDIVISIONS
-        between = times[:, :-1, None] + np.diff(times)[:, :, None] * shares
-        return np.hstack([between.reshape(count, -1), times[:, -1:]])
-    for curved, straight in itertools.permutations((s.schedules[0] for s in stacks), 2):
-        if curved.growth.any() and straight.slope.any():
-            times = np.hstack([times, _closest_times(curved, straight, times)])
-    return np.sort(np.minimum(times, horizon), axis=1)
-
-
-def _crossing(stacks: Sequence[Stack], holds: Test, good: float, bad: float) -> float:
-    for _ in range(60):
-        middle = np.array([[(good + bad) / 2]])
-        if holds(*(stack.value_at(middle) for stack in stacks)).all():
-            good = middle.item()
-        else:
-            bad = middle.item()
-    return bad
-
-
-class _Breach(NamedTuple):
-    row: int
-    year: float  # when the constraint first breaks
-    seen: float  # when the parameters have these values
-    values: list[float]
-
-    def in_words(self, cases: _Cases) -> tuple[str, str]:
-        """Its year, and when the values are reached."""
-        zeros = [own["year_zero"] for own in cases.numbers.values() if "year_zero" in own]
-        zero = float(np.take(zeros[0], self.row, mode="clip")) if zeros else 0.0
-        later = f" by year {self.seen + zero:.6g}" if self.seen > self.year else ""
-        return f"{self.year + zero:.6g}", later
-
-
-def _first_breach(
-    stacks: Sequence[Stack], holds: Test, horizon: float, spins_up: bool = False
-) -> _Breach | None:
-    count, each = max(stack.members for stack in stacks), sum(s.corners.shape[1] for s in stacks)
-    step = max(1, _CELLS_AT_ONCE // (each * (_SUBDIVISIONS if _is_curved(stacks) else 1)))
-    for first in range(0, count, step):
-        part = [stack.of_members(slice(first, first + step)) for stack in stacks]
-        times = _telling_times(part, horizon)
-        values = [  # just before each time, and at it
-            np.stack([s.value_at(times, before=before) for before in (True, False)], axis=2)
-            for s in part
-        ]
-        broken = ~holds(*values)
-        broken[:, :, 0] &= spins_up | (times > 0)  # else there is no time before 0
-        if broken.any():
-            row, place, side = map(int, np.unravel_index(broken.argmax(), broken.shape))
-            year = seen = float(times[row, place])
-            if place and not side:
-                alone = [stack.of_members(slice(row, row + 1)) for stack in part]
-                year = _crossing(alone, holds, float(times[row, place - 1]), seen)
-            return _Breach(first + row, year, seen, [float(v[row, place, side]) for v in values])
-    return None
 
 
 def _first_row(is_wrong: object, *columns: Values) -> Iterator[tuple[int, list[float]]]:
@@ -292,7 +81,7 @@ def _warn_if_late(change: Change, called: str, numbers: Numbers, t_end: float) -
         )
 
 
-def _check_change(scope: _Scope, key: str) -> None:
+def _check_change(scope: Scope, key: str) -> None:
     """What a change must meet by itself."""
     study, scenario, _, _ = scope
     name, change = study.changes_as_named(scenario)[key]
@@ -303,16 +92,15 @@ def _check_change(scope: _Scope, key: str) -> None:
             f"{study.opening(scenario)}{called} is in calendar years, and this study has no year "
             "zero; give year_zero, the calendar year of t = 0, or run it on the members of a fit"
         )
-    _, all_numbers, where = _cases(scope, [], [key])
+    _, all_numbers, where = cases_of(scope, [], [key])
     numbers = all_numbers[key]
     if is_dated:
         _check_calendar(change, called, numbers, where)
     _check_times(name, called, numbers, where)
     _warn_if_late(change, called, numbers, study.solving.t_end)
     if is_state(change.of, study.solving.model):
-        own = factors_of(study.solving.model, ((name, change.of),))[
-            number_name(name, str(change.kind))
-        ]
+        known = factors_of(study.solving.model, ((name, change.of),))
+        own = known[number_name(name, str(change.kind))]
         size = numbers[own.key]
         for row, (wrong,) in _first_row(~np.asarray(own.valid.holds(size)), size):
             raise InputError(
@@ -321,11 +109,18 @@ def _check_change(scope: _Scope, key: str) -> None:
             )
 
 
-def _range_breach(study: Study, scenario: str, target: str, cases: _Cases) -> _Breach | None:
+def _years_of(breach: Breach, cases: Cases) -> tuple[str, str]:
+    """In words: its year, and when the values are reached."""
+    zero = cases.year_zero(breach.row)
+    later = f" by year {breach.seen + zero:.6g}" if breach.seen > breach.year else ""
+    return f"{breach.year + zero:.6g}", later
+
+
+def _range_breach(study: Study, scenario: str, target: str, cases: Cases) -> Breach | None:
     stack, t_end = cases.stack(study, scenario, target), study.solving.t_end
     grows = any("growth" in numbers for numbers in cases.numbers.values())
     horizon = t_end if grows else max(t_end, stack.corners.max())
-    return _first_breach([stack], study.solving.model.inputs[target].valid.holds, horizon)
+    return first_breach([stack], study.solving.model.inputs[target].valid.holds, horizon)
 
 
 def _subject(study: Study, scenario: str, target: str) -> str:
@@ -334,7 +129,7 @@ def _subject(study: Study, scenario: str, target: str) -> str:
     name, first = named[next(iter(study.stacks_in(scenario)[target]))]
     names = [named[key][0] for key in study.stacks_in(scenario)[target]]
     verb = "take" if len(names) > 1 else "takes"
-    if _has_noise(study, scenario, list(study.stacks_in(scenario)[target])):
+    if has_noise(study, scenario, list(study.stacks_in(scenario)[target])):
         verb = "could take"
     if len(names) > 1:
         return f"the changes {listed(names, most=_MOST_LISTED)} together {verb} {target}"
@@ -351,7 +146,7 @@ def _first_cell(is_wrong: Mask, cells: Interval) -> tuple[int, str]:
     )
 
 
-def _check_stack(scope: _Scope, target: str) -> None:
+def _check_stack(scope: Scope, target: str) -> None:
     """A value that the user states must be valid whenever it comes; growth ends with the run."""
     study, scenario, _, ends = scope
     own, changes = bounded_changes(study, scenario, [target], ends.moving)
@@ -365,7 +160,7 @@ def _check_stack(scope: _Scope, target: str) -> None:
     if is_wrong.any():
         try:
             _check_stack_closely(scope, target)
-        except _TooManyCorners:
+        except TooManyCorners:
             cell, when = _first_cell(is_wrong, cells)
             raise InputError(
                 f"{study.opening(scenario)}{_subject(study, scenario, target)} out of its valid "
@@ -378,7 +173,7 @@ def _check_stack(scope: _Scope, target: str) -> None:
         warn("no-effect", f"{name} is 0, so its change by {first.kind} does nothing; use to or by")
 
 
-def _check_stack_closely(scope: _Scope, target: str) -> None:
+def _check_stack_closely(scope: Scope, target: str) -> None:
     study, scenario, members, _ = scope
     changes = study.stacks_in(scenario)[target]
     keys = list(changes)
@@ -386,18 +181,21 @@ def _check_stack_closely(scope: _Scope, target: str) -> None:
     targets = [] if first.path else [target]
     # Where a table's bounds pass, its rows need no look, and a long table would be slow.
     try:
-        cases = (_corners if len(keys) > 1 or first.path else _cases)(scope, targets, keys)
+        if len(keys) > 1 or first.path:
+            cases = corners_of(scope, targets, keys)
+        else:
+            cases = cases_of(scope, targets, keys)
         breach = _range_breach(study, scenario, target, cases)
         needs_rows = breach is not None and members is not None and len(keys) > 1
-    except _TooManyCorners:
+    except TooManyCorners:
         needs_rows = True
     if needs_rows:
-        cases = _cases(scope, [target], keys)
+        cases = cases_of(scope, [target], keys)
         breach = _range_breach(study, scenario, target, cases)
     if breach:
         subject = _subject(study, scenario, target)
-        year, later = breach.in_words(cases)
-        if _has_noise(study, scenario, keys):
+        year, later = _years_of(breach, cases)
+        if has_noise(study, scenario, keys):
             later += f" at {MOST_DEVIATIONS:g} standard deviations of the noise; make that smaller"
         raise InputError(
             f"{cases.where(breach.row)}{subject} out of its valid range "
@@ -415,7 +213,7 @@ def _rule(pair: tuple[str, str, bool]) -> str:
     return f"{lower} must stay {'at or under' if may_equal else 'under'} {upper}"
 
 
-def _check_pair(scope: _Scope, pair: tuple[str, str, bool]) -> None:
+def _check_pair(scope: Scope, pair: tuple[str, str, bool]) -> None:
     study, scenario, _, ends = scope
     lower, upper, may_equal = pair
     if study.stacks_in(scenario).keys().isdisjoint([lower, upper]):
@@ -431,7 +229,7 @@ def _check_pair(scope: _Scope, pair: tuple[str, str, bool]) -> None:
         return
     try:
         _check_pair_closely(scope, pair)
-    except _TooManyCorners:
+    except TooManyCorners:
         cell, when = _first_cell(is_wrong, cells)
         raise InputError(
             f"{study.opening(scenario)}{_rule(pair)}, but does not {when}. {lower} reaches "
@@ -439,13 +237,13 @@ def _check_pair(scope: _Scope, pair: tuple[str, str, bool]) -> None:
         ) from None
 
 
-def _check_pair_closely(scope: _Scope, pair: tuple[str, str, bool]) -> None:
+def _check_pair_closely(scope: Scope, pair: tuple[str, str, bool]) -> None:
     study, scenario, _, _ = scope
     lower, upper, may_equal = pair
     holds = np.less_equal if may_equal else np.less
     rule = _rule(pair)
     keys = [key for name in (lower, upper) for key in study.stacks_in(scenario).get(name, ())]
-    values, _, where = cases = _cases(scope, [lower, upper], keys)
+    values, _, where = cases = cases_of(scope, [lower, upper], keys)
     if not keys:
         for row, (low, high) in _first_row(
             ~holds(values[lower], values[upper]), values[lower], values[upper]
@@ -455,28 +253,21 @@ def _check_pair_closely(scope: _Scope, pair: tuple[str, str, bool]) -> None:
             )
         return
     stacks = [cases.stack(study, scenario, name) for name in (lower, upper)]
-    if breach := _first_breach(stacks, holds, study.solving.t_end, study.solving.spin_up > 0):
-        (low, high), (year, later) = breach.values, breach.in_words(cases)
+    breach = first_breach(stacks, holds, study.solving.t_end, study.solving.spin_up > 0)
+    if breach:
+        low, high = breach.values
+        year, later = _years_of(breach, cases)
         causes = f", under the changes {listed(keys)}" if {*keys} - {lower, upper} else ""
-        causes += ", as noise could have it" if _has_noise(study, scenario, keys) else ""
+        causes += ", as noise could have it" if has_noise(study, scenario, keys) else ""
         raise InputError(
             f"{where(breach.row)}{rule}, but does not in year {year}: "
             f"{lower} reaches {low:g} and {upper} {high:g}{later}{causes}"
         )
 
 
-def _table_of(study: Study) -> Members | None:
-    """Its members, if their rows say all that varies, apart from the paths of noise."""
-    design = study.design
-    has_ranges = any(design.factors[name] for name in design.factors if name not in design.draws)
-    return None if has_ranges else study.members
-
-
 def check_constraints(study: Study) -> None:
-    members = _table_of(study)
-    ends = _ends_of(study)
-    for scenario in study.scenarios:
-        scope = _Scope(study, scenario, members, ends)
+    for scope in scopes_of(study):
+        scenario = scope.scenario
         stacks = study.stacks_in(scenario)
         names = (*study.design.factors, *study.fixed_in(scenario), *stacks)
         touched = {target for name in names for target in study.factors[name].targets}

@@ -49,9 +49,10 @@ def _with_files_found(observed: object, path: Path) -> object:
     return found
 
 
-def _of_fit(path: Path, overrides: Keywords, adding: Collection[str]) -> Resolved:
-    with reading_fit(path, "fitting again") as fit:
-        model = model_of(fit.result, overrides.get("model"), path)
+def _of_fit(source: object, overrides: Keywords, adding: Collection[str]) -> Resolved:
+    label = source if isinstance(source, Path) else "this fit"
+    with reading_fit(source, "fitting again") as fit:
+        model = model_of(fit.result, overrides.get("model"), label)
         stored = fit.result.study.to_dict() | fit.keywords() | {"design": None}
     stale = {"scale", "error", "log"} if "observed" in overrides else set()  # they are by series
     stale |= {"since"} if overrides.keys() & {"observed", "year_zero"} else set()
@@ -63,15 +64,16 @@ def resolve_fit(
     file: object, overrides: Keywords, defaults: Keywords, adding: Collection[str] = ()
 ) -> Resolved:
     """Gather a calibration from a study file, or from a stored fit that is to be fitted anew."""
-    path = files.as_path(file, "the study")
+    source = stored.source_of_study(file)
+    path = stored.path_of(source)
     with about(path):
-        if stored.is_result(path):
-            resolved = _of_fit(path, overrides, adding)
+        if stored.is_result(source):
+            resolved = _of_fit(source, overrides, adding)
         else:
             resolved = resolve(overrides, path, adding=adding)
         if "observed" not in resolved.keywords:
             raise InputError("it has no [observed], so there is nothing to fit; use `harmoney run`")
-        if "observed" not in overrides:
+        if path and "observed" not in overrides:
             observed = _with_files_found(resolved.keywords["observed"], path)
             resolved = resolved.amended(observed=observed)
     return replace(resolved.with_defaults(defaults), path=path)
@@ -199,5 +201,5 @@ def solve_again(resolved: Resolved) -> Run:
     study = resolved.study()
     options = _check_options(study, resolved.run_options())
     run = driver.run(study, {"n_jobs": options.n_jobs, "progress": options.progress}, False)
-    with reading_fit(resolved.path, "running it again") as old:
+    with reading_fit(resolved.source, "running it again") as old:
         return replace(run, ds=saved(with_fit_of(run.ds, old), options), out=options.out)

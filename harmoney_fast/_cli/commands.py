@@ -133,8 +133,11 @@ def simulate(args: Namespace) -> None:
     kept = list(Result(ds).requests)
     own = [name for name in kept if name not in OUTPUTS]  # formulas, paths, a model's additions
     shown = kept if args.outputs else [*DEFAULT_OUTPUTS, *own]
-    _print_run(ds, shown)
-    series = [name for name in shown if ds[name].dims]
+    for scenario, part in Result(ds).by_scenario.items():
+        if scenario is not None:
+            print(f"{scenario}:")
+        _print_run(part.ds.drop_vars("scenario", errors="ignore"), shown)
+    series = [name for name in shown if "time" in ds[name].dims]
     write_files(targets, ds, lambda plot: plot.compare(ds, series), lambda path: to_csv(ds, path))
 
 

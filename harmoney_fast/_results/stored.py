@@ -7,7 +7,7 @@ import sys
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias, cast
 
 import numpy as np
 
@@ -55,6 +55,17 @@ def is_result(source: object) -> bool:
         path = Path(os.path.expanduser(source))
         return "\0" not in str(path) and (path.suffix == ".nc" or is_netcdf(path))
     return "xarray" in sys.modules and isinstance(source, sys.modules["xarray"].Dataset)
+
+
+def source_of_study(given: object) -> "Path | xr.Dataset":
+    """What `run_study` takes: the path of a study file or a result, or a result itself."""
+    if is_result(given) and not isinstance(given, (str, os.PathLike)):
+        return cast("xr.Dataset", given)
+    return files.as_path(given, "the study")
+
+
+def path_of(source: object) -> Path | None:
+    return source if isinstance(source, Path) else None
 
 
 def _check_ours(ds: "xr.Dataset", label: str, takes: Collection[Kind]) -> None:

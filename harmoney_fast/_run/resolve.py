@@ -18,7 +18,7 @@ from .._model.custom.argument import definition_of
 from .._model.definition import Definition
 from .._model.harmoney.scenarios import SCENARIOS
 from .._results.result import Result, reading
-from .._results.stored import is_result, kind_in
+from .._results.stored import is_result, kind_in, path_of, source_of_study
 from .._storage import files
 from .._storage.kinds import Kind, in_words, wrong_kind
 from .._study.check import check_draft
@@ -133,8 +133,9 @@ def _on_result(
 ) -> Resolved:
     origin = Origin.FIT if result.is_fit else Origin.RESULT
     if policies.SEARCH in upper.keywords:
-        shared = merged(replace(lower, scenarios=None), upper, origin, adding)
-        return policies.put_in(Resolved(shared, model), lower.scenarios)
+        lower = policies.under_policies(lower, upper.keywords[policies.SEARCH])
+        shared = merged(lower, upper, origin, adding)
+        return policies.put_in(Resolved(shared, model), has_members=True)
     resolved = Resolved(merged(lower, upper, origin, adding), model)
     if upper.scenarios is None or upper.scenarios.is_choice:
         return replace(resolved, policy_levers=policies.levers_of(result))
@@ -177,6 +178,8 @@ def _rerun(
         own["year_zero"] = None
     if result.kind is Kind.STEADY_STATE:  # it kept no series, and a run is to have the usual ones
         own["outputs"] = None
+    if policies.SEARCH in upper.keywords:
+        own |= policies.seed_of_noise(upper.keywords[policies.SEARCH])
     lower = _layer_of(result, model, own | {"vary": members})
     resolved = _on_result(result, lower, upper, model, adding)
     resolved = replace(resolved, inheritance=Inheritance(True, (), varied))
@@ -194,14 +197,14 @@ def _label(source: object) -> object:
     return source if isinstance(source, (str, os.PathLike)) else "this result"
 
 
-def _of_result_file(path: Path, given: Keywords, adding: Collection[str]) -> Resolved:
+def _of_result(source: object, given: Keywords, adding: Collection[str]) -> Resolved:
     """`run_study` on a result: the call's keywords replace those that it stores."""
     if is_result(given.get("vary")):
         raise InputError("a result brings its own members; give the other one to run_ensemble")
-    with reading(path) as result:
-        model = model_of(result, given.get("model"), path)
+    with reading(source) as result:
+        model = model_of(result, given.get("model"), _label(source))
         upper = parse_layer(policies.set_aside(given), model, result.study.named)
-        return replace(_rerun(result, upper, model, adding), source=path)
+        return replace(_rerun(result, upper, model, adding), source=source)
 
 
 def _on_members(
@@ -254,14 +257,13 @@ def resolve(
     `defaults` are options of running, for where neither has them. The keywords that are listed in
     `adding` go on top of the file's own, where they would otherwise replace them.
     """
-    path = None if file is None else files.as_path(file, "the study")
+    source = None if file is None else source_of_study(file)
+    path = path_of(source)
     with about(path):
-        if path is None:
-            resolved = _of_keywords(None, given, adding)
-        elif is_result(path):
-            resolved = _of_result_file(path, given, adding)
+        if is_result(source):
+            resolved = _of_result(source, given, adding)
         else:
-            resolved = _of_keywords(read_study_file(path), given, adding)
+            resolved = _of_keywords(read_study_file(path) if path else None, given, adding)
     return replace(resolved.with_defaults(defaults or {}), path=path)
 
 

@@ -16,7 +16,7 @@ from .._diagnostics import Diagnostic, collecting
 from .._errors import InputError, about, listed
 from .._model.summaries import OF_A_PART
 from .._results.front import LEVER, reading_front
-from .._results.stored import is_result, kind_in
+from .._results.stored import is_result, kind_in, path_of, source_of_study
 from .._run.driver import Progress, RunOptions, check_options
 from .._run.reruns import model_of
 from .._run.resolve import Resolved, on_stored, resolve
@@ -70,9 +70,10 @@ def _recorded_members(table: Keywords) -> Members:
     return Members(table["names"], np.array(table["sample"], float), year_zero, fitted=fitted)
 
 
-def _of_saved(path: Path, overrides: Keywords, adding: Collection[str]) -> Resolved:
-    with reading_front(path) as front:
-        model = model_of(front, overrides.get("model"), path)
+def _of_saved(source: object, overrides: Keywords, adding: Collection[str]) -> Resolved:
+    path = path_of(source)
+    with reading_front(source) as front:
+        model = model_of(front, overrides.get("model"), path or "this search")
     try:
         stored = front.study.to_dict() | {"outputs": None, "design": "lhs"}
         keys = ("levers", "maximize", "minimize", "subject_to", "evaluations", "vary", "n", "seed")
@@ -89,13 +90,13 @@ def resolve_search(
     file: object, overrides: Keywords, defaults: Keywords, adding: Collection[str] = ()
 ) -> Resolved:
     """Gather a search from a study file, or from a saved search that is to be run again."""
-    path = files.as_path(file, "the study")
-    if not is_result(path):
-        return resolve(overrides, path, defaults, adding)
-    if kind_in(path) is not Kind.SEARCH:
-        return resolve({"vary": path} | overrides, None, defaults)
-    with about(path):
-        return _of_saved(path, overrides, adding).with_defaults(defaults)
+    source = source_of_study(file)
+    if not is_result(source):
+        return resolve(overrides, source, defaults, adding)
+    if kind_in(source) is not Kind.SEARCH:
+        return resolve({"vary": source} | overrides, None, defaults)
+    with about(path_of(source)):
+        return _of_saved(source, overrides, adding).with_defaults(defaults)
 
 
 def _evolve(evolution: Evolution, problem: Problem, shown: bool) -> str:

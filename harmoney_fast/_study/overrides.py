@@ -40,7 +40,7 @@ def single_values(names: Iterable[str]) -> set[str]:
     return {squash(target) for name in names for target in targets_of(name)}
 
 
-def _overlaps(name: str, others: Iterable[str]) -> bool:
+def overlaps(name: str, others: Iterable[str]) -> bool:
     return not single_values([name]).isdisjoint(single_values(others))
 
 
@@ -61,7 +61,7 @@ def values_on_top(lower: Mapping[str, float], upper: Mapping[str, float]) -> dic
     return without(lower, upper) | dict(upper)
 
 
-def _changes_on_top(lower: Changes, upper: Changes) -> Changes:
+def changes_on_top(lower: Changes, upper: Changes) -> Changes:
     """A change of the same name takes the earlier one's place in the order. Others come last."""
     covered = single_values(upper)
     merged: Changes = {}
@@ -70,7 +70,7 @@ def _changes_on_top(lower: Changes, upper: Changes) -> Changes:
             merged[name] = change
             continue
         merged |= without({name: change}, upper)
-        merged |= {new: upper[new] for new in upper if _overlaps(new, [name])}
+        merged |= {new: upper[new] for new in upper if overlaps(new, [name])}
     return merged | upper
 
 
@@ -117,7 +117,7 @@ def _marked(changes: Changes, in_place: Changes, replaceable: Collection[str]) -
     for name, change in changes.items():
         if name in in_place and change.states_the_same(in_place[name]):
             override = Override.RESTATES
-        elif _overlaps(name, replaceable):
+        elif overlaps(name, replaceable):
             override = Override.ERASES
         else:
             override = Override.ADDS
@@ -157,7 +157,7 @@ class _Merge:
             fixed = values_on_top(fixed, self.upper.fixed_starts)
         changes = scenario.changes
         if changes:
-            changes = _changes_on_top(changes, self.upper.changes or {})
+            changes = changes_on_top(changes, self.upper.changes or {})
         return NamedScenario(scenario.base, fixed, changes)
 
     def _later_changes(self) -> Changes:
@@ -198,14 +198,14 @@ class _Merge:
             changes = _marked(changes, before, made_with)
         if not scenario.base and self.start:
             fixed = values_on_top(self.start.fixed, scenario.fixed)
-            changes = _changes_on_top(self.start.changes, changes)
+            changes = changes_on_top(self.start.changes, changes)
             return NamedScenario(self.start.base, fixed, changes)
-        return replace(scenario, changes=_changes_on_top(self.later, changes))
+        return replace(scenario, changes=changes_on_top(self.later, changes))
 
     def _with_later(self, scenario: NamedScenario) -> NamedScenario:
         """Its own changes hide those of their names."""
         own = scenario.changes
-        later = {name: change for name, change in self.later.items() if not _overlaps(name, own)}
+        later = {name: change for name, change in self.later.items() if not overlaps(name, own)}
         return replace(scenario, changes=own | later)
 
     def _warn_of_hidden_settings(self) -> None:
@@ -216,7 +216,7 @@ class _Merge:
 
     @staticmethod
     def _warn_if_hidden(name: str, settings: Mapping[str, Iterable[str]]) -> None:
-        hiding = [scenario for scenario, own in settings.items() if _overlaps(name, own)]
+        hiding = [scenario for scenario, own in settings.items() if overlaps(name, own)]
         if hiding:
             emit([hidden_by_scenarios(name.removeprefix(INITIAL), hiding)])
 
@@ -239,7 +239,7 @@ def merged(lower: Layer, upper: Layer, origin: Origin, adding: Collection[str] =
     changes = lower.changes
     if merge.upper.changes is not None:
         for_all = {} if merge.later else merge.upper.changes
-        changes = _changes_on_top(changes or {}, for_all) if "changes" in adding else for_all
+        changes = changes_on_top(changes or {}, for_all) if "changes" in adding else for_all
 
     params = _merged_values(lower.params, upper.params, "params" in adding)
     initial = _merged_values(lower.initial, upper.initial, "initial" in adding)

@@ -1,9 +1,10 @@
 """A study of one scenario with a policy, and without it, each as a scenario of its own."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 
 from .._model.harmoney.parameters import targets_of
+from .changes import Change
 from .scenarios import NamedScenario
 from .study import Study
 
@@ -29,19 +30,26 @@ def _keys_of(change: str) -> set[str]:
     return {change, *targets_of(change)}
 
 
-def without_policy(study: Study, levers: Collection[str]) -> NamedScenario:
-    """Without the changes that hold a lever, and those that go `with` them."""
-    scenario = whole_scenario(study)
-    dropped: set[str] = set()
-    for name in levers:
-        if study.factors[name].key:
-            dropped |= _keys_of(study.factors[name].change)
-    for _ in scenario.changes:  # a chain of `with` is no longer than that
-        for key, change in scenario.changes.items():
+def without_followers(changes: Mapping[str, Change], gone: Iterable[str]) -> dict[str, Change]:
+    """Without the changes that are gone, and those that go `with` them."""
+    dropped = set(gone)
+    for _ in changes:  # a chain of `with` is no longer than that
+        for key, change in changes.items():
             if change.leader and not dropped.isdisjoint(_keys_of(change.leader)):
-                dropped.add(key)
-    kept = {key: change for key, change in scenario.changes.items() if key not in dropped}
-    return replace(scenario, changes=kept)
+                dropped |= _keys_of(key)
+    return {key: change for key, change in changes.items() if key not in dropped}
+
+
+def without_policy(study: Study, levers: Collection[str]) -> NamedScenario:
+    """Without the changes that hold a lever. One of both sectors goes whole."""
+    scenario = whole_scenario(study)
+    named = study.changes_as_named(study.scenarios[0])
+    holding: set[str] = set()
+    for lever in levers:
+        for key in named.keys() & _keys_of(study.factors[lever].change):
+            name, _ = named[key]
+            holding |= _keys_of(name)
+    return replace(scenario, changes=without_followers(scenario.changes, holding))
 
 
 def with_values(study: Study, values: Mapping[str, float]) -> NamedScenario:

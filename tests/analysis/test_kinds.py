@@ -92,7 +92,7 @@ TABLE = {
     "misfit": (lambda x, kind: hf.misfit(x), "fit"),
     "add_members": (lambda x, kind: hf.add_members(x, 2), "ensemble"),
     "run_ensemble": (lambda x, kind: hf.run_ensemble(x).population, f"run {ENSEMBLES}"),
-    "run_study": (lambda x, kind: hf.run_study(as_file(x)), f"{RUNS} search"),
+    "run_study": (lambda x, kind: hf.run_study(x), f"{RUNS} search"),
     "optimize": (searched, f"run {ENSEMBLES}"),
     "explore": (explored, f"run {ENSEMBLES}"),
     "simulate": (lambda x, kind: hf.simulate(x, t_end=3), "run search"),

@@ -33,7 +33,11 @@ def test_no_summary_of_a_run_is_taken_for_a_changed_one(options):
         vary, 32, scenario="MC-100", seed=1, dt=10, outputs=series + names, **options
     )
     for name in names:
-        np.testing.assert_array_equal(quietly(hf.summary, ds, name), ds[name])
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            np.testing.assert_array_equal(hf.summary(ds, name), ds[name])
+        has_overflown = "dtype" in options and np.isinf(ds[name]).any()
+        assert [one.message.code for one in caught] == ["single-precision"] * int(has_overflown)
 
 
 def test_the_time_of_a_peak_follows_the_calendar():

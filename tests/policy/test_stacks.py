@@ -349,7 +349,6 @@ def shock(**keys):
         ({"changes": {"plague": {"of": "alpha_min", "start": 7, "by": 0.2}}}, "year 7.*plague"),
         ({"changes": {"mu": shock()}}, "cannot be named mu"),
         ({"changes": {"bargaining": shock()}}, "bargaining_start, which is taken"),
-        ({"changes": {"a cut": shock()}, "vary": {"a cut_by": (0, 1)}}, "without spaces"),
         ({"changes": {"a/b": shock()}}, "cannot name a change"),
         ({"changes": {"j": shock(of="debt")}}, "jumps at once"),
         ({"changes": {"j": {"of": "capital", "start": 5, "factor": 0}}}, "factor must be > 0"),

@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given, settings, strategies as st
 
 import harmoney_fast as hf
+from harmoney_fast._cli.main import main
 from harmoney_fast._results.front import reading_front
 from harmoney_fast._run.resolve import resolve
 from harmoney_fast._search.problem import check_problem
@@ -31,7 +32,7 @@ def assert_runs_as_judged(members, levers, **keywords):
     found = hf.optimize(**search)
     with warnings.catch_warnings():
         warnings.simplefilter("error", hf.InputWarning)
-        ran = hf.run_ensemble(members, scenario=found, seed=1 if "changes" in keywords else None)
+        ran = hf.run_ensemble(members, scenario=found)
     means = ran.real_gdp_mean.sel(member=fresh).mean("member").values
     np.testing.assert_allclose(means, [found.gdp_no_policy, *found.gdp.values], rtol=1e-12)
     return found
@@ -55,7 +56,7 @@ def test_a_change_may_go_with_one_of_both_sectors():
 
 def test_noise_that_a_search_adds_gives_each_member_the_path_that_a_run_does():
     changes = {"c": DROUGHT, "weather": {"of": "gamma", "noise": 0.2}}
-    assert_runs_as_judged(members_with({}), {"c_factor": (0.5, 0.9)}, changes=changes)
+    assert_runs_as_judged(members_with({}), {"c_factor": (0.5, 0.9)}, changes=changes, seed=7)
 
 
 SIZES = {"factor": (0.8, 1.1), "by": (-0.001, 0.001), "to": (0.008, 0.011), "growth": (-0.004, 0)}
@@ -85,10 +86,7 @@ def test_any_policy_runs_as_it_was_judged(kinds, lever, home, follows, varies_st
         own = {"own": {"base": "MC-100", "params": {"r_l": 0.04}, "changes": changes}}
         assert_runs_as_judged(members_with({}, vary, scenario=own), levers)
     else:
-        members = members_with({})
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "seed has no effect")
-            assert_runs_as_judged(members, levers, changes=changes)
+        assert_runs_as_judged(members_with({}), levers, changes=changes)
 
 
 @pytest.fixture(scope="module")
@@ -175,3 +173,42 @@ def test_a_scenario_that_ends_early_does_not_win_in_silence(compare):
         warnings.simplefilter("error")
         compare(ds, "real_gdp_at_10")
         compare(ds.sel(time=slice(40)), "debt_ratio_max")
+
+
+def test_a_change_of_the_members_own_scenario_comes_before_the_policy(found):
+    earlier = {"z": {"of": "kappa_1", "start": 5, "to": 1.1}}
+    own = {"own": {"base": "MC-100", "changes": earlier}}
+    members = members_with({}, {"gamma": "5%"}, scenario=own)
+    ran = hf.run_ensemble(members, scenario=found, outputs=["kappa_1_path"])
+    np.testing.assert_allclose(ran.kappa_1_path[:, 0, -1], [1.1, found.c_to.item()])
+
+
+def test_a_change_of_the_call_that_goes_with_the_policy_is_not_in_no_policy(found):
+    follower = {"d": {"of": "delta", "with": "c", "to": 0.04}}
+    ran = hf.simulate(found, changes=follower, outputs=["delta_path"], **SHORT)
+    np.testing.assert_allclose(ran.delta_path[:, -1], [0.03, 0.04])
+
+
+def test_no_policy_lacks_both_sectors_of_a_change_that_holds_a_lever_in_one():
+    keywords = {"scenario": "MC-100", "changes": {"mu": {"start": 10, "by": 0.01}}}
+    found = hf.optimize({"mu_e_by": (0.01, 0.02)}, **keywords, **GOAL, **SHORT)
+    np.testing.assert_allclose(found.gdp_no_policy, hf.simulate("MC-100", **SHORT).real_gdp.mean())
+
+
+def test_another_scenario_year_zero_or_value_of_a_lever_is_warned_of():
+    dated = {"c": DROUGHT | {"start": 1970, "calendar": True}}
+    keywords = {"scenario": "MC-100", "changes": dated, "year_zero": 1950} | GOAL | SHORT
+    found = hf.optimize({"r_l": (0.02, 0.06)}, **keywords)
+    with pytest.warns(hf.InputWarning, match="with year_zero = 1950.* has 1930"):
+        hf.simulate(found, year_zero=1930, **SHORT)
+    with pytest.warns(hf.InputWarning, match="the search has its own r_l"):
+        hf.simulate(found, {"r_l": 0.09}, **SHORT)
+    with pytest.warns(hf.InputWarning, match="these members ran FC-000, and now run MC-100"):
+        hf.run_ensemble(members_with({}, scenario="FC-000", year_zero=1950), scenario=found)
+
+
+def test_the_command_simulates_each_policy(found, capsys):
+    found.to_netcdf("found.nc")
+    assert main(["simulate", "found.nc", "--t-end", "20", "--plot", "a.png", "-o", "a.csv"]) == 0
+    printed = capsys.readouterr().out
+    assert "no policy:" in printed and "policy 0:" in printed

@@ -39,6 +39,7 @@ def calibrate(
     rtol: float = DEFAULTS["rtol"],
     dtype: str = DEFAULTS["dtype"],
     precision: str = DEFAULTS["precision"],
+    solver: str = DEFAULTS["solver"],
     title: str = "",
     n_jobs: int = DEFAULTS["n_jobs"],
     out: PathLike | None = None,
@@ -83,7 +84,7 @@ def calibrate(
         Among the priors, as in `run_ensemble`.
     params, initial, changes, formulas, model : optional
         As in `run_ensemble`. The times of a change are the model's, unless it has `calendar`.
-    outputs, t_end, dt, spin_up, rtol, dtype, precision, title : optional
+    outputs, t_end, dt, spin_up, rtol, dtype, precision, solver, title : optional
         As in `run_ensemble`. The default outputs include the observed series.
     n_jobs, out, overwrite, compress, progress : optional
         As in `run_ensemble`, but `out` is written at the end.

@@ -134,6 +134,8 @@ def _running(commands: Any) -> None:
         ("--rtol", "the solver's tolerance", defaults.RTOL),
     ):
         simulate.add_argument(flag, type=float, help=f"{meaning} (default: {default:g})")
+    for command in (run, simulate):
+        command.add_argument("--solver", help="rk45 (the default), auto, hybrid or rosenbrock")
     _year_zero(run)
     _year_zero(simulate)
     run.add_argument("--t-end", type=float, help="last year")

@@ -11,7 +11,7 @@ import xarray as xr
 from .._arrays import Array, Labels, Mask
 from .._cores import one_blas_thread
 from .._model.definition import Definition
-from .._model.outcomes import COLLAPSED, END_TYPES, OK, ORIGIN, RUNAWAY_DEBT_RATIO
+from .._model.outcomes import AS_STIFF, COLLAPSED, END_TYPES, OK, ORIGIN, RUNAWAY_DEBT_RATIO
 from .._model.quantities import INITIAL, Form, both
 from .._results.outputs import free_name
 from .._results.stored import opened
@@ -89,7 +89,8 @@ def _run(study: Study, sample: Sample, years: float, n_jobs: int) -> Run:
     base = solved["price_e"][:, 0] * inputs[INITIAL + "price_g"]
     invested = np.column_stack([np.fmax.reduce(solved[name], axis=1) for name in experience])
     equations = LongRun(model, inputs, base, invested, _size(states, states[:, -1]))
-    return Run(equations, states, {name: solved[name] for name in END_TYPES})
+    ends = {name: solved[name] for name in (*END_TYPES, AS_STIFF) if name in solved}
+    return Run(equations, states, ends)
 
 
 def _distances(run: Run, root: Array) -> Array:

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._model.harmoney.endings import Seen, Vitals
 from .._model.harmoney.records import Clock
+from .._model.outcomes import STATUSES
 from .simd.rows import layout
 
 Lane = Any  # a number or a truth value for each lane; lanes.py gives it arithmetic
@@ -34,11 +35,14 @@ class Work(Rows, Protocol):
     last_time: Lane
     last_gap: Lane
     credit: Lane
+    shift: Lane  # of the diagonal, in an implicit step
     # From here on, all is 0 when a member starts.
     steps: Lane
     position: Lane  # how many output times have passed
     log_error: Lane
     rejected: Lane
+    backlog: Lane  # the steps that it has lately taken beyond the usual
+    stiffness: Lane  # how many of the last steps were bound by stability
     seen: Seen
     vitals: Vitals
     clock: StartingClock
@@ -52,6 +56,13 @@ _RECORDS = {
 WORKSPACE = layout([name for name in Work.__annotations__ if name not in _RECORDS], **_RECORDS)
 
 RUNNING, IDLE = -1, -2  # a lane's status; it is 0 or more once its member has ended
+PARKED = len(STATUSES)  # or has left, for the other stepper to take up
+
+# A point is a block of states and one of their slopes: a step's last slope is the next one's first.
+POINT_BLOCKS = 2
+# Rows from one block to the next. A constant spares the loops their pointers, and this one spreads
+# blocks of some 23 rows evenly over the cache's 64 sets.
+BLOCK = 151
 
 
 class Plan:
@@ -61,6 +72,14 @@ class Plan:
     t_end: float
     error_weight: float
     least_step: float
+    # When a member is handed over; see handover.py.
+    usual_pace: float
+    late: float
+    edge: float
+    stiff_steps: float
+    least_room: float
+    longest_step: float  # of the Rosenbrock stepper
+    takes_up: int  # 1 if its members are parked ones, and 0 if they are new
     members: int
     n_times: int
     loaded: int
@@ -71,12 +90,15 @@ class Plan:
     rates: int
     at_zero: int
     observe: int
+    factor: int
+    solve: int
     # How many states there are: all of them, and HARMONEY's active ones.
     states: int
     core_states: int
     # Rows of the work array:
     start: int
     floors: int
+    parked: int
     points: int
     stages: int
     moments: int

@@ -1,4 +1,4 @@
-"""Derivatives of a graph, in forward mode, for many points and directions at once."""
+"""Derivatives of a graph, in forward mode, for many points and directions at once; or as nodes."""
 
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._arrays import Array, Mask
-from .graph import Node, needed
+from .graph import Graph, Node, needed
 from .operations import MEANINGS
+from .terms import Term, as_term
 
 _TIE = 1e-9  # of their size: two values that are closer are at a corner
 
@@ -26,8 +27,34 @@ _SLOPES: dict[str, Callable[..., tuple[Any, ...]]] = {
     "tanh": lambda v, a: (1 - v * v,),
     "sin": lambda v, a: (np.cos(a),),
     "cos": lambda v, a: (-np.sin(a),),
+    "fma": lambda v, a, b, c: (b, a, 1.0),
+    "logistic": lambda v, z: (v * v - v,),
+}
+# Away from their corners. `linearised` also finds the corners, and takes either side.
+_SLOPES_OF_SWITCHES: dict[str, Callable[..., tuple[Any, ...]]] = {
+    "min": lambda v, a, b: (a <= b, b < a),
+    "max": lambda v, a, b: (b <= a, a < b),
+    "abs": lambda v, a: (np.where(a < 0, -1.0, 1.0),),
+    "where": lambda v, test, a, b: (0.0, np.where(test, 1.0, 0.0), np.where(test, 0.0, 1.0)),
 }
 _SWITCHES = ("min", "max", "abs", "lt", "le")
+
+
+def slopes_of(graph: Graph, index: int) -> list[tuple[int, int]]:
+    """Add the derivatives of one node to its graph. Returns pairs of an operand and a slope."""
+    op, args, _ = graph.nodes[index]
+    rule = _SLOPES.get(op) or _SLOPES_OF_SWITCHES.get(op)
+    if rule is None:  # a truth, which is level wherever it has a slope
+        return []
+
+    def node_of(term: Term) -> int:
+        if term.op == "node":
+            return int(term.payload)
+        return graph.add(term.op, *map(node_of, term.args), payload=term.payload)
+
+    slopes = rule(*(Term("node", payload=node) for node in (index, *args)))
+    found = zip(args, map(node_of, map(as_term, slopes)), strict=True)
+    return [(arg, slope) for arg, slope in found if graph.nodes[slope] != ("number", (), 0.0)]
 
 
 class Dual(NamedTuple):

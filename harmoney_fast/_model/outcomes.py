@@ -16,6 +16,7 @@ END_TYPES = {"status": "int8", "t_stop": "float64", "feasible": "bool", "steps":
 END_TYPES |= dict.fromkeys(FLAGS, "bool")
 ORIGIN = "origin"  # tells apart the members of different runs, once they are joined
 IN_DOUBLE = "solved_in_double"  # in a run in single precision: the members that it could not hold
+AS_STIFF = "solved_as_stiff"  # the members that were handed over to the Rosenbrock stepper
 
 # No parameter, state, output or formula may have one of these names. Any other name of ours, such
 # as `failed`, gives way to the user's.

@@ -22,6 +22,15 @@ _SIZES: dict[str, Callable[..., Any]] = dict.fromkeys(OPERATIONS, lambda *_: 1.0
     "sqrt": np.sqrt,
     "where": lambda _, yes, no: np.maximum(yes, no),
 }
+# Whether a result is a multiple of some state, from whether its operands are.
+_IS_MULTIPLE: dict[str, Callable[..., Any]] = dict.fromkeys(OPERATIONS, lambda *_: False) | {
+    **dict.fromkeys(("add", "sub"), lambda a, b: a and b),
+    "mul": lambda a, b: a or b,
+    "div": lambda above, below: above and not below,
+    "neg": lambda a: a,
+    "where": lambda _, yes, no: yes and no,
+}
+_DWINDLED = 1e-37  # such a state can grow back from nearly nothing, and needs its digits there
 _LONGEST_CHAIN = 3  # of states that start at 0 and feed each other
 
 
@@ -31,6 +40,19 @@ def _own_nodes(model: Definition) -> list[Node]:
     known = {model.equations.series[name] for name in (*OUTPUTS, *BOOKED)}
     one = Node("number", payload=1.0)
     return [one if index in known else node for index, node in enumerate(model.equations.nodes)]
+
+
+@lru_cache(maxsize=16)
+def _proportional_states(model: Definition) -> list[str]:
+    """The user's states whose rate is a multiple of the state, so that they never reach 0."""
+    equations = model.equations
+    found = []
+    for state in model.added_states:
+        itself = Node("state", payload=state.name)
+        rate = [equations.rates[state.name]]
+        if evaluate(equations.nodes, rate, itself.__eq__, _IS_MULTIPLE)[0]:
+            found.append(state.name)
+    return found
 
 
 def sizes_of_states(model: Definition, inputs: Mapping[str, Any]) -> dict[str, Any]:
@@ -51,4 +73,6 @@ def sizes_of_states(model: Definition, inputs: Mapping[str, Any]) -> dict[str, A
             sizes |= {
                 k: np.where(sizes[k], sizes[k], r) for k, r in zip(unknown, rates, strict=True)
             }
+    for name in _proportional_states(model):
+        sizes[name] = sizes[name] * _DWINDLED
     return sizes

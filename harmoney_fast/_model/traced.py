@@ -53,6 +53,16 @@ class Equations:
         return self.states_behind(*self.vitals.values())
 
     @cached_property
+    def self_switching(self) -> list[str]:
+        """The states whose rate jumps at a condition on that very state."""
+        found = []
+        for name, rate in self.rates.items():
+            tests = [i for i in needed(self.nodes, [rate]) if self.nodes[i].op in ("lt", "le")]
+            if name in self.states_read(*tests):
+                found.append(name)
+        return found
+
+    @cached_property
     def core(self) -> list[int]:
         """The nodes that every run computes at every stage."""
         roots = (*self.vitals.values(), *(self.rates[name] for name in self.active))

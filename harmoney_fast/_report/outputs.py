@@ -13,7 +13,7 @@ from .._analysis.sensitivity.indices import analyse
 from .._analysis.sensitivity.rankings import Leader, growth_to_settle, leaders, verdict_in_words
 from .._diagnostics import Diagnostic, RankingWarning
 from .._errors import InputError, listed
-from .._model.outcomes import IN_DOUBLE, RESERVED_NAMES
+from .._model.outcomes import AS_STIFF, IN_DOUBLE, RESERVED_NAMES
 from .._model.schedule import PATH
 from .._results.arrays import quantiles
 from .._results.calendar import has_calendar
@@ -37,7 +37,7 @@ def outputs_of(result: Result) -> Outputs:
     stored = {
         str(name): values
         for name, values in result.ds.items()
-        if (name not in (*RESERVED_NAMES, IN_DOUBLE) or name in result.requests)
+        if (name not in (*RESERVED_NAMES, IN_DOUBLE, AS_STIFF) or name in result.requests)
         and "member" in values.dims
         and values.dtype.kind in "fiub"
     }

@@ -73,6 +73,7 @@ def simulate(
     dt: float = DEFAULTS["dt"],
     spin_up: float = DEFAULTS["spin_up"],
     rtol: float = DEFAULTS["rtol"],
+    solver: str = DEFAULTS["solver"],
     changes: Changes | None = None,
     formulas: Mapping[str, str] | None = None,
     model: object = None,
@@ -99,6 +100,10 @@ def simulate(
         Years to run before t = 0, under constant forcing.
     rtol : float
         The solver's relative tolerance.
+    solver : {"rk45", "auto", "hybrid", "rosenbrock"}
+        "rk45" and "rosenbrock" are one method alone. "auto" hands a run over from the first to
+        the second where a lag is short or the run is long. "hybrid" does so sooner, and is the
+        fastest for a large ensemble. `solved_as_stiff` marks what was handed over.
     changes : mapping, optional
         For a parameter, how it moves in time: ``{"start": 80, "to": 0.08}``. A change has one of
         `to`, `by`, `factor`, `growth`, `path` and `noise`. `years` makes a step a ramp, and `until`
@@ -165,6 +170,7 @@ def run_ensemble(
     second_order: bool = False,
     groups: Mapping[str, str] | None = None,
     precision: str = DEFAULTS["precision"],
+    solver: str = DEFAULTS["solver"],
     compress: bool = False,
     title: str = "",
     changes: Changes | None = None,
@@ -226,6 +232,8 @@ def run_ensemble(
         is varied.
     correlations : list of (str, str, float), optional
         Spearman's rank correlations between varied parameters, for lhs and random designs.
+    solver : {"rk45", "auto", "hybrid", "rosenbrock"}
+        As in `simulate`.
     precision : {"double", "single"}
         The solver's arithmetic. Single is about twice as fast. Members that it cannot hold are
         solved in double and marked by `solved_in_double`, and a sample is checked against double.

@@ -6,8 +6,9 @@ import numpy as np
 
 from .._arrays import Array
 from .._diagnostics import emit, warn
-from .._errors import listed
-from .._model.outcomes import FLAGS, OK
+from .._errors import counted, listed
+from .._model.definition import HARMONEY
+from .._model.outcomes import FLAGS, OK, STEP_LIMIT
 from .._model.schedule import PATH
 from .._results.overflow import on_overflow
 from .._study.study import Sample, Study
@@ -15,6 +16,26 @@ from .evaluator import evaluate
 
 if TYPE_CHECKING:
     import xarray as xr
+
+
+def warn_of_switches(study: Study, ds: "xr.Dataset") -> None:
+    """No step is short enough for a state that a switch pushes back from either side."""
+    model = study.solving.model
+    if model.is_default:
+        return
+    stalled = int(np.count_nonzero(ds.variables["status"].values == STEP_LIMIT))
+    if not stalled:
+        return
+    changed = {*model.equations.self_switching} - {*HARMONEY.equations.self_switching}
+    own = changed & {state.solver_name for state in model.added_states}
+    names = [name for name, state in model.states.items() if state.solver_name in (own or changed)]
+    if names:
+        warn(
+            "missing-values",
+            f"{counted(stalled, 'run')} ended as step_limit, probably where the rate of "
+            f"{listed(names, most=6)} switches back and forth on its own value. Make that switch "
+            "smooth, as with tanh((x - limit) / width)",
+        )
 
 
 def warn_of_gaps(study: Study, ds: "xr.Dataset") -> None:

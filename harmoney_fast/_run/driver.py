@@ -20,7 +20,7 @@ from .._storage.memory import MemoryStore
 from .._study.options import Keywords, Role, with_defaults
 from .._study.sampling import draw_sample, with_seed
 from .._study.study import Study
-from .checks import warn_of_gaps, warn_of_overflow, warn_of_rounding
+from .checks import warn_of_gaps, warn_of_overflow, warn_of_rounding, warn_of_switches
 from .evaluator import LANE_MULTIPLE, Earlier, fill, plan_blocks
 from .workers import Workers
 
@@ -203,6 +203,7 @@ def run(
             ds, study, sample = open_result(out), store.study, store.sample
     done = Run(ds, out, solved, time.perf_counter() - started)
     warn_of_gaps(study, ds)
+    warn_of_switches(study, ds)
     warn_of_overflow(study, ds)
     warn_of_rounding(study, sample, ds)
     if shown and announce:

@@ -19,7 +19,7 @@ from .._engine.solver.batch import Batch, Job, Recording, load, solve_batch
 from .._graph.expressions import Expression, parse
 from .._model.harmoney.parameters import targets_of
 from .._model.inputs import Inputs
-from .._model.outcomes import END_TYPES, IN_DOUBLE
+from .._model.outcomes import AS_STIFF, END_TYPES, IN_DOUBLE
 from .._model.quantities import Form, Output
 from .._model.schedule import PATH
 from .._model.summaries import FORMULA, OF_A_PART, Request, parse_request, reduce, weights
@@ -238,7 +238,11 @@ def _job(
         years_now=count * years,
         wait=workload.may_wait,
     )
-    return Job(solving.model, build, outputs.recordings, solving.spin_up, solving.rtol)
+    solver = solving.solver
+    if solving.precision == "single" and solver == "hybrid":  # faster than going over to double
+        solver = "auto"
+    recordings = outputs.recordings
+    return Job(solving.model, build, recordings, solving.spin_up, solving.rtol, solver=solver)
 
 
 def _new_arrays(recordings: tuple[Recording, ...], shape: tuple[int, int], given: Arrays) -> Arrays:
@@ -335,6 +339,8 @@ def solve_members(
     ends = batch.ends | {"feasible": batch.ends["infeasible"] == 0}
     ordered = {name: results[name] for name in solving.outputs}
     ordered |= {k: _placed(ends[k], kind, into.get(k)) for k, kind in END_TYPES.items()}
+    if solving.solver != "rk45":
+        ordered.setdefault(AS_STIFF, batch.handed_over)
     if solving.precision == "single":
         ordered.setdefault(IN_DOUBLE, _mend_in_double(solving, inputs, ordered, cancel))
     return ordered

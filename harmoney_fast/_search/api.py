@@ -37,6 +37,7 @@ def optimize(
     spin_up: float | None = None,
     rtol: float | None = None,
     precision: str | None = None,
+    solver: str | None = None,
     title: str | None = None,
     n_jobs: int = DEFAULTS["n_jobs"],
     out: PathLike | None = None,
@@ -70,7 +71,7 @@ def optimize(
         Makes the search repeatable, whatever `n_jobs`. Without it one is drawn, and stored.
     scenario, params, initial, changes, formulas, model, year_zero, correlations : optional
         As in `run_ensemble`, with its defaults or those of the result in `vary`. One scenario.
-    t_end, dt, spin_up, rtol, precision, title : optional
+    t_end, dt, spin_up, rtol, precision, solver, title : optional
         Likewise.
     n_jobs, out, overwrite, progress : optional
         As in `run_ensemble`, but `out` is written at the end.

@@ -11,7 +11,7 @@ import xxhash
 from numpy.typing import NDArray
 
 from .._model.definition import HARMONEY, Definition
-from .._model.outcomes import END_TYPES, IN_DOUBLE, ORIGIN, STATUSES
+from .._model.outcomes import AS_STIFF, END_TYPES, IN_DOUBLE, ORIGIN, STATUSES
 from .._model.summaries import describe
 from .._study.members import ABOUT_YEAR_ZERO, YEAR_ZERO
 from .._study.options import Solving
@@ -40,6 +40,7 @@ _END_ATTRIBUTES: dict[str, dict[str, Any]] = {
     "die_off": {"long_name": "the population fell under half of its earlier peak", "units": "1"},
     "steps": {"long_name": "solver steps, rejected ones included", "units": "1"},
     IN_DOUBLE: {"long_name": "single precision could not hold the member", "units": "1"},
+    AS_STIFF: {"long_name": "the Rosenbrock stepper took the member over", "units": "1"},
     ORIGIN: {"long_name": "digest of the settings and the model of the run", "units": "1"},
 }
 
@@ -66,6 +67,8 @@ def _variables(solving: Solving) -> dict[str, Variable]:
     ends = END_TYPES | {ORIGIN: "int32"}
     if solving.precision == "single" and IN_DOUBLE not in solving.outputs:
         ends[IN_DOUBLE] = "bool"
+    if solving.solver != "rk45" and AS_STIFF not in solving.outputs:
+        ends[AS_STIFF] = "bool"
     return {name: _output(solving, name) for name in solving.outputs} | {
         name: Variable(False, dtype, _END_ATTRIBUTES[name]) for name, dtype in ends.items()
     }

@@ -65,6 +65,8 @@ def calendar_year(value: Any, name: str) -> float | None:
     return None if value is None else number(value, name, years)
 
 
+SOLVERS = ("auto", "hybrid", "rk45", "rosenbrock")
+
 KEYWORDS = {
     "title": Keyword("", Role.SHOWS),
     "scenario": Keyword("FC-000", Role.SETS),
@@ -85,6 +87,7 @@ KEYWORDS = {
     "rtol": Keyword(defaults.RTOL, Role.SETS),
     "dtype": Keyword("float64", Role.SHOWS, _choice("float64", "float32")),
     "precision": Keyword("double", Role.SETS, _choice(*limits.RTOL)),
+    "solver": Keyword("rk45", Role.SETS, _choice(*SOLVERS), always_stored=False),
     "changes": Keyword(None, Role.SETS, by_name=True, always_stored=False),
     "formulas": Keyword(None, Role.SETS, by_name=True, always_stored=False),
     "year_zero": Keyword(None, Role.SETS, calendar_year, always_stored=False),
@@ -131,6 +134,7 @@ class Solving:
     rtol: float
     dtype: str
     precision: str
+    solver: str
     outputs: tuple[str, ...] = ()
     formulas: tuple[tuple[str, str], ...] = ()  # (name, text); each may read the earlier ones
     model: Definition = HARMONEY

@@ -38,7 +38,7 @@ def step_and_interpolate(work, zeros):
     old, new, stages = rows_from(w, OLD), rows_from(w, NEW), rows_from(w, STAGES)
     step(w.h, 5, old, new, stages, w)
     for i in range(5):
-        error = w.h * rk45.error_rate(i, rk45.error_weights(w), rk45.slopes(old, new, stages))
+        error = w.h * rk45.error_rate(i, rk45.error_terms(w.h, old, new, stages))
         w.error = w.error + error * error
     rk45.interpolate(w.theta, w.h, (0, 1, 2, 3, 4), old, new, stages)
 

@@ -142,3 +142,25 @@ def test_one_sectors_original_rule_serves_in_any_equation():
     lag = hf.parameters().default["tau_cu_e"]
     followed = run.cu_planned_e + lag * run.cu_planned_e.differentiate("time")
     np.testing.assert_allclose(run.aim_e[1:-1], followed[1:-1], atol=2e-3)
+
+
+def test_a_state_that_dwindles_and_grows_again_keeps_its_digits():
+    model = hf.Model()
+    model.state("x", 1.0)
+    model.rate("x")(lambda t, s, p: np.where(t < 5, -10, 1) * s.x)
+    run = hf.simulate(model=model, t_end=55)
+    np.testing.assert_allclose(run.x[-1], 1, rtol=1e-2)
+
+
+@pytest.mark.slow
+def test_a_rate_that_switches_back_and_forth_is_named():
+    model = hf.Model()
+    model.state("x", 0.0)
+    model.rate("x")(lambda t, s, p: 1 - np.where(s.x > 1, 2, 0))
+    model.drives("delta")(lambda t, s, p: p.delta * (1 + 0.1 * s.x))
+    with pytest.warns(hf.ResultWarning, match="the rate of x switches.*smooth"):
+        assert hf.simulate(model=model).status == 3
+    capped = hf.Model()
+    capped.adds("debt")(lambda t, s, p, f: -np.where(f.debt_ratio > 1, 5 * s.debt, 0))
+    with pytest.warns(hf.ResultWarning, match="the rate of debt_e and debt_g switches"):
+        hf.run_ensemble({"mu": "1%"}, 2, scenario="FC-111", model=capped)

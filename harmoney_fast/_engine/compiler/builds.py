@@ -24,6 +24,7 @@ _years_solved: Counter[int] = Counter()
 
 @dataclass(frozen=True, eq=False)
 class Build:
+    tailoring: Tailoring
     staged: Staged
     lanes: Lanes
     code: dict[str, MachineCode]  # by the names of the programs
@@ -40,11 +41,26 @@ def lane_count(precision: str) -> int:
     return doubles if precision == "double" else 2 * doubles
 
 
-def _build(model: Definition, tailoring: Tailoring, width: int, precision: str) -> Build:
+def _build(
+    model: Definition, tailoring: Tailoring, width: int, precision: str, is_implicit: bool = False
+) -> Build:
     lanes = Lanes(width, numba.float64 if precision == "double" else numba.float32)
-    parts = staged(model, tailoring)
-    code = {k: compile_program(each, k, lanes) for k, each in parts.programs._asdict().items()}
-    return Build(parts, lanes, code)
+    parts = staged(model, tailoring, is_implicit)
+    code = {}
+    for name, program in parts.programs._asdict().items():
+        if program is not None:
+            code[name] = compile_program(program, name, lanes)
+    return Build(tailoring, parts, lanes, code)
+
+
+def implicit_build(model: Definition, build: Build) -> Build:
+    """The same with the programs of the Rosenbrock stepper, in double precision.
+
+    It has one register's worth of lanes, since its factors would crowd the cache with two.
+    """
+    width = 8 if "+avx512f" in cpu_features().split(",") else 4
+    job = model, build.tailoring, min(width, build.lanes.width), "double", True
+    return once(job, partial(_build, *job)).result()
 
 
 @lru_cache(maxsize=16)

@@ -9,7 +9,6 @@ import hashlib
 import itertools
 import os
 import sys
-import types
 import weakref
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -205,16 +204,16 @@ def compile_program(program: Program, kind: str, lanes: Lanes) -> MachineCode:
     return loaded
 
 
-def compile_kernel(kernel: Any, arguments: tuple[Any, ...]) -> Callable[..., bool]:
+def compile_kernel(kernel: Any, stepper: str, arguments: tuple[Any, ...]) -> Callable[..., bool]:
     """Compile the kernel for arguments of these types, or load it."""
     signature = tuple(map(numba.typeof, arguments))
-    name = _name("advance", signature)
+    name = _name("advance", stepper, signature)
     stored = disk.read(name)
     compiled = insides.unpickled(stored) if stored else None
     if compiled is None:
-        say("Compiling the model, once ...")
-        function = types.FunctionType(kernel.__code__, kernel.__globals__)
-        compiled = _compiled(function, name, signature)
+        what = "model" if stepper == "rk45" else "stepper for stiff members"
+        say(f"Compiling the {what}, once ...")
+        compiled = _compiled(kernel, name, signature)
         _keep(name, None if stored else insides.pickled(compiled))  # what is stored did not load
     entry: Callable[..., bool] = compiled.entry_point
     return entry

@@ -20,6 +20,7 @@ class Level(IntEnum):
     PER_MEMBER = 1
     WITH_TIME = 2
     WITH_STATE = 3
+    WITH_RIGHT_SIDE = 4  # of an implicit step's linear system
 
 
 LEAF_LEVELS = {
@@ -28,6 +29,8 @@ LEAF_LEVELS = {
     "clock": Level.PER_MEMBER,
     "time": Level.WITH_TIME,
     "state": Level.WITH_STATE,
+    "shift": Level.WITH_STATE,
+    "right": Level.WITH_RIGHT_SIDE,
 }
 
 

@@ -5,11 +5,14 @@
     rates      once per stage       the right-hand side, and the vitals
     at_zero    at t = 0             the start of the clock
     observe    per output time      the series that are asked for
+    factor     per implicit step    the factors of its linear system
+    solve      per implicit stage   that system, for one right side
 
 A parameter that moves is simply one that lies beside the time, so all that is derived from it
 follows it. One that a user's rule drives is not a leaf of the graph at all.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import lru_cache
@@ -20,6 +23,7 @@ from ..._model.definition import Definition
 from ..._model.harmoney.states import STATES
 from ..._model.traced import Equations
 from ..workspace import WORKSPACE
+from .linear_system import linear_system
 from .optimiser import LEAF_LEVELS, Level, optimised
 
 
@@ -56,6 +60,8 @@ class Programs(NamedTuple):
     rates: Program
     at_zero: Program
     observe: Program
+    factor: Program | None = None  # only the Rosenbrock stepper has these two
+    solve: Program | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,9 +75,11 @@ class Staged:
     moment_rows: int
 
 
-def _with_ones(equations: Equations, ones: frozenset[str]) -> Equations:
-    graph, new = Graph(), list[int]()
-    for op, old_args, payload in equations.nodes:
+def _with_ones(nodes: Sequence[Node], ones: frozenset[str]) -> tuple[list[Node], list[int]]:
+    """The simpler nodes, and where each of the old ones went."""
+    graph = Graph()
+    new: list[int] = []
+    for op, old_args, payload in nodes:
         args = [new[arg] for arg in old_args]
         numbers = [graph.nodes[a].payload if graph.nodes[a].op == "number" else None for a in args]
         if op == "parameter" and payload in ones:
@@ -82,8 +90,7 @@ def _with_ones(equations: Equations, ones: frozenset[str]) -> Equations:
             new.append(graph.add("add" if numbers[unit] == 1 else "sub", args[2], args[1 - unit]))
         else:
             new.append(graph.simplified(op, *args) if args else graph.add(op, payload=payload))
-    roots = ({name: new[node] for name, node in named.items()} for named in equations.roots)
-    return Equations(tuple(graph.nodes), *roots)
+    return graph.nodes, new
 
 
 class _Stager:
@@ -100,15 +107,17 @@ class _Stager:
         self.sizes = {Argument.WORK: WORKSPACE.rows + len(self.parameter_rows)}
         self.sizes[Argument.MOMENT] = 1 + len(ordered)
         self.state_rows: dict[str, int] = {}
-        self.kept: dict[Level, dict[int, Place]] = {Level.PER_MEMBER: {}, Level.WITH_TIME: {}}
+        self.kept: dict[Level, dict[int, Place]] = {level: {} for level in Level}
 
     def new_row(self, array: Argument) -> Place:
         self.sizes[array] += 1
         return array.value, self.sizes[array] - 1
 
     def place_of_leaf(self, op: str, name: str) -> Place:
-        if op == "state":
+        if op in ("state", "right"):
             return Argument.STATES.value, self.state_rows[name]
+        if op == "shift":
+            return Argument.WORK.value, WORKSPACE.row("shift")
         if op == "clock":
             return Argument.WORK.value, WORKSPACE.row("clock", name)
         if op == "time":
@@ -120,7 +129,7 @@ class _Stager:
     def place_of_kept(self, index: int) -> Place:
         level = self.levels[index]
         if index not in self.kept[level]:
-            array = Argument.WORK if level is Level.PER_MEMBER else Argument.MOMENT
+            array = Argument.MOMENT if level is Level.WITH_TIME else Argument.WORK
             self.kept[level][index] = self.new_row(array)
         return self.kept[level][index]
 
@@ -140,11 +149,24 @@ class _Stager:
         for index in order:
             op, args, payload = self.nodes[index]
             if cut[index].op == "load":
-                place = self.place_of_kept(index) if args else self.place_of_leaf(op, payload)
+                # A stage has another state and time than the one that was factored.
+                is_factored = self.levels[index] is Level.WITH_STATE < computes_from
+                is_kept = args or is_factored
+                place = self.place_of_kept(index) if is_kept else self.place_of_leaf(op, payload)
                 nodes.append(Node("load", (), place))
             else:
                 nodes.append(Node(op, tuple(position[arg] for arg in args), payload))
         return Program(tuple(nodes), tuple((position[node], place) for node, place in stores))
+
+    def factor_and_solve(self, solution: dict[str, int]) -> tuple[Program, Program]:
+        """These work out what follows from time by themselves, so they come after `forcing`."""
+        levels = self.levels
+        self.levels = [Level.WITH_STATE if one is Level.WITH_TIME else one for one in levels]
+        rows = self.state_rows.items()
+        stores = [(solution[name], (Argument.RATES.value, row)) for name, row in rows]
+        solve = self.program(stores, Level.WITH_RIGHT_SIDE)
+        factor = self.program([*self.kept[Level.WITH_STATE].items()], Level.WITH_STATE)
+        return factor, solve
 
     def if_starting(self, node: int, op: str, name: str) -> tuple[int, Place]:
         """The store of a value at t = 0, which leaves the lanes that are under way alone."""
@@ -164,12 +186,15 @@ def _state_order(model: Definition, series: frozenset[str]) -> tuple[str, ...]:
 
 
 @lru_cache(maxsize=64)
-def staged(model: Definition, tailoring: Tailoring) -> Staged:
-    equations = _with_ones(optimised(model.equations), tailoring.ones)
-    stager, states = (
-        _Stager(model, equations, tailoring.moving),
-        _state_order(model, tailoring.series),
-    )
+def staged(model: Definition, tailoring: Tailoring, is_implicit: bool = False) -> Staged:
+    general = optimised(model.equations)
+    # Before tailoring, or the order of elimination, and so the bits, would depend on the job.
+    system = linear_system(general) if is_implicit else None
+    nodes, new = _with_ones(system.nodes if system else general.nodes, tailoring.ones)
+    roots = ({name: new[node] for name, node in named.items()} for named in general.roots)
+    equations = Equations(tuple(nodes), *roots)
+    stager = _Stager(model, equations, tailoring.moving)
+    states = _state_order(model, tailoring.series)
     stager.state_rows = {name: row for row, name in enumerate(states)}
     work = Argument.WORK.value
 
@@ -188,9 +213,12 @@ def staged(model: Definition, tailoring: Tailoring) -> Staged:
     places = {name: stager.new_row(Argument.WORK) for name in sorted(tailoring.series)}
     stores = [(equations.series[name], place) for name, place in places.items()]
     observe = stager.program(stores, Level.WITH_TIME)
+    factor = solve = None
+    if system:
+        factor, solve = stager.factor_and_solve({k: new[i] for k, i in system.solution.items()})
     prepare = stager.program([*stager.kept[Level.PER_MEMBER].items()], Level.NEVER)
     return Staged(
-        Programs(prepare, forcing, rates, at_zero, observe),
+        Programs(prepare, forcing, rates, at_zero, observe, factor, solve),
         states,
         stager.parameter_rows,
         stager.moving_rows,

@@ -5,6 +5,7 @@ parameter, or the outputs asked for, could then change a result. Its error is on
 that is too large, members.py solves again with the state in control, for the outputs that need it.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,6 @@ from ..._model.quantities import Form, State
 from ..simd.lanes import rough_reciprocal
 from ..simd.rows import rows_from
 from ..workspace import Lane, Plan, Rows, Work, dtype_of
-from . import rk45
 
 # The norm is the root of the sum of squares over this count, whatever states a user adds.
 NORM_COUNT = 26
@@ -52,27 +52,39 @@ def floor_of(size: Any, dtype: Any) -> Any:
 
 
 @inlined
-def squared_error(w: Work, plan: Plan, scales: Any, h: Lane, old: Rows, new: Rows) -> Lane:
-    """Of the step just taken: at most 1 if it meets the tolerance."""
-    n, stages, people = plan.states, rows_from(w, plan.stages), abs(w.vitals.population)
-    weight, total = h * h * plan.error_weight, 0.0 * h
-    weights, slopes = rk45.error_weights(w), rk45.slopes(old, new, stages)
-    for i in range(plan.core_states):
-        size = abs(new[i]) + (scales[i].least + scales[i].per_person * people)
-        scaled = rk45.error_rate(i, weights, slopes) * rough_reciprocal(size)
-        total = total + scaled * scaled
-    # Where its rate jumps at a value of 0, as when a stock runs out, no step is short enough for a
-    # user's state. The shortest that time can resolve is then accepted, unless it gives NaN.
-    counted = where(h > 8.0 * plan.least_step * max(abs(w.t), 1.0), 1.0, 0.0 * h)
-    for i in range(plan.core_states, n):
-        scale = scales[i]
-        size = abs(new[i]) + (w[plan.floors + i] + scale.least + scale.per_person * people)
-        size = size + scale.years * abs(new[rk45.BLOCK + i])
-        scaled = rk45.error_rate(i, weights, slopes) * rough_reciprocal(size)
-        stages[i] = scaled * scaled * weight
-        if scale.controls:
-            total = total + counted * scaled * scaled
-    return total * weight * (1.0 / NORM_COUNT)
+def floor(w: Work, plan: Plan, scales: Any, i: int, people: Lane) -> Lane:
+    """What is added to the size of state i."""
+    return w[plan.floors + i] + scales[i].least + scales[i].per_person * people
+
+
+def make_squared_error(
+    error_terms: Callable[..., Any], error_rate: Callable[..., Lane], pace: Callable[..., Lane]
+) -> Callable[..., Lane]:
+    """For a stepper that estimates its error by these functions. `pace` is a state's |dy/dt|."""
+
+    @inlined
+    def squared_error(w: Work, plan: Plan, scales: Any, h: Lane, old: Rows, new: Rows) -> Lane:
+        """Of the step just taken: at most 1 if it meets the tolerance."""
+        n, stages, people = plan.states, rows_from(w, plan.stages), abs(w.vitals.population)
+        weight, total = h * h * plan.error_weight, 0.0 * h
+        terms = error_terms(h, old, new, stages)
+        for i in range(plan.core_states):
+            size = abs(new[i]) + (scales[i].least + scales[i].per_person * people)
+            scaled = error_rate(i, terms) * rough_reciprocal(size)
+            total = total + scaled * scaled
+        # Where its rate jumps at a value of 0, as when a stock runs out, no step is short enough
+        # for a user's state. The shortest that time can resolve is then accepted, unless it is NaN.
+        counted = where(h > 8.0 * plan.least_step * max(abs(w.t), 1.0), 1.0, 0.0 * h)
+        for i in range(plan.core_states, n):
+            size = abs(new[i]) + floor(w, plan, scales, i, people)
+            size = size + scales[i].years * pace(i, old, new)
+            scaled = error_rate(i, terms) * rough_reciprocal(size)
+            stages[i] = scaled * scaled * weight
+            if scales[i].controls:
+                total = total + counted * scaled * scaled
+        return total * weight * (1.0 / NORM_COUNT)
+
+    return squared_error
 
 
 @inlined

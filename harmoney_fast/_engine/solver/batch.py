@@ -3,27 +3,35 @@
 import threading
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import lru_cache, partial
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._arrays import Array, Mask
+from ..._arrays import Array, Labels, Mask
+from ..._errors import InputError
 from ..._model.definition import Definition
 from ..._model.harmoney.scenarios import SCENARIOS
 from ..._model.harmoney.states import STATES
 from ..._model.inputs import Inputs
+from ..._model.outcomes import STEP_LIMIT
 from ..._model.quantities import ANY, INITIAL, Form
 from ..._model.schedule import Jumps, Schedule, Stack
 from ..._model.sizes import sizes_of_states
-from ..compiler.builds import Build
+from ..compiler.builds import Build, implicit_build
 from ..compiler.cache import compile_kernel, warn_if_uncached
 from ..compiler.jobs import is_begun, once
-from ..workspace import WORKSPACE, Plan, dtype_of
-from . import accuracy, kernel, recorder, rk45, timetable
+from ..compiler.linear_system import TooDense
+from ..workspace import BLOCK, PARKED, POINT_BLOCKS, WORKSPACE, Plan, dtype_of
+from . import accuracy, handover, kernel, recorder, timetable
 
 _ALIGNMENT = 256  # bytes: LLVM aligns a vector to its own size
+_LEAST_STEP = {np.float64: 1e-12, np.float32: 2.5e-7}  # as a share of the time
+_TOO_DENSE = (
+    "so many states of this model depend on each other that the Rosenbrock stepper would take "
+    'minutes to compile; use solver="rk45"'
+)
 _PLAN = dtype_of(Plan)
 _END_ROWS = {
     "status": WORKSPACE.row("status"),
@@ -55,6 +63,8 @@ class Job:
     spin_up: float
     rtol: float
     controlled: frozenset[str] = frozenset()  # the passive states that also choose the step
+    solver: str = "rk45"  # which members are handed over
+    stepper: kernel.Stepper = kernel.RK45
 
 
 @dataclass(frozen=True)
@@ -66,6 +76,7 @@ class Batch:
     reached: Array  # how many of the output times
     inaccurate: dict[str, Mask]  # for each passive state: its error was too large
     lane_steps: int  # steps that the lanes could have taken, busy or not
+    handed_over: Mask
     given_up: dict[str, Mask] = field(default_factory=dict)  # series that stop before their member
 
 
@@ -96,7 +107,7 @@ class _Frame:
     def __init__(self, job: Job, n_tracks: int) -> None:
         parts, model = job.build.staged, job.model
         n, active = len(parts.states), model.equations.active
-        assert n <= rk45.BLOCK
+        assert n <= BLOCK
         by_name = {state.solver_name: state for state in model.states.values()}
         states = [by_name[name] for name in parts.states]
         controls = active | job.controlled
@@ -108,12 +119,13 @@ class _Frame:
             plan[name] = code.address
         plan["states"] = n
         plan["core_states"] = sum(s.solver_name in active and s.name in STATES for s in states)
-        plan["points"] = self.reserve(2 * rk45.POINT_BLOCKS * rk45.BLOCK)
-        plan["stages"] = self.reserve(rk45.STAGE_BLOCKS * rk45.BLOCK)
-        plan["moments"] = moments = self.reserve(kernel.MOMENTS * parts.moment_rows)
+        plan["points"] = self.reserve(2 * POINT_BLOCKS * BLOCK)
+        plan["stages"] = self.reserve(job.stepper.stage_blocks * BLOCK)
+        plan["moments"] = moments = self.reserve(job.stepper.moments * parts.moment_rows)
         plan["moment_rows"] = parts.moment_rows
         plan["start"] = self.start = self.reserve(n)
         plan["floors"] = self.floors = self.reserve(n)
+        plan["parked"] = parked = self.reserve(n)
         self.tracks = self.reserve(4 * n_tracks)
         plan["blank_from"] = plan["inaccuracies"] = inaccuracies = self.reserve(n)
         self.inaccuracy_rows = {
@@ -121,6 +133,11 @@ class _Frame:
         }
         self.lay_out_sinks(job)
         plan["blank_to"] = self.rows
+        self.remembered = np.array([*range(WORKSPACE.rows), *range(parked, self.rows)], np.int64)
+        for name, value in handover.HANDOVERS[job.solver]._asdict().items():
+            plan[name] = value
+        plan["longest_step"] = handover.longest_step(model)
+        plan["takes_up"] = job.stepper is kernel.ROSENBROCK
         self.moment_starts = range(moments, self.start, parts.moment_rows)
         self.observed = _states_read(
             model, {recording.series for recording in job.recordings}, parts.states
@@ -242,7 +259,90 @@ def _fill(
 
 
 def _kernel(arguments: tuple[Any, ...], job: Job) -> Callable[..., bool]:
-    return once(job.build.lanes, partial(compile_kernel, kernel.advance, arguments)).result()
+    def compile_it() -> Callable[..., bool]:
+        return compile_kernel(kernel.make_advance(job.stepper), job.stepper.name, arguments)
+
+    return once((job.build.lanes, job.stepper.name), compile_it).result()
+
+
+class _Members:
+    """A batch on its way through the steppers, with the arrays that they share."""
+
+    def __init__(
+        self,
+        job: Job,
+        inputs: Inputs,
+        count: int,
+        times: Array,
+        series: Mapping[Recording, NDArray[Any]],
+        weights: Sequence[Array],
+    ) -> None:
+        self.inputs = inputs
+        self.count = count
+        self.times = times
+        self.series = series
+        self.weights = weights
+        self.schedules = _schedules(job, inputs, times[-1])
+        self.frame = _frame(job, len(self.schedules))
+        self.ends = np.empty((len(self.frame.reported), count))
+        self.memories = np.empty((count, len(self.frame.remembered)))
+        jumps = len(inputs.jumps.states) if inputs.jumps else 0
+        self.cursors = np.empty((count, len(self.schedules) + jumps + 2), np.int64)
+        self.lane_steps = 0
+
+    def _sinks(self, frame: _Frame) -> NDArray[np.void]:
+        sinks = frame.sinks.copy()
+        details = sinks["detail"]
+        shape = self.count, len(self.times)
+        for position, recording in enumerate(frame.recordings):
+            if recording.kind <= recorder.SINGLES:
+                details[position] = _address(self.series[recording], recording, shape)
+            elif recording.kind == recorder.WEIGHTED:
+                details[position] = (1 + recording.detail) * (len(self.times) + 1)
+        return sinks
+
+    def advance(self, job: Job, queue: Labels, cancel: threading.Event | None) -> None:
+        """Take these members as far as the job's stepper goes with them."""
+        frame = _frame(job, len(self.schedules))
+        lanes = job.build.lanes
+        dtype = np.float64 if lanes.scalar.bitwidth == 64 else np.float32
+        plan = frame.plan.copy()
+        plan["t_start"] = 0.0 - job.spin_up
+        plan["t_end"] = self.times[-1]
+        plan["least_step"] = _LEAST_STEP[dtype]
+        plan["error_weight"] = job.rtol**-2
+        plan["members"] = len(queue)
+        plan["n_times"] = len(self.times)
+        work = aligned_zeros(frame.rows * lanes.width, dtype)
+        with np.errstate(over="ignore"):
+            rows = work.reshape(-1, lanes.width)
+            columns, loads = _fill(rows, frame, job, self.inputs.values, self.count)
+            tracks, segments = _timetable(self.schedules, job, frame.tracks, dtype)
+            jumps, segments = _with_jumps(segments, self.inputs.jumps, job)
+        parts = [part for row in (self.times, *self.weights) for part in (row, [np.inf])]
+        grid = np.concatenate(parts, dtype=dtype)
+        cursor = np.full((self.cursors.shape[1], lanes.width), -1, np.int64)
+        arguments = (
+            *((0,) * lanes.width, work, plan, cursor, columns, loads, frame.scales, tracks, jumps),
+            *(segments, grid, frame.observed, frame.growths, self._sinks(frame), frame.reported),
+            *(self.ends, queue, frame.remembered, self.memories, self.cursors),
+        )
+        advance = _kernel(arguments, job)
+        while not advance(*arguments):
+            if cancel is not None and cancel.is_set():
+                raise Cancelled
+        self.lane_steps += int(plan["rounds"][0]) * lanes.width
+
+    def as_batch(self, handed_over: Mask) -> Batch:
+        rows = iter(self.ends)
+        return Batch(
+            {name: next(rows) for name in _END_ROWS},
+            {recording: (next(rows), next(rows)) for recording in self.frame.tally_rows},
+            self.ends[-1],
+            {name: next(rows) == np.inf for name in self.frame.inaccuracy_rows},
+            self.lane_steps,
+            handed_over,
+        )
 
 
 def solve_batch(
@@ -254,50 +354,33 @@ def solve_batch(
     weights: Sequence[Array] = (),
     cancel: threading.Event | None = None,
 ) -> Batch:
-    """Run members to times[-1], and fill the arrays of `series`, each over (member, time)."""
-    schedules = _schedules(job, inputs, times[-1])
-    frame, lanes = _frame(job, len(schedules)), job.build.lanes
-    dtype, least_step = (np.float64, 1e-12) if lanes.scalar.bitwidth == 64 else (np.float32, 2.5e-7)
-    plan, sinks = frame.plan.copy(), frame.sinks.copy()
-    plan["t_start"], plan["t_end"], plan["least_step"] = 0.0 - job.spin_up, times[-1], least_step
-    plan["error_weight"], plan["members"], plan["n_times"] = job.rtol**-2, members, len(times)
-    details = sinks["detail"]
-    for position, recording in enumerate(frame.recordings):
-        if recording.kind <= recorder.SINGLES:
-            details[position] = _address(series[recording], recording, (members, len(times)))
-        elif recording.kind == recorder.WEIGHTED:
-            details[position] = (1 + recording.detail) * (len(times) + 1)
-    work = aligned_zeros(frame.rows * lanes.width, dtype)
-    ends = np.empty((len(frame.reported), members))
-    with np.errstate(over="ignore"):
-        columns, loads = _fill(work.reshape(-1, lanes.width), frame, job, inputs.values, members)
-        tracks, segments = _timetable(schedules, job, frame.tracks, dtype)
-        jumps, segments = _with_jumps(segments, inputs.jumps, job)
-    grid = np.concatenate(
-        [part for row in (times, *weights) for part in (row, [np.inf])], dtype=dtype
-    )
-    cursor = np.full((len(tracks) + len(jumps) + 2, lanes.width), -1, np.int64)
-    arguments = (
-        *((0,) * lanes.width, work, plan, cursor, columns, loads, frame.scales, tracks, jumps),
-        *(segments, grid, frame.observed, frame.growths, sinks, frame.reported, ends),
-    )
-    advance = _kernel(arguments, job)
-    while not advance(*arguments):
-        if cancel is not None and cancel.is_set():
-            raise Cancelled
-    rows = iter(ends)
-    return Batch(
-        {name: next(rows) for name in _END_ROWS},
-        {recording: (next(rows), next(rows)) for recording in frame.tally_rows},
-        ends[-1],
-        {name: next(rows) == np.inf for name in frame.inaccuracy_rows},
-        int(plan["rounds"][0]) * lanes.width,
-    )
+    """Run members to times[-1], and fill the arrays of `series`, each over (member, time).
+
+    In single precision a stiff member ends as STEP_LIMIT, for the caller to solve in double.
+    """
+    batch = _Members(job, inputs, members, times, series, weights)
+    batch.advance(job, np.arange(members, dtype=np.int64), cancel)
+    status = batch.ends[0]
+    is_parked = status == PARKED
+    if is_parked.any() and job.build.lanes.scalar.bitwidth == 32:
+        status[is_parked] = STEP_LIMIT
+    elif is_parked.any():
+        try:
+            build = implicit_build(job.model, job.build)
+        except TooDense:
+            if job.solver == "rosenbrock":
+                raise InputError(_TOO_DENSE) from None
+            alone = replace(job, solver="rk45")
+            return solve_batch(alone, inputs, members, times, series, weights, cancel)
+        rtol = job.rtol * handover.TOLERANCE_FACTOR
+        stiff = replace(job, build=build, rtol=rtol, stepper=kernel.ROSENBROCK)
+        batch.advance(stiff, np.flatnonzero(is_parked).astype(np.int64), cancel)
+    return batch.as_batch(is_parked)
 
 
 def load(job: Job) -> None:
     """Compile the kernel or load it from the cache, by running a batch of no members."""
-    if not is_begun(job.build.lanes):
+    if not is_begun((job.build.lanes, job.stepper.name)):
         inputs = Inputs(job.model.start(next(iter(SCENARIOS))))
         solve_batch(replace(job, recordings=()), inputs, 0, np.ones(1), {})
     warn_if_uncached()

@@ -14,7 +14,7 @@ from typing import Any
 from ..._jit import inlined, where
 from ..simd.lanes import rough_exp, rough_log
 from ..simd.rows import in_register, rows_from, weighted_sum
-from ..workspace import Lane, Rows
+from ..workspace import BLOCK, Lane, Rows
 
 C2, C3, C4, C5 = 2 / 9, 1 / 3, 5 / 9, 2 / 3
 A21 = 2 / 9
@@ -35,12 +35,7 @@ LEAST_FACTOR, MOST_FACTOR = 0.2, 5.0  # how fast a step may shrink and grow
 ERROR_EXPONENT, MEMORY_EXPONENT = 0.17, 0.04
 LEAST_LOG_ERROR = -9.0  # a freak tiny error must not hold the next step back
 
-# A point is a block of states and one of their slopes: the last stage of a step is the next one's
-# first. The stages are a block for a trial state, and one for each inner slope.
-POINT_BLOCKS, STAGE_BLOCKS = 2, 6
-# Rows from one block to the next. A constant spares the loops their pointers, and this one spreads
-# blocks of some 23 rows evenly over the cache's 64 sets.
-BLOCK = 151
+STAGE_BLOCKS = 6  # a trial state, and each inner slope
 STAGE_TIMES = (C2, C3, C4, C5, 1.0)
 
 
@@ -86,22 +81,42 @@ def make_step(rates: Callable[[int, Rows, Rows, Any], None]) -> Callable[..., No
 
 
 @inlined
-def error_weights(w: Rows) -> tuple[Lane, ...]:
-    return (
-        in_register(w, E1),
-        in_register(w, E3),
-        in_register(w, E4),
-        in_register(w, E5),
-        in_register(w, E6),
-        in_register(w, E7),
-    )
+def set_times(moments: Rows, rows: int, t: Lane, h: Lane, t_new: Lane) -> None:
+    for i in range(len(STAGE_TIMES)):
+        moments[i * rows] = t_new if i == len(STAGE_TIMES) - 1 else t + STAGE_TIMES[i] * h
 
 
 @inlined
-def error_rate(i: int, e: tuple[Lane, ...], k: tuple[Rows, ...]) -> Lane:
+def error_terms(h: Lane, old: Rows, new: Rows, stages: Rows) -> tuple[Any, Any]:
+    """What `error_rate` needs, and is the same for each state."""
+    weights = (
+        in_register(stages, E1),
+        in_register(stages, E3),
+        in_register(stages, E4),
+        in_register(stages, E5),
+        in_register(stages, E6),
+        in_register(stages, E7),
+    )
+    return weights, slopes(old, new, stages)
+
+
+@inlined
+def error_rate(i: int, terms: tuple[Any, Any]) -> Lane:
     """The estimated error of state i in the step just taken, over the step's length."""
+    e, k = terms
     early = e[0] * k[0][i] + e[1] * k[1][i] + e[2] * k[2][i]
     return early + e[3] * k[3][i] + e[4] * k[4][i] + e[5] * k[5][i]
+
+
+@inlined
+def pace(i: int, old: Rows, new: Rows) -> Lane:
+    return abs(new[BLOCK + i])
+
+
+@inlined
+def last_gaps(i: int, new: Rows, stages: Rows) -> tuple[Lane, Lane]:
+    """Between the last two stages, which are at one time: that of state i, and of its slope."""
+    return new[i] - stages[i], new[BLOCK + i] - stages[5 * BLOCK + i]
 
 
 @inlined

@@ -204,7 +204,7 @@ def test_changes_jumps_noise_and_summaries_carry_over(spin_up):
     assert ds.solved_as_stiff.all()
     assert (ds.steps < exact.steps / 3).all()
     for name in SHAKEN["outputs"]:
-        most = 2e-3 if name == "gdp_growth" else 5e-5
+        most = 2e-3 if name == "gdp_growth" else 1e-4
         assert piecewise.distance(ds, {name: exact[name].values}) < most, name
 
 

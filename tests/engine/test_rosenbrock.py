@@ -203,9 +203,14 @@ def test_changes_jumps_noise_and_summaries_carry_over(spin_up):
     exact = hf.run_ensemble(**study | {"solver": "rk45"}, rtol=1e-10)
     assert ds.solved_as_stiff.all()
     assert (ds.steps < exact.steps / 3).all()
-    for name in SHAKEN["outputs"]:
-        most = 2e-3 if name == "gdp_growth" else 1e-4
-        assert piecewise.distance(ds, {name: exact[name].values}) < most, name
+    # Until the hand-over, a growth rate has RK45's own error, which a short lag makes large.
+    plain = hf.run_ensemble(**study | {"solver": "rk45"})
+    growth = {"gdp_growth": exact.gdp_growth.values}
+    assert piecewise.distance(ds, growth) <= piecewise.distance(plain, growth)
+    later = abs(ds.gdp_growth - exact.gdp_growth).sel(time=slice(15, None))
+    assert later.max() < 5e-4 * abs(exact.gdp_growth).max()
+    for name in {*SHAKEN["outputs"]} - {"gdp_growth"}:
+        assert piecewise.distance(ds, {name: exact[name].values}) < 1e-4, name
 
 
 def test_a_members_bits_are_its_own(shaken, monkeypatch):
